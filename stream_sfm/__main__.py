@@ -1,0 +1,8 @@
+"""`python -m stream_sfm` is the `stream-sfm` command."""
+
+import sys
+
+from stream_sfm.cli.main import main
+
+if __name__ == "__main__":
+    sys.exit(main())

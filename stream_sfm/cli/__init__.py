@@ -1,0 +1,1 @@
+"""The stream-sfm command, one module a subcommand."""

@@ -1,0 +1,82 @@
+"""Picks the subcommand, and turns errors into one line on standard error."""
+
+import argparse
+import logging
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from stream_sfm.errors import StreamSFMError
+from stream_sfm.terminal import printable
+
+# Each is a module here with add_arguments(parser) and run(args). Heavy imports belong inside run.
+COMMANDS = {
+    "demo": "learn a synthetic log stream and watch the error fall",
+    "replay": "predict and then learn each record of a log, and score the result",
+    "predict": "predict each record of a file with a saved model",
+    "explain": "show which substrings pushed a prediction",
+    "inspect": "describe a model",
+    "merge": "join models that were trained apart",
+    "features": "write random features for another system's model",
+    "produce": "send a file's records to a Kafka topic",
+    "consume": "predict and learn from a Kafka topic",
+}
+
+
+class _ShowVersion(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        from importlib.metadata import version
+
+        print(f"stream-sfm {version('stream-sfm')}")
+        parser.exit()
+
+
+def build_parser(commands: Sequence[str] = tuple(COMMANDS)) -> argparse.ArgumentParser:
+    """The parser, with flags for `commands` only, so that the others are not imported."""
+    parser = argparse.ArgumentParser(
+        prog="stream-sfm", description="A streaming string classifier.", allow_abbrev=False
+    )
+    parser.add_argument("--version", action=_ShowVersion, nargs=0, help="show the version")
+    subparsers = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        subparser = subparsers.add_parser(
+            name,
+            help=summary,
+            description=f"{summary[0].upper()}{summary[1:]}.",
+            allow_abbrev=False,
+        )
+        if name in commands:
+            module = import_module(f"stream_sfm.cli.{name}")
+            module.add_arguments(subparser)
+            subparser.set_defaults(run=module.run)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    args = build_parser(words[:1]).parse_args(words)
+    logger = logging.getLogger("stream_sfm")
+    logger.handlers = [logging.StreamHandler()]
+    logger.setLevel(logging.INFO)
+    try:
+        status: int | None = args.run(args)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        # The reader has left, as `head` does. Python would complain again at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except KeyboardInterrupt:
+        return 130
+    except StreamSFMError as error:
+        return _fail(str(error))
+    except OSError as error:
+        return _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    except MemoryError:
+        return _fail("out of memory")
+    return status or 0
+
+
+def _fail(message: str) -> int:
+    print("stream-sfm:", "\n".join(map(printable, message.split("\n"))), file=sys.stderr)
+    return 1

@@ -1,0 +1,1 @@
+"""The Kafka consumer, its recovery and its shared model."""

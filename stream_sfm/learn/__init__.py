@@ -1,0 +1,1 @@
+"""Linear heads, their blend, the classifier and its files."""

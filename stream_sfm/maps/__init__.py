@@ -1,0 +1,1 @@
+"""From sparse counts to random features."""

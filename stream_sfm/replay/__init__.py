@@ -1,0 +1,1 @@
+"""Evaluation of a log, and its report."""

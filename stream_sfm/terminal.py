@@ -1,0 +1,24 @@
+"""Showing users' text in a terminal without letting it act on the terminal."""
+
+from collections.abc import Sequence
+
+
+def printable(text: object, limit: int | None = None) -> str:
+    """`text` with control characters escaped, cut to `limit` characters."""
+    whole = str(text)
+    if limit is not None and len(whole) > limit:
+        whole = whole[: limit - 3] + "..."
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in whole)
+
+
+def table(rows: Sequence[Sequence[object]], left: int = 1) -> str:
+    """Aligned columns: the first `left` to the left, the others to the right."""
+    cells = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join(
+        "  ".join(
+            cell.ljust(width) if index < left else cell.rjust(width)
+            for index, (cell, width) in enumerate(zip(row, widths, strict=True))
+        ).rstrip()
+        for row in cells
+    )
