@@ -1,0 +1,36 @@
+"""The hash functions behind every label and random number. Stored models depend on them."""
+
+from typing import Any
+
+import numpy as np
+
+from stream_sfm.compiled import inline
+
+# Names the fingerprints, the parse and the random features together. A stored model that
+# names another scheme is refused.
+HASH_SCHEME = "esp-splitmix64-1"
+
+GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+
+Word = Any  # an unsigned 64-bit integer in compiled code
+
+
+@inline
+def mix(word: Word) -> Word:
+    """SplitMix64's finaliser: one to one, and each input bit moves every output bit."""
+    word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return word ^ (word >> np.uint64(31))
+
+
+@inline
+def extend(fingerprint: Word, item: Word) -> Word:
+    """The fingerprint of a sequence, with one more item at its end."""
+    return mix(np.uint64(fingerprint) * GOLDEN + np.uint64(item))
+
+
+@inline
+def random_word(seed: Word, label: Word, index: Word) -> Word:
+    """Word number `index` of the random sequence that `label` has under `seed`."""
+    key = mix(mix(np.uint64(seed) + GOLDEN) ^ np.uint64(label))
+    return mix(key + (np.uint64(index) + np.uint64(1)) * GOLDEN)

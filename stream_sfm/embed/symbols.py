@@ -1,0 +1,37 @@
+"""Strings as arrays of Unicode code points."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from stream_sfm.compiled import Array
+from stream_sfm.errors import RecordError
+
+Text = str | bytes
+
+
+class Symbols(NamedTuple):
+    """Strings end to end: string i is `codes[offsets[i]:offsets[i + 1]]`."""
+
+    codes: Array  # uint32, read-only
+    offsets: Array  # int64
+
+
+def as_string(text: object) -> str:
+    """Bytes are read as UTF-8; each byte that is not UTF-8 stays a symbol of its own."""
+    if isinstance(text, str):
+        return text
+    if isinstance(text, bytes | bytearray | memoryview):
+        return bytes(text).decode("utf-8", "surrogateescape")
+    raise RecordError(f"the text must be a string or bytes, not {type(text).__name__}")
+
+
+def code_points(string: str) -> Array:
+    return np.frombuffer(string.encode("utf-32-le", "surrogatepass"), np.uint32)
+
+
+def to_symbols(strings: Sequence[str]) -> Symbols:
+    offsets = np.zeros(len(strings) + 1, np.int64)
+    np.cumsum(np.fromiter(map(len, strings), np.int64, len(strings)), out=offsets[1:])
+    return Symbols(code_points("".join(strings)), offsets)
