@@ -1,0 +1,187 @@
+"""Joins records with the labels that come for them later, or earlier, by id.
+
+The rules, for each id of a partition:
+
+- A record without a label waits. A newer record with its id takes its place.
+- A label finds the waiting record; if there is none yet, the label waits.
+- The first label counts. Another is ignored until a new record brings the id again.
+- Whatever has waited longer than `max_age`, or is oldest when there is no room, expires.
+
+Age is measured on the records' own times, so relearning a log repeats every decision.
+"""
+
+import math
+import time
+from collections.abc import Sequence
+from typing import Any
+
+from stream_sfm.engine.records import Block
+from stream_sfm.engine.spelling import canonical
+from stream_sfm.engine.steps import ClassLimit, Steps
+from stream_sfm.engine.waiting import Note, Waiting, WaitingRoom
+from stream_sfm.errors import ModelFileError, StreamSFMError
+
+_COUNTERS = ("joined", "expired_records", "expired_labels", "repeated_ids", "repeated_labels")
+
+
+class LabelJoin:
+    """What waits, partition by partition. The limits hold for each partition.
+
+    With `two_streams`, records and labels come from sources that are read at their own pace. A
+    record then ages only by the labels' times and a label by the records', so that reading one
+    source ahead of the other expires nothing by age.
+    """
+
+    def __init__(
+        self,
+        max_age: float = 86_400.0,
+        max_waiting: int = 100_000,
+        *,
+        max_symbols: int = 1 << 26,
+        two_streams: bool = False,
+    ) -> None:
+        if not max_age > 0:
+            raise StreamSFMError(f"max_age must be positive, not {max_age}")
+        if max_waiting < 1:
+            raise StreamSFMError(f"max_waiting must be at least 1, not {max_waiting}")
+        self.max_age = max_age
+        self.max_waiting = max_waiting
+        self.max_symbols = max_symbols
+        self.two_streams = two_streams
+        self.counters = dict.fromkeys(_COUNTERS, 0)
+        self._rooms: dict[int, WaitingRoom] = {}
+
+    @property
+    def waiting_records(self) -> int:
+        return sum(len(room.records.entries) for room in list(self._rooms.values()))
+
+    @property
+    def waiting_labels(self) -> int:
+        return sum(len(room.labels.entries) for room in list(self._rooms.values()))
+
+    def plan(
+        self,
+        block: Block,
+        labels: Sequence[str | None],
+        partition: int,
+        limit: ClassLimit,
+        refused: dict[int, str],
+    ) -> Steps:
+        """Turn a block into steps. Rows in `refused` are skipped; those past `limit` join them."""
+        room = self._rooms.setdefault(partition, WaitingRoom())
+        times = [time.time()] * len(block) if block.times is None else map(float, block.times)
+        weights = [1.0] * len(block) if block.weights is None else block.weights
+        planner = _Planner(self, room, limit)
+        for row, (record_id, text, label, now) in enumerate(
+            zip(block.ids, block.texts, labels, times, strict=True)
+        ):
+            if not limit.allows(label):
+                refused.setdefault(row, limit.reason(label))
+            if row in refused:
+                continue
+            if record_id is None:
+                planner.add_step(row, text or "", label, weights[row])
+            elif text is None:
+                planner.add_label(
+                    row, canonical(record_id), Note(label or "", float(weights[row]), now)
+                )
+            else:
+                record = Waiting(text, float(weights[row]), now, room.turn)
+                planner.add_record(row, canonical(record_id), record, label)
+            room.latest = now
+            self._expire(room, by_label=text is None, by_record=text is not None)
+        return planner.steps()
+
+    def catch_up(self, partition: int) -> None:
+        """Both streams are read to their ends: let the busy one age what waits for the idle one."""
+        if partition in self._rooms:
+            self._expire(self._rooms[partition], by_label=True, by_record=True)
+
+    def _expire(self, room: WaitingRoom, *, by_label: bool, by_record: bool) -> None:
+        horizon = room.latest - self.max_age
+        for_records = horizon if by_label or not self.two_streams else -math.inf
+        for_labels = horizon if by_record or not self.two_streams else -math.inf
+        count, symbols = self.max_waiting, self.max_symbols
+        self.counters["expired_records"] += room.records.expire(for_records, count, symbols)
+        self.counters["expired_labels"] += room.labels.expire(for_labels, count, symbols)
+        room.settled.expire(for_records, count, symbols)
+
+    def drop(self, partition: int) -> None:
+        """Forget a partition that has gone to another worker."""
+        self._rooms.pop(partition, None)
+
+    def dump(self, partition: int) -> dict[str, Any]:
+        """A partition's state as plain data for msgpack."""
+        return self._rooms.get(partition, WaitingRoom()).dump()
+
+    def restore(self, partition: int, data: Any) -> None:
+        """Replace a partition's state by what `dump` gave."""
+        try:
+            self._rooms[partition] = WaitingRoom.restore(data)
+        except (LookupError, TypeError, ValueError) as error:
+            raise ModelFileError(
+                f"the waiting records of partition {partition} are damaged: {error}"
+            ) from None
+
+
+class _Planner:
+    """Applies the rules of the join to the rows of one block, and collects the steps."""
+
+    def __init__(self, join: LabelJoin, room: WaitingRoom, limit: ClassLimit) -> None:
+        self._max_age, self._counters = join.max_age, join.counters
+        self._room, self._limit = room, limit
+        self._steps: list[tuple[int, str, str | None, float]] = []
+        self._parked: dict[int, Waiting] = {}
+        self._late: dict[int, tuple[Waiting, int]] = {}
+
+    def add_record(self, row: int, key: str, record: Waiting, label: str | None) -> None:
+        room, weight = self._room, record.weight
+        if room.records.take(key):
+            self._counters["repeated_ids"] += 1
+        room.settled.take(key)
+        if early := room.labels.take(key):
+            if label is not None:
+                self._counters["repeated_labels"] += 1
+            elif record.time - early.time > self._max_age or not self._limit.allows(early.text):
+                self._counters["expired_labels"] += 1
+            else:
+                self._counters["joined"] += 1
+                label, weight = early.text, _joint_weight(record, early)
+        if label is None:
+            room.records.put(key, record)
+            self._parked[len(self._steps)] = record
+        else:
+            room.settled.put(key, Note("", 0.0, record.time))
+        self.add_step(row, record.text, label, weight)
+
+    def add_label(self, row: int, key: str, label: Note) -> None:
+        room = self._room
+        if key in room.settled.entries or key in room.labels.entries:
+            self._counters["repeated_labels"] += 1
+            return
+        record = room.records.take(key)
+        if record is None:
+            room.labels.put(key, label)
+        elif label.time - record.time > self._max_age:
+            self._counters["expired_records"] += 1
+            room.labels.put(key, label)
+        else:
+            self._counters["joined"] += 1
+            room.settled.put(key, Note("", 0.0, label.time))
+            self._late[len(self._steps)] = (record, room.turn - record.turn)
+            self.add_step(row, record.text, label.text, _joint_weight(record, label))
+
+    def add_step(self, row: int, text: str, label: str | None, weight: float) -> None:
+        self._steps.append((row, text, label, weight))
+        if label is not None:
+            self._limit.add(label)
+            self._room.turn += 1
+
+    def steps(self) -> Steps:
+        rows, texts, labels, weights = zip(*self._steps, strict=True) if self._steps else [()] * 4
+        return Steps(rows, texts, labels, weights, self._parked, self._late)
+
+
+def _joint_weight(record: Waiting, label: Note) -> float:
+    """The label's own weight if it has one, else the record's."""
+    return record.weight if label.weight == 1 else label.weight

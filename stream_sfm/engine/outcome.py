@@ -1,0 +1,107 @@
+"""What the engine hands back for a block: predictions, and the labels that judged them."""
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import orjson
+from numpy.typing import NDArray
+
+from stream_sfm.engine.records import RecordId
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+
+PROBABILITY_FLOOR = 1e-6
+
+
+@dataclass
+class Predictions:
+    """One prediction for each accepted record with a text, in the order of the block."""
+
+    rows: Sequence[int]  # the records' places in the block
+    ids: Sequence[RecordId | None]
+    classes: Sequence[str]
+    proba: Floats  # a column for each class
+    known: Ints  # how many of the classes the model had met
+    novelty: Floats
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def messages(self, extra: Mapping[str, object] | None = None) -> list[bytes]:
+        """Each prediction as a JSON object, with the fields of `extra` added."""
+        return [_to_json(message) for message in self._dicts(extra or {})]
+
+    def lines(self) -> bytes:
+        """The predictions as JSON Lines."""
+        return b"\n".join([*self.messages(), b""])
+
+    def _dicts(self, extra: Mapping[str, object]) -> Iterator[dict[str, Any]]:
+        classes = self.classes
+        columns = (_best(self.proba), self.proba, self.known, self.novelty)
+        for record_id, best, proba, known, novelty in zip(
+            self.ids, *(column.tolist() for column in columns), strict=True
+        ):
+            yield {
+                "id": record_id,
+                "prediction": classes[best] if known else None,
+                "proba": dict(zip(classes[:known], proba, strict=False)),
+                "novelty": novelty,
+                **extra,
+            }
+
+
+@dataclass
+class Scored:
+    """Served predictions beside their labels, in the order in which the labels came."""
+
+    ids: Sequence[RecordId | None]
+    texts: Sequence[str]
+    classes: Sequence[str]  # the model's, then any that it has not learned
+    proba: Floats  # a column for each class
+    truth: Ints  # the label's column
+    known: Ints  # how many classes the model had met when it predicted
+    foreseen: NDArray[np.bool_]  # whether the label's class was among them
+    lag: Ints  # how many other labels came between the prediction and its own
+
+    def __len__(self) -> int:
+        return len(self.truth)
+
+    @cached_property
+    def predicted(self) -> Ints:
+        """The column of the likeliest class; -1 where the model knew none."""
+        return np.where(self.known > 0, _best(self.proba), -1)
+
+    @cached_property
+    def true_proba(self) -> Floats:
+        return self.proba[np.arange(len(self)), self.truth]
+
+    @cached_property
+    def losses(self) -> Floats:
+        """Log loss. A class that the model had not met scores as an even guess with it added."""
+        guess = 1 / np.maximum(self.known + 1, 2)
+        proba = np.where(self.foreseen, self.true_proba, guess)
+        losses: Floats = -np.log(np.maximum(proba, PROBABILITY_FLOOR))
+        return losses
+
+
+@dataclass
+class Outcome:
+    predictions: Predictions
+    scored: Scored
+    refused: dict[int, str]  # place in the block -> reason
+
+
+def _best(proba: Floats) -> Ints:
+    return proba.argmax(axis=1) if proba.shape[1] else np.zeros(len(proba), np.int64)
+
+
+def _to_json(message: dict[str, Any]) -> bytes:
+    try:
+        return orjson.dumps(message)
+    except orjson.JSONEncodeError:  # an id past 64 bits, or a lone surrogate
+        return json.dumps(message, separators=(",", ":")).encode()

@@ -1,0 +1,27 @@
+"""One spelling for labels and ids, however their source typed them."""
+
+import re
+from collections.abc import Sequence
+
+_WHOLE_NUMBER = re.compile(r"(-?[0-9]+)\.0+")
+
+
+def canonical(value: str | float) -> str:
+    """The spelling by which labels, and ids, are compared.
+
+    >>> [canonical(value) for value in (1, 1.0, "1", "1.0", "007", 1.5, True)]
+    ['1', '1', '1', '1', '007', '1.5', 'true']
+    """
+    if isinstance(value, str):
+        whole = _WHOLE_NUMBER.fullmatch(value) if value.endswith("0") else None
+        return whole[1] if whole else value
+    if isinstance(value, bool):
+        return "true" if value else "false"
+    return str(int(value) if isinstance(value, float) and value.is_integer() else value)
+
+
+def canonical_labels(labels: Sequence[str | float | None]) -> Sequence[str | None]:
+    """A column of labels in canonical spelling; one that already has it is not copied."""
+    if all(label is None or label == canonical(label) for label in set(labels)):
+        return labels  # type: ignore[return-value]
+    return [None if label is None else canonical(label) for label in labels]

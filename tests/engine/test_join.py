@@ -1,0 +1,183 @@
+import msgpack
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from stream_sfm.engine.engine import Engine
+from stream_sfm.engine.join import LabelJoin
+from stream_sfm.engine.records import Block
+from stream_sfm.errors import ModelFileError, StreamSFMError
+from tests.engine.tally import Tally, block, pairs
+
+
+def joined(**limits):
+    return Engine(Tally(), join=LabelJoin(**limits))
+
+
+def counted(engine):
+    return {name: count for name, count in engine.join.counters.items() if count}
+
+
+def test_a_late_label_scores_what_was_served_and_is_then_learned():
+    engine = joined()
+    first = engine.process(block((1, "one", "a"), (2, "two", None), (3, "three", "b")))
+    second = engine.process(block(("2", None, "b")))
+    assert (len(first.predictions), len(second.predictions)) == (3, 0)
+    assert pairs(second) == [("two", "b", {"a": 1.0}, 1)]
+    assert not second.scored.foreseen[0]
+    assert engine.model.lessons == [("one", "a"), ("three", "b"), ("two", "b")]
+    assert engine.join.waiting_records == 0
+
+
+def test_a_label_that_comes_first_waits_for_its_record():
+    engine = joined()
+    engine.process(block((1.0, None, "a")))
+    assert engine.join.waiting_labels == 1
+    assert pairs(engine.process(block((1, "one", None)))) == [("one", "a", {}, 0)]
+    assert (counted(engine), engine.join.waiting_labels) == ({"joined": 1}, 0)
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [(1, "one", None), (1, None, "a"), (1, None, "b")],
+        [(1, None, "a"), (1, None, "b"), (1, "one", None)],
+        [(1, None, "a"), (1, "one", None), (1, None, "b")],
+        [(1, "one", "a"), (1, None, "b")],
+        [(1, None, "b"), (1, "one", "a")],
+    ],
+)
+def test_a_second_label_is_counted_and_ignored(rows):
+    engine = joined()
+    engine.process(block(*rows))
+    assert engine.model.lessons == [("one", "a")]
+    assert (counted(engine)["repeated_labels"], engine.join.waiting_labels) == (1, 0)
+
+
+def test_the_label_of_a_repeated_id_goes_to_the_newest_record():
+    engine = joined()
+    rows = [(1, "old", None), (1, "new", None), (1, None, "a"), (1, "again", None), (1, None, "b")]
+    assert len(engine.process(block(*rows)).predictions) == 3
+    assert engine.model.lessons == [("new", "a"), ("again", "b")]
+    assert counted(engine) == {"joined": 2, "repeated_ids": 1}
+
+
+def test_records_and_labels_expire_by_age():
+    engine = joined(max_age=10)
+    engine.process(block((1, "one", None, 0), (2, None, "a", 0), (3, "three", None, 10)))
+    assert counted(engine) == {}
+    engine.process(block((4, "four", None, 11), (1, None, "a", 12), (3, None, "a", 21)))
+    assert counted(engine) == {"expired_records": 2, "expired_labels": 1}
+    assert engine.model.lessons == []
+
+
+@pytest.mark.parametrize("limit", [{"max_waiting": 2}, {"max_symbols": 10}])
+def test_the_oldest_expire_when_there_is_no_room(limit):
+    engine = joined(**limit)
+    engine.process(block(*[(n, f"abc{n}", None) for n in range(5)]))
+    engine.process(block(*[(n, None, "long") for n in range(5)]))
+    assert engine.model.lessons == [("abc3", "long"), ("abc4", "long")]
+    assert counted(engine) == {"joined": 2, "expired_records": 3, "expired_labels": 1}
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_reading_one_of_two_streams_ahead_expires_nothing(order):
+    records = block(*[(n, str(n), None, 100 * n) for n in range(20)])
+    labels = block(*[(n, None, "a", 100 * n + 5) for n in range(20)])
+    engine = joined(max_age=10, two_streams=True)
+    for stream in [records, labels][::order]:
+        engine.process(stream)
+    assert counted(engine) == {"joined": 20}
+
+
+def test_catching_up_expires_records_whose_labels_never_come():
+    engine = joined(max_age=10, two_streams=True)
+    engine.process(block((1, "one", None, 0), (2, "two", None, 50)))
+    assert counted(engine) == {}
+    engine.join.catch_up(0)
+    assert (counted(engine), engine.join.waiting_records) == ({"expired_records": 1}, 1)
+
+
+def test_waiting_records_follow_their_partition_to_a_model_with_other_classes():
+    old, new = joined(), joined()
+    old.process(block((1, "x", "a"), (2, "y", "b"), (3, "z", "b"), (4, "\ud800", None)), 7)
+    new.process(block((1, "x", "c"), (2, "y", "b")), 0)
+    new.join.restore(7, msgpack.unpackb(msgpack.packb(old.join.dump(7))))
+    old.join.drop(7)
+    assert old.join.waiting_records == 0
+    assert pairs(new.process(block((4, None, "b")), 0)) == []
+    assert pairs(new.process(block((4, None, "b")), 7)) == [
+        ("\ud800", "b", {"a": 1 / 3, "b": 2 / 3}, 0)
+    ]
+
+
+def test_the_weight_is_the_labels_or_else_the_records():
+    engine = joined()
+    engine.process(
+        Block([1, 2, 1, 2], ["x", "y", None, None], [None, None, "a", "b"], [3, 3, 1, 5])
+    )
+    assert engine.model.counts == {"a": 3, "b": 5}
+
+
+def test_a_refused_label_leaves_its_record_waiting():
+    engine = Engine(Tally(max_classes=2), join=LabelJoin())
+    rows = [(1, "x", "a"), (2, "y", "b"), (3, "z", None), (3, None, "c"), (3, None, "a")]
+    assert list(engine.process(block(*rows)).refused) == [3]
+    assert engine.model.lessons[-1] == ("z", "a")
+
+
+ROWS = st.lists(
+    st.tuples(
+        st.none() | st.integers(0, 5),
+        st.none() | st.text("xy", max_size=4),
+        st.sampled_from([None, None, "a", "b", "c", "d"]),
+        st.integers(0, 15),
+    ),
+    min_size=10,
+    max_size=50,
+)
+
+
+@given(ROWS, st.integers(1, 7), st.booleans())
+def test_block_sizes_and_restarts_change_nothing(rows, size, two_streams):
+    def replay(size):
+        model, results, state = Tally(max_classes=3, max_length=3), ([], [], []), None
+        for start in range(0, len(rows), size):
+            engine = Engine(model, join=LabelJoin(9, 3, two_streams=two_streams))
+            if state:
+                engine.join.restore(0, msgpack.unpackb(state))
+            outcome = engine.process(block(*rows[start : start + size]))
+            state = msgpack.packb(engine.join.dump(0))
+            results[0].extend(outcome.predictions.messages())
+            results[1].extend(pairs(outcome))
+            results[2].extend(start + row for row in outcome.refused)
+        return results, model.lessons, state
+
+    assert replay(size) == replay(len(rows))
+
+
+JUNK = st.recursive(
+    st.none() | st.integers(-(2**63), 2**64 - 1) | st.floats() | st.binary() | st.text(), st.lists
+)
+
+
+@given(st.data())
+def test_damaged_state_is_refused_or_usable(data):
+    engine = joined()
+    engine.process(block((1, "x", "a"), (2, "y", None), (3, None, "b")))
+    state = engine.join.dump(0)
+    part = data.draw(st.sampled_from([state, state["records"][0], state["labels"][0]]))
+    place = data.draw(st.sampled_from(list(part if part is state else range(len(part)))))
+    part[place] = data.draw(JUNK)
+    try:
+        engine.join.restore(0, state)
+    except ModelFileError as error:
+        assert "partition 0" in str(error)
+    else:
+        assert all(engine.process(block((2, None, "a"), (3, "z", None))).scored.losses >= 0)
+
+
+@pytest.mark.parametrize("limit", [{"max_age": 0}, {"max_waiting": 0}])
+def test_limits_must_be_positive(limit):
+    with pytest.raises(StreamSFMError, match=next(iter(limit))):
+        LabelJoin(**limit)
