@@ -130,13 +130,13 @@ def _remember_served(steps: Steps, scores: Scores, classes: list[str]) -> None:
 
 
 def _predictions(block: Block, steps: Steps, scores: Scores, classes: list[str]) -> Predictions:
-    rows = steps.rows
+    rows, texts = steps.rows, steps.texts
     served: list[int] | slice = slice(None)
     if steps.late:
         served = [step for step in range(len(rows)) if step not in steps.late]
-        rows = take(rows, served)
+        rows, texts = take(rows, served), take(texts, served)
     proba, known, novelty = scores.proba[served], scores.known[served], scores.novelty[served]
-    return Predictions(rows, take(block.ids, rows), classes, proba, known, novelty)
+    return Predictions(rows, take(block.ids, rows), texts, classes, proba, known, novelty)
 
 
 def _scored(block: Block, steps: Steps, scores: Scores, learned: list[str]) -> Scored:

@@ -24,6 +24,7 @@ class Predictions:
 
     rows: Sequence[int]  # the records' places in the block
     ids: Sequence[RecordId | None]
+    texts: Sequence[str]
     classes: Sequence[str]
     proba: Floats  # a column for each class
     known: Ints  # how many of the classes the model had met
