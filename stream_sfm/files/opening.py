@@ -1,0 +1,143 @@
+"""A file or standard input as a stream of bytes, unpacked if it is compressed."""
+
+import bz2
+import gzip
+import io
+import lzma
+import os
+import re
+import stat
+import sys
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import chain
+from pathlib import PurePath
+from typing import Any, BinaryIO
+
+from stream_sfm.errors import StreamSFMError
+
+STANDARD_INPUT = "-"
+PIECE_BYTES = 1 << 18
+
+_COMPRESSIONS = {
+    "gzip": rb"\x1f\x8b",
+    "bzip2": rb"BZh[1-9](1AY&SY|\x17rE8P)",
+    "xz": rb"\xfd7zXZ\0",
+    "zstd": rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18",
+}
+_COMPRESSED_ENDINGS = (".gz", ".gzip", ".bz2", ".xz", ".zst", ".zstd")
+_MAGIC_BYTES = 10
+# Four bytes of zstd can stand for 128 KB, and its decoder takes no limit on what it returns.
+_ZSTD_STEP = 512
+
+
+class Input:
+    """`head` holds the first bytes, and `pieces` all of them."""
+
+    def __init__(self, file: BinaryIO, name: str) -> None:
+        self.file = file
+        self.name = name
+        self.ending = _ending(name)
+        self.bytes_read = 0
+        self.head, self.pieces = _peek(self._read())
+        self.compression = next(
+            (kind for kind, magic in _COMPRESSIONS.items() if re.match(magic, self.head)), None
+        )
+        if self.compression:
+            self.head, self.pieces = _peek(self._unpack(self.compression, self.pieces))
+
+    def _read(self) -> Iterator[bytes]:
+        # read1 returns what a pipe has now; read would wait for a whole piece.
+        read = getattr(self.file, "read1", self.file.read)
+        while piece := read(PIECE_BYTES):
+            self.bytes_read += len(piece)
+            yield piece
+
+    def _unpack(self, compression: str, pieces: Iterator[bytes]) -> Iterator[bytes]:
+        try:
+            if compression == "zstd":
+                yield from _unpack_zstd(pieces)
+                return
+            module: Any = {"gzip": gzip, "bzip2": bz2, "xz": lzma}[compression]
+            with module.open(_PieceReader(pieces)) as file:
+                while piece := file.read(PIECE_BYTES):
+                    yield piece
+        except EOFError:
+            raise StreamSFMError(f"{self.name}: the {compression} data is cut short") from None
+        except (OSError, zlib.error, lzma.LZMAError) as error:
+            raise StreamSFMError(
+                f"{self.name}: the {compression} data is damaged ({error})"
+            ) from None
+
+
+@contextmanager
+def open_input(path: str) -> Iterator[Input]:
+    if path == STANDARD_INPUT:
+        yield Input(sys.stdin.buffer, "standard input")
+    else:
+        with open(path, "rb") as file:
+            yield Input(file, path)
+
+
+def size_of(path: str) -> int | None:
+    """The size of a regular file, and None for a pipe. A missing file raises OSError."""
+    if path == STANDARD_INPUT:
+        return None
+    status = os.stat(path)
+    if stat.S_ISDIR(status.st_mode):
+        raise StreamSFMError(f"{path} is a folder: name the files in it")
+    return status.st_size if stat.S_ISREG(status.st_mode) else None
+
+
+def _ending(name: str) -> str:
+    path = PurePath(name.lower())
+    return path.with_suffix("").suffix if path.suffix in _COMPRESSED_ENDINGS else path.suffix
+
+
+def _peek(pieces: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:
+    """Enough bytes to tell a magic number, without waiting past a short typed line."""
+    head = b""
+    for piece in pieces:
+        head += piece
+        if len(head) >= _MAGIC_BYTES or head.endswith(b"\n"):
+            return head, chain([head], pieces)
+    return head, iter([head])
+
+
+def _unpack_zstd(pieces: Iterator[bytes]) -> Iterator[bytes]:
+    """Frame by frame, since zstandard's own readers take a cut-off frame for the end."""
+    import zstandard
+
+    decompressor, frame = zstandard.ZstdDecompressor(), None
+    for piece in pieces:
+        unpacked, start = bytearray(), 0
+        while start < len(piece):
+            frame = frame or decompressor.decompressobj()
+            try:
+                unpacked += frame.decompress(piece[start : start + _ZSTD_STEP])
+            except zstandard.ZstdError as error:
+                raise OSError(str(error)) from None
+            start = min(start + _ZSTD_STEP, len(piece))
+            if frame.eof:
+                start, frame = start - len(frame.unused_data), None
+            while len(unpacked) >= PIECE_BYTES or (unpacked and start == len(piece)):
+                yield bytes(unpacked[:PIECE_BYTES])
+                del unpacked[:PIECE_BYTES]
+    if frame is not None:
+        raise EOFError
+
+
+class _PieceReader(io.RawIOBase):
+    """Pieces as the file object that the standard decompressors ask for."""
+
+    def __init__(self, pieces: Iterator[bytes]) -> None:
+        self._pieces = pieces
+        self._piece = io.BytesIO()
+
+    def read(self, size: int = -1) -> bytes:
+        data = self._piece.read(size)
+        while len(data) < size and (piece := next(self._pieces, b"")):
+            self._piece = io.BytesIO(piece)
+            data += self._piece.read(size - len(data))
+        return data

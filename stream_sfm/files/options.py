@@ -1,0 +1,44 @@
+"""How to read a source. A choice left at None is made by looking at the source."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+FORMATS = ("csv", "tsv", "jsonl", "json", "msgpack", "parquet", "fasta", "fasttext", "lines")
+ROLES = ("text", "label", "id", "weight", "time")
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    format: str | None = None
+    encoding: str | None = None
+    separator: str | None = None
+    header: bool | None = None
+    quoting: bool | None = None
+    text: str | None = None
+    label: str | None = None
+    id: str | None = None
+    weight: str | None = None
+    time: str | None = None
+    time_format: str | None = None
+    label_pattern: str | None = None
+    first_label: bool = False
+    max_record_mb: int = 64
+
+    # What the command needs, rather than what its user said.
+    labels: Literal["needed", "optional", "unused"] = "needed"
+    need_texts: bool = True
+    need_times: bool = False
+    late_labels: bool = False
+    NEEDS = ("labels", "need_texts", "need_times", "late_labels")
+
+    @property
+    def max_record(self) -> int:
+        return self.max_record_mb << 20
+
+    @property
+    def too_long(self) -> str:
+        return f"the record is over {self.max_record_mb} MB (see --max-record-mb)"
+
+    def named(self) -> dict[str, str]:
+        """The columns that the user named, by role."""
+        return {role: name for role in ROLES if (name := getattr(self, role)) is not None}

@@ -1,0 +1,132 @@
+"""Blocks of usable records from files, standard input or any other stream of rows."""
+
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol, TypeVar
+
+from stream_sfm.engine.records import Block
+from stream_sfm.errors import StreamSFMError
+from stream_sfm.files.formats import read_rows
+from stream_sfm.files.opening import STANDARD_INPUT, open_input, size_of
+from stream_sfm.files.options import ReadOptions
+from stream_sfm.files.rejects import Rejects
+from stream_sfm.files.rows import Origin, Rows
+from stream_sfm.files.values import Values
+
+T = TypeVar("T")
+
+BLOCK_RECORDS = 4096
+
+
+class RowStream(Protocol):
+    name: str
+    unit: str  # of `total` and `done`
+    total: int | None
+    done: int
+
+    def __iter__(self) -> Iterator[Rows]: ...
+
+
+class Files:
+    """The rows of several files in order; "-" is standard input."""
+
+    unit = "B"
+
+    def __init__(self, paths: Sequence[str], options: ReadOptions) -> None:
+        self._paths = paths
+        self._options = options
+        self._sizes = [size_of(path) for path in paths]  # a missing file shows before any work
+        self.name = ", ".join("standard input" if one == STANDARD_INPUT else one for one in paths)
+        self.total = None if None in self._sizes else sum(filter(None, self._sizes))
+        self.done = 0
+
+    def __iter__(self) -> Iterator[Rows]:
+        for path in self._paths:
+            before = self.done
+            with open_input(path) as source:
+                for rows in read_rows(source, self._options):
+                    self.done = before + source.bytes_read
+                    yield rows
+
+
+@dataclass(slots=True)
+class _TracedBlock(Block):
+    origin: Callable[[int], Origin] = field(kw_only=True)
+
+
+class Source:
+    """Iterate it once for its blocks. `records` and `rejected` count the rows so far."""
+
+    def __init__(self, stream: RowStream, options: ReadOptions, rejects: Rejects) -> None:
+        self._stream = stream
+        self._options = options
+        self._rejects = rejects
+        self._values = Values(options)
+        self.records = 0
+
+    @property
+    def rejected(self) -> int:
+        return self._rejects.count
+
+    def reject(self, block: Block, row: int, reason: str) -> None:
+        """Report a row of a block from this source that turned out to be unusable."""
+        assert isinstance(block, _TracedBlock)
+        self.records -= 1
+        self._rejects.add(block.origin(row), reason)
+
+    def __iter__(self) -> Iterator[Block]:
+        for rows in self._with_progress():
+            if len(rows):
+                yield from self._blocks(rows)
+        if not self.records and (self.rejected or self._options.labels == "needed"):
+            problem = "every row was rejected" if self.rejected else "there are no records"
+            raise StreamSFMError(f"{self._stream.name}: {problem}")
+
+    def _blocks(self, rows: Rows) -> Iterator[Block]:
+        block = self._values.block(rows)
+        faults = sorted(rows.faults.items())
+        kept: Sequence[int] = range(len(rows))
+        if faults and self._rejects.strict:
+            kept = kept[: faults[0][0]]
+        elif faults:
+            kept = [row for row in kept if row not in rows.faults]
+        for start in range(0, len(kept), BLOCK_RECORDS):
+            part = _select(block, kept[start : start + BLOCK_RECORDS], rows.origin)
+            self.records += len(part)
+            yield part
+        for row, reason in faults:
+            self._rejects.add(rows.origin(row), reason)
+
+    def _with_progress(self) -> Iterator[Rows]:
+        stream = self._stream
+        # A bar would get in the way of lines that are being typed or printed.
+        shares_terminal = self._options.labels == "unused" and sys.stdout.isatty()
+        if not sys.stderr.isatty() or shares_terminal:
+            yield from stream
+            return
+        from tqdm import tqdm
+
+        bar: Any = tqdm(total=stream.total, unit=stream.unit, unit_scale=True, delay=1, leave=False)
+        with bar:
+            for rows in stream:
+                yield rows
+                bar.total = stream.total
+                bar.set_postfix_str(f"{self.records:,} records", refresh=False)
+                bar.update(stream.done - bar.n)
+
+
+def _select(block: Block, rows: Sequence[int], origin: Callable[[int], Origin]) -> Block:
+    def take(column: Sequence[T]) -> Sequence[T]:
+        if isinstance(rows, range):
+            return column[rows.start : rows.stop]
+        return [column[row] for row in rows]
+
+    return _TracedBlock(
+        take(block.ids),
+        take(block.texts),
+        take(block.labels),
+        None if block.weights is None else take(block.weights),
+        None if block.times is None else take(block.times),
+        origin=lambda row: origin(rows[row]),
+    )

@@ -1,0 +1,104 @@
+"""Records from CSV and TSV files."""
+
+import logging
+from collections.abc import Iterator
+from functools import cache
+from itertools import chain
+
+from stream_sfm.files.cells import Row
+from stream_sfm.files.columns import choose_columns
+from stream_sfm.files.layout import Layout, new_splitter
+from stream_sfm.files.options import ReadOptions
+from stream_sfm.files.rows import Origin, Rows, line_origins
+from stream_sfm.files.text import Chunk
+from stream_sfm.terminal import printable
+
+logger = logging.getLogger(__name__)
+
+
+def read_table(
+    source: str, layout: Layout, first: Chunk, chunks: Iterator[Chunk], options: ReadOptions
+) -> Iterator[Rows]:
+    if not layout.header and not layout.rows:
+        return
+    table = _Table(source, layout, options)
+    body = Chunk(layout.start, first.text.split("\n", layout.start - first.first)[-1])
+    for chunk in chain([body], chunks):
+        if chunk.text:
+            yield table.clean_rows(chunk) or table.careful_rows(chunk, chunks)
+
+
+class _Table:
+    def __init__(self, source: str, layout: Layout, options: ReadOptions) -> None:
+        self._source = source
+        self._limit = options.max_record
+        self._width = layout.width
+        self._splitter = new_splitter(layout.separator, options)
+        self._splitter.is_row = layout.is_row
+        chosen = choose_columns(source, str(layout), layout.columns, options)
+        self._indexes: dict[str, int] = {role: column.key for role, column in chosen.items()}
+        self._trim = "text" in chosen and layout.is_padded(self._indexes["text"])
+        self._header = layout.header.cells if layout.header else None
+        # Columns at the end with no name, or with no header no values, may be left off a row.
+        used = [one for one in layout.columns if (one.name if self._header else one.values)]
+        self._least_width = max(column.number for column in [*used, *chosen.values()])
+        self._warned: set[str] = set()
+
+    def clean_rows(self, chunk: Chunk) -> Rows | None:
+        """The rows of a chunk that has nothing but full rows, one a line."""
+        split = self._splitter.flat_cells(chunk.text, self._width)
+        if split is None:
+            return None
+        cells, step = split
+        columns = {role: cells[index::step] for role, index in self._indexes.items()}
+        role, index = next(iter(self._indexes.items()))
+        if not all(map(str.strip, columns[role])):
+            starts = (row * step for row, cell in enumerate(columns[role]) if not cell.strip())
+            if any(not "".join(cells[start : start + step]).strip() for start in starts):
+                return None
+        if self._header and self._header[index] in columns[role]:
+            return None
+        if any(any(cells[extra::step]) for extra in range(self._least_width, self._width)):
+            return None
+        lines = cache(lambda: chunk.text.split("\n"))
+        return Rows(
+            self._trimmed(columns),
+            lambda row: Origin(self._source, "line", chunk.first + row, lines()[row]),
+        )
+
+    def careful_rows(self, chunk: Chunk, more: Iterator[Chunk]) -> Rows:
+        # Files that were joined repeat their header.
+        rows = self._splitter.rows(chunk, more, self._limit)
+        rows = [row for row in rows if row.cells != self._header]
+        if line := self._splitter.first_stray_quote:
+            self._warn_once(line, "a quote that does not enclose its cell is kept as text")
+        faults = {}
+        for place, row in enumerate(rows):
+            if len(row.cells) != self._least_width and (fault := self._fault(row)):
+                faults[place] = fault
+                row.cells[:] = [""] * self._width
+        columns = {role: [row.cells[at] for row in rows] for role, at in self._indexes.items()}
+        origin = line_origins(
+            self._source, [row.line for row in rows], [row.record for row in rows]
+        )
+        return Rows(self._trimmed(columns), origin, faults)
+
+    def _fault(self, row: Row) -> str | None:
+        count = len(row.cells)
+        if count < self._least_width or any(map(str.strip, row.cells[self._width :])):
+            return f"the row has {count} {'cell' if count == 1 else 'cells'}, not {self._width}"
+        if self._header and any(map(str.strip, row.cells[self._least_width :])):
+            self._warn_once(row.line, "cells in columns that have no name are left out")
+        return None
+
+    def _trimmed(self, columns: dict[str, list[str]]) -> dict[str, list[str]]:
+        if self._trim:
+            columns["text"] = list(map(str.strip, columns["text"]))
+        return columns
+
+    def _warn_once(self, line: int, message: str) -> None:
+        if message not in self._warned:
+            self._warned.add(message)
+            logger.warning(
+                "%s, line %d and maybe others: %s", printable(self._source), line, message
+            )
