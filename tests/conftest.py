@@ -2,6 +2,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from benchmarks.data import DATA
+from tests.kafka.broker import broker as broker
 from tests.support import require
 
 settings.register_profile(

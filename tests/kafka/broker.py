@@ -1,0 +1,52 @@
+"""The one broker of a test run. Besides plain text, it listens on SASL_SSL for one user."""
+
+import shutil
+import subprocess
+
+import pytest
+
+from benchmarks.kafka_broker import free_port, running_broker
+from tests.support import require
+
+USER, PASSWORD = "alice", "correct-horse-4711"
+SECURE_LISTENER = """\
+listeners=SASL_SSL://127.0.0.1:{port}
+ssl.keystore.location={folder}/broker.p12
+ssl.keystore.type=PKCS12
+ssl.keystore.password=changeit
+sasl.enabled.mechanisms=PLAIN,SCRAM-SHA-256,SCRAM-SHA-512
+listener.name.sasl_ssl.plain.sasl.jaas.config={security}.plain.PlainLoginModule required {user};
+listener.name.sasl_ssl.scram-sha-256.sasl.jaas.config={security}.scram.ScramLoginModule required;
+listener.name.sasl_ssl.scram-sha-512.sasl.jaas.config={security}.scram.ScramLoginModule required;
+"""
+
+
+def make_certificate(folder):
+    store = ["-keystore", folder / "broker.p12", "-storepass", "changeit", "-alias", "broker"]
+    subject = ["-keyalg", "EC", "-dname", "CN=broker", "-ext", "san=ip:127.0.0.1"]
+    for action in (["-genkeypair", *subject], ["-exportcert", "-rfc", "-file", folder / "ca.pem"]):
+        subprocess.run(["keytool", *action, *store], check=True, capture_output=True)
+    return folder / "ca.pem"
+
+
+@pytest.fixture(scope="session")
+def broker(tmp_path_factory):
+    """A `benchmarks.kafka_broker.Broker`, with `secure_address` and `ca_file` added."""
+    require(
+        shutil.which("java") and shutil.which("mvn"),
+        "the broker tests need Java 17 and Maven: apt-get install default-jre-headless maven",
+    )
+    folder, port = tmp_path_factory.mktemp("broker"), free_port()
+    ca_file = make_certificate(folder)
+    properties = folder / "secure.properties"
+    properties.write_text(
+        SECURE_LISTENER.format(
+            port=port,
+            folder=folder,
+            security="org.apache.kafka.common.security",
+            user=f'user_{USER}="{PASSWORD}"',
+        )
+    )
+    with running_broker(properties) as running:
+        running.secure_address, running.ca_file = f"127.0.0.1:{port}", str(ca_file)
+        yield running
