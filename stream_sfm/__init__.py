@@ -9,9 +9,29 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from stream_sfm.errors import StreamSFMError as StreamSFMError
+    from stream_sfm.maps.exact import esp_distance as esp_distance
+    from stream_sfm.maps.exact import exact_kernel as exact_kernel
+    from stream_sfm.maps.sketch import StableSketch as StableSketch
+    from stream_sfm.maps.transformers import CGK as CGK
+    from stream_sfm.maps.transformers import CWS as CWS
+    from stream_sfm.maps.transformers import ESP as ESP
+    from stream_sfm.maps.transformers import SFM as SFM
+    from stream_sfm.maps.transformers import CountSketch as CountSketch
+    from stream_sfm.maps.transformers import StableProjection as StableProjection
+    from stream_sfm.maps.transformers import TensorSketch as TensorSketch
 
 _HOMES = {
     "StreamSFMError": "errors",
+    "esp_distance": "maps.exact",
+    "exact_kernel": "maps.exact",
+    "StableSketch": "maps.sketch",
+    "CGK": "maps.transformers",
+    "CWS": "maps.transformers",
+    "ESP": "maps.transformers",
+    "SFM": "maps.transformers",
+    "CountSketch": "maps.transformers",
+    "StableProjection": "maps.transformers",
+    "TensorSketch": "maps.transformers",
 }
 
 __all__ = sorted(_HOMES)

@@ -1,0 +1,80 @@
+"""The embeddings and their settings. River, scikit-learn and the pipeline all build on these."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from stream_sfm.embed.cgk import cgk_counts
+from stream_sfm.embed.counts import Counts, esp_counts
+from stream_sfm.embed.esp import FULL_HEIGHT
+from stream_sfm.embed.settings import check_seed, check_whole
+from stream_sfm.embed.symbols import as_string
+from stream_sfm.errors import RecordError
+
+MAX_LENGTH = 16_000_000
+
+
+@dataclass(eq=False, repr=False)
+class Embedding:
+    """Strings to sparse rows. Its methods are private, as public classes inherit them."""
+
+    def __post_init__(self) -> None:
+        self._check()
+
+    def _check(self) -> None:
+        """Raise StreamSFMError for a bad setting."""
+        raise NotImplementedError
+
+    def _embed(self, strings: Sequence[str]) -> Counts:
+        raise NotImplementedError
+
+    def _learn(self, strings: Sequence[str]) -> None:
+        """Only TF-IDF weights depend on this."""
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class EspEmbedding(Embedding):
+    height: int | None = None
+
+    def _check(self) -> None:
+        if self.height is not None:
+            check_whole("height", self.height, 0, FULL_HEIGHT)
+
+    def _embed(self, strings: Sequence[str]) -> Counts:
+        return esp_counts(strings, FULL_HEIGHT if self.height is None else int(self.height))
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class CgkEmbedding(Embedding):
+    seed: int = 0
+
+    def _check(self) -> None:
+        check_seed(self.seed)
+
+    def _embed(self, strings: Sequence[str]) -> Counts:
+        return cgk_counts(strings, self.seed)
+
+
+def checked_string(text: object) -> str:
+    string = as_string(text)
+    if len(string) > MAX_LENGTH:
+        raise RecordError(f"the text has {len(string):,} symbols; the limit is {MAX_LENGTH:,}")
+    return string
+
+
+def checked_strings(texts: Any) -> list[str]:
+    """From any list of texts, or a table with one column of them."""
+    if isinstance(texts, str | bytes | Mapping):
+        raise RecordError(f"expected a list of texts, not one {type(texts).__name__}")
+    if getattr(texts, "ndim", 1) != 1:
+        if texts.shape[1:] != (1,):
+            raise RecordError(f"expected one column of texts, not a table of shape {texts.shape}")
+        texts = np.asarray(texts, object)[:, 0]
+    strings: list[str] = []
+    try:
+        strings.extend(map(checked_string, texts))
+    except RecordError as error:
+        raise RecordError(f"row {len(strings)}: {error}") from None
+    return strings

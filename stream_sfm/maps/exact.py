@@ -1,0 +1,111 @@
+"""The kernels that the maps approximate, computed exactly. All follow from sums of minima."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from stream_sfm.compiled import Array, kernel
+from stream_sfm.embed.counts import Counts, esp_counts
+from stream_sfm.embed.embeddings import (
+    CgkEmbedding,
+    Embedding,
+    EspEmbedding,
+    checked_string,
+    checked_strings,
+)
+from stream_sfm.embed.settings import check_beta, check_choice
+from stream_sfm.embed.symbols import Text
+from stream_sfm.embed.vectors import entry_rows, row_sums, to_counts, total, unit_rows
+
+# How each of Li's kernels rescales the vectors first.
+_RESCALINGS: dict[str, Callable[[Counts], Counts]] = {
+    "min-max": lambda rows: rows,
+    "normalized-min-max": lambda rows: unit_rows(rows, 1),
+    "intersection": lambda rows: unit_rows(rows, 1),
+    "resemblance": lambda rows: rows._replace(values=np.sign(rows.values)),
+}
+
+
+def esp_distance(a: Text, b: Text) -> int:
+    """The L1 distance between two strings' ESP vectors: about their edit distance with moves.
+
+    >>> esp_distance("ABABABBAB", "ABABABBAB"), esp_distance("ab", "ba")
+    (0, 2)
+    """
+    rows = esp_counts([checked_string(a), checked_string(b)])
+    rows.values[rows.offsets[1] :] *= -1
+    return int(np.abs(total(rows).values).sum())
+
+
+def exact_kernel(
+    X: Any, Y: Any = None, *, kernel: str = "esp", beta: float = 100.0, seed: int = 0
+) -> Array:
+    """The kernel between each item of `X` and each of `Y` (by default `X`), as a matrix.
+
+    `esp` and `cgk` take texts and give exp(-L1 / beta); `seed` is CGK's. `min-max`,
+    `normalized-min-max`, `intersection` and `resemblance` take dicts, or a dense or sparse matrix,
+    of non-negative values, and give 0 for a vector of zeros.
+
+    >>> exact_kernel([{"a": 1, "b": 3}], [{"b": 2, "c": 1}], kernel="min-max")
+    array([[0.4]])
+    """
+    embeddings: dict[str, Embedding] = {"esp": EspEmbedding(), "cgk": CgkEmbedding(seed=seed)}
+    check_choice("kernel", kernel, [*embeddings, *_RESCALINGS])
+    check_beta(beta)
+    sides = [X] if Y is None else [X, Y]
+    if kernel in embeddings:
+        rows = [embeddings[kernel]._embed(checked_strings(side)) for side in sides]
+        distances = l1_distances(rows[0], rows[-1])
+        distances /= -beta
+        return np.asarray(np.exp(distances, out=distances))
+    rows = [_RESCALINGS[kernel](to_counts(side, nonnegative=True)) for side in sides]
+    minima = _sums_of_minima(rows[0], rows[-1])
+    if kernel != "intersection":
+        right = row_sums(rows[-1])
+        for line, left in zip(minima, row_sums(rows[0]), strict=True):
+            np.divide(line, left + right - line, out=line, where=line > 0)
+    return minima
+
+
+def l1_distances(left: Counts, right: Counts) -> Array:
+    """Between rows of non-negative values."""
+    distances = _sums_of_minima(left, right)
+    distances *= -2
+    distances += row_sums(left)[:, None]
+    distances += row_sums(right)
+    return distances
+
+
+class _Index(NamedTuple):
+    """One side's entries in order of label, and which of them each entry of the other meets."""
+
+    rows: Array
+    values: Array
+    starts: Array
+    ends: Array
+
+
+def _sums_of_minima(left: Counts, right: Counts) -> Array:
+    order = right.labels.argsort(kind="stable")
+    labels = right.labels[order]
+    index = _Index(
+        rows=entry_rows(right)[order].astype(np.uint32),
+        values=right.values[order],
+        starts=labels.searchsorted(left.labels, "left"),
+        ends=labels.searchsorted(left.labels, "right"),
+    )
+    out = np.zeros((len(left.offsets) - 1, len(right.offsets) - 1))
+    _add_minima(left, index, out)
+    return out
+
+
+@kernel
+def _add_minima(left: Counts, index: _Index, out: Array) -> None:
+    for row in range(len(out)):
+        sums = out[row]
+        for j in range(left.offsets[row], left.offsets[row + 1]):
+            value, met = left.values[j], slice(index.starts[j], index.ends[j])
+            others, values = index.rows[met], index.values[met]
+            for k in range(len(others)):
+                sums[others[k]] += min(value, values[k])

@@ -1,0 +1,69 @@
+"""An embedding and a map, chosen by name: from a block of strings to its features."""
+
+from collections.abc import Sequence
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from stream_sfm.compiled import Array
+from stream_sfm.embed.embeddings import CgkEmbedding, Embedding, EspEmbedding
+from stream_sfm.embed.settings import check_choice
+from stream_sfm.errors import StreamSFMError
+from stream_sfm.maps.base import FeatureMap, Features, dense
+from stream_sfm.maps.cws import CwsMap
+from stream_sfm.maps.sfm import FourierMap
+from stream_sfm.maps.stable import StableMap
+from stream_sfm.maps.tensor import CountMap, TensorMap
+
+EMBEDDINGS: dict[str, type[Embedding]] = {"esp": EspEmbedding, "cgk": CgkEmbedding}
+MAPS: dict[str, type[FeatureMap]] = {
+    "sfm": FourierMap,
+    "tensor": TensorMap,
+    "count": CountMap,
+    "cws": CwsMap,
+    "stable": StableMap,
+}
+
+
+class Pipeline:
+    """Each setting goes to the stage, or both stages, that has it. None means the default."""
+
+    def __init__(self, embed: str = "esp", map: str = "sfm", **settings: Any) -> None:
+        check_choice("embed", embed, EMBEDDINGS)
+        check_choice("map", map, MAPS)
+        given = {name: value for name, value in settings.items() if value is not None}
+        for_embedding, for_map = _taken_by(EMBEDDINGS[embed], given), _taken_by(MAPS[map], given)
+        if unused := sorted(given.keys() - for_embedding.keys() - for_map.keys()):
+            raise StreamSFMError(f"{embed}+{map} has no setting {', '.join(unused)}")
+        self.embedding = EMBEDDINGS[embed](**for_embedding)
+        self.map = MAPS[map](**for_map)
+        self.dim = int(self.map.dim)
+        self.sparse = self.map._sparse
+
+    def learn(self, strings: Sequence[str]) -> None:
+        """Count the strings towards TF-IDF weights."""
+        self.embedding._learn(strings)
+
+    def features(self, strings: Sequence[str]) -> Features:
+        return self.map._features(self.embedding._embed(strings))
+
+
+def _taken_by(stage: Any, settings: dict[str, Any]) -> dict[str, Any]:
+    return {field.name: settings[field.name] for field in fields(stage) if field.name in settings}
+
+
+def head_features(name: str, strings: Sequence[str], dim: int, beta: float, seed: int) -> Array:
+    """For the head `EMBED+MAP`: dense rows of unit length, or of zeros for an empty string."""
+    embed, _, map_name = name.partition("+")
+    # With p = 1 a single column would take nearly all of a row's length.
+    settings = {"sfm": {"beta": beta}, "stable": {"p": 2.0}}.get(map_name, {})
+    pipeline = Pipeline(embed, map_name, dim=dim, seed=seed, **settings)
+    rows = pipeline.embedding._embed(strings)
+    if map_name not in ("sfm", "cws"):
+        # Raw counts would leave an inner product to the commonest symbols.
+        rows = rows._replace(values=np.sqrt(rows.values))
+    features = dense(pipeline.map._features(rows))
+    lengths = np.sqrt(np.square(features, dtype=np.float64).sum(axis=1, keepdims=True))
+    features /= np.where(lengths > 0, lengths, 1)
+    return features

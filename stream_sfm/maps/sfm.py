@@ -1,0 +1,36 @@
+"""SFM's settings, and the choice between its two generators."""
+
+from dataclasses import dataclass
+
+from stream_sfm.embed.counts import Counts
+from stream_sfm.embed.settings import check_beta, check_choice, check_whole
+from stream_sfm.embed.vectors import sorted_rows
+from stream_sfm.errors import StreamSFMError
+from stream_sfm.maps.base import FeatureMap, Features
+from stream_sfm.maps.fourier import fourier_features
+from stream_sfm.maps.pool import pool_features
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class FourierMap(FeatureMap):
+    beta: float = 100.0
+    kernel: str = "laplacian"
+    independence: int = 2
+    generator: str = "paper"
+
+    def _check(self) -> None:
+        super()._check()
+        if self.dim % 2:
+            raise StreamSFMError(f"dim must be even (sines and cosines pair up), not {self.dim}")
+        check_beta(self.beta)
+        check_choice("kernel", self.kernel, ("laplacian", "gaussian"))
+        check_whole("independence", self.independence, 2, 16)
+        check_choice("generator", self.generator, ("paper", "pool"))
+        if self.generator == "pool" and (self.kernel, self.independence) != ("laplacian", 2):
+            raise StreamSFMError("the pool generator takes no other kernel or independence")
+
+    def _map(self, rows: Counts) -> Features:
+        common = sorted_rows(rows), int(self.dim), float(self.beta), int(self.seed)
+        if self.generator == "pool":
+            return pool_features(*common)
+        return fourier_features(*common, self.kernel == "gaussian", int(self.independence))
