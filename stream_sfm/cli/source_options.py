@@ -119,7 +119,7 @@ def open_labels(
         need_times=need_times,
     )
     with _rejects(options, args.strict, None) as rejects:
-        yield Source(Files([path], options), options, rejects)
+        yield Source(Files([os.fspath(path)], options), options, rejects)
 
 
 def _given_options(args: argparse.Namespace) -> ReadOptions:

@@ -4,15 +4,13 @@ A chunk in which every line is one full row is split by C code alone. Any other 
 row, which copes with quoted line ends and with quotes that are only text.
 """
 
-import csv
 import re
 from collections.abc import Callable, Iterator
-from itertools import chain
 from typing import NamedTuple
 
 from stream_sfm.files.text import Chunk
 
-_PADDED_QUOTE = re.compile(r'\n +"')
+_CELL_END = "\x1e"
 
 
 class Row(NamedTuple):
@@ -31,27 +29,33 @@ class Splitter:
         self._quoting = quoting
         mark = re.escape(separator)
         self._quoted = re.compile(rf' *"((?:[^"]++|"")*+)(" *(?=[{mark}\n])|\Z)')
+        self._inner_quote = re.compile(rf'"(?:[^"{mark}\n]|(?<=[^"{mark}\n]"))')
         self._plain = re.compile(rf"[^{mark}\n]*")
         self._whole_quoted = re.compile(rf'(?<![^{mark}\n])"((?:[^"]++|"")*+)"(?=[{mark}\n])')
 
-    def flat_cells(self, text: str, width: int) -> tuple[list[str], int] | None:
-        """All cells in one list, and the step from row to row, if each line is a full row."""
-        separator = self.separator
+    def flat_cells(self, text: str, width: int) -> list[str] | None:
+        """All cells, with a line end after each row's, if every line is one full row."""
+        count = text.count("\n")
         if not self._has_quoted_cells(text):
-            marked = text.replace("\n", f"{separator}\n{separator}")
-            cells, count = marked.split(separator), (len(marked) - len(text)) // 2
-            cells.pop()
-            ends = cells[width :: width + 1]
-            return (cells, width + 1) if len(ends) == ends.count("\n") == count else None
-        lines = text[:-1].split("\n")
-        try:
-            rows = list(csv.reader(lines, delimiter=separator, strict=True))
-        except csv.Error:
+            cells = text.replace("\n", f"{self.separator}\n{self.separator}").split(self.separator)
+        elif marked := self._mark_cells(text, count):
+            cells = marked.split(_CELL_END)
+        else:
             return None
-        if len(rows) != len(lines) or set(map(len, rows)) != {width}:
+        cells.pop()
+        ends = cells[width :: width + 1]
+        return cells if len(ends) == ends.count("\n") == count else None
+
+    def _mark_cells(self, text: str, lines: int) -> str | None:
+        """The text with its cells unquoted and marked off. Twice as quick as the csv module."""
+        parts = text.split('"')
+        outside = '"'.join(parts[::2])  # a quote here stands for a stretch within quotes
+        if _CELL_END in text or outside.count("\n") != lines or self._inner_quote.search(outside):
             return None
-        cells = list(chain.from_iterable(rows))
-        return None if _PADDED_QUOTE.search("\n".join(["", *cells])) else (cells, width)
+        outside = outside.replace(self.separator, _CELL_END)
+        first, *others = outside.replace("\n", f"{_CELL_END}\n{_CELL_END}").split('"')
+        parts[::2] = [first, *[part or '"' for part in others]]  # nothing between two: a "" pair
+        return "".join(parts)
 
     def rows(self, chunk: Chunk, more: Iterator[Chunk], limit: int) -> list[Row]:
         """The rows that are not blank. A quote that is still open at the end draws on `more`."""
@@ -95,7 +99,7 @@ class Splitter:
     def _spans_rows(self, text: str, start: int, cell: re.Match[str]) -> bool:
         """Whether two stray quotes, in different rows, only look like the ends of one cell."""
         first, *others = filter(None, text[start : text.index("\n", cell.end())].split("\n"))
-        return self.is_row(first) and 2 * sum(map(self.is_row, others)) > len(others)
+        return self.is_row(first) and 2 * sum(map(self.is_row, others)) >= len(others)
 
     def _has_quoted_cells(self, text: str) -> bool:
         """Most TSV files have no quoting. One that has, quotes every cell that holds a quote."""

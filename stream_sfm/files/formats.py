@@ -8,7 +8,7 @@ from itertools import chain
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.files.binary_files import msgpack_start, read_msgpack, read_parquet
 from stream_sfm.files.json_files import read_json, read_json_lines
-from stream_sfm.files.layout import Layout, find_layout
+from stream_sfm.files.layout import REGULAR, Layout, find_layout
 from stream_sfm.files.line_files import FASTTEXT_LABEL, read_fasta, read_fasttext, read_lines
 from stream_sfm.files.opening import Input
 from stream_sfm.files.options import ReadOptions
@@ -136,9 +136,10 @@ def _is_table(text: Text, layout: Layout, options: ReadOptions) -> bool:
         return False
     if layout.is_named and layout.header:
         is_prose = ", " in layout.header.record or "; " in layout.header.record
-        return options.labels == "needed" or bool(options.label) or not is_prose
+        is_expected = options.labels == "needed" or bool(options.label)
+        return is_expected or (layout.regularity > 0.5 and not is_prose)
     is_marked = layout.has_label_column or (layout.separator == "\t" and options.labels == "needed")
-    if layout.regularity < 0.8 or not (is_marked or not options.need_texts):
+    if layout.regularity < REGULAR or not (is_marked or not options.need_texts):
         return False
     if options.labels == "unused" and not options.label:
         logger.warning(

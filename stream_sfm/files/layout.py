@@ -18,6 +18,8 @@ from stream_sfm.files.columns import (
 from stream_sfm.files.options import ReadOptions
 from stream_sfm.files.text import Chunk
 
+REGULAR = 0.8  # the share of full rows that makes lines a table
+
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars"}
 _NO_SEPARATOR = "\x1f"
 _MAX_TITLE_ROWS = 20
@@ -39,8 +41,8 @@ class Layout:
         parts = ["one column" if self.width == 1 else f"separated by {name}"]
         if self.header is None:
             parts.append("no header")
-        elif self.has_title:
-            parts.append(f"header on line {self.header.line}, the lines above it skipped")
+        if self.has_title:
+            parts.append(f"skipping what is above line {(self.header or self.rows[0]).line}")
         return ", ".join(parts)
 
     @cached_property
@@ -66,11 +68,10 @@ class Layout:
 
     @property
     def has_label_column(self) -> bool:
-        """Whether the first or last column is a recurring word, and no phrase ending a sentence."""
-        first, last = ([row[index] for row in self.full_rows] for index in (0, -1))
+        """Whether some column is a recurring word, with no space before it as prose would have."""
         return any(
             repeats(cells) and not any(" " in cell.rstrip() for cell in cells)
-            for cells in (first, last)
+            for cells in zip(*self.full_rows, strict=True)
         )
 
     def is_padded(self, index: int) -> bool:
@@ -81,6 +82,8 @@ class Layout:
     def is_row(self, line: str) -> bool:
         """Whether a line has enough cells, and starts or ends as rows of the sample do."""
         cells = line.split(self.separator)
+        if self.separator == "\t" and len(cells) == self.width > 1 and cells[0].strip():
+            return True  # in a text, a tab is an indent
         return len(cells) >= self.width > 1 and not self._edges.isdisjoint(_edges(cells))
 
     @cached_property
@@ -101,17 +104,24 @@ def find_layout(chunk: Chunk, usual_separator: str | None, options: ReadOptions)
         separator, sample = separator or hint[1], Chunk(chunk.first + 1, sample.text[hint.end() :])
     if separator:
         return _layout(sample, separator, options)
-    layouts = [_layout(sample, one, options) for one in _SEPARATORS if one in sample.text]
-    tables = [layout for layout in layouts if layout.width > 1]
+    tables = []
+    for separator in filter(sample.text.__contains__, _SEPARATORS):
+        layout = _layout(sample, separator, options)
+        if layout.width > 1:
+            if layout.is_named and layout.regularity >= REGULAR:
+                return layout
+            tables.append(layout)
     best = max(tables, key=lambda layout: _merit(layout, usual_separator), default=None)
     if best and best.is_named:
         return best
     single = _layout(sample, _NO_SEPARATOR, options)
-    return single if best is None or single.is_named or best.regularity <= 0.5 else best
+    if best is None or best.regularity <= 0.5 or (single.is_named and not best.has_label_column):
+        return single
+    return best
 
 
 def _merit(layout: Layout, usual_separator: str | None) -> tuple[bool, bool, bool, bool, float]:
-    is_regular, is_usual = layout.regularity >= 0.8, layout.separator == usual_separator
+    is_regular, is_usual = layout.regularity >= REGULAR, layout.separator == usual_separator
     # A tab is rarely part of a text, as the other separators are.
     is_sure = layout.has_label_column or layout.separator == "\t"
     return layout.is_named, is_regular, is_sure, is_usual, layout.regularity
@@ -119,16 +129,14 @@ def _merit(layout: Layout, usual_separator: str | None) -> tuple[bool, bool, boo
 
 def _layout(sample: Chunk, separator: str, options: ReadOptions) -> Layout:
     rows = new_splitter(separator, options).rows(sample, iter(()), 0)
-    place = None if options.header is False else _named_header(rows, options)
-    is_named = place is not None
-    if place is None and options.header is not False:
-        place = _unusual_header(rows)
-    if place is None and options.header and rows:
-        place = 0
+    place = None if options.header is False else _find_header(rows, options)
     if place is None:
-        return Layout(separator, None, rows, sample.first, False, False)
+        title = _title_rows(rows)
+        start = rows[title].line if title else sample.first
+        return Layout(separator, None, rows[title:], start, has_title=title > 0, is_named=False)
     header = rows[place]
     start = header.line + 1 + header.record.count("\n")
+    is_named = bool(_known_names(header, options))
     return Layout(separator, header, rows[place + 1 :], start, place > 0, is_named)
 
 
@@ -137,21 +145,49 @@ def _usual_width(rows: Sequence[Row]) -> int:
     return max(widths, key=widths.__getitem__, default=1)
 
 
-def _named_header(rows: Sequence[Row], options: ReadOptions) -> int | None:
-    """The first row with two known names, or a first row that is the name of a text column."""
-    given = [name for name in options.named().values() if not name.isdecimal()]
-    for place, row in enumerate(rows[:_MAX_TITLE_ROWS]):
-        names = [cell.strip() for cell in row.cells if len(cell) < 200]
-        asked = [name for name in names if any(same_name(name, one) for one in given)]
-        known = {*asked, *(name for name in names if _NAME.fullmatch(name) and is_usual_name(name))}
-        if len(row.cells) == 1:
-            if place == 0 and (asked or (known and is_usual_name(names[0], ["text"]))):
-                return place
-        elif asked or (len(known) >= 2 and _could_be_header(row, rows[place + 1 :])):
+def _find_header(rows: Sequence[Row], options: ReadOptions) -> int | None:
+    top = list(enumerate(rows[:_MAX_TITLE_ROWS]))
+    for place, row in top:
+        if len(_known_names(row, options)) >= 2 and _could_be_header(row, rows[place + 1 :]):
             return place
-        elif place == 0 and known and _could_be_header(row, rows[1:]):
-            return place if len(row.cells) == _usual_width(rows) else None
-    return None
+    width = _usual_width(rows)
+    for place, row in top:
+        below = rows[place + 1 :]
+        if len(row.cells) < width or (width > 1 and not any(map(str.strip, row.cells[1:]))):
+            continue  # a title
+        if options.header or _given_names(row, options):
+            return place
+        if width == 1 or _recurs(row, below):
+            break  # a record, and no header comes below one
+        if _could_be_header(row, below) and (_known_names(row, options) or _is_unlike(row, below)):
+            return place
+    is_text_name = bool(rows) and len(rows[0].cells) == 1 and _names_text(rows[0], options)
+    return 0 if is_text_name else None
+
+
+def _title_rows(rows: Sequence[Row]) -> int:
+    """With no header, a title is a lone first cell that is set off by a blank line."""
+    if len(rows) < 3 or _usual_width(rows) == 1 or any(map(str.strip, rows[0].cells[1:])):
+        return 0
+    is_set_off = rows[1].line - rows[0].line > rows[2].line - rows[1].line
+    return int(is_set_off and not _recurs(rows[0], rows[1:]))
+
+
+def _given_names(row: Row, options: ReadOptions) -> set[str]:
+    given = [name for name in options.named().values() if not name.isdecimal()]
+    short = (cell for cell in row.cells if len(cell) < 200)
+    return {cell for cell in short if any(same_name(cell, name) for name in given)}
+
+
+def _known_names(row: Row, options: ReadOptions) -> set[str]:
+    usual = {cell for cell in row.cells if _NAME.fullmatch(cell.strip()) and is_usual_name(cell)}
+    return usual | _given_names(row, options)
+
+
+def _names_text(row: Row, options: ReadOptions) -> bool:
+    name = row.cells[0].strip()
+    is_usual = " " not in name and len(name) < 200 and is_usual_name(name, ["text"])
+    return is_usual or bool(_given_names(row, options))
 
 
 def _could_be_header(row: Row, below: Sequence[Row]) -> bool:
@@ -172,19 +208,10 @@ def _recurs(row: Row, below: Sequence[Row]) -> bool:
     )
 
 
-def _unusual_header(rows: Sequence[Row]) -> int | None:
-    """The first row of names that is unlike the rows below it, if no record comes before it."""
-    width = _usual_width(rows)
-    for place, row in enumerate(rows[:_MAX_TITLE_ROWS]):
-        if len(row.cells) < width or sum(bool(cell.strip()) for cell in row.cells) < 2:
-            continue
-        below = [other for other in rows[place + 1 :] if len(other.cells) == width]
-        if _recurs(row, below):
-            return None
-        columns = zip(*(other.cells for other in below if other.cells != row.cells), strict=True)
-        if _could_be_header(row, below) and any(map(_stands_out, row.cells, columns)):
-            return place
-    return None
+def _is_unlike(row: Row, below: Sequence[Row]) -> bool:
+    others = [one.cells for one in below if len(one.cells) == len(row.cells)]
+    columns = zip(*(cells for cells in others if cells != row.cells), strict=True)
+    return any(map(_stands_out, row.cells, columns))
 
 
 def _stands_out(name: str, cells: Sequence[str]) -> bool:
@@ -194,7 +221,7 @@ def _stands_out(name: str, cells: Sequence[str]) -> bool:
     all_numbers = sum(map(is_number_or_date, values)) > 0.9 * len(values)
     only_lone_value = min(Counter(values).values()) > 1
     much_shorter = " " not in name and 3 * len(name) <= sorted(map(len, values))[len(values) // 10]
-    return all_numbers or only_lone_value or much_shorter
+    return all_numbers or (len(values) >= 3 and (only_lone_value or much_shorter))
 
 
 def _edges(cells: Sequence[str]) -> list[tuple[int, str]]:

@@ -109,7 +109,7 @@ def _fasta_entries(chunks: Iterable[Chunk], limit: int) -> Iterator[list[tuple[i
 def _fasta_label_rule(
     source: str, titles: Sequence[str], options: ReadOptions
 ) -> tuple[LabelRule | None, str]:
-    word = 2 if 2 * len(_words(titles, 2)) > len(titles) else 1
+    word = 2 if 2 * len(_words(titles, 2)) >= len(titles) else 1
     is_plain = options.labels == "optional" and repeats(_words(titles, word))
     return _label_rule(
         source, titles, word if is_plain or options.labels == "needed" else None, options

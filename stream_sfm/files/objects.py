@@ -47,12 +47,17 @@ class Fields:
         if not objects:
             self._wrap = False
             return
-        paths = list(dict.fromkeys(path for value in objects for path in _paths(value, ())))
-        paths = paths[:_MAX_COLUMNS]
+        spellings: dict[str, Path] = {}
+        for path in dict.fromkeys(path for value in objects for path in _paths(value, ())):
+            name = ".".join(path)
+            if name.lower() not in spellings or name in self._options.named().values():
+                spellings[name.lower()] = path
+        paths = list(spellings.values())[:_MAX_COLUMNS]
         columns = [
-            Column(path, number, None if path[0].isdecimal() else ".".join(path), values)
+            Column(
+                path, number, None if path[0].isdecimal() else ".".join(path), _pick(objects, path)
+            )
             for number, path in enumerate(paths, 1)
-            if (values := _pick(objects, path))
         ]
         columns += self._late_label(columns)
         chosen = choose_columns(self._source, self._layout, columns, self._options)
@@ -85,6 +90,14 @@ def _paths(value: dict[Any, Any], above: Path) -> Iterator[Path]:
 
 def _pick(objects: Sequence[dict[Any, Any]], path: Path) -> list[Any]:
     values: list[Any] = list(map(dict.get, objects, repeat(path[0])))
+    if None in values:
+        name = path[0].lower()
+        for key in set().union(*objects) - {path[0]}:
+            if isinstance(key, str) and key.lower() == name:
+                values = [
+                    one.get(path[0], one.get(key, old))
+                    for one, old in zip(objects, values, strict=True)
+                ]
     for key in path[1:]:
         values = [value.get(key) if isinstance(value, dict) else None for value in values]
     return values

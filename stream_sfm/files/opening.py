@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import io
+import logging
 import lzma
 import os
 import re
@@ -16,6 +17,8 @@ from pathlib import PurePath
 from typing import Any, BinaryIO
 
 from stream_sfm.errors import StreamSFMError
+
+logger = logging.getLogger(__name__)
 
 STANDARD_INPUT = "-"
 PIECE_BYTES = 1 << 18
@@ -74,6 +77,8 @@ class Input:
 @contextmanager
 def open_input(path: str) -> Iterator[Input]:
     if path == STANDARD_INPUT:
+        if sys.stdin.buffer.isatty():
+            logger.info("Reading standard input; Ctrl-D ends it")
         yield Input(sys.stdin.buffer, "standard input")
     else:
         with open(path, "rb") as file:

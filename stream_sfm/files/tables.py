@@ -46,10 +46,10 @@ class _Table:
 
     def clean_rows(self, chunk: Chunk) -> Rows | None:
         """The rows of a chunk that has nothing but full rows, one a line."""
-        split = self._splitter.flat_cells(chunk.text, self._width)
-        if split is None:
+        cells = self._splitter.flat_cells(chunk.text, self._width)
+        if cells is None:
             return None
-        cells, step = split
+        step = self._width + 1
         columns = {role: cells[index::step] for role, index in self._indexes.items()}
         role, index = next(iter(self._indexes.items()))
         if not all(map(str.strip, columns[role])):

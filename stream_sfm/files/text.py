@@ -124,23 +124,25 @@ class Text:
         limit = self._options.max_record
         unfinished: list[str] = []
         length = 0
-        for piece in chain(self.pieces, [None]):
-            if piece is None:
-                piece = "\n" if length else ""
+        for piece in self.pieces:
             end = piece.rfind("\n") + 1
             if end:
-                if length + piece.index("\n") > limit:
-                    text = TOO_LONG + piece[piece.index("\n") : end]
-                else:
-                    text = "".join([*unfinished, piece[:end]])
+                yield _tidy("".join([*unfinished, piece[:end]]), limit)
                 unfinished, length = [], 0
-                # Files that were joined have a byte-order mark where each began.
-                yield text.removeprefix("\ufeff").replace("\n\ufeff", "\n")
-            length += len(piece) - end
-            if length <= limit:
+            if length <= limit:  # enough of a long line is kept to show that it is too long
                 unfinished.append(piece[end:])
-            elif length > _GIVE_UP_AT * limit:
+            length += len(piece) - end
+            if length > _GIVE_UP_AT * limit:
                 raise StreamSFMError(f"{self.name}: a line has no end; {self._options.too_long}")
+        if length:
+            yield _tidy("".join([*unfinished, "\n"]), limit)
+
+
+def _tidy(text: str, limit: int) -> str:
+    if len(text) > limit:
+        text = "\n".join(TOO_LONG if len(line) > limit else line for line in text.split("\n"))
+    # Files that were joined have a byte-order mark where each began.
+    return text.removeprefix("\ufeff").replace("\n\ufeff", "\n")
 
 
 def marked_encoding(head: bytes) -> str | None:
