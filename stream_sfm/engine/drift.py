@@ -7,6 +7,9 @@ from stream_sfm.engine.outcome import Scored
 # ADWIN's bound is for values from 0 to 1. The cap also keeps one bad label from raising an alarm.
 _LOSS_CAP = 4.0
 
+# ADWIN looks for a change every 32 values, so it loses little by getting their sums.
+_GROUP = 32
+
 
 class LossDrift:
     """River's ADWIN on the log loss. Only a rise counts: a fall is the model learning."""
@@ -14,19 +17,22 @@ class LossDrift:
     def __init__(self) -> None:
         from river.drift import ADWIN  # slow to import, and `predict` has no use for it
 
-        self._adwin = ADWIN()
-        self.labels = 0
+        self._adwin = ADWIN(clock=1, min_window_length=1, grace_period=2)
+        self._pending = np.empty(0)
+        self._groups = 0
         self.changes = 0
 
     def update(self, scored: Scored) -> list[int]:
         """The changes found, each as the number of labels scored by then."""
+        losses = np.concatenate([self._pending, np.minimum(scored.losses / _LOSS_CAP, 1)])
+        whole = len(losses) // _GROUP * _GROUP
+        self._pending = losses[whole:]
         adwin, found = self._adwin, []
-        losses = np.minimum(scored.losses / _LOSS_CAP, 1).tolist()
-        for count, loss in enumerate(losses, self.labels + 1):
+        for total in losses[:whole].reshape(-1, _GROUP).sum(axis=1).tolist():
+            self._groups += 1
             before = adwin.estimation
-            adwin.update(loss)
+            adwin.update(total)
             if adwin.drift_detected and adwin.estimation > before:
-                found.append(count)
-        self.labels += len(losses)
+                found.append(self._groups * _GROUP)
         self.changes += len(found)
         return found

@@ -58,7 +58,7 @@ class Engine(Generic[M]):
     def process(self, block: Block, partition: int = 0) -> Outcome:
         """Refused rows leave the model and the join as they would be without them."""
         labels = canonical_labels(block.labels)
-        refused = self._unusable(block, labels)
+        refused = self.refusals(block)
         steps = self._plan(block, labels, refused, partition)
         scores = self.model.run(steps.texts, self._lessons(steps), steps.weights, self.threads)
         classes = [canonical(label) for label in self.model.classes]
@@ -69,15 +69,17 @@ class Engine(Generic[M]):
             dict(sorted(refused.items())),
         )
 
-    def _unusable(self, block: Block, labels: Sequence[str | None]) -> dict[int, str]:
+    def refusals(self, block: Block) -> dict[int, str]:
         """The rows that are wrong in themselves, whatever came before them."""
-        bare = None in block.texts
-        texts = [text or "" for text in block.texts] if bare else block.texts
+        texts, labels = block.texts, block.labels
+        textless = [] if all(texts) else [row for row, text in enumerate(texts) if text is None]
+        if textless:
+            texts = [text or "" for text in texts]
         refused = self.model.refusals(texts, None, block.weights)
-        if bad := {label for label in set(labels) if len(label or "") > MAX_LABEL_LENGTH}:
+        if long := {label for label in set(labels) if len(str(label)) > MAX_LABEL_LENGTH}:
             reason = f"the label is longer than {MAX_LABEL_LENGTH:,} symbols"
-            refused |= {row: reason for row, label in enumerate(labels) if label in bad}
-        for row in (row for row, text in enumerate(block.texts) if text is None) if bare else ():
+            refused |= {row: reason for row, label in enumerate(labels) if label in long}
+        for row in textless:
             if labels[row] is None or self.join is None:
                 refused[row] = "the record has no text"
             elif block.ids[row] is None:

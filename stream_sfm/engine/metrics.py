@@ -4,11 +4,13 @@ import numpy as np
 
 from stream_sfm.engine.outcome import Scored
 
+RECENT_LABELS = 1000
+
 
 class RollingMetrics:
     """Log loss and error over the latest `window` labels; None before the first."""
 
-    def __init__(self, window: int = 1000) -> None:
+    def __init__(self, window: int = RECENT_LABELS) -> None:
         self.window = window
         self._losses = np.empty(0)
         self._mistakes = np.empty(0, np.bool_)

@@ -5,6 +5,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
+from stream_sfm.engine.outcome import Scored
 from stream_sfm.engine.records import Block
 from stream_sfm.learn.settings import Settings
 
@@ -60,3 +61,11 @@ def pairs(outcome):
             scored.texts, scored.truth, scored.proba, scored.lag, strict=True
         )
     ]
+
+
+def scored(proba, truth):
+    """The scores of a model that knew every class."""
+    rows, classes = proba.shape
+    names = [str(column) for column in range(classes)]
+    known, foreseen, lag = np.full(rows, classes), np.ones(rows, bool), np.zeros(rows, np.int64)
+    return Scored(range(rows), [""] * rows, names, proba, truth, known, foreseen, lag)
