@@ -10,6 +10,7 @@ from dataclasses import fields, replace
 from typing import TYPE_CHECKING, Literal
 
 from stream_sfm.atomic import atomic_write
+from stream_sfm.cli.topic_options import add_topic_arguments, given_topic
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.files.options import FORMATS, ReadOptions
 
@@ -22,6 +23,8 @@ def add_source_arguments(parser: argparse.ArgumentParser, topic: bool = True) ->
     """The command adds its own argument for the files. `topic` offers a Kafka topic instead."""
     _add_column_arguments(parser.add_argument_group("columns (a name, a.nested.name or a number)"))
     _add_file_arguments(parser.add_argument_group("reading (found from the file unless given)"))
+    if topic:
+        add_topic_arguments(parser)
 
 
 def _add_column_arguments(group: argparse._ArgumentGroup) -> None:
@@ -51,16 +54,16 @@ def _add_column_arguments(group: argparse._ArgumentGroup) -> None:
 
 def _add_file_arguments(group: argparse._ArgumentGroup) -> None:
     switch = argparse.BooleanOptionalAction
-    group.add_argument("--format", choices=FORMATS)
+    group.add_argument("--format", choices=FORMATS, help="text is plain lines")
     group.add_argument("--encoding", type=_encoding, metavar="NAME", help="such as cp1251")
     group.add_argument("--separator", type=_separator, metavar="CHAR", help="between cells")
     group.add_argument("--header", action=switch, help="whether a table names its columns")
     group.add_argument("--quoting", action=switch, help="whether quotes may enclose a cell")
     group.add_argument(
-        "--max-record-mb",
-        type=_megabytes,
+        "--max-record-bytes",
+        type=_size,
         metavar="N",
-        help=f"reject larger records (default: {ReadOptions.max_record_mb})",
+        help=f"reject larger records (default: {ReadOptions.max_record_bytes:,})",
     )
     group.add_argument("--rejects", metavar="OUT.jsonl", help="write the bad rows here")
     group.add_argument("--strict", action="store_true", help="stop at the first bad row")
@@ -114,7 +117,7 @@ def open_labels(
         time=names.get("time"),
         time_format=given.time_format,
         first_label=given.first_label,
-        max_record_mb=given.max_record_mb,
+        max_record_bytes=given.max_record_bytes,
         need_texts=False,
         need_times=need_times,
     )
@@ -131,7 +134,10 @@ def _given_options(args: argparse.Namespace) -> ReadOptions:
 def _stream(args: argparse.Namespace, paths: Sequence[str], options: ReadOptions) -> "RowStream":
     from stream_sfm.files.source import Files
 
-    return Files([os.fspath(path) for path in paths] or ["-"], options)
+    topic = given_topic(args, options) if "from_offset" in args else None
+    if topic and paths:
+        raise StreamSFMError("give either files or --topic, not both")
+    return topic or Files([os.fspath(path) for path in paths] or ["-"], options)
 
 
 @contextmanager
@@ -178,7 +184,7 @@ def _separator(value: str) -> str:
     return separator
 
 
-def _megabytes(value: str) -> int:
-    if not value.isdecimal() or not 1 <= int(value) <= 1024:
-        raise argparse.ArgumentTypeError("give a whole number from 1 to 1024")
+def _size(value: str) -> int:
+    if not value.isdecimal() or not 1 <= int(value) <= 1 << 30:
+        raise argparse.ArgumentTypeError(f"give a whole number from 1 to {1 << 30}")
     return int(value)

@@ -28,7 +28,7 @@ def read_msgpack(source: Input, options: ReadOptions) -> Iterator[Rows]:
     """A series of maps, or one array of them, whose header is skipped so that it streams."""
     fields = Fields(source.name, "msgpack", options)
     unpacker = msgpack.Unpacker(
-        max_buffer_size=options.max_record + PIECE_BYTES,
+        max_buffer_size=options.max_record_bytes + PIECE_BYTES,
         max_array_len=_MAX_ITEMS,
         max_map_len=_MAX_ITEMS,
         strict_map_key=False,
@@ -44,9 +44,11 @@ def read_msgpack(source: Input, options: ReadOptions) -> Iterator[Rows]:
             unpacker.feed(piece[skip:])
             fed, skip = fed + len(piece) - skip, 0
             for value in unpacker:
+                if unpacker.tell() - done > options.max_record_bytes:
+                    raise msgpack.BufferFull
                 objects.append(value)
                 done = unpacker.tell()
-            if fed - done > options.max_record:
+            if fed - done > options.max_record_bytes:
                 problem = options.too_long
         except msgpack.BufferFull:
             problem = options.too_long
@@ -89,7 +91,7 @@ def _parquet_rows(source: Input, table: Any, options: ReadOptions) -> Iterator[R
     fields = Fields(source.name, "Parquet", options)
     groups = map(table.metadata.row_group, range(table.num_row_groups))
     row_bytes = max((one.total_byte_size // max(one.num_rows, 1) for one in groups), default=0)
-    if row_bytes > options.max_record:
+    if row_bytes > options.max_record_bytes:
         raise StreamSFMError(f"{source.name}: {options.too_long}")
     size = max(1, min(SAMPLE_ROWS, 16 * PIECE_BYTES // (row_bytes + 1)))
     count = 0

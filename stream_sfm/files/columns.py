@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 from stream_sfm.errors import StreamSFMError
@@ -81,8 +82,13 @@ def words(name: str) -> str:
     return "_".join(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))).casefold()
 
 
-def is_usual_name(name: str, roles: Sequence[str] = tuple(_NAMES)) -> bool:
-    return any(re.fullmatch(pattern, words(name)) for role in roles for pattern in _NAMES[role])
+def is_usual_name(name: str) -> bool:
+    patterns = chain([_KEY_NAME.pattern], *_NAMES.values())
+    return any(re.fullmatch(pattern, words(name)) for pattern in patterns)
+
+
+def is_text_name(name: str) -> bool:
+    return any(re.fullmatch(pattern, words(name)) for pattern in _NAMES["text"])
 
 
 def same_name(one: str, other: str) -> bool:
@@ -117,7 +123,7 @@ def choose_columns(
     if options.label_pattern is not None:
         raise StreamSFMError(
             f"{source} is read as {layout}, and --label-pattern is for plain lines and FASTA: "
-            "use --label, or add --format lines"
+            "use --label, or add --format text"
         )
     chosen = _Chooser(source, columns, options).choose()
     if not options.need_texts:

@@ -36,7 +36,7 @@ _UNREADABLE = {
     rb"\x1f\x8b": "compressed twice: unpack it once",
 }
 _CONTROL_BYTES = bytes([*range(9), *range(14, 27), *range(28, 31)])
-_LINE_READERS = {"fasta": read_fasta, "fasttext": read_fasttext, "lines": read_lines}
+_LINE_READERS = {"fasta": read_fasta, "fasttext": read_fasttext, "text": read_lines}
 _JSON_START = re.compile(r'\s*(//.*\s*)*(\[\s*)?\{\s*"|\s*(\[\s*\{?|\{)\s*\Z')
 _FASTA_START = re.compile(r"\s*(;.*\s*)*>.*\n\s*[A-Za-z*.-]+ *(\n|\Z)")
 
@@ -95,7 +95,7 @@ def _text_format(head: str, named: str | None, options: ReadOptions) -> str | No
         return "fasta"
     if 2 * sum(bool(FASTTEXT_LABEL.search(line)) for line in lines) >= len(lines) > 0:
         return "fasttext"
-    return None if options.label_pattern is None else "lines"
+    return None if options.label_pattern is None else "text"
 
 
 def _looks_like_json(head: str, lines: list[str]) -> bool:

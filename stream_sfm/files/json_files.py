@@ -98,7 +98,7 @@ class _Values:
                 if mark or in_array:
                     raise self._error(_reason(error) if mark else "the array has no end") from None
                 return
-            if end - self._position > self._options.max_record:
+            if end - self._position > self._options.max_record_bytes:
                 raise self._error(self._options.too_long)
             yield self._line, self._buffer[self._position : end], value
             self._advance(end)
@@ -110,7 +110,7 @@ class _Values:
     def _read_more(self) -> bool:
         """At least double what is unread, so that a long record is parsed only a few times."""
         parts = [self._buffer[self._position :]]
-        if len(parts[0]) > self._options.max_record:
+        if len(parts[0]) > self._options.max_record_bytes:
             raise self._error(self._options.too_long)
         wanted = len(parts[0]) if len(parts[0]) > PIECE_BYTES else 1
         for piece in self._text.pieces:

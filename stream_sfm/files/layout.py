@@ -11,6 +11,7 @@ from stream_sfm.files.columns import (
     SAMPLE_ROWS,
     Column,
     is_number_or_date,
+    is_text_name,
     is_usual_name,
     repeats,
     same_name,
@@ -161,8 +162,7 @@ def _find_header(rows: Sequence[Row], options: ReadOptions) -> int | None:
             break  # a record, and no header comes below one
         if _could_be_header(row, below) and (_known_names(row, options) or _is_unlike(row, below)):
             return place
-    is_text_name = bool(rows) and len(rows[0].cells) == 1 and _names_text(rows[0], options)
-    return 0 if is_text_name else None
+    return 0 if rows and len(rows[0].cells) == 1 and _names_text(rows[0], options) else None
 
 
 def _title_rows(rows: Sequence[Row]) -> int:
@@ -186,7 +186,7 @@ def _known_names(row: Row, options: ReadOptions) -> set[str]:
 
 def _names_text(row: Row, options: ReadOptions) -> bool:
     name = row.cells[0].strip()
-    is_usual = " " not in name and len(name) < 200 and is_usual_name(name, ["text"])
+    is_usual = " " not in name and len(name) < 200 and is_text_name(name)
     return is_usual or bool(_given_names(row, options))
 
 

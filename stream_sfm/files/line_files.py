@@ -61,7 +61,7 @@ def read_fasttext(source: str, chunks: Iterable[Chunk], options: ReadOptions) ->
 def read_fasta(source: str, chunks: Iterable[Chunk], options: ReadOptions) -> Iterator[Rows]:
     _refuse_columns(source, "FASTA", options)
     rule, chosen, has_ids = None, False, True
-    for entries in _fasta_entries(chunks, options.max_record):
+    for entries in _fasta_entries(chunks, options.max_record_bytes):
         numbers, headers, sequences = zip(*entries, strict=True)
         titles = [header[1:].strip() for header in headers]
         if not chosen:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-FORMATS = ("csv", "tsv", "jsonl", "json", "msgpack", "parquet", "fasta", "fasttext", "lines")
+FORMATS = ("csv", "tsv", "jsonl", "json", "msgpack", "parquet", "fasta", "fasttext", "text")
 ROLES = ("text", "label", "id", "weight", "time")
 
 
@@ -22,7 +22,7 @@ class ReadOptions:
     time_format: str | None = None
     label_pattern: str | None = None
     first_label: bool = False
-    max_record_mb: int = 64
+    max_record_bytes: int = 64 << 20
 
     # What the command needs, rather than what its user said.
     labels: Literal["needed", "optional", "unused"] = "needed"
@@ -32,12 +32,8 @@ class ReadOptions:
     NEEDS = ("labels", "need_texts", "need_times", "late_labels")
 
     @property
-    def max_record(self) -> int:
-        return self.max_record_mb << 20
-
-    @property
     def too_long(self) -> str:
-        return f"the record is over {self.max_record_mb} MB (see --max-record-mb)"
+        return f"the record is over {self.max_record_bytes:,} bytes (see --max-record-bytes)"
 
     def named(self) -> dict[str, str]:
         """The columns that the user named, by role."""

@@ -22,6 +22,7 @@ class Rows:
     columns: dict[str, list[Any]]  # by role: text, label, id, weight, time
     origin: Callable[[int], Origin]
     faults: dict[int, str] = field(default_factory=dict)
+    times: Sequence[float] | None = None  # from a source that stamps its rows itself
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))

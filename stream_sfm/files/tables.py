@@ -4,6 +4,7 @@ import logging
 from collections.abc import Iterator
 from functools import cache
 from itertools import chain
+from typing import Any
 
 from stream_sfm.files.cells import Row
 from stream_sfm.files.columns import choose_columns
@@ -31,13 +32,14 @@ def read_table(
 class _Table:
     def __init__(self, source: str, layout: Layout, options: ReadOptions) -> None:
         self._source = source
-        self._limit = options.max_record
+        self._limit = options.max_record_bytes
         self._width = layout.width
         self._splitter = new_splitter(layout.separator, options)
         self._splitter.is_row = layout.is_row
         chosen = choose_columns(source, str(layout), layout.columns, options)
         self._indexes: dict[str, int] = {role: column.key for role, column in chosen.items()}
         self._trim = "text" in chosen and layout.is_padded(self._indexes["text"])
+        self._late_labels = options.late_labels and {"id", "label"} <= chosen.keys()
         self._header = layout.header.cells if layout.header else None
         # Columns at the end with no name, or with no header no values, may be left off a row.
         used = [one for one in layout.columns if (one.name if self._header else one.values)]
@@ -62,7 +64,7 @@ class _Table:
             return None
         lines = cache(lambda: chunk.text.split("\n"))
         return Rows(
-            self._trimmed(columns),
+            self._tidy(columns),
             lambda row: Origin(self._source, "line", chunk.first + row, lines()[row]),
         )
 
@@ -81,7 +83,7 @@ class _Table:
         origin = line_origins(
             self._source, [row.line for row in rows], [row.record for row in rows]
         )
-        return Rows(self._trimmed(columns), origin, faults)
+        return Rows(self._tidy(columns), origin, faults)
 
     def _fault(self, row: Row) -> str | None:
         count = len(row.cells)
@@ -91,9 +93,12 @@ class _Table:
             self._warn_once(row.line, "cells in columns that have no name are left out")
         return None
 
-    def _trimmed(self, columns: dict[str, list[str]]) -> dict[str, list[str]]:
+    def _tidy(self, columns: dict[str, list[Any]]) -> dict[str, list[Any]]:
         if self._trim:
             columns["text"] = list(map(str.strip, columns["text"]))
+        if self._late_labels:  # a table can only leave a text out by leaving its cell empty
+            pairs = zip(columns["text"], columns["label"], strict=True)
+            columns["text"] = [None if label and not text else text for text, label in pairs]
         return columns
 
     def _warn_once(self, line: int, message: str) -> None:

@@ -32,7 +32,7 @@ _BYTE_ORDER_MARKS = (
 _FASTA_HEADER_ALONE = re.compile(r">\S.*\n.*")
 _HEAD_LINES = 50
 _MAX_HEAD = 1 << 22
-_GIVE_UP_AT = 16  # times the longest record: a line this long may never end
+_ENDLESS = 1 << 30  # a line this far over the limit may never end
 
 
 class Chunk(NamedTuple):
@@ -121,7 +121,7 @@ class Text:
         return mended
 
     def _whole_lines(self) -> Iterator[str]:
-        limit = self._options.max_record
+        limit = self._options.max_record_bytes
         unfinished: list[str] = []
         length = 0
         for piece in self.pieces:
@@ -132,7 +132,7 @@ class Text:
             if length <= limit:  # enough of a long line is kept to show that it is too long
                 unfinished.append(piece[end:])
             length += len(piece) - end
-            if length > _GIVE_UP_AT * limit:
+            if length > limit + _ENDLESS:
                 raise StreamSFMError(f"{self.name}: a line has no end; {self._options.too_long}")
         if length:
             yield _tidy("".join([*unfinished, "\n"]), limit)

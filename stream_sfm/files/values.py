@@ -51,11 +51,7 @@ class Values:
             block.texts = _texts(columns["text"], faults)
         if "weight" in columns:
             block.weights = _convert(columns["weight"], _weight, faults)
-        if "time" in columns:
-            block.times = self._seconds(rows)
-        if self._options.late_labels and "id" in columns:  # in a table, no text is an empty cell
-            pairs = zip(block.texts, block.labels, strict=True)
-            block.texts = [None if text == "" and label else text for text, label in pairs]
+        block.times = self._seconds(rows) if "time" in columns else rows.times
         if None in block.texts:
             self._check_missing_texts(block, "id" in columns, faults)
         return block

@@ -45,15 +45,15 @@ def test_msgpack_bytes_are_text_only_if_they_are_utf_8():
         (series(objects()) + b"\xc1", "record 9: not valid msgpack"),
         (series(objects()) + b"\xdd\x7f\xff\xff\xff", "record 9: not valid msgpack"),
         (series(objects()) + b"\x91" * 5000, "nested too deeply"),
-        (series([{"text": "x" * (2 << 20)}]), "record 1: the record is over 1 MB"),
-        (series([{"text": ["x" * 1000] * 2000}]), "record 1: the record is over 1 MB"),
+        (series([{"text": "x" * (2 << 20)}]), "record 1: the record is over 1,000,000 bytes"),
+        (series([{"text": ["x" * 1000] * 2000}]), "record 1: the record is over 1,000,000 bytes"),
         (b"PAR1\x15 and no more", "not valid Parquet"),
     ],
     ids=range(8),
 )
 def test_broken_data_stops_with_its_place(content, message):
     with pytest.raises(StreamSFMError, match=message):
-        read(content, "t", "--max-record-mb=1")
+        read(content, "t", "--max-record-bytes=1000000")
 
 
 @given(records)

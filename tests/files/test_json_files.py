@@ -79,12 +79,12 @@ def test_a_bad_line_is_rejected_alone(line, reason, place):
         (',\n{"text": "cut', "line 3: not valid JSON"),
         (',\n{"text": oops},\n{"text": "x"}]', "line 3: not valid JSON"),
         pytest.param(',\n{"text": ' + "[" * 100_000, "nested too deeply", id="deep"),
-        pytest.param(',\n{"text": "' + "x" * (3 << 20), "over 1 MB", id="long"),
+        pytest.param(',\n{"text": "' + "x" * (3 << 20), "over 1,000,000 bytes", id="long"),
     ],
 )
 def test_a_broken_array_stops_with_its_line(ending, message):
     with pytest.raises(StreamSFMError, match=message):
-        read('[\n{"label": "a", "text": "one"}' + ending, "t.json", "--max-record-mb=1")
+        read('[\n{"label": "a", "text": "one"}' + ending, "t.json", "--max-record-bytes=1000000")
 
 
 def test_nested_fields_are_found_or_named():

@@ -15,7 +15,7 @@ records = st.lists(st.tuples(labels, line_texts), min_size=1, max_size=6)
 @given(records, steps)
 def test_labelled_lines_are_read_back(records, step):
     content = "".join(f"{label} {text}\n" for label, text in records)
-    flags = ["--format=lines", "--label=1", "--encoding=utf-8"]
+    flags = ["--format=text", "--label=1", "--encoding=utf-8"]
     assert read_piped(content, step, *flags).records == records
 
 

@@ -51,9 +51,9 @@ def test_joined_files_lose_their_repeated_marks_and_headers():
     ],
 )
 def test_a_line_over_the_limit_is_rejected_and_the_rest_is_read(name, content, line):
-    found = read(content.replace("{}", "x" * (3 << 19)), name, "--max-record-mb=1")
+    found = read(content.replace("{}", "x" * (3 << 19)), name, "--max-record-bytes=1000000")
     assert found.records == [("a", "one"), ("a", "two")]
-    assert found.reasons == {line: "the record is over 1 MB (see --max-record-mb)"}
+    assert found.reasons == {line: "the record is over 1,000,000 bytes (see --max-record-bytes)"}
 
 
 def test_a_long_line_under_the_limit_is_whole():
@@ -61,6 +61,7 @@ def test_a_long_line_under_the_limit_is_whole():
     assert read(tsv(records)).records == records
 
 
-def test_a_line_that_never_ends_stops_the_reading():
+def test_a_line_that_never_ends_stops_the_reading(monkeypatch):
+    monkeypatch.setattr("stream_sfm.files.text._ENDLESS", 1 << 23)
     with pytest.raises(StreamSFMError, match="a line has no end"):
-        read(gzip.compress(b"x" * (17 << 20), 1), "t.gz", "--max-record-mb=1")
+        read(gzip.compress(b"x" * (17 << 20), 1), "t.gz", "--max-record-bytes=1000000")

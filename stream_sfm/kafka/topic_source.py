@@ -1,0 +1,184 @@
+"""A stretch of a topic as rows, for the commands that otherwise read files.
+
+It reads committed records without joining a group, so no group's offsets move.
+"""
+
+import heapq
+import logging
+import math
+import time
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import product
+from operator import attrgetter
+from typing import Any
+
+from kafka import KafkaConsumer, TopicPartition
+
+from stream_sfm.errors import StreamSFMError
+from stream_sfm.files.rows import Origin, Rows
+from stream_sfm.kafka import client
+from stream_sfm.kafka.connection import Connection
+from stream_sfm.kafka.payloads import Decoder, Message
+from stream_sfm.kafka.topics import find_topic
+
+logger = logging.getLogger(__name__)
+
+_BATCH_RECORDS = 4096
+_BATCH_BYTES = 1 << 20
+
+
+@dataclass(frozen=True)
+class Bound:
+    """An offset or a time (seconds since the epoch) for every partition; neither, for no bound."""
+
+    offset: int | None = None
+    time: float | None = None
+
+
+class TopicRows:
+    """The records from `start` up to but not including `end`, the partitions merged by time."""
+
+    unit = "offset"
+
+    def __init__(
+        self, connection: Connection, topic: str, decoder: Decoder, start: Bound, end: Bound
+    ) -> None:
+        self.name = f"topic {topic}"
+        self.total: int | None = None
+        self.done = 0
+        self._connection = connection
+        self._topic = topic
+        self._decoder = decoder
+        self._start = start
+        self._end = end
+
+    def __iter__(self) -> Iterator[Rows]:
+        with client.clear_errors(self._connection):
+            with client.open_admin(self._connection) as admin:
+                count = find_topic(admin, self._topic).partitions
+            with client.open_consumer(self._connection) as consumer:
+                spans = self._spans(
+                    consumer, [TopicPartition(self._topic, n) for n in range(count)]
+                )
+                self.total = sum(map(len, spans.values()))
+                reader = _Reader(consumer, spans)
+                merged = heapq.merge(*map(reader.messages, spans), key=attrgetter("timestamp"))
+                for batch in _batches(merged):
+                    self.done += len(batch)
+                    yield self._rows(batch)
+
+    def _spans(
+        self, consumer: KafkaConsumer, partitions: list[TopicPartition]
+    ) -> dict[TopicPartition, range]:
+        firsts = consumer.beginning_offsets(partitions, timeout_ms=client.REQUEST_MS)
+        ends = consumer.end_offsets(partitions, timeout_ms=client.REQUEST_MS)
+        starts = _offsets(consumer, self._start, firsts, ends)
+        stops = _offsets(consumer, self._end, ends, ends)
+        if any(starts[one] < firsts[one] for one in partitions):
+            logger.warning("%s: the first records asked for have been deleted", self.name)
+        spans = {
+            one: range(max(starts[one], firsts[one]), min(stops[one], ends[one]))
+            for one in partitions
+        }
+        return {partition: span for partition, span in spans.items() if span}
+
+    def _rows(self, batch: Sequence[Message]) -> Rows:
+        decoded = self._decoder.decode(batch)
+        block, messages = decoded.block, list(decoded.messages)
+        ids = [
+            f"{message.partition}:{message.offset}" if given is None and text is not None else given
+            for given, text, message in zip(block.ids, block.texts, messages, strict=True)
+        ]
+        columns: dict[str, list[Any]] = {
+            "id": ids,
+            "text": [*block.texts],
+            "label": [*block.labels],
+        }
+        if block.weights:
+            columns["weight"] = [*block.weights]
+        faults = {}
+        if decoded.refused:  # they go back in their places, for --strict to stop at
+            reasons = {id(message): reason for message, reason in decoded.refused}
+            listed = reasons.keys() | map(id, messages)
+            messages = [message for message in batch if id(message) in listed]
+            faults = {
+                row: reasons[id(one)] for row, one in enumerate(messages) if id(one) in reasons
+            }
+            for row, column in product(faults, columns.values()):
+                column.insert(row, None)
+        times = [message.timestamp / 1000 for message in messages]
+        return Rows(columns, lambda row: _origin(messages[row]), faults, times)
+
+
+class _Reader:
+    """Each partition's records on demand. One that is ahead of the merge is not fetched from."""
+
+    def __init__(self, consumer: KafkaConsumer, spans: dict[TopicPartition, range]) -> None:
+        self._consumer = consumer
+        self._spans = spans
+        self._waiting: dict[TopicPartition, deque[Message]] = {one: deque() for one in spans}
+        if spans:
+            consumer.assign(list(spans))
+        for partition, span in spans.items():
+            consumer.seek(partition, span.start)
+
+    def messages(self, partition: TopicPartition) -> Iterator[Message]:
+        waiting = self._waiting[partition]
+        while waiting or self._fetch(partition):
+            yield waiting.popleft()
+
+    def _fetch(self, partition: TopicPartition) -> bool:
+        """Wait for more of the partition's records; False at its end."""
+        wanted = [one for one in self._spans if not self._waiting[one] and self._remaining(one) > 0]
+        self._consumer.pause(*(self._spans.keys() - wanted))
+        self._consumer.resume(*wanted)
+        remaining, deadline = math.inf, 0.0
+        while not self._waiting[partition] and (now_remaining := self._remaining(partition)) > 0:
+            if now_remaining < remaining:
+                remaining, deadline = now_remaining, time.monotonic() + 2 * client.REQUEST_SECONDS
+            elif time.monotonic() > deadline:  # with the broker gone, poll says nothing
+                raise StreamSFMError(f"topic {partition.topic}: the broker has stopped answering")
+            for one, messages in self._consumer.poll(100).items():
+                stop = self._spans[one].stop
+                self._waiting[one].extend(message for message in messages if message.offset < stop)
+                if one != partition:
+                    self._consumer.pause(one)
+        return bool(self._waiting[partition])
+
+    def _remaining(self, partition: TopicPartition) -> int:
+        position: int = self._consumer.position(partition, timeout_ms=client.REQUEST_MS)
+        return self._spans[partition].stop - position
+
+
+def _offsets(
+    consumer: KafkaConsumer,
+    bound: Bound,
+    unbounded: dict[TopicPartition, int],
+    ends: dict[TopicPartition, int],
+) -> dict[TopicPartition, int]:
+    if bound.time is None:
+        return unbounded if bound.offset is None else dict.fromkeys(ends, bound.offset)
+    times = dict.fromkeys(ends, max(0, round(bound.time * 1000)))
+    found = consumer.offsets_for_times(times, timeout_ms=client.REQUEST_MS)
+    return {one: found[one].offset if found[one] else end for one, end in ends.items()}
+
+
+def _batches(messages: Iterable[Message]) -> Iterator[list[Message]]:
+    batch, size = [], 0
+    for message in messages:
+        batch.append(message)
+        size += len(message.value or b"")
+        if len(batch) == _BATCH_RECORDS or size >= _BATCH_BYTES:
+            yield batch
+            batch, size = [], 0
+    if batch:
+        yield batch
+
+
+def _origin(message: Message) -> Origin:
+    source = f"topic {message.topic}, partition {message.partition}"
+    return Origin(
+        source, "offset", message.offset, (message.value or b"").decode(errors="surrogateescape")
+    )
