@@ -1,0 +1,225 @@
+"""The shared dictionary: a slot for each label learned, within a memory budget."""
+
+import threading
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from stream_sfm.compiled import Array
+from stream_sfm.embed.patterns import find_patterns, new_patterns, new_scratch, room_needed
+from stream_sfm.embed.spelling import LONGEST_SPELLING, read_spelling
+from stream_sfm.embed.symbols import to_symbols
+from stream_sfm.embed.table import (
+    FREQUENCY,
+    PAYLOAD,
+    Entries,
+    Table,
+    append_entries,
+    find_slots,
+    index_slots,
+    learn_patterns,
+)
+
+_BUCKETS_PER_SLOT = 3
+_SPELLING_PER_SLOT = 10
+_FEWEST_SLOTS, _MOST_SLOTS = 64, 1 << 28
+_GROWTH = 4
+# The share forgotten of each quarter of the slots, oldest first. A new label thus competes with
+# labels of its own age, and not with those that have had the whole stream to become frequent.
+_FORGET = (0.05, 0.15, 0.45, 0.65)
+
+
+class Dictionary:
+    """Labels with their frequencies, their spellings and `payload` floats each for the heads.
+
+    What it holds depends only on what it has learned and on the budget, never on how much of the
+    budget happens to be allocated. Hold `lock` while using `table`.
+    """
+
+    def __init__(self, budget: int, payload: int = 0) -> None:
+        self.budget = budget
+        self.payload = payload
+        self.records = 0
+        self.lock = threading.RLock()
+        self.table = _new_table(_FEWEST_SLOTS, payload)
+
+    def __len__(self) -> int:
+        return int(self.table.size[0]) - 1
+
+    @property
+    def nbytes(self) -> int:
+        table = self.table
+        parts = (table.keys, table.buckets, table.spellings, table.spelling_starts)
+        return sum(part.nbytes for part in parts)
+
+    @property
+    def max_slots(self) -> int:
+        per_slot = 4 * (_row_words(self.payload) + _BUCKETS_PER_SLOT + 1) + _SPELLING_PER_SLOT
+        return max(_FEWEST_SLOTS, min(self.budget // per_slot, _MOST_SLOTS))
+
+    @property
+    def crowded_at(self) -> tuple[int, int]:
+        """The slots and the bytes of spelling past which `thin_out` forgets."""
+        slots = self.max_slots * 15 // 16
+        return slots, slots * _SPELLING_PER_SLOT - LONGEST_SPELLING
+
+    def learn(self, strings: Sequence[str]) -> None:
+        """Count the ESP nodes of each string."""
+        for string in strings:
+            symbols, found = to_symbols([string]), new_patterns(1, room_needed(1, len(string)))
+            find_patterns(symbols, False, False, new_scratch(len(string)), found)
+            labels = found.labels[: found.bounds[0, 1]]
+            with self.lock:
+                self.reserve(len(labels))
+                slots = self.slots(labels)
+                learn_patterns(self.table, found, 0, symbols.codes, slots, np.empty_like(slots))
+                self.records += 1
+                self.thin_out()
+
+    def slots(self, labels: Array) -> Array:
+        """0 for a label that is not here."""
+        slots = np.empty(len(labels), np.uint32)
+        with self.lock:
+            find_slots(self.table, np.ascontiguousarray(labels, np.uint64), slots)
+        return slots
+
+    def frequencies(self, labels: Array) -> Array:
+        """How many of the learned records held each label."""
+        with self.lock:
+            return self.table.words[self.slots(labels), FREQUENCY]
+
+    def spell(self, label: int, limit: int = 1 << 24) -> str | None:
+        """The text that a label stands for, or None if it is not here."""
+        with self.lock:
+            stored = self._spelling(label)
+            return None if stored is None else read_spelling(stored, self._spelling, limit)
+
+    def _spelling(self, label: int) -> bytes | None:
+        slot = int(self.slots(np.array([label], np.uint64))[0])
+        start, end = self.table.spelling_starts[slot : slot + 2]
+        return self.table.spellings[start:end].tobytes() if slot else None
+
+    def entries(self) -> Entries:
+        """Views of the rows in use, slot 0 included."""
+        table, size = self.table, len(self) + 1
+        starts = table.spelling_starts[: size + 1]
+        return Entries(table.keys[:size], starts, table.spellings[: starts[-1]])
+
+    def reserve(self, count: int, spelling: int | None = None) -> None:
+        """Allocate for `count` more entries with so many bytes of spelling, as the budget allows."""
+        if spelling is None:
+            spelling = count * LONGEST_SPELLING
+        spelling += len(self.entries().spellings)
+        wanted = max(len(self) + 1 + count, spelling // _SPELLING_PER_SLOT + 1)
+        if len(self.table.keys) < min(wanted, self.max_slots):
+            self._move_to(self._capacity_for(wanted))
+
+    def _capacity_for(self, slots: int) -> int:
+        """A fraction of the most, so that the last move needs no more memory than the budget."""
+        capacity = self.max_slots
+        while capacity // _GROWTH >= max(slots, _FEWEST_SLOTS):
+            capacity //= _GROWTH
+        return capacity
+
+    def _move_to(self, capacity: int) -> None:
+        entries = self.entries()
+        self.table = _new_table(capacity, self.payload)
+        self._fill(entries)
+
+    def _fill(self, entries: Entries) -> None:
+        table, (size, width) = self.table, entries.keys.shape
+        table.keys[:size, :width] = entries.keys
+        table.spelling_starts[: size + 1] = entries.spelling_starts
+        table.spellings[: len(entries.spellings)] = entries.spellings
+        table.size[0] = size
+        index_slots(table, 1)
+
+    def restore(self, entries: Entries) -> None:
+        """Take over checked `entries`, which must fit the budget."""
+        slots = max(len(entries.keys), len(entries.spellings) // _SPELLING_PER_SLOT + 1)
+        self.table = _new_table(self._capacity_for(slots), self.payload)
+        self._fill(entries)
+
+    def fits(self, entries: Entries) -> bool:
+        slots, spelling = self.crowded_at
+        return len(entries.keys) <= slots and len(entries.spellings) <= spelling
+
+    def reshape(self, budget: int, payload: int) -> None:
+        """Widen the rows with zeros, after forgetting what would no longer fit."""
+        self.budget, self.payload = budget, payload
+        self.thin_out()
+        self.restore(self.entries())
+
+    def add(self, entries: Entries, picks: Array) -> None:
+        """Append the picked entries, whose labels are new here, whatever the budget says."""
+        first, starts = len(self) + 1, entries.spelling_starts
+        spelling = int((starts[picks + 1] - starts[picks]).sum(dtype=np.int64))
+        self.reserve(len(picks), spelling)
+        spelling += len(self.entries().spellings)
+        needed = max(first + len(picks), spelling // _SPELLING_PER_SLOT + 1)
+        if needed > len(self.table.keys):
+            self._move_to(needed)
+        append_entries(self.table, entries, picks)
+        index_slots(self.table, first)
+
+    def thin_out(self) -> None:
+        """If the dictionary is nearly full, forget its rarest entries."""
+        table = self.table
+        if not self.fits(self.entries()):
+            while not self.fits(entries := self.entries()):
+                kept = _survivors(table.words[: len(entries.keys), FREQUENCY])
+                table.size[0] = 1
+                append_entries(table, entries, kept)
+                entries.keys[len(kept) + 1 :] = 0
+            table.buckets[:] = 0
+            index_slots(table, 1)
+        if len(table.keys) > self.max_slots:
+            self.restore(self.entries())
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        with self.lock:
+            entries = Entries(*(part.copy() for part in self.entries()))
+            return self.budget, self.payload, self.records, entries
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        self.budget, self.payload, self.records, entries = state
+        self.lock = threading.RLock()
+        self.restore(entries)
+
+
+def _row_words(payload: int) -> int:
+    return (PAYLOAD + payload + 1) // 2 * 2
+
+
+def _new_table(capacity: int, payload: int) -> Table:
+    width = _row_words(payload) // 2
+    # Rows start on a cache line.
+    spare = np.zeros(capacity * width + 8, np.uint64)
+    keys = spare[-spare.ctypes.data % 64 // 8 :][: capacity * width].reshape(capacity, width)
+    return Table(
+        keys=keys,
+        words=keys.view(np.uint32),
+        values=keys.view(np.float32),
+        buckets=np.zeros(capacity * _BUCKETS_PER_SLOT, np.uint32),
+        spellings=np.zeros(capacity * _SPELLING_PER_SLOT, np.uint8),
+        spelling_starts=np.zeros(capacity + 1, np.uint32),
+        size=np.ones(1, np.int64),
+        slot_mask=(1 << capacity.bit_length()) - 1,
+    )
+
+
+def _survivors(frequencies: Array) -> Array:
+    """The slots to keep, in order. Among equally rare entries the older go first."""
+    kept = []
+    edges = np.linspace(1, len(frequencies), len(_FORGET) + 1).astype(np.int64)
+    for start, end, share in zip(edges, edges[1:], _FORGET, strict=False):
+        generation = np.minimum(frequencies[start:end], 0xFFFF).astype(np.uint16)
+        at_most = np.cumsum(np.bincount(generation, minlength=1))
+        forget = int(np.ceil(share * len(generation)))
+        cutoff = np.searchsorted(at_most, forget)
+        keep = generation > cutoff
+        tied = np.flatnonzero(generation == cutoff)
+        keep[tied[len(tied) - (at_most[cutoff] - forget) :]] = True
+        kept.append(start + np.flatnonzero(keep))
+    return np.concatenate(kept)

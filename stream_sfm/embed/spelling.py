@@ -1,0 +1,83 @@
+"""What the dictionary stores to spell a pattern out: its kind, then UTF-8 or its children."""
+
+import re
+import struct
+from collections.abc import Callable
+
+import numpy as np
+
+from stream_sfm.compiled import Array, inline
+from stream_sfm.embed.patterns import (
+    BRANCH,
+    LONGEST_LITERAL,
+    PLACED,
+    SHAPE,
+    SUBSTRING,
+    Patterns,
+)
+
+LONGEST_SPELLING = 1 + 4 * LONGEST_LITERAL
+FORGOTTEN = "\N{HORIZONTAL ELLIPSIS}"
+_DEEPEST = 32  # above any real tree; stored data could otherwise loop
+
+
+@inline
+def write_spelling(patterns: Patterns, index: int, codes: Array, out: Array, at: int) -> int:
+    """Append one pattern's spelling to `out`, and return the new end."""
+    kind, start, end = patterns.kinds[index], patterns.spans[index, 0], patterns.spans[index, 1]
+    out[np.uint64(at)] = kind
+    at += 1
+    if kind == BRANCH:
+        for child in range(3 if patterns.children[index, 2] else 2):
+            for byte in range(8):
+                out[np.uint64(at + byte)] = patterns.children[index, child] >> np.uint64(8 * byte)
+            at += 8
+        return at
+    out[np.uint64(at)] = start
+    at += kind == PLACED
+    for i in range(start, end):
+        code = codes[np.uint64(i)] if np.uint64(i) < np.uint64(len(codes)) else ord(" ")
+        if code < 0x80:
+            out[np.uint64(at)] = code
+            at += 1
+        else:
+            at = _write_multibyte(code, out, at)
+    return at
+
+
+@inline
+def _write_multibyte(code: int, out: Array, at: int) -> int:
+    tail = 1 + (code >= 0x800) + (code >= 0x10000)
+    out[at] = (0xFF80 >> tail) | (code >> (6 * tail))
+    for i in range(1, tail + 1):
+        out[at + i] = 0x80 | ((code >> (6 * (tail - i))) & 0x3F)
+    return at + tail + 1
+
+
+def read_spelling(stored: bytes, look_up: Callable[[int], bytes | None], limit: int) -> str:
+    """Up to about `limit` symbols of a pattern. A digit that could be any is shown as #."""
+    pieces: list[str] = []
+    pending: list[tuple[bytes | None, int]] = [(stored, 0)]
+    length = 0
+    while pending and length < limit:
+        entry, depth = pending.pop()
+        if entry and entry[0] == BRANCH and len(entry) in (17, 25) and depth < _DEEPEST:
+            children = struct.unpack(f"<{len(entry) // 8}Q", entry[1:])
+            pending += [(look_up(child), depth + 1) for child in reversed(children)]
+        else:
+            pieces.append((_literal(entry) if entry else "") or FORGOTTEN)
+            length += len(pieces[-1])
+    return "".join(pieces) + (FORGOTTEN if pending else "")
+
+
+def _literal(entry: bytes) -> str:
+    kind = entry[0]
+    try:
+        text = entry[2 if kind == PLACED else 1 :].decode("utf-8", "surrogatepass")
+    except UnicodeDecodeError:
+        return FORGOTTEN
+    if kind == PLACED and text:
+        return f"{text} (at {entry[1]})"
+    if kind == SHAPE:
+        text = re.sub("[0-9]", "#", text)
+    return text.lower() if kind in (SUBSTRING, SHAPE) else text

@@ -1,0 +1,103 @@
+"""The envelope of everything stored: magic number, version, msgpack header, raw arrays, checksum.
+
+docs/formats.md gives the layout byte by byte.
+"""
+
+import math
+import struct
+import zlib
+from collections.abc import Mapping
+from typing import IO, Any
+
+import msgpack
+import numpy as np
+
+from stream_sfm.compiled import Array
+from stream_sfm.errors import ModelFileError
+
+VERSION = 1
+_PREFIX = struct.Struct("<8sIQ")  # magic, version, length of the header
+_CHECKSUM = struct.Struct("<I")
+_DTYPES = ("|u1", "<u2", "<u4", "<u8", "<i4", "<i8", "<f4", "<f8")
+_PIECE = 1 << 24
+
+
+def write_container(
+    file: IO[bytes], magic: bytes, header: Mapping[str, Any], arrays: Mapping[str, Array]
+) -> None:
+    arrays = {
+        name: np.ascontiguousarray(array, array.dtype.newbyteorder("<"))
+        for name, array in arrays.items()
+    }
+    listing = [[name, array.dtype.str, array.shape] for name, array in arrays.items()]
+    packed = msgpack.packb([dict(header), listing], unicode_errors="surrogatepass")
+    prefix = _PREFIX.pack(magic, VERSION, len(packed))
+    checksum = 0
+    for part in (prefix, packed, *(a.reshape(-1).view(np.uint8).data for a in arrays.values())):
+        file.write(part)
+        checksum = zlib.crc32(part, checksum)
+    file.write(_CHECKSUM.pack(checksum))
+
+
+def read_container(
+    file: IO[bytes], magic: bytes, name: str
+) -> tuple[dict[str, Any], dict[str, Array]]:
+    """Read one container and no further. `name` is the place that errors name."""
+    start = file.read(len(magic))
+    if start != magic:
+        cause = "truncated" if magic.startswith(start) else "not of the expected kind"
+        kind = "empty" if not start else cause
+        raise ModelFileError(f"{name}: {kind}; stream-sfm's own begins with {magic!r}")
+    reader = _Reader(file, name, zlib.crc32(start))
+    _, version, length = _PREFIX.unpack(start + reader.take(_PREFIX.size - len(magic)))
+    if version > VERSION:
+        raise ModelFileError(
+            f"{name}: format version {version} is newer than this release reads ({VERSION}); "
+            "upgrade stream-sfm"
+        )
+    header, listing = _parse_header(reader.take(length), name)
+    parts = [
+        reader.take(math.prod(shape) * np.dtype(dtype).itemsize) for _, dtype, shape in listing
+    ]
+    expected = reader.checksum
+    if version < 1 or _CHECKSUM.unpack(reader.take(_CHECKSUM.size)) != (expected,):
+        raise ModelFileError(f"{name}: corrupt (its checksum does not match)")
+    return header, {
+        key: np.frombuffer(part, dtype).reshape(shape)
+        for (key, dtype, shape), part in zip(listing, parts, strict=True)
+    }
+
+
+class _Reader:
+    def __init__(self, file: IO[bytes], name: str, checksum: int) -> None:
+        self.file, self.name, self.checksum = file, name, checksum
+
+    def take(self, length: int) -> bytearray:
+        """In pieces, so that a false length cannot claim more memory than the data has."""
+        data = bytearray()
+        while len(data) < length:
+            piece = self.file.read(min(length - len(data), _PIECE))
+            if not piece:
+                raise ModelFileError(f"{self.name}: truncated or corrupt (it ends too early)")
+            self.checksum = zlib.crc32(piece, self.checksum)
+            data += piece
+        return data
+
+
+def _parse_header(packed: bytearray, name: str) -> tuple[dict[str, Any], list[Any]]:
+    try:
+        content = msgpack.unpackb(packed, unicode_errors="surrogatepass", strict_map_key=False)
+    except (ValueError, TypeError, msgpack.UnpackException):
+        content = None
+    match content:
+        case [dict(header), list(listing)] if all(map(_describes_array, listing)):
+            return header, listing
+    raise ModelFileError(f"{name}: corrupt (its header cannot be read)")
+
+
+def _describes_array(item: object) -> bool:
+    match item:
+        case [str(), str(dtype), list(shape)] if dtype in _DTYPES and len(shape) <= 3:
+            sides = [side for side in shape if type(side) is int and side >= 0]
+            return sides == shape and math.prod(max(side, 1) for side in sides) < 1 << 48
+    return False
