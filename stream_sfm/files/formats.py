@@ -7,6 +7,7 @@ from itertools import chain
 
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.files.binary_files import msgpack_start, read_msgpack, read_parquet
+from stream_sfm.files.columns import repeats
 from stream_sfm.files.json_files import read_json, read_json_lines
 from stream_sfm.files.layout import REGULAR, Layout, find_layout
 from stream_sfm.files.line_files import FASTTEXT_LABEL, read_fasta, read_fasttext, read_lines
@@ -37,8 +38,8 @@ _UNREADABLE = {
 }
 _CONTROL_BYTES = bytes([*range(9), *range(14, 27), *range(28, 31)])
 _LINE_READERS = {"fasta": read_fasta, "fasttext": read_fasttext, "text": read_lines}
-_JSON_START = re.compile(r'\s*(//.*\s*)*(\[\s*)?\{\s*"|\s*(\[\s*\{?|\{)\s*\Z')
-_FASTA_START = re.compile(r"\s*(;.*\s*)*>.*\n\s*[A-Za-z*.-]+ *(\n|\Z)")
+_JSON_START = re.compile(r'\s*+(//.*+\s*+)*+(\[\s*+)?\{\s*+"|\s*+(\[\s*+\{?|\{)\s*+\Z')
+_FASTA_START = re.compile(r"\s*+(;.*+\s*+)*+>.*\n\s*+[A-Za-z*.-]++ *+(\n|\Z)")
 
 
 def read_rows(source: Input, options: ReadOptions) -> Iterator[Rows]:
@@ -138,8 +139,9 @@ def _is_table(text: Text, layout: Layout, options: ReadOptions) -> bool:
         is_prose = ", " in layout.header.record or "; " in layout.header.record
         is_expected = options.labels == "needed" or bool(options.label)
         return is_expected or (layout.regularity > 0.5 and not is_prose)
-    is_marked = layout.has_label_column or (layout.separator == "\t" and options.labels == "needed")
-    if layout.regularity < REGULAR or not (is_marked or not options.need_texts):
+    if layout.separator == "\t" and options.labels == "needed":
+        return True
+    if layout.regularity < REGULAR or not (layout.has_label_column or _must_split(layout, options)):
         return False
     if options.labels == "unused" and not options.label:
         logger.warning(
@@ -149,3 +151,13 @@ def _is_table(text: Text, layout: Layout, options: ReadOptions) -> bool:
         )
         return False
     return True
+
+
+def _must_split(layout: Layout, options: ReadOptions) -> bool:
+    """Whether regular lines need their separator to give a label, since no first word does."""
+    if options.labels != "needed":
+        return False
+    if not options.need_texts:
+        return True
+    first_words = [row.record.split(None, 1)[0] for row in layout.rows]
+    return len(first_words) > 2 and not repeats(first_words) and not options.label

@@ -41,7 +41,7 @@ class Layout:
         name = _SEPARATORS.get(self.separator, repr(self.separator))
         parts = ["one column" if self.width == 1 else f"separated by {name}"]
         if self.header is None:
-            parts.append("no header")
+            parts.append("no header (see --header)")
         if self.has_title:
             parts.append(f"skipping what is above line {(self.header or self.rows[0]).line}")
         return ", ".join(parts)
@@ -152,9 +152,12 @@ def _find_header(rows: Sequence[Row], options: ReadOptions) -> int | None:
         if len(_known_names(row, options)) >= 2 and _could_be_header(row, rows[place + 1 :]):
             return place
     width = _usual_width(rows)
+    # Rows may end in separators that the header lacks.
+    filled = (n for row in rows[:100] for n, cell in enumerate(row.cells, 1) if cell.strip())
+    named_width = min(width, max(filled, default=0))
     for place, row in top:
         below = rows[place + 1 :]
-        if len(row.cells) < width or (width > 1 and not any(map(str.strip, row.cells[1:]))):
+        if len(row.cells) < named_width or (width > 1 and not any(map(str.strip, row.cells[1:]))):
             continue  # a title
         if options.header or _given_names(row, options):
             return place
@@ -209,19 +212,21 @@ def _recurs(row: Row, below: Sequence[Row]) -> bool:
 
 
 def _is_unlike(row: Row, below: Sequence[Row]) -> bool:
-    others = [one.cells for one in below if len(one.cells) == len(row.cells)]
-    columns = zip(*(cells for cells in others if cells != row.cells), strict=True)
+    others = [one.cells for one in below if len(one.cells) >= len(row.cells)]
+    columns = zip(*(cells for cells in others if cells != row.cells), strict=False)
     return any(map(_stands_out, row.cells, columns))
 
 
 def _stands_out(name: str, cells: Sequence[str]) -> bool:
+    """Whether a cell that is not found again is unlikely as a value of the column below it."""
     name, values = name.strip(), [cell.strip() for cell in cells if cell.strip()]
-    if not name or not values:
+    if sum(map(is_number_or_date, values)) > 0.9 * len(values):
+        return True
+    if not name or len(values) < 3:
         return False
-    all_numbers = sum(map(is_number_or_date, values)) > 0.9 * len(values)
-    only_lone_value = min(Counter(values).values()) > 1
+    others_recur = list(Counter(values).values()).count(1) <= len(values) / 20
     much_shorter = " " not in name and 3 * len(name) <= sorted(map(len, values))[len(values) // 10]
-    return all_numbers or (len(values) >= 3 and (only_lone_value or much_shorter))
+    return others_recur or much_shorter
 
 
 def _edges(cells: Sequence[str]) -> list[tuple[int, str]]:

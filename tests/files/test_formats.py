@@ -69,6 +69,8 @@ def test_every_stream_is_read_exactly(data):
         "hello,message\nbye\n",
         "[INFO] started\n[WARN] stopped\n",
         "{braces} are text\n",
+        "/" * 200 + "\n" + ";" * 200 + "\n",
+        ";" * 200 + "\nwords\n",
         "> a quoted reply\nand my answer\n",
         '"a quote, never closed\nand; another|line\n',
         "ERROR,disk 1 full\nERROR,disk 2 full\nINFO,all well\n" * 10,

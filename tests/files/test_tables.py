@@ -41,6 +41,7 @@ SAVED_AS = {
     "padded tabs": tsv([(f" {label} ", f" {text}  ") for label, text in RECORDS]),
     "empty columns": UNUSUAL.replace("\r\n", ",,,\n"),
     "empty columns below": "label,text\n" + table(RECORDS, None).replace("\r\n", ",\n"),
+    "empty columns below unusual names": "v1,v2\n" + table(RECORDS, None).replace("\r\n", ",\n"),
     "no last line end": CLEAN.rstrip(),
 }
 
