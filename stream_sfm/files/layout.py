@@ -52,7 +52,14 @@ class Layout:
 
     @cached_property
     def full_rows(self) -> list[list[str]]:
-        return [row.cells for row in self.rows if len(row.cells) == self.width]
+        """The rows with a cell for each column, give or take empty ones at the end."""
+        width = self.width
+        least = _filled_width(self.header.cells) if self.header else width
+        return [
+            (row.cells + [""] * (width - least))[:width]
+            for row in self.rows
+            if len(row.cells) >= least and not any(map(str.strip, row.cells[width:]))
+        ]
 
     @property
     def regularity(self) -> float:
@@ -146,6 +153,10 @@ def _usual_width(rows: Sequence[Row]) -> int:
     return max(widths, key=widths.__getitem__, default=1)
 
 
+def _filled_width(cells: Sequence[str]) -> int:
+    return max((number for number, cell in enumerate(cells, 1) if cell.strip()), default=0)
+
+
 def _find_header(rows: Sequence[Row], options: ReadOptions) -> int | None:
     top = list(enumerate(rows[:_MAX_TITLE_ROWS]))
     for place, row in top:
@@ -153,8 +164,7 @@ def _find_header(rows: Sequence[Row], options: ReadOptions) -> int | None:
             return place
     width = _usual_width(rows)
     # Rows may end in separators that the header lacks.
-    filled = (n for row in rows[:100] for n, cell in enumerate(row.cells, 1) if cell.strip())
-    named_width = min(width, max(filled, default=0))
+    named_width = min(width, max((_filled_width(row.cells) for row in rows[:100]), default=0))
     for place, row in top:
         below = rows[place + 1 :]
         if len(row.cells) < named_width or (width > 1 and not any(map(str.strip, row.cells[1:]))):
@@ -212,7 +222,8 @@ def _recurs(row: Row, below: Sequence[Row]) -> bool:
 
 
 def _is_unlike(row: Row, below: Sequence[Row]) -> bool:
-    others = [one.cells for one in below if len(one.cells) >= len(row.cells)]
+    width = _filled_width(row.cells)
+    others = [one.cells for one in below if len(one.cells) >= width]
     columns = zip(*(cells for cells in others if cells != row.cells), strict=False)
     return any(map(_stands_out, row.cells, columns))
 

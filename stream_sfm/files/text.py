@@ -92,17 +92,20 @@ class Text:
         decoder = codecs.getincrementaldecoder(self._encoding or "utf-8")()
         line_ends = io.IncrementalNewlineDecoder(None, translate=True)
         for piece in chain(filter(None, pieces), [b""]):
-            state = decoder.getstate()
             try:
-                text = decoder.decode(piece, not piece)
-            except UnicodeDecodeError:
-                decoder.setstate(state)
-                decoder.errors = "stream_sfm.mark"
-                text = self._mend(decoder.decode(piece, not piece))
-                decoder.errors = "strict"
+                text = self._decode_piece(decoder, piece)
             except UnicodeError as error:
                 raise StreamSFMError(f"{self.name} is not {self._encoding}: {error}") from None
             yield line_ends.decode(text, not piece)
+
+    def _decode_piece(self, decoder: codecs.IncrementalDecoder, piece: bytes) -> str:
+        state, decoder.errors = decoder.getstate(), "strict"
+        try:
+            return decoder.decode(piece, not piece)
+        except UnicodeDecodeError:
+            decoder.setstate(state)
+            decoder.errors = "stream_sfm.mark"
+            return self._mend(decoder.decode(piece, not piece))
 
     def _mend(self, text: str) -> str:
         """Where nobody named the encoding, bytes that are not UTF-8 are taken for Windows-1252."""

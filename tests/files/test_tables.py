@@ -42,6 +42,7 @@ SAVED_AS = {
     "empty columns": UNUSUAL.replace("\r\n", ",,,\n"),
     "empty columns below": "label,text\n" + table(RECORDS, None).replace("\r\n", ",\n"),
     "empty columns below unusual names": "v1,v2\n" + table(RECORDS, None).replace("\r\n", ",\n"),
+    "empty columns above": "v1,v2,,\n" + table(RECORDS, None),
     "no last line end": CLEAN.rstrip(),
 }
 
