@@ -2,14 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from stream_sfm.embed.cgk import cgk_counts
 from stream_sfm.embed.counts import Counts, esp_counts
+from stream_sfm.embed.dictionary import Dictionary
 from stream_sfm.embed.esp import FULL_HEIGHT
-from stream_sfm.embed.settings import check_seed, check_whole
+from stream_sfm.embed.settings import check_flag, check_seed, check_whole
 from stream_sfm.embed.symbols import as_string
 from stream_sfm.errors import RecordError
 
@@ -37,13 +39,28 @@ class Embedding:
 @dataclass(eq=False, repr=False, kw_only=True)
 class EspEmbedding(Embedding):
     height: int | None = None
+    tfidf: bool = False
+    memory_mb: int = 256
 
     def _check(self) -> None:
         if self.height is not None:
             check_whole("height", self.height, 0, FULL_HEIGHT)
+        check_flag("tfidf", self.tfidf)
+        check_whole("memory_mb", self.memory_mb, 1, 1 << 16)
+
+    @cached_property
+    def _dictionary(self) -> Dictionary:
+        return Dictionary(int(self.memory_mb) << 20)
 
     def _embed(self, strings: Sequence[str]) -> Counts:
-        return esp_counts(strings, FULL_HEIGHT if self.height is None else int(self.height))
+        rows = esp_counts(strings, FULL_HEIGHT if self.height is None else int(self.height))
+        if not self.tfidf:
+            return rows
+        records, frequencies = self._dictionary.records, self._dictionary.frequencies(rows.labels)
+        return rows._replace(values=rows.values * (1 + np.log((1 + records) / (1.0 + frequencies))))
+
+    def _learn(self, strings: Sequence[str]) -> None:
+        self._dictionary.learn(strings)
 
 
 @dataclass(eq=False, repr=False, kw_only=True)

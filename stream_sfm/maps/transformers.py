@@ -7,7 +7,7 @@ from typing import Any
 from river import base
 
 from stream_sfm.embed.embeddings import CgkEmbedding, Embedding, EspEmbedding, checked_string
-from stream_sfm.embed.vectors import Vector, Vectors, from_dicts
+from stream_sfm.embed.vectors import Vector, Vectors, from_dicts, label_of
 from stream_sfm.errors import RecordError
 from stream_sfm.maps.base import FeatureMap
 from stream_sfm.maps.cws import CwsMap
@@ -63,7 +63,21 @@ class ESP(EspEmbedding, _RiverEmbedding):
         The field that holds the text, when a dict is given.
     height
         Count only this many levels above the symbols. None counts the whole tree.
+    tfidf
+        Multiply each count by 1 + ln((1 + records) / (1 + records with the label)), over the
+        records given to `learn_one`. Without it, nothing learned changes a vector.
+    memory_mb
+        The budget of the dictionary that `learn_one` fills.
+
+    >>> esp = ESP()
+    >>> esp.learn_one("abab")
+    >>> {esp.spell(label): count for label, count in esp.transform_one("abab").items()}
+    {'a': 2.0, 'b': 2.0, 'ab': 2.0, 'abab': 1.0}
     """
+
+    def spell(self, label: int) -> str | None:
+        """The substring under a learned label; None if it is unknown or was forgotten."""
+        return self._dictionary.spell(label_of(label))
 
 
 @dataclass(eq=False, repr=False)

@@ -1,0 +1,154 @@
+"""stream-sfm features: a row of random features for each record, written as it goes."""
+
+import argparse
+import logging
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from typing import TYPE_CHECKING, Any, BinaryIO
+
+from stream_sfm.atomic import atomic_write
+from stream_sfm.cli.source_options import add_source_arguments, open_source
+from stream_sfm.errors import RecordError, StreamSFMError
+from stream_sfm.terminal import printable
+
+if TYPE_CHECKING:
+    from stream_sfm.engine.records import Block
+    from stream_sfm.files.feature_files import ClassNumbers
+    from stream_sfm.files.source import Source
+    from stream_sfm.maps.pipeline import Pipeline
+
+logger = logging.getLogger(__name__)
+
+_BLOCK_CELLS = 1 << 21  # of output, held at one time
+
+# By their names in Python. A setting that the chosen embedding and map do not have is refused.
+_SETTINGS: dict[str, tuple[type, str]] = {
+    "dim": (int, "number of columns (default: 1024)"),
+    "seed": (int, "the same seed gives the same features (default: 0)"),
+    "height": (int, "esp: count only this many levels above the symbols"),
+    "tfidf": (bool, "esp: weight counts by rarity in the input, which is then read twice"),
+    "memory_mb": (int, "esp: memory budget for TF-IDF frequencies (default: 256)"),
+    "beta": (float, "sfm: the kernel's width, best near a typical distance (default: 100)"),
+    "kernel": (str, "sfm: laplacian (default) or gaussian"),
+    "independence": (int, "sfm: from 2 (default) to 16"),
+    "generator": (str, "sfm: paper (default), or the quicker pool"),
+    "degree": (int, "tensor: the polynomial's degree (default: 2)"),
+    "constant": (float, "tensor: added to the inner product (default: 0)"),
+    "normalize": (bool, "tensor, cws: scale each vector to unit length, or sum, first"),
+    "bits": (int, "cws: a sample takes 2^bits columns (default: 2 to 8, by --dim)"),
+    "full": (bool, "cws: the full scheme, not the 0-bit one"),
+    "p": (float, "stable: the Lp norm to keep (default: 1)"),
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "files", metavar="FILE", nargs="*", help="read in order (default: standard input)"
+    )
+    parser.add_argument(
+        "--output", metavar="OUT", required=True, help="ending in .npy, .npz (sparse) or .libsvm"
+    )
+    parser.add_argument("--index", metavar="OUT.jsonl", help="write each row's id and label here")
+    parser.add_argument(
+        "--classes", metavar="LIST", help=".libsvm: number these labels 0, 1, ... in this order"
+    )
+    parser.add_argument(
+        "--unlabelled", action="store_true", help=".libsvm: read no labels, and write 0 for each"
+    )
+    group = parser.add_argument_group("features")
+    group.add_argument("--embed", default="esp", help="esp (default) or cgk")
+    group.add_argument("--map", default="sfm", help="sfm (default), tensor, count, cws or stable")
+    for name, (kind, meaning) in _SETTINGS.items():
+        how: dict[str, Any] = {"action": "store_true"} if kind is bool else {"type": kind}
+        group.add_argument(f"--{name.replace('_', '-')}", default=None, help=meaning, **how)
+    group.add_argument(
+        "--tfidf-from", metavar="FILE", help="as --tfidf, with rarity in this (training) file"
+    )
+    add_source_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    from stream_sfm.files.feature_files import ClassNumbers, open_features
+    from stream_sfm.maps.pipeline import Pipeline
+
+    libsvm = args.output.lower().endswith(".libsvm")
+    _check_flags(args, libsvm)
+    args.tfidf = True if args.tfidf_from else args.tfidf
+    pipeline = Pipeline(args.embed, args.map, **{name: getattr(args, name) for name in _SETTINGS})
+    numbers = ClassNumbers(args.classes and args.classes.split(",")) if libsvm else None
+    wanted = libsvm or args.index or args.label or args.label_pattern
+    need_labels = libsvm if wanted and not args.unlabelled else None
+    with ExitStack() as stack:
+        writer = stack.enter_context(open_features(args.output, pipeline.dim))
+        index = stack.enter_context(atomic_write(args.index)) if args.index else None
+        if args.tfidf:
+            _learn_frequencies(args, pipeline, need_labels)
+        source = stack.enter_context(open_source(args, args.files, need_labels=need_labels))
+        for block in source:
+            for rows, features, labels in _mapped(source, block, pipeline, numbers):
+                writer.write(features, labels)
+                if index:
+                    _write_index(index, block, rows)
+    if numbers:
+        numbers.summarise()
+    shape = f"{source.records:,} x {pipeline.dim:,}"
+    logger.info("Wrote %s features to %s.", shape, printable(args.output))
+
+
+def _check_flags(args: argparse.Namespace, libsvm: bool) -> None:
+    if args.classes is not None and not (libsvm and args.classes):
+        raise StreamSFMError("--classes lists the labels of a .libsvm file, separated by commas")
+    rereadable = args.files and all(os.path.isfile(p) or not os.path.exists(p) for p in args.files)
+    if args.tfidf and not args.tfidf_from and ("-" in args.files or not rereadable):
+        raise StreamSFMError("--tfidf reads its input twice: give a file, or --tfidf-from FILE")
+    taken = {os.path.realpath(path) for path in (*args.files, args.tfidf_from) if path}
+    for flag in ("output", "index", "rejects"):
+        if path := getattr(args, flag):
+            if os.path.realpath(path) in taken:
+                raise StreamSFMError(f"--{flag} {path} would overwrite another file of this run")
+            taken.add(os.path.realpath(path))
+
+
+def _learn_frequencies(args: argparse.Namespace, pipeline: "Pipeline", labels: bool | None) -> None:
+    from stream_sfm.embed.embeddings import MAX_LENGTH
+
+    reading = argparse.Namespace(**vars(args) | {"rejects": None})
+    del reading.from_offset  # so that the source is these files, even beside --topic
+    paths = [args.tfidf_from] if args.tfidf_from else args.files
+    with open_source(reading, paths, need_labels=labels) as source:
+        for block in source:
+            pipeline.learn([text for text in _texts(block) if len(text) <= MAX_LENGTH])
+
+
+def _texts(block: "Block") -> Sequence[str]:
+    return block.texts  # type: ignore[return-value]  # only a late label has no text
+
+
+def _mapped(
+    source: "Source", block: "Block", pipeline: "Pipeline", numbers: "ClassNumbers | None"
+) -> Iterator[tuple[range, Any, list[bytes]]]:
+    """The block in parts that fit in memory. A part that fails is halved to find the bad row."""
+    from stream_sfm.embed.embeddings import checked_string
+
+    size = max(1, _BLOCK_CELLS // pipeline.dim)
+    waiting = [range(len(block))[start : start + size] for start in range(0, len(block), size)]
+    while waiting:
+        rows = waiting.pop(0)
+        try:
+            features = pipeline.features([checked_string(block.texts[row]) for row in rows])
+            labels = [numbers.number(block.labels[row]) for row in rows] if numbers else []
+        except RecordError as error:
+            if len(rows) == 1:
+                source.reject(block, rows[0], str(error))
+            else:
+                waiting[:0] = rows[: len(rows) // 2], rows[len(rows) // 2 :]
+        else:
+            yield rows, features, labels
+
+
+def _write_index(file: BinaryIO, block: "Block", rows: range) -> None:
+    import json
+
+    for row in rows:
+        file.write(json.dumps({"id": block.ids[row], "label": block.labels[row]}).encode() + b"\n")

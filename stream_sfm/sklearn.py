@@ -1,0 +1,149 @@
+"""The embeddings and maps as scikit-learn transformers, with the settings of their River twins.
+
+>>> from sklearn.pipeline import make_pipeline
+>>> make_pipeline(ESP(), SFM(dim=64)).fit_transform(["win a prize", "see you soon"]).shape
+(2, 64)
+"""
+
+from typing import Any, Self
+
+import numpy as np
+
+from stream_sfm.compiled import Array
+from stream_sfm.embed.counts import Counts
+from stream_sfm.embed.embeddings import CgkEmbedding, Embedding, EspEmbedding, checked_strings
+from stream_sfm.embed.vectors import Vectors, holds_dicts, to_counts
+from stream_sfm.errors import RecordError
+from stream_sfm.maps.base import FeatureMap, Features
+from stream_sfm.maps.cws import CwsMap
+from stream_sfm.maps.sfm import FourierMap
+from stream_sfm.maps.stable import StableMap
+from stream_sfm.maps.tensor import CountMap, TensorMap
+
+try:
+    from sklearn.base import BaseEstimator, TransformerMixin
+    from sklearn.utils.validation import check_is_fitted, validate_data
+except ModuleNotFoundError as error:
+    raise ModuleNotFoundError(
+        "stream_sfm.sklearn needs scikit-learn: pip install 'stream-sfm[sklearn]'", name=error.name
+    ) from error
+
+__all__ = ["CGK", "CWS", "ESP", "SFM", "CountSketch", "StableProjection", "TensorSketch"]
+
+
+class _Transformer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
+    def __post_init__(self) -> None:
+        """scikit-learn wants settings checked by `fit`, never by the constructor."""
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.requires_fit = False
+        return tags
+
+
+class _Embedding(_Transformer, Embedding):
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.string, tags.input_tags.two_d_array = True, False
+        return tags
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        self._check()
+        return self
+
+    def transform(self, X: Any) -> Vectors:
+        """A sequence of {label: value}, for any map here or for `DictVectorizer`."""
+        self._check()
+        return Vectors(self._embed(checked_strings(X)))
+
+    def fit_transform(self, X: Any, y: Any = None) -> Vectors:
+        strings = checked_strings(X)  # X may be an iterator
+        return self.fit(strings).transform(strings)
+
+    def set_output(self, *, transform: str | None = None) -> Self:
+        """Changes nothing, but lets a pipeline pass the choice on to the map."""
+        return self
+
+    def get_feature_names_out(self, input_features: Any = None) -> None:
+        """There are no columns to name until the map."""
+
+
+class _Map(_Transformer, FeatureMap):
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = tags.input_tags.dict = True
+        tags.input_tags.positive_only = self._nonnegative
+        tags.transformer_tags.preserves_dtype = ["float32"]
+        return tags
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Checks the settings and the data. The features never depend on it."""
+        self._check()
+        self._rows(X, reset=True)
+        return self
+
+    def transform(self, X: Any) -> Features:
+        """From an embedding's output, dicts, or a dense or sparse matrix."""
+        return self._features(self._rows(X, reset=False))
+
+    def fit_transform(self, X: Any, y: Any = None) -> Features:
+        return self._features(self._rows(X, reset=True))
+
+    def get_feature_names_out(self, input_features: Any = None) -> Array:
+        return np.array([f"{type(self).__name__.lower()}{i}" for i in range(self.dim)], object)
+
+    def _rows(self, X: Any, reset: bool) -> Counts:
+        if not holds_dicts(X):
+            if isinstance(X, list | tuple) and isinstance(X[0], str | bytes):
+                raise RecordError("expected numbers, not texts; put ESP or CGK first")
+            X = validate_data(
+                self, X, reset=reset, accept_sparse="csr", ensure_non_negative=self._nonnegative
+            )
+        return to_counts(X, self._nonnegative)
+
+
+class ESP(_Embedding, EspEmbedding):
+    """See `stream_sfm.ESP`. With `tfidf`, `fit` learns the weights."""
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.requires_fit = bool(self.tfidf)
+        return tags
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return not self.tfidf or "_dictionary" in vars(self)
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        self._check()
+        self.__dict__.pop("_dictionary", None)
+        if self.tfidf:
+            self._learn(checked_strings(X))
+        return self
+
+    def transform(self, X: Any) -> Vectors:
+        check_is_fitted(self)
+        return super().transform(X)
+
+
+class CGK(_Embedding, CgkEmbedding):
+    """See `stream_sfm.CGK`."""
+
+
+class SFM(_Map, FourierMap):
+    """See `stream_sfm.SFM`."""
+
+
+class CountSketch(_Map, CountMap):
+    """See `stream_sfm.CountSketch`. The output is sparse."""
+
+
+class TensorSketch(_Map, TensorMap):
+    """See `stream_sfm.TensorSketch`."""
+
+
+class CWS(_Map, CwsMap):
+    """See `stream_sfm.CWS`. The output is sparse."""
+
+
+class StableProjection(_Map, StableMap):
+    """See `stream_sfm.StableProjection`."""
