@@ -77,7 +77,8 @@ class InputDrift:
         counts = esp_counts(texts, _HEIGHT)
         # Each node counts once, or the common letters would drown the rest.
         sketches: Floats = self._map._project(counts._replace(values=np.sign(counts.values)))
-        return sketches / np.sqrt(np.maximum(np.diff(counts.offsets), 1) * _DIM)[:, None]
+        sketches /= np.sqrt(np.maximum(np.diff(counts.offsets), 1) * _DIM)[:, None]
+        return sketches
 
     def _step(self, latest: Floats) -> bool:
         """A short window finds a sharp change soon, and a long one finds a slight change."""
@@ -117,4 +118,4 @@ def _compare(one: _Window, other: _Window) -> tuple[float, bool]:
     chance = float(noise.trace())
     noise.flat[:: _DIM + 1] += _RIDGE * chance / _DIM + 1e-9
     statistic = gap @ np.linalg.solve(noise, gap)
-    return math.sqrt(max(gap @ gap - chance, 0)), bool(statistic > _THRESHOLD)
+    return math.sqrt(max(float(gap @ gap) - chance, 0)), bool(statistic > _THRESHOLD)
