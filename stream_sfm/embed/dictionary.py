@@ -15,10 +15,11 @@ from stream_sfm.embed.table import (
     PAYLOAD,
     Entries,
     Table,
-    append_entries,
+    copy_entries,
     find_slots,
     index_slots,
     learn_patterns,
+    spelling_size,
 )
 
 _BUCKETS_PER_SLOT = 3
@@ -87,7 +88,7 @@ class Dictionary:
     def frequencies(self, labels: Array) -> Array:
         """How many of the learned records held each label."""
         with self.lock:
-            return self.table.words[self.slots(labels), FREQUENCY]
+            return np.asarray(self.table.words[self.slots(labels), FREQUENCY])
 
     def spell(self, label: int, limit: int = 1 << 24) -> str | None:
         """The text that a label stands for, or None if it is not here."""
@@ -107,7 +108,7 @@ class Dictionary:
         return Entries(table.keys[:size], starts, table.spellings[: starts[-1]])
 
     def reserve(self, count: int, spelling: int | None = None) -> None:
-        """Allocate for `count` more entries with so many bytes of spelling, as the budget allows."""
+        """Allocate for `count` more entries with so many bytes of spelling, within the budget."""
         if spelling is None:
             spelling = count * LONGEST_SPELLING
         spelling += len(self.entries().spellings)
@@ -153,15 +154,16 @@ class Dictionary:
 
     def add(self, entries: Entries, picks: Array) -> None:
         """Append the picked entries, whose labels are new here, whatever the budget says."""
-        first, starts = len(self) + 1, entries.spelling_starts
-        spelling = int((starts[picks + 1] - starts[picks]).sum(dtype=np.int64))
+        first, spelling = len(self) + 1, spelling_size(entries, picks)
         self.reserve(len(picks), spelling)
         spelling += len(self.entries().spellings)
         needed = max(first + len(picks), spelling // _SPELLING_PER_SLOT + 1)
         if needed > len(self.table.keys):
             self._move_to(needed)
-        append_entries(self.table, entries, picks)
-        index_slots(self.table, first)
+        table = self.table
+        copy_entries(entries, picks, Entries(table.keys, table.spelling_starts, table.spellings), first)
+        table.size[0] += len(picks)
+        index_slots(table, first)
 
     def thin_out(self) -> None:
         """If the dictionary is nearly full, forget its rarest entries."""
@@ -169,8 +171,8 @@ class Dictionary:
         if not self.fits(self.entries()):
             while not self.fits(entries := self.entries()):
                 kept = _survivors(table.words[: len(entries.keys), FREQUENCY])
-                table.size[0] = 1
-                append_entries(table, entries, kept)
+                copy_entries(entries, kept, entries, 1)
+                table.size[0] = 1 + len(kept)
                 entries.keys[len(kept) + 1 :] = 0
             table.buckets[:] = 0
             index_slots(table, 1)

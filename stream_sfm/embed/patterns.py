@@ -16,6 +16,7 @@ from stream_sfm.embed.hashing import GOLDEN, Word, mix
 from stream_sfm.embed.symbols import Symbols
 
 # Kinds of pattern. A branch is a node too long to be stored as text; its children are stored.
+# A shape is a long substring in which all digits count as one.
 NODE, BRANCH, SUBSTRING, SHAPE, PLACED = range(5)
 LONGEST_LITERAL = 12
 
@@ -24,7 +25,7 @@ SHAPE_LENGTHS = (6, 8)
 SUBSTRING_REACH = 1 << 16  # substrings come from this many symbols at most, to bound the scratch
 PLACED_REACH = 64
 
-_SPACE, _ZERO = ord(" "), ord("0")
+_SPACE, _ZERO = np.uint64(ord(" ")), np.uint64(ord("0"))
 _SUBSTRING_KEY = np.uint64(0xBB67AE8584CAA73B)
 _SHAPE_KEY = np.uint64(0x3C6EF372FE94F82B)
 _PLACED_KEY = np.uint64(0xA54FF53A5F1D36F1)
@@ -35,7 +36,7 @@ _LOWER = np.array([ord(chr(code).lower()[0]) for code in range(0x590)], np.uint3
 class Patterns(NamedTuple):
     """The distinct patterns of each string of a block, string after string."""
 
-    # A row a string: where its nodes, substrings and placed symbols begin, and where they end.
+    # A row a string: where its nodes, substrings, shapes and placed symbols begin, and the end.
     bounds: Array
     labels: Array
     counts: Array
@@ -67,7 +68,7 @@ def room_needed(strings: int, symbols: int) -> int:
 
 def new_patterns(strings: int, room: int) -> Patterns:
     return Patterns(
-        bounds=np.empty((strings, 4), np.int64),
+        bounds=np.empty((strings, 5), np.int64),
         labels=np.empty(room, np.uint64),
         counts=np.empty(room, np.float32),
         kinds=np.empty(room, np.uint8),
@@ -86,11 +87,18 @@ def find_patterns(
         out.bounds[row, 0] = end
         end = out.bounds[row, 1] = _add_nodes(codes, scratch, out, end)
         if substrings:
-            end = _add_substrings(codes[:SUBSTRING_REACH], scratch, out, end)
-        out.bounds[row, 2] = end
+            folded = scratch.folded[: min(len(codes), SUBSTRING_REACH) + 2]
+            _fold_case(codes[:SUBSTRING_REACH], folded)
+            end = _add_windows(folded, SUBSTRING_LENGTHS, SUBSTRING, scratch, out, end)
+            out.bounds[row, 2] = end
+            _fold_digits(folded)
+            end = _add_windows(folded, SHAPE_LENGTHS, SHAPE, scratch, out, end)
+        else:
+            out.bounds[row, 2] = end
+        out.bounds[row, 3] = end
         if placed:
             end = _add_placed(codes[: PLACED_REACH + 1], out, end)
-        out.bounds[row, 3] = end
+        out.bounds[row, 4] = end
 
 
 @inline
@@ -119,16 +127,17 @@ def _add_nodes(codes: Array, scratch: Scratch, out: Patterns, at: int) -> int:
 
 
 @inline
-def _add_substrings(codes: Array, scratch: Scratch, out: Patterns, at: int) -> int:
-    """Of the string with a space at each end, so that its first word looks like any other."""
-    folded = scratch.folded[: len(codes) + 2]
+def _fold_case(codes: Array, folded: Array) -> None:
+    """With a space at each end, so that the first and last words look like any other."""
     folded[0] = folded[len(codes) + 1] = _SPACE
     for i in range(len(codes)):
         folded[i + 1] = _LOWER[codes[i]] if codes[i] < len(_LOWER) else codes[i]
-    at = _add_windows(folded, SUBSTRING_LENGTHS, SUBSTRING, scratch, out, at)
+
+
+@inline
+def _fold_digits(folded: Array) -> None:
     for i in range(len(folded)):
-        folded[i] = _ZERO if folded[i] - np.uint64(_ZERO) < np.uint64(10) else folded[i]
-    return _add_windows(folded, SHAPE_LENGTHS, SHAPE, scratch, out, at)
+        folded[i] = _ZERO if folded[i] - _ZERO < np.uint64(10) else folded[i]
 
 
 @kernel

@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from stream_sfm.compiled import Array, inline
+from stream_sfm.embed.hashing import Word
 from stream_sfm.embed.patterns import (
     BRANCH,
     LONGEST_LITERAL,
@@ -22,7 +23,7 @@ _DEEPEST = 32  # above any real tree; stored data could otherwise loop
 
 
 @inline
-def write_spelling(patterns: Patterns, index: int, codes: Array, out: Array, at: int) -> int:
+def write_spelling(patterns: Patterns, index: Word, codes: Array, out: Array, at: int) -> int:
     """Append one pattern's spelling to `out`, and return the new end."""
     kind, start, end = patterns.kinds[index], patterns.spans[index, 0], patterns.spans[index, 1]
     out[np.uint64(at)] = kind

@@ -32,6 +32,8 @@ def code_points(string: str) -> Array:
 
 
 def to_symbols(strings: Sequence[str]) -> Symbols:
+    if len(strings) == 1:  # a few microseconds sooner
+        return Symbols(code_points(strings[0]), np.array((0, len(strings[0])), np.int64))
     offsets = np.zeros(len(strings) + 1, np.int64)
     np.cumsum(np.fromiter(map(len, strings), np.int64, len(strings)), out=offsets[1:])
     return Symbols(code_points("".join(strings)), offsets)

@@ -84,7 +84,7 @@ def find_slots(table: Table, labels: Array, slots: Array) -> None:
 
 
 @inline
-def _index(table: Table, label: Word, slot: int) -> None:
+def _index(table: Table, label: Word, slot: Word) -> None:
     bucket = _home(table, label)
     while table.buckets[bucket]:
         bucket = _next(table, bucket)
@@ -135,15 +135,30 @@ def index_slots(table: Table, first: int) -> None:
 
 
 @kernel
-def append_entries(table: Table, source: Entries, picks: Array) -> None:
-    """Append the picked entries, without indexing them. `source` may be the table's own rows."""
-    for pick in picks:
-        slot = table.size[0]
+def copy_entries(source: Entries, picks: Array, target: Entries, first: int) -> None:
+    """Write the picked entries from row `first` on. Ascending picks can be moved down in place."""
+    for row in range(first, first + len(picks)):
+        pick = picks[row - first]
         for column in range(source.keys.shape[1]):
-            table.keys[slot, column] = source.keys[pick, column]
+            target.keys[row, column] = source.keys[pick, column]
         start, end = source.spelling_starts[pick], source.spelling_starts[pick + 1]
-        at = table.spelling_starts[slot]
+        at = target.spelling_starts[row]
         for i in range(end - start):
-            table.spellings[np.uint64(at + i)] = source.spellings[np.uint64(start + i)]
-        table.spelling_starts[slot + 1] = at + end - start
-        table.size[0] += 1
+            target.spellings[np.uint64(at + i)] = source.spellings[np.uint64(start + i)]
+        target.spelling_starts[row + 1] = at + end - start
+
+
+def spelling_size(entries: Entries, picks: Array) -> int:
+    starts = entries.spelling_starts
+    return int((starts[picks + 1] - starts[picks]).sum(dtype=np.int64))
+
+
+def pick_entries(source: Entries, picks: Array) -> Entries:
+    """A copy of the picked entries, after a row of zeros."""
+    picked = Entries(
+        np.zeros((len(picks) + 1, source.keys.shape[1]), np.uint64),
+        np.zeros(len(picks) + 2, np.uint32),
+        np.empty(spelling_size(source, picks), np.uint8),
+    )
+    copy_entries(source, picks, picked, 1)
+    return picked

@@ -1,17 +1,23 @@
 """What a model is built with. One name serves Python, the flags and the config file."""
 
-import math
 from dataclasses import dataclass
-from numbers import Integral, Real
+from typing import Any
 
+from stream_sfm.embed.settings import check_beta, check_choice, check_whole
 from stream_sfm.errors import StreamSFMError
 
 DEFAULT_HEADS = ("sfm", "nodes", "counts", "position")
-HEADS = DEFAULT_HEADS
+# Any embedding with any map, as EMBED+MAP.
+PIPELINE_HEADS = tuple(
+    f"{embed}+{name}"
+    for embed in ("esp", "cgk")
+    for name in ("sfm", "tensor", "count", "cws", "stable")
+)
+HEADS = DEFAULT_HEADS + PIPELINE_HEADS
 LOSSES = ("logistic", "hinge")
 
 _RANGES = {
-    "dim": (2, 1 << 20),
+    "dim": (4, 1 << 20),
     "seed": (0, (1 << 64) - 1),
     "memory_mb": (1, 1 << 16),
     "max_length": (1, 1 << 28),
@@ -31,25 +37,35 @@ class Settings:
     max_classes: int = 1000
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "heads", _ordered_heads(self.heads))
+        object.__setattr__(self, "heads", ordered_heads(self.heads))
         for name, (low, high) in _RANGES.items():
-            value = getattr(self, name)
-            if isinstance(value, bool) or not isinstance(value, Integral):
-                raise StreamSFMError(f"{name} must be a whole number, not {value!r}")
-            if not low <= int(value) <= high:
-                raise StreamSFMError(f"{name} must be from {low:,} to {high:,}, not {value}")
-            object.__setattr__(self, name, int(value))
+            check_whole(name, getattr(self, name), low, high)
+            object.__setattr__(self, name, int(getattr(self, name)))
         if self.dim % 2:
             raise StreamSFMError(f"dim must be even (sines and cosines pair up), not {self.dim}")
-        if self.loss not in LOSSES:
-            raise StreamSFMError(f"loss must be {' or '.join(LOSSES)}, not {self.loss!r}")
+        check_choice("loss", self.loss, LOSSES)
         if self.beta is not None:
-            if not isinstance(self.beta, Real) or not 0 < self.beta < math.inf:
-                raise StreamSFMError(f"beta must be a positive number, not {self.beta!r}")
+            check_beta(self.beta)
             object.__setattr__(self, "beta", float(self.beta))
 
+    @property
+    def dense_heads(self) -> tuple[str, ...]:
+        """The heads that learn from random features."""
+        return tuple(head for head in self.heads if head == "sfm" or head in PIPELINE_HEADS)
 
-def _ordered_heads(heads: object) -> tuple[str, ...]:
+    def difference(self, other: "Settings") -> tuple[str, Any, Any] | None:
+        """The name and both values of the first setting that differs."""
+        for name, value in vars(self).items():
+            if value != getattr(other, name):
+                return name, _shown(value), _shown(getattr(other, name))
+        return None
+
+
+def _shown(value: Any) -> Any:
+    return "automatic" if value is None else ",".join(value) if isinstance(value, tuple) else value
+
+
+def ordered_heads(heads: object) -> tuple[str, ...]:
     """Accept a list or a comma-separated string; the order given has no meaning."""
     names = [name.strip() for name in heads.split(",")] if isinstance(heads, str) else heads
     if not isinstance(names, list | tuple) or not names:

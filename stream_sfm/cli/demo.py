@@ -1,0 +1,48 @@
+"""`stream-sfm demo`: learn a synthetic log stream, and show the error falling."""
+
+import argparse
+from itertools import pairwise
+from typing import TYPE_CHECKING
+
+from stream_sfm.atomic import atomic_write
+from stream_sfm.synthetic import log_stream
+
+if TYPE_CHECKING:
+    from stream_sfm.learn.model import Model
+
+_STAGES = (0, 20, 50, 100, 200, 500, 1000, 5000, 20_000)
+_BAR = 50
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--seed", type=int, default=0, metavar="N", help="of the stream")
+    parser.add_argument("--output", metavar="OUT.tsv", help="also write the stream to a file")
+
+
+def run(args: argparse.Namespace) -> None:
+    from stream_sfm.learn.model import Model
+
+    texts, labels = log_stream(_STAGES[-1], args.seed)
+    if args.output:
+        rows = zip(["label", *labels], ["text", *texts], strict=True)
+        with atomic_write(args.output) as file:
+            file.writelines(f"{label}\t{text}\n".encode() for label, text in rows)
+    print(f"{len(texts):,} synthetic log lines; 1% have a random label. For example:\n")
+    for label in dict.fromkeys(labels):
+        print(f"  {label:9} {texts[labels.index(label)]}")
+    print("\nEach line is predicted first, and then learned.\n", flush=True)
+
+    model = Model()
+    model.warm_up()
+    print(f"{'lines':>17}  error")
+    for start, end in pairwise(_STAGES):
+        error = _error(model, texts[start:end], labels[start:end])
+        print(f"{f'{start + 1:,} to {end:,}':>17}  {error:5.1%}  {'#' * round(_BAR * error)}")
+    print("\nOn a log of your own: stream-sfm replay FILE --report report.html")
+
+
+def _error(model: "Model", texts: list[str], labels: list[str]) -> float:
+    scores = model.run(texts, labels)
+    guesses = zip(scores.proba.argmax(axis=1), scores.known, labels, strict=True)
+    wrong = sum(not known or model.classes[k] != label for k, known, label in guesses)
+    return wrong / len(texts)

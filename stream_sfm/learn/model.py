@@ -1,0 +1,291 @@
+"""The model: it takes blocks of records, and predicts each before it learns it."""
+
+import contextlib
+import copy
+import logging
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from stream_sfm.compiled import Array
+from stream_sfm.embed.dictionary import Dictionary
+from stream_sfm.errors import RecordError
+from stream_sfm.learn import state, step
+from stream_sfm.learn.beta import SAMPLE, BetaEstimate
+from stream_sfm.learn.checks import (
+    MAX_WEIGHT,
+    Label,
+    checked_label,
+    checked_text,
+    checked_weight,
+    too_many_classes,
+)
+from stream_sfm.learn.inputs import Batch, Maker, batches
+from stream_sfm.learn.settings import Settings
+from stream_sfm.learn.state import RECORDS, SQUARES, WEIGHTS
+from stream_sfm.learn.step import UNLABELLED, Job, Learner, run_records
+
+_log = logging.getLogger(__name__)
+_ROWS_AT_ONCE = 1 << 12
+
+
+class Scores(NamedTuple):
+    proba: Array  # record, class; 0 for a class that was not yet known
+    known: Array  # how many classes were known
+    novelty: Array  # the share of the record's ESP nodes that are not in the dictionary
+
+
+class Model:
+    """Safe to share between threads. Block sizes and thread counts never change a result."""
+
+    def __init__(self, settings: Settings | None = None) -> None:
+        self.settings = settings or Settings()
+        self.classes: list[Label] = []
+        self.estimate = BetaEstimate()
+        self.restarts = 0
+        self.weights = state.new_weights(self.settings, state.width_for(0))
+        self.dictionary = Dictionary(*self.dictionary_shape())
+        self.lock = self.dictionary.lock
+        self._makers: list[Maker] = []
+        # For single records, whose predictions are read from the scratch.
+        ones, zeros = np.ones(1), np.zeros(1, np.int64)
+        self._single = Job(zeros, ones, np.empty((1, 0)), zeros.copy(), ones.copy())
+        self.refresh()
+
+    def refresh(self, patterns: int = 1024) -> None:
+        """Call this after replacing the classes, the weights or the dictionary's table."""
+        self._numbers: dict[Any, int] = {label: k for k, label in enumerate(self.classes)}
+        self._numbers[None] = UNLABELLED
+        self._scored: tuple[str, Batch] | None = None
+        dictionary = self.dictionary
+        self.learner = Learner(
+            plan=state.make_plan(self.settings, len(self.classes)),
+            table=dictionary.table,
+            weights=self.weights,
+            work=state.new_work(self.weights, patterns),
+            can_grow=len(dictionary.table.keys) < dictionary.max_slots,
+            crowded_at=dictionary.crowded_at,
+        )
+
+    @property
+    def beta(self) -> float | None:
+        """None while the automatic choice can still move."""
+        return self.current_beta if self.settings.beta or self.estimate.fixed else None
+
+    @property
+    def current_beta(self) -> float:
+        return self.settings.beta or self.estimate.beta
+
+    @property
+    def class_counts(self) -> dict[Label, int]:
+        return dict(zip(self.classes, map(int, self.weights.classes[:, RECORDS]), strict=False))
+
+    @property
+    def records_learned(self) -> int:
+        return int(self.weights.classes[:, RECORDS].sum())
+
+    @property
+    def dictionary_size(self) -> int:
+        return len(self.dictionary)
+
+    @property
+    def nbytes(self) -> int:
+        return self.dictionary.nbytes + sum(part.nbytes for part in self.weights)
+
+    def head_weights(self) -> dict[str, float]:
+        names = state.signal_names(self.settings)
+        return dict(zip(names, self.weights.blend.tolist(), strict=True))
+
+    def run(
+        self,
+        texts: Sequence[object],
+        labels: Sequence[object] | None = None,
+        weights: Sequence[float] | None = None,
+        threads: int = 1,
+    ) -> Scores:
+        """Predict each text, then learn it if it has a label. On a RecordError nothing changed."""
+        strings = self._strings(texts)
+        amounts = _amounts(weights, len(strings))
+        with self.lock:
+            targets, classes = self._targets(labels, amounts)
+            size = len(strings)
+            job = Job(
+                targets, amounts, np.zeros((size, len(classes))), np.full(size, -1), np.zeros(size)
+            )
+            self._scored, done = None, 0
+            while done < size:
+                end, estimate = self._same_beta(strings, targets, done)
+                made = batches(
+                    self._makers, self.settings, strings[done:end], self.current_beta, threads
+                )
+                with contextlib.closing(made):
+                    for batch in made:
+                        done += self._run_batch(batch, job, done, classes)
+                self.estimate = estimate
+        return Scores(job.proba, job.known, job.novelty)
+
+    def predict_one(self, text: object) -> dict[Label, float]:
+        """As `run`, with less to set up. Its scores serve a `learn_one` of the same text."""
+        string = checked_text(text, self.settings.max_length)
+        with self.lock:
+            self.score(string)
+            return dict(zip(self.classes, self.learner.work.proba.tolist(), strict=False))
+
+    def score(self, string: str) -> Batch:
+        """Leave the scores of a checked string in `learner.work`. Hold the lock."""
+        if self._scored is None or self._scored[0] != string:
+            self._scored = None
+            batch = self._make_one(string)
+            self._single.targets[0] = UNLABELLED
+            self._run_batch(batch, self._single, 0, self.classes)
+            self._scored = string, batch
+        return self._scored[1]
+
+    def learn_one(self, text: object, label: object, weight: float = 1.0) -> None:
+        string, label = checked_text(text, self.settings.max_length), checked_label(label)
+        weight = checked_weight(weight)
+        with self.lock:
+            if label not in self._numbers or not weight or self.beta is None:
+                self.run([string], [label], [weight])
+                return
+            scored = self._scored is not None and self._scored[0] == string
+            batch = self.score(string) if scored else self._make_one(string)
+            self._scored = None
+            self._single.targets[0], self._single.weights[0] = self._numbers[label], weight
+            self._run_batch(batch, self._single, 0, self.classes, scored)
+
+    def _make_one(self, string: str) -> Batch:
+        if not self._makers:
+            self._makers.append(Maker(self.settings))
+        return self._makers[0].make([string], self.current_beta)
+
+    def _run_batch(
+        self, batch: Batch, job: Job, base: int, classes: list[Label], scored: bool = False
+    ) -> int:
+        """The compiled loop comes back for whatever needs memory. Returns the number of rows."""
+        row, reason = run_records(self.learner, batch, job, base, 0, scored)
+        while reason != step.DONE:
+            patterns = len(self.learner.work.slots)
+            if reason == step.NO_SCRATCH:
+                patterns = 2 * _pattern_count(batch, row)
+            elif reason == step.NEW_CLASS:
+                self.add_class(classes[len(self.classes)])
+            elif reason == step.NO_ROOM:
+                self.dictionary.reserve(_pattern_count(batch, row))
+            elif reason == step.CHANGED:
+                _log.warning(
+                    "After %s records the labels contradict what was learned; the heads restart.",
+                    f"{self.records_learned:,}",
+                )
+                self.restart()
+            self.dictionary.thin_out()
+            self.refresh(patterns)
+            row, reason = run_records(self.learner, batch, job, base, row, False)
+        return row
+
+    def add_class(self, label: Label) -> None:
+        self.classes.append(label)
+        old, new = len(self.weights.classes), state.width_for(len(self.classes))
+        if new == old:
+            return
+        self.weights = state.widened(self.weights, new)
+        self.dictionary.reshape(*self.dictionary_shape())
+        if self.dictionary.payload:
+            rows = self.dictionary.table.values[: len(self.dictionary) + 1, WEIGHTS:]
+            for start in range(0, len(rows), _ROWS_AT_ONCE):
+                some = rows[start : start + _ROWS_AT_ONCE]
+                some[:, new : new + old] = some[:, old : 2 * old]
+                some[:, old:new] = 0
+
+    def restart(self) -> None:
+        """Forget what the labels taught. The dictionary, the classes and the counts stay."""
+        self.weights = state.restarted(self.weights, self.settings)
+        self.dictionary.table.values[: len(self.dictionary) + 1, SQUARES:] = 0
+        self.restarts += 1
+
+    def dictionary_shape(self) -> tuple[int, int]:
+        settings, width = self.settings, len(self.weights.classes)
+        return state.dictionary_budget(settings, width), state.payload_for(settings, width)
+
+    def _same_beta(
+        self, strings: list[str], targets: Array, start: int
+    ) -> tuple[int, BetaEstimate]:
+        """The end of the records that have the present beta, and the estimate after them."""
+        if self.beta is not None:
+            return len(strings), self.estimate
+        rows = (start + np.flatnonzero(targets[start:] != UNLABELLED)[:SAMPLE]).tolist()
+        taken, estimate = self.estimate.advance([strings[row] for row in rows])
+        moved = estimate.beta != self.estimate.beta
+        return rows[taken - 1] + 1 if moved else len(strings), estimate
+
+    def _strings(self, texts: Sequence[Any]) -> list[str]:
+        limit = self.settings.max_length
+        with contextlib.suppress(TypeError):
+            if max(map(len, texts), default=0) <= limit:
+                return list(map(str.strip, texts))
+        return [checked_text(text, limit) for text in texts]
+
+    def _targets(self, labels: Sequence[Any] | None, amounts: Array) -> tuple[Array, list[Label]]:
+        """The labels as class numbers, and the classes that there will be."""
+        if labels is None:
+            return np.full(len(amounts), UNLABELLED), self.classes
+        if len(labels) != len(amounts):
+            raise RecordError(f"there are {len(amounts):,} texts but {len(labels):,} labels")
+        if not amounts.all():
+            labels = [
+                label if amount else None for label, amount in zip(labels, amounts, strict=True)
+            ]
+        try:
+            new = [label for label in dict.fromkeys(labels) if label not in self._numbers]
+        except TypeError:
+            new = [label for label in labels if label is not None]
+        classes = self.classes + [checked_label(label) for label in new]
+        if len(classes) > (limit := self.settings.max_classes):
+            raise too_many_classes(classes[limit], limit)
+        numbers = self._numbers | {label: len(self.classes) + k for k, label in enumerate(new)}
+        return np.fromiter(map(numbers.__getitem__, labels), np.int64, len(labels)), classes
+
+    def refusals(
+        self, texts: Sequence[object], labels: None, weights: Sequence[float] | None
+    ) -> dict[int, str]:
+        """The rows whose text or weight `run` would refuse, with the reasons."""
+        with contextlib.suppress(RecordError):
+            _amounts(weights, len(self._strings(texts)))
+            return {}
+        refused = {}
+        for row, text in enumerate(texts):
+            try:
+                checked_text(text, self.settings.max_length)
+                checked_weight(1 if weights is None else weights[row])
+            except RecordError as error:
+                refused[row] = str(error)
+        return refused
+
+    def warm_up(self) -> None:
+        """Compile or load the kernels now, on another model, and not at the first record."""
+        Model(self.settings).run(["a b", "b a"], [0, 1])
+
+    def copy(self) -> "Model":
+        twin = Model(self.settings)
+        with self.lock:
+            twin.classes, twin.weights = list(self.classes), copy.deepcopy(self.weights)
+            twin.estimate, twin.restarts = self.estimate, self.restarts
+            twin.dictionary.reshape(*self.dictionary_shape())
+            twin.dictionary.restore(self.dictionary.entries())
+        twin.refresh()
+        return twin
+
+
+def _pattern_count(batch: Batch, row: int) -> int:
+    return int(batch.patterns.bounds[row, -1] - batch.patterns.bounds[row, 0])
+
+
+def _amounts(weights: Sequence[float] | None, count: int) -> Array:
+    if weights is None:
+        return np.ones(count)
+    if len(weights) != count:
+        raise RecordError(f"there are {count:,} texts but {len(weights):,} weights")
+    if {float, int}.issuperset(map(type, weights)) and all(0 <= w <= MAX_WEIGHT for w in weights):
+        return np.array(weights, np.float64)
+    return np.array([checked_weight(weight) for weight in weights])
