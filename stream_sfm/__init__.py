@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from stream_sfm.errors import StreamSFMError as StreamSFMError
+    from stream_sfm.learn.classifier import StringClassifier as StringClassifier
+    from stream_sfm.learn.classifier import merge as merge
     from stream_sfm.maps.exact import esp_distance as esp_distance
     from stream_sfm.maps.exact import exact_kernel as exact_kernel
     from stream_sfm.maps.sketch import StableSketch as StableSketch
@@ -21,6 +23,8 @@ if TYPE_CHECKING:
     from stream_sfm.maps.transformers import TensorSketch as TensorSketch
 
 _HOMES = {
+    "StringClassifier": "learn.classifier",
+    "merge": "learn.classifier",
     "StreamSFMError": "errors",
     "esp_distance": "maps.exact",
     "exact_kernel": "maps.exact",

@@ -161,7 +161,9 @@ class Dictionary:
         if needed > len(self.table.keys):
             self._move_to(needed)
         table = self.table
-        copy_entries(entries, picks, Entries(table.keys, table.spelling_starts, table.spellings), first)
+        copy_entries(
+            entries, picks, Entries(table.keys, table.spelling_starts, table.spellings), first
+        )
         table.size[0] += len(picks)
         index_slots(table, first)
 

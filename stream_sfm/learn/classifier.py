@@ -121,7 +121,9 @@ class StringClassifier(base.MiniBatchClassifier):
     def predict_many(self, X: Any) -> Any:
         """A Series of labels, None before any class is known. This needs pandas."""
         proba = self.predict_proba_many(X)
-        return (proba if proba.shape[1] else proba.reindex(columns=[None], fill_value=1)).idxmax(axis=1)
+        return (proba if proba.shape[1] else proba.reindex(columns=[None], fill_value=1)).idxmax(
+            axis=1
+        )
 
     def explain(self, x: Any, label: Label | None = None) -> Explanation:
         """Which substrings pushed towards `label`, by default the prediction, and by how much."""

@@ -118,7 +118,10 @@ def _evidence(rows: Array, power: float) -> Array:
 def _entries_difference(local: Model, base: Model, restarted: bool, power: float) -> Entries:
     entries, old = local.dictionary.entries(), base.dictionary.table
     slots = _slots_in(base, entries.keys[:, 0])
-    frequencies, old_frequencies = entries.keys.view(np.uint32)[:, FREQUENCY], old.words[slots, FREQUENCY]
+    frequencies, old_frequencies = (
+        entries.keys.view(np.uint32)[:, FREQUENCY],
+        old.words[slots, FREQUENCY],
+    )
     changed = np.flatnonzero(frequencies != old_frequencies)
     # An entry that is rarer than it was has been forgotten and learned anew.
     slots = np.append(0, np.where(frequencies > old_frequencies, slots, 0)[changed])
@@ -165,7 +168,9 @@ def absorb(
             _absorb_weights(shared, learned.weights, columns, power, least_share)
             _absorb_rows(shared, learned, slots, columns, power)
         else:  # learned before a change of the stream that another worker has since found
-            shared.weights.classes[columns, RECORDS] += learned.weights.classes[: len(columns), RECORDS]
+            shared.weights.classes[columns, RECORDS] += learned.weights.classes[
+                : len(columns), RECORDS
+            ]
         shared.dictionary.thin_out()
         shared.refresh()
 
