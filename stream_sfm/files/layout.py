@@ -24,8 +24,9 @@ REGULAR = 0.8  # the share of full rows that makes lines a table
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars"}
 _NO_SEPARATOR = "\x1f"
 _MAX_TITLE_ROWS = 20
+_MAX_NAMES = 200
+_LONG_LINE = 1 << 18
 _NAME = re.compile(r"[^\s,]{1,48}( [^\s,]+){0,3}(?<![.!])")
-_DIGITS = re.compile(r"\d+")
 
 
 @dataclass
@@ -90,13 +91,15 @@ class Layout:
     def is_row(self, line: str) -> bool:
         """Whether a line has enough cells, and starts or ends as rows of the sample do."""
         cells = line.split(self.separator)
-        if self.separator == "\t" and len(cells) == self.width > 1 and cells[0].strip():
-            return True  # in a text, a tab is an indent
-        return len(cells) >= self.width > 1 and not self._edges.isdisjoint(_edges(cells))
+        if not len(cells) >= self.width > 1:
+            return False
+        if self.separator == "\t" and cells[0].strip():  # in a text, a tab is an indent
+            return True
+        return _shape(cells[0]) in self._shapes[0] or _shape(cells[-1]) in self._shapes[1]
 
     @cached_property
-    def _edges(self) -> set[tuple[int, str]]:
-        return {edge for cells in self.full_rows for edge in _edges(cells) if edge[1]}
+    def _shapes(self) -> list[set[bytes | None]]:
+        return [{_shape(cells[at]) for cells in self.full_rows} - {None} for at in (0, -1)]
 
 
 def new_splitter(separator: str, options: ReadOptions) -> Splitter:
@@ -106,7 +109,9 @@ def new_splitter(separator: str, options: ReadOptions) -> Splitter:
 
 def find_layout(chunk: Chunk, usual_separator: str | None, options: ReadOptions) -> Layout:
     """The reading of the chunk that makes the best table."""
-    sample = Chunk(chunk.first, "\n".join([*chunk.text.split("\n")[:-1][:SAMPLE_ROWS], ""]))
+    lines = chunk.text.split("\n", SAMPLE_ROWS)[:-1]
+    ends = (x[:_LONG_LINE] + x[-_LONG_LINE:] if len(x) > 2 * _LONG_LINE else x for x in lines)
+    sample = Chunk(chunk.first, "\n".join([*ends, ""]))
     separator = options.separator
     if hint := re.match(r'"?sep=([^"\n])"?\n', sample.text):  # as written for Excel
         separator, sample = separator or hint[1], Chunk(chunk.first + 1, sample.text[hint.end() :])
@@ -136,7 +141,7 @@ def _merit(layout: Layout, usual_separator: str | None) -> tuple[bool, bool, boo
 
 
 def _layout(sample: Chunk, separator: str, options: ReadOptions) -> Layout:
-    rows = new_splitter(separator, options).rows(sample, iter(()), 0)
+    rows = list(new_splitter(separator, options).rows(sample, iter(()), 0))
     place = None if options.header is False else _find_header(rows, options)
     if place is None:
         title = _title_rows(rows)
@@ -193,7 +198,8 @@ def _given_names(row: Row, options: ReadOptions) -> set[str]:
 
 
 def _known_names(row: Row, options: ReadOptions) -> set[str]:
-    usual = {cell for cell in row.cells if _NAME.fullmatch(cell.strip()) and is_usual_name(cell)}
+    cells = row.cells[:_MAX_NAMES]
+    usual = {cell for cell in cells if _NAME.fullmatch(cell.strip()) and is_usual_name(cell)}
     return usual | _given_names(row, options)
 
 
@@ -240,5 +246,8 @@ def _stands_out(name: str, cells: Sequence[str]) -> bool:
     return others_recur or much_shorter
 
 
-def _edges(cells: Sequence[str]) -> list[tuple[int, str]]:
-    return [(index, _DIGITS.sub("0", cells[index].strip()[:100])) for index in (0, -1)]
+def _shape(cell: str) -> bytes | None:
+    """What ids or times have in common with each other, and a label with itself."""
+    if not 0 < len(cell) < 80:
+        return None
+    return cell.encode(errors="replace").translate(None, b"0123456789 ")

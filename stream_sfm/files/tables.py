@@ -9,6 +9,7 @@ from typing import Any
 from stream_sfm.files.cells import Row
 from stream_sfm.files.columns import choose_columns
 from stream_sfm.files.layout import Layout, new_splitter
+from stream_sfm.files.opening import PIECE_BYTES
 from stream_sfm.files.options import ReadOptions
 from stream_sfm.files.rows import Origin, Rows, line_origins
 from stream_sfm.files.text import Chunk
@@ -24,9 +25,19 @@ def read_table(
         return
     table = _Table(source, layout, options)
     body = Chunk(layout.start, first.text.split("\n", layout.start - first.first)[-1])
-    for chunk in chain([body], chunks):
-        if chunk.text:
-            yield table.clean_rows(chunk) or table.careful_rows(chunk, chunks)
+    chunks = chain([body] if body.text else [], chunks)
+    for chunk in chunks:
+        rows = table.clean_rows(chunk)
+        # A chunk may end within a quoted cell, whose row then joins the next chunk.
+        while rows is None and (cut := table.splitter.open_row(chunk.text)):
+            closed = table.clean_rows(Chunk(chunk.first, chunk.text[:cut]))
+            if closed is None:
+                break
+            yield closed
+            rest = chunk.text[cut:] + next(chunks, Chunk(0, "")).text
+            chunk = Chunk(chunk.first + chunk.text.count("\n", 0, cut), rest)
+            rows = table.clean_rows(chunk)
+        yield from table.careful_rows(chunk, chunks) if rows is None else [rows]
 
 
 class _Table:
@@ -34,8 +45,8 @@ class _Table:
         self._source = source
         self._limit = options.max_record_bytes
         self._width = layout.width
-        self._splitter = new_splitter(layout.separator, options)
-        self._splitter.is_row = layout.is_row
+        self.splitter = new_splitter(layout.separator, options)
+        self.splitter.is_row = layout.is_row
         chosen = choose_columns(source, str(layout), layout.columns, options)
         self._indexes: dict[str, int] = {role: column.key for role, column in chosen.items()}
         self._trim = "text" in chosen and layout.is_padded(self._indexes["text"])
@@ -47,8 +58,8 @@ class _Table:
         self._warned: set[str] = set()
 
     def clean_rows(self, chunk: Chunk) -> Rows | None:
-        """The rows of a chunk that has nothing but full rows, one a line."""
-        cells = self._splitter.flat_cells(chunk.text, self._width)
+        """The rows of a chunk that has nothing but full rows."""
+        cells = self.splitter.flat_cells(chunk.text, self._width)
         if cells is None:
             return None
         step = self._width + 1
@@ -56,23 +67,29 @@ class _Table:
         role, index = next(iter(self._indexes.items()))
         if not all(map(str.strip, columns[role])):
             starts = (row * step for row, cell in enumerate(columns[role]) if not cell.strip())
-            if any(not "".join(cells[start : start + step]).strip() for start in starts):
+            if any(not "".join(cells[at : at + self._width]).strip() for at in starts):
                 return None
         if self._header and self._header[index] in columns[role]:
             return None
         if any(any(cells[extra::step]) for extra in range(self._least_width, self._width)):
             return None
-        lines = cache(lambda: chunk.text.split("\n"))
-        return Rows(
-            self._tidy(columns),
-            lambda row: Origin(self._source, "line", chunk.first + row, lines()[row]),
-        )
+        rows = cache(lambda: list(self.splitter.rows(chunk, iter(()), 0)))
+        return Rows(self._tidy(columns), lambda row: Origin(self._source, "line", *rows()[row][:2]))
 
-    def careful_rows(self, chunk: Chunk, more: Iterator[Chunk]) -> Rows:
-        # Files that were joined repeat their header.
-        rows = self._splitter.rows(chunk, more, self._limit)
-        rows = [row for row in rows if row.cells != self._header]
-        if line := self._splitter.first_stray_quote:
+    def careful_rows(self, chunk: Chunk, more: Iterator[Chunk]) -> Iterator[Rows]:
+        batch, size = [], 0
+        for row in self.splitter.rows(chunk, more, self._limit):
+            if row.cells != self._header:  # files that were joined repeat it
+                batch.append(row)
+                size += len(row.record)
+            if size >= PIECE_BYTES:
+                yield self._as_rows(batch)
+                batch, size = [], 0
+        if batch:
+            yield self._as_rows(batch)
+
+    def _as_rows(self, rows: list[Row]) -> Rows:
+        if line := self.splitter.first_stray_quote:
             self._warn_once(line, "a quote that does not enclose its cell is kept as text")
         faults = {}
         for place, row in enumerate(rows):

@@ -19,14 +19,14 @@ def test_the_quick_split_agrees_with_the_careful_one_or_declines(rows, quoting):
     text = "".join(f"x,{row}\n" for row in rows)
     flat = Splitter(",", quoting).flat_cells(text, 3)
     careful = [
-        cell for row in careful_rows([Chunk(1, text)], quoting) for cell in [*row.cells, "\n"]
+        cell for row in careful_rows([Chunk(1, text)], quoting) for cell in [*row.cells, "\0"]
     ]
     assert flat in (None, careful)
 
 
 def test_the_quick_split_takes_ordinary_quoting():
-    flat = Splitter(",", True).flat_cells('"a,b","say ""hi"""\n"",c\n', 2)
-    assert flat == ["a,b", 'say "hi"', "\n", "", "c", "\n"]
+    flat = Splitter(",", True).flat_cells('"a,b","say ""hi"""\n"","c\nd"\n', 2)
+    assert flat == ["a,b", 'say "hi"', "\0", "", "c\nd", "\0"]
 
 
 @settings(max_examples=200)
@@ -39,7 +39,7 @@ def test_rows_do_not_depend_on_where_chunks_end(rows):
 
 def test_an_open_quote_looks_ahead_only_as_far_as_the_limit():
     more = iter([Chunk(number, "b,c\n") for number in range(2, 1000)])
-    rows = Splitter(",", True).rows(Chunk(1, 'a,"open\n'), more, 100)
+    rows = list(Splitter(",", True).rows(Chunk(1, 'a,"open\n'), more, 100))
     assert rows[0].cells == ["a", '"open']
     assert len(rows) + len(list(more)) == 999
     assert len(rows) < 30

@@ -74,18 +74,19 @@ def test_nothing_but_bad_rows_is_an_error():
     ("start", "row", "end"),
     [
         ("label,text\n", 'a,"{}"\n', ""),
+        ('label,text\na,one\na,"stray\n', "a,{}\n", ""),
         ("", '{"label": "a", "text": "{}"}\n', ""),
         ("[", '{"label": "a", "text": "{}"},', "]"),
         ("", ">s a\n{}\n", ""),
     ],
-    ids=["csv", "jsonl", "json", "fasta"],
+    ids=["csv", "open quote", "jsonl", "json", "fasta"],
 )
 def test_memory_does_not_grow_with_the_file(tmp_path, start, row, end):
     def peak(count):
         (tmp_path / "log").write_text(start + row.replace("{}", "x" * 10_000) * count + end)
         tracemalloc.start()
         with open_source(parse(), [tmp_path / "log"]) as source:
-            assert sum(map(len, source)) == count
+            assert sum(map(len, source)) == count + start.count("\na,")
         most = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         return most

@@ -103,7 +103,9 @@ def test_quoted_line_ends_keep_later_line_numbers_right():
 
 def test_a_large_file_with_quoted_line_ends_across_chunks():
     records = [(f"c{n % 3}", f'line {n}\n"said", {"x" * (n % 90)}.') for n in range(12_000)]
-    assert read(table(records), "t.csv").records == records
+    found = read(table([*records, ("x" * 2000, "bad label"), *records]), "t.csv")
+    assert found.records == records * 2
+    assert list(found.reasons) == [24_002]
 
 
 def test_a_short_row_and_a_long_one_do_not_cancel_out():
