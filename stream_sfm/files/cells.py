@@ -139,7 +139,7 @@ class Splitter:
     def _spans_rows(self, text: str, start: int, end: int) -> bool:
         """Whether a stray quote in one row and the rows after it only look like one cell."""
         first, *others = filter(None, text[start : text.index("\n", end)].split("\n"))
-        return 2 * sum(map(self.is_row, others)) >= len(others) and self.is_row(first)
+        return 2 * sum(map(self.is_row, others)) >= len(others) > 0 and self.is_row(first)
 
     def _has_quoted_cells(self, text: str) -> bool:
         """Most TSV files have no quoting. One that has, quotes every cell that holds a quote."""

@@ -108,6 +108,12 @@ def test_a_large_file_with_quoted_line_ends_across_chunks():
     assert list(found.reasons) == [24_002]
 
 
+def test_a_quoted_cell_may_have_long_lines():
+    records = [*RECORDS, ("ham", "x" * 100_000 + "\n" + "y, z\n" * 50_000 + "end"), *RECORDS]
+    content = table(records).encode()
+    assert read_piped(content, content.index(b"x\n") + 2).records == records
+
+
 def test_a_short_row_and_a_long_one_do_not_cancel_out():
     found = read(tsv() + "spam\nham\tone\ttwo\nham\tlast\n")
     assert found.records == [*RECORDS, ("ham", "last")]
