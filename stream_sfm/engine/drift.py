@@ -1,14 +1,17 @@
 """Notices that the stream has changed, from the loss."""
 
+from collections import deque
+
 import numpy as np
 
-from stream_sfm.engine.outcome import Scored
+from stream_sfm.engine.outcome import Floats, Scored
 
 # ADWIN's bound is for values from 0 to 1. The cap also keeps one bad label from raising an alarm.
 _LOSS_CAP = 4.0
 
 # ADWIN looks for a change every 32 values, so it loses little by getting their sums.
 _GROUP = 32
+_KEPT_GROUPS = 4096
 
 
 class LossDrift:
@@ -20,6 +23,7 @@ class LossDrift:
         self._adwin = ADWIN(clock=1, min_window_length=1, grace_period=2)
         self._pending = np.empty(0)
         self._groups = 0
+        self._window: deque[float] = deque(maxlen=_KEPT_GROUPS)  # since ADWIN last started
         self.changes = 0
 
     def update(self, scored: Scored) -> list[int]:
@@ -27,12 +31,21 @@ class LossDrift:
         losses = np.concatenate([self._pending, np.minimum(scored.losses / _LOSS_CAP, 1)])
         whole = len(losses) // _GROUP * _GROUP
         self._pending = losses[whole:]
-        adwin, found = self._adwin, []
+        found = []
         for total in losses[:whole].reshape(-1, _GROUP).sum(axis=1).tolist():
             self._groups += 1
-            before = adwin.estimation
-            adwin.update(total)
-            if adwin.drift_detected and adwin.estimation > before:
-                found.append(self._groups * _GROUP)
+            self._window.append(total)
+            self._adwin.update(total)
+            if self._adwin.drift_detected:
+                if _rose(np.array(self._window)):
+                    found.append(self._groups * _GROUP)
+                self._window.clear()
         self.changes += len(found)
         return found
+
+
+def _rose(values: Floats) -> bool:
+    """ADWIN does not say which way: see whether the later side of the sharpest cut is higher."""
+    earlier = np.arange(1, len(values))
+    excess = (values - values.mean()).cumsum()[:-1] / np.sqrt(earlier * (len(values) - earlier))
+    return bool(excess[abs(excess).argmax()] < 0)

@@ -1,0 +1,221 @@
+"""`stream-sfm replay`: what the model would have done on a log."""
+
+import argparse
+import json
+import logging
+import math
+import os
+import re
+import time
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+from stream_sfm.atomic import atomic_write
+from stream_sfm.cli.model_options import add_model_arguments, given_settings
+from stream_sfm.cli.source_options import add_source_arguments, open_labels, open_source
+from stream_sfm.errors import StreamSFMError
+
+if TYPE_CHECKING:
+    from stream_sfm.replay.run import Labelling, Replay
+    from stream_sfm.replay.summary import Summary
+
+_SECONDS = {"ms": 0.001, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400, "w": 604_800}
+_OUTPUTS = ("save", "predictions", "report")
+
+
+class _Delay(NamedTuple):
+    amount: float
+    by_time: bool
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("files", nargs="*", metavar="FILE", help="read in order; none or - is standard input")
+    add("--model", metavar="IN", help="start from this model file")
+    add("--frozen", action="store_true", help="score --model without teaching it")
+    add(
+        "--compare",
+        action="append",
+        default=[],
+        metavar="OTHER",
+        help="score another model in the same pass: settings ('heads=sfm dim=512'), a model "
+        "file, or a River classifier (FILE.py:NAME or MODULE:NAME); may be repeated",
+    )
+    add("--threads", type=_positive, metavar="N", help="default: the cores available, at most 2")
+
+    add = parser.add_argument_group("output").add_argument
+    add("--save", metavar="OUT", help="write the trained model")
+    add("--predictions", metavar="OUT.jsonl", help="write a prediction for each record")
+    add("--report", metavar="OUT.html", help="write a page of charts")
+    add("--json", action="store_true", help="print one JSON object instead of the tables")
+
+    _add_label_arguments(parser)
+    add_source_arguments(parser)
+    add_model_arguments(parser)
+
+
+def _add_label_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("when labels come (default: each at once)").add_argument
+    add(
+        "--delay",
+        type=_delay,
+        metavar="N",
+        help="a label comes just before the Nth record after its own, as in River; or after a "
+        "duration on the time column, such as 90s, 15m, 2h or 7d",
+    )
+    add("--reveal", type=_share, metavar="SHARE", help="learn only this share, such as 0.1")
+    add("--labels", metavar="FILE", help="take the labels from this file, by id")
+    add(
+        "--late-labels",
+        action="store_true",
+        help="a row with an id, a label and no text labels the record with that id",
+    )
+    add(
+        "--max-age",
+        type=_duration,
+        default=86_400,
+        metavar="SECONDS",
+        help="how long a record waits under --late-labels, by --time (default: a day)",
+    )
+    add(
+        "--max-waiting",
+        type=_positive,
+        default=100_000,
+        metavar="N",
+        help="how many records may wait for their labels (default: 100,000)",
+    )
+
+
+def run(args: argparse.Namespace) -> None:
+    from stream_sfm.learn import model_file
+    from stream_sfm.replay.history import History
+    from stream_sfm.replay.tables import terminal_text
+
+    _check(args)
+    with ExitStack() as stack:
+        # Opened first, so that a wrong path fails before the work and not after it.
+        paths = {name: getattr(args, name) for name in _OUTPUTS if getattr(args, name)}
+        outputs = {name: stack.enter_context(atomic_write(path)) for name, path in paths.items()}
+        replay = _set_up(args, _labelling(args, stack))
+        replay.predictions = outputs.get("predictions")
+        replay.history = History() if args.report else None
+        summary = _timed_run(args, replay)
+        if args.save:
+            model_file.write(replay.model, outputs["save"])
+        if replay.history:
+            from stream_sfm.replay.report import render
+
+            title = ", ".join(Path(name).name for name in args.files if name != "-")
+            title = title or args.topic or "standard input"
+            outputs["report"].write(render(replay, replay.history, summary, title))
+    print(json.dumps(summary) if args.json else terminal_text(summary), flush=True)
+    for warning in summary["warnings"]:
+        logging.getLogger(__name__).warning("Warning: %s", warning)
+
+
+def _check(args: argparse.Namespace) -> None:
+    if args.frozen and not args.model:
+        raise StreamSFMError("--frozen needs --model: a new model knows nothing")
+    if args.frozen and args.reveal is not None:
+        raise StreamSFMError("--frozen reveals no label, so it cannot go with --reveal")
+    if args.late_labels and (args.delay or args.labels):
+        raise StreamSFMError(
+            "--late-labels takes the labels as the log has them: leave out --delay and --labels"
+        )
+    taken = {Path(name).resolve() for name in [*args.files, args.labels, args.rejects] if name}
+    for flag in _OUTPUTS:
+        if name := getattr(args, flag):
+            path = Path(name).resolve()
+            if path in taken or (
+                flag != "save" and args.model and path == Path(args.model).resolve()
+            ):
+                raise StreamSFMError(f"--{flag} {name}: the replay already uses that file")
+            if path.is_dir():
+                raise StreamSFMError(f"--{flag} {name}: that is a folder")
+            taken.add(path)
+
+
+def _labelling(args: argparse.Namespace, stack: ExitStack) -> "Labelling":
+    from stream_sfm.replay.delay import Delay
+    from stream_sfm.replay.label_file import LabelFile
+    from stream_sfm.replay.run import Labelling
+
+    labelling, delay = Labelling(0 if args.frozen else args.reveal or 1), args.delay
+    if args.labels:
+        with open_labels(args, args.labels) as source:
+            file = LabelFile(source, timed=bool(args.time) and not delay)
+        labelling.file = stack.enter_context(closing(file))
+        if labelling.file.has_times:
+            delay = _Delay(0, by_time=True)
+    if delay and (delay.by_time or delay.amount > 1):
+        labelling.delay = Delay(delay.amount, by_time=delay.by_time, max_waiting=args.max_waiting)
+    if args.late_labels:
+        labelling.join_limits = (args.max_age, args.max_waiting)
+    return labelling
+
+
+def _set_up(args: argparse.Namespace, labelling: "Labelling") -> "Replay":
+    from stream_sfm.learn import model_file
+    from stream_sfm.learn.model import Model
+    from stream_sfm.learn.settings import Settings
+    from stream_sfm.replay.contender import rival
+    from stream_sfm.replay.run import Replay
+
+    given = given_settings(args)
+    model = model_file.load_with(args.model, given) if args.model else Model(Settings(**given))
+    rivals = {description: rival(description, model.settings) for description in args.compare}
+    for one in (model, *rivals.values()):
+        if isinstance(one, Model):
+            one.warm_up()
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return Replay(model, rivals, labelling, args.threads or min(cores or 1, 2))
+
+
+def _timed_run(args: argparse.Namespace, replay: "Replay") -> "Summary":
+    from stream_sfm.replay.summary import summarise
+
+    delay = replay.labelling.delay
+    with open_source(
+        args,
+        args.files,
+        need_labels=not args.labels,
+        need_times=bool(delay and delay.by_time),
+        late_labels=args.late_labels,
+    ) as source:
+        start = time.perf_counter()
+        replay.run(source)
+        summary = summarise(replay, source.rejected)
+        seconds = time.perf_counter() - start
+    return summary | {"seconds": seconds, "records_per_s": replay.records / seconds}
+
+
+def _positive(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"must be a whole number from 1 up, not {text!r}")
+    return int(text)
+
+
+def _share(text: str) -> float:
+    try:
+        share = float(text[:-1]) / 100 if text.endswith("%") else float(text)
+    except ValueError:
+        share = math.nan
+    if not 0 < share <= 1:
+        raise argparse.ArgumentTypeError(f"must be above 0 and at most 1, not {text!r}")
+    return share
+
+
+def _duration(text: str) -> float:
+    match = re.fullmatch(rf"(\d+(?:\.\d+)?) ?({'|'.join(_SECONDS)})?", text)
+    if not match:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a duration such as 90s, 15m, 2h or 7d")
+    return float(match[1]) * _SECONDS[match[2] or "s"]
+
+
+def _delay(text: str) -> _Delay:
+    if text.isdecimal():
+        return _Delay(int(text), by_time=False)
+    if not text[-1:].isalpha():
+        raise argparse.ArgumentTypeError(f"{text!r} is neither a count nor a duration such as 15m")
+    return _Delay(_duration(text), by_time=True)

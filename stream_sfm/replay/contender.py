@@ -1,0 +1,69 @@
+"""One model in a replay, with its scores; and the models that `--compare` names."""
+
+import time
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+from stream_sfm.engine.engine import Engine, Learner
+from stream_sfm.engine.evaluation import Evaluation
+from stream_sfm.engine.learning_curve import LearningCurve
+from stream_sfm.engine.outcome import Outcome
+from stream_sfm.engine.records import Block
+from stream_sfm.errors import StreamSFMError
+from stream_sfm.learn import model_file
+from stream_sfm.learn.model import Model
+from stream_sfm.learn.settings import Settings
+from stream_sfm.replay.river_model import RiverModel
+
+
+class Contender:
+    def __init__(self, name: str, engine: Engine[Any]) -> None:
+        self.name = name
+        self.engine = engine
+        self.evaluation = Evaluation(frozen=not engine.learn)
+        self.curve = LearningCurve()
+        self.seconds = 0.0  # predicting and learning
+
+    def process(self, block: Block) -> Outcome:
+        start = time.perf_counter()
+        outcome = self.engine.process(block)
+        self.seconds += time.perf_counter() - start
+        self.evaluation.update(outcome.scored)
+        self.curve.update(outcome.scored)
+        return outcome
+
+
+def rival(description: str, settings: Settings) -> Learner:
+    """A model from a model file, from changes to `settings`, or from a user's River code."""
+    if Path(description).is_file():
+        return model_file.load(description)
+    if "=" in description:
+        return Model(_changed(settings, description))
+    if ":" in description:
+        return RiverModel.load(description, settings)
+    raise StreamSFMError(
+        f"--compare {description!r}: there is no such model file; give one, or settings such as "
+        "'heads=sfm dim=512', or a River model as FILE.py:NAME"
+    )
+
+
+def _changed(settings: Settings, description: str) -> Settings:
+    changes: dict[str, Any] = {}
+    try:
+        for word in description.split():
+            name, _, value = word.partition("=")
+            name = name.replace("-", "_")
+            if name not in asdict(settings):
+                raise StreamSFMError(f"{name!r} is not one of {', '.join(asdict(settings))}")
+            changes[name] = _number_or_text(value)
+        return replace(settings, **changes)
+    except StreamSFMError as error:
+        raise StreamSFMError(f"--compare {description!r}: {error}") from None
+
+
+def _number_or_text(value: str) -> float | str:
+    try:
+        return int(value) if value.isdecimal() else float(value)
+    except ValueError:
+        return value

@@ -1,0 +1,105 @@
+"""Holds back the labels of a log, so that they reach the engine as late as they would in life."""
+
+import heapq
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from stream_sfm.engine.records import Block, Label, RecordId
+from stream_sfm.errors import StreamSFMError
+
+
+@dataclass
+class Delayed:
+    """Records without their labels, and between them the labels that have fallen due.
+
+    A log's own ids may repeat, so the block's are tickets that tie each label to its record.
+    """
+
+    block: Block
+    record_ids: Sequence[RecordId | None]
+    label_ids: Sequence[RecordId | None]
+
+
+class _Held(NamedTuple):
+    due: float
+    number: int  # of the record, which breaks ties
+    ticket: int
+    label: Label
+    id: RecordId | None
+
+
+class _Row(NamedTuple):
+    ticket: int | None
+    text: str | None
+    label: Label | None
+    weight: float
+
+
+class Delay:
+    """A label falls due `amount` records, or seconds, after its record.
+
+    It is handed over just before the first record from then on, as in River: a delay of one record
+    is no delay.
+    """
+
+    def __init__(self, amount: float, *, by_time: bool, max_waiting: int) -> None:
+        self.by_time = by_time
+        self.steps_back = 0  # records that are older than the one before
+        self.amount = amount
+        self._max_waiting = max_waiting if by_time else math.inf
+        self._held: list[_Held] = []
+        self._tickets: list[int] = []  # used again, so that the join remembers few
+        self._records = 0
+        self._now = -math.inf
+
+    def apply(self, block: Block, label_times: Sequence[float | None] | None = None) -> Delayed:
+        """`label_times`, where given, say when each label came."""
+        rows: list[_Row] = []
+        label_ids: list[RecordId | None] = []
+        for row, (text, label) in enumerate(zip(block.texts, block.labels, strict=True)):
+            self._records += 1
+            now = block.times[row] if self.by_time and block.times is not None else self._records
+            self.steps_back += now < self._now
+            self._now = now
+            self._release(now, rows, label_ids)
+            ticket = None
+            if label is not None:
+                given = label_times[row] if label_times else None
+                ticket = self._hold(
+                    now + self.amount if given is None else given, label, block.ids[row]
+                )
+            rows.append(
+                _Row(ticket, text, None, 1 if block.weights is None else block.weights[row])
+            )
+        return Delayed(_as_block(rows), block.ids, label_ids)
+
+    def finish(self) -> Delayed:
+        """The labels that were not yet due when the log ended."""
+        rows: list[_Row] = []
+        label_ids: list[RecordId | None] = []
+        self._release(math.inf, rows, label_ids)
+        return Delayed(_as_block(rows), [], label_ids)
+
+    def _hold(self, due: float, label: Label, record_id: RecordId | None) -> int:
+        if len(self._held) >= self._max_waiting:
+            raise StreamSFMError(
+                f"at record {self._records:,}, more than {self._max_waiting:,} records wait for "
+                "their labels: raise --max-waiting, or check the delay and the times"
+            )
+        ticket = self._tickets.pop() if self._tickets else len(self._held)
+        heapq.heappush(self._held, _Held(due, self._records, ticket, label, record_id))
+        return ticket
+
+    def _release(self, now: float, rows: list[_Row], label_ids: list[RecordId | None]) -> None:
+        while self._held and self._held[0].due <= now:
+            held = heapq.heappop(self._held)
+            self._tickets.append(held.ticket)
+            rows.append(_Row(held.ticket, None, held.label, 1))
+            label_ids.append(held.id)
+
+
+def _as_block(rows: list[_Row]) -> Block:
+    tickets, texts, labels, weights = zip(*rows, strict=True) if rows else [()] * 4
+    return Block(tickets, texts, labels, weights)

@@ -1,0 +1,61 @@
+"""Labels from a second file, looked up by id. The index is on disk, so the file may be any size."""
+
+import sqlite3
+from collections.abc import Iterable
+from dataclasses import replace
+from itertools import repeat
+
+from stream_sfm.engine.records import Block, RecordId
+from stream_sfm.engine.spelling import canonical
+from stream_sfm.errors import StreamSFMError
+
+
+class LabelFile:
+    """The first label of an id counts, and it labels every record with that id."""
+
+    def __init__(self, blocks: Iterable[Block], *, timed: bool) -> None:
+        """With `timed`, the labels' own times are kept, if the file has any."""
+        self.has_times = False
+        self._rows = 0
+        self._index = sqlite3.connect("")  # a temporary file that goes when it is closed
+        try:
+            self._index.execute(
+                "CREATE TABLE labels (id BLOB PRIMARY KEY, label BLOB, time REAL, used INT)"
+                " WITHOUT ROWID"
+            )
+            for block in blocks:
+                self._add(block if timed else replace(block, times=None))
+        except sqlite3.OperationalError as error:
+            raise StreamSFMError(f"cannot index the labels in a temporary file: {error}") from None
+
+    def _add(self, block: Block) -> None:
+        self.has_times |= block.times is not None
+        times = repeat(None) if block.times is None else map(float, block.times)
+        rows = [
+            (_stored(record_id), _stored(label), time)
+            for record_id, label, time in zip(block.ids, block.labels, times, strict=False)
+            if record_id is not None and label is not None
+        ]
+        self._rows += len(rows)
+        self._index.executemany("INSERT OR IGNORE INTO labels VALUES (?, ?, ?, 0)", rows)
+
+    def attach(self, block: Block) -> tuple[Block, list[float | None]]:
+        """The block with this file's labels in place of its own, and the time of each."""
+        keys = [(None if one is None else _stored(one),) for one in block.ids]
+        query = "SELECT label, time FROM labels WHERE id = ?"
+        found = [self._index.execute(query, key).fetchone() or (None, None) for key in keys]
+        self._index.executemany("UPDATE labels SET used = 1 WHERE id = ?", keys)
+        labels = [label and label.decode("utf-8", "surrogatepass") for label, _ in found]
+        return replace(block, labels=labels), [time for _, time in found]
+
+    def counters(self) -> dict[str, int]:
+        ids, used = self._index.execute("SELECT count(*), total(used) FROM labels").fetchone()
+        return {"unmatched_labels": ids - int(used), "repeated_labels": self._rows - ids}
+
+    def close(self) -> None:
+        self._index.close()
+
+
+def _stored(value: RecordId) -> bytes:
+    """SQLite's own text refuses lone surrogates."""
+    return canonical(value).encode("utf-8", "surrogatepass")
