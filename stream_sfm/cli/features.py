@@ -54,7 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--classes", metavar="LIST", help=".libsvm: number these labels 0, 1, ... in this order"
     )
     parser.add_argument(
-        "--unlabelled", action="store_true", help=".libsvm: read no labels, and write 0 for each"
+        "--unlabelled", action="store_true", help="read no labels (.libsvm lines get 0)"
     )
     group = parser.add_argument_group("features")
     group.add_argument("--embed", default="esp", help="esp (default) or cgk")
@@ -77,8 +77,7 @@ def run(args: argparse.Namespace) -> None:
     args.tfidf = True if args.tfidf_from else args.tfidf
     pipeline = Pipeline(args.embed, args.map, **{name: getattr(args, name) for name in _SETTINGS})
     numbers = ClassNumbers(args.classes and args.classes.split(",")) if libsvm else None
-    wanted = libsvm or args.index or args.label or args.label_pattern
-    need_labels = libsvm if wanted and not args.unlabelled else None
+    need_labels = None if args.unlabelled else libsvm
     with ExitStack() as stack:
         writer = stack.enter_context(open_features(args.output, pipeline.dim))
         index = stack.enter_context(atomic_write(args.index)) if args.index else None

@@ -1,0 +1,161 @@
+"""Cross-validated AUC of SFMEDM and SFMCGK, beside the baselines and the one-pass classifier."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+
+import numpy as np
+from sklearn.metrics import roc_auc_score
+
+from benchmarks.data import read_stream
+from benchmarks.papers import alignment
+from benchmarks.papers.baselines import mismatch_kernel, stored_fourier, waves
+from benchmarks.papers.kernel_error import DIMS
+from benchmarks.papers.measure import cost, print_table
+from benchmarks.papers.svm import BETAS, best_auc, folds, linear, precomputed
+from stream_sfm.compiled import Array
+from stream_sfm.embed.counts import esp_counts
+from stream_sfm.learn.model import Model
+from stream_sfm.maps.exact import l1_distances
+from stream_sfm.maps.pipeline import EMBEDDINGS, Pipeline
+
+# With the records used of each. All are shuffled already, but for Music, which is used whole.
+STREAMS = {"reviews_music": 10_261, "protein_amp": 4000, "dna_ctcf": 4000, "smiles_hiv": 6000}
+NAMES = {"esp": "SFMEDM", "cgk": "SFMCGK"}
+SUBSET = 1000
+_SUBSET_DIM = 512
+
+Texts = Sequence[str]
+
+
+def load(stream: str, records: int, longest: float = math.inf) -> tuple[list[str], Array]:
+    """The first records that are short enough, and which of them are of the rarer class."""
+    texts, labels = read_stream(stream)
+    kept = [i for i, text in enumerate(texts) if len(text) <= longest][:records]
+    rarer = min(sorted(set(labels)), key=labels.count)
+    return [texts[i] for i in kept], np.array(labels)[kept] == rarer
+
+
+def features_by_beta(embed: str, texts: Texts, dim: int) -> Iterator[Array]:
+    """SFM for each beta, widest first, from one run: a tenth of beta is ten times the angle."""
+    features = Pipeline(embed, dim=dim, beta=max(BETAS)).features(texts)
+    angles = np.arctan2(features[:, 0::2], features[:, 1::2])
+    del features
+    for beta in sorted(BETAS, reverse=True):
+        yield waves(angles * np.float32(max(BETAS) // beta))
+
+
+def sfm_aucs(embed: str, texts: Texts, positive: Array, dims: Sequence[int]) -> Array:
+    aucs = []
+    for features in features_by_beta(embed, texts, max(dims)):
+        firsts = (features[:, :dim] * math.sqrt(max(dims) / dim) for dim in dims)
+        aucs.append([best_auc(linear(each), positive) for each in firsts])
+    return np.asarray(np.max(aucs, axis=0))
+
+
+def exact_auc(embed: str, texts: Texts, positive: Array) -> float:
+    rows = EMBEDDINGS[embed]()._embed(texts)
+    distances = l1_distances(rows, rows).astype(np.float32)
+    return max(best_auc(precomputed(np.exp(distances / -beta)), positive) for beta in BETAS)
+
+
+def one_pass_auc(texts: Texts, positive: Array) -> float:
+    """The default classifier, which sees each training record once and has nothing to tune."""
+    aucs = []
+    for train, test in folds(positive):
+        model = Model()
+        model.run([texts[i] for i in train], [str(positive[i]) for i in train])
+        proba = model.run([texts[i] for i in test]).proba[:, model.classes.index("True")]
+        aucs.append(roc_auc_score(positive[test], proba))
+    return float(np.mean(aucs))
+
+
+def _stored_auc(texts: Texts, positive: Array) -> float:
+    rows = esp_counts(texts)
+    return max(best_auc(linear(stored_fourier(rows, _SUBSET_DIM, b, 0)), positive) for b in BETAS)
+
+
+def _d2ke_auc(texts: Texts, positive: Array) -> float:
+    sampled = np.random.default_rng(0).choice(len(texts), _SUBSET_DIM, replace=False)
+    distances = alignment.align_all(alignment.edit_distance, texts, [texts[i] for i in sampled])
+    each_beta = (np.exp(distances / -beta) / math.sqrt(_SUBSET_DIM) for beta in BETAS)
+    return max(best_auc(linear(features), positive) for features in each_beta)
+
+
+def _global_auc(texts: Texts, positive: Array) -> float:
+    """The kernel is all but diagonal, so it is normalised and raised to the power 1 / beta."""
+    sums = alignment.align_all(alignment.global_alignment, texts, texts)
+    normalised = _normalised(sums)
+    return max(best_auc(precomputed(_definite(normalised ** (1 / b))), positive) for b in BETAS)
+
+
+def _local_auc(texts: Texts, positive: Array) -> float:
+    """With the logarithm that Saigo et al. take against a dominant diagonal."""
+    logs = np.log(alignment.align_all(alignment.local_alignment, texts, texts))
+    return best_auc(precomputed(_definite(_normalised(logs))), positive)
+
+
+def _mismatch_auc(texts: Texts, positive: Array) -> float:
+    return best_auc(precomputed(_normalised(mismatch_kernel(texts, 5, 1))), positive)
+
+
+def _normalised(gram: Array) -> Array:
+    lengths = np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), 1))
+    return np.asarray(gram / lengths / lengths[:, None])
+
+
+def _definite(gram: Array) -> Array:
+    return np.asarray(gram - min(np.linalg.eigvalsh(gram)[0], 0) * np.eye(len(gram)))
+
+
+def _subset_sfm_auc(embed: str, texts: Texts, positive: Array) -> float:
+    return float(sfm_aucs(embed, texts, positive, [_SUBSET_DIM])[0])
+
+
+METHODS: dict[str, Callable[[Texts, Array], float]] = {
+    f"SFMEDM, D = {_SUBSET_DIM}": partial(_subset_sfm_auc, "esp"),
+    f"SFMCGK, D = {_SUBSET_DIM}": partial(_subset_sfm_auc, "cgk"),
+    f"FMEDM (stored matrix), D = {_SUBSET_DIM}": _stored_auc,
+    f"D2KE, D = {_SUBSET_DIM}": _d2ke_auc,
+    "exact ESP kernel": partial(exact_auc, "esp"),
+    "exact CGK kernel": partial(exact_auc, "cgk"),
+    "global alignment kernel": _global_auc,
+    "local alignment kernel": _local_auc,
+    "(5, 1)-mismatch kernel": _mismatch_auc,
+    "one-pass default": one_pass_auc,
+}
+
+
+def _growth_rows() -> Iterator[list[str]]:
+    for stream, records in STREAMS.items():
+        texts, positive = load(stream, records)
+        beside = [exact_auc("esp", texts, positive), one_pass_auc(texts, positive)]
+        for embed, name in NAMES.items():
+            aucs = [*sfm_aucs(embed, texts, positive, DIMS), *beside]
+            yield [stream, f"{len(texts):,}", name, *(f"{auc:.3f}" for auc in aucs)]
+
+
+def report() -> None:
+    print_table(
+        "AUC by three-fold cross-validation, at the best beta and C",
+        ["stream", "records", "method", *(f"D = {d:,}" for d in DIMS), "exact ESP", "one pass"],
+        _growth_rows(),
+    )
+
+
+def _baseline_rows() -> Iterator[list[str]]:
+    subsets = [load(stream, SUBSET, alignment.LONGEST) for stream in STREAMS]
+    for name, method in METHODS.items():
+        texts, positive = subsets[1]
+        method([text[:8] for text in texts[:_SUBSET_DIM]], positive[:_SUBSET_DIM])  # compiles
+        costs = (cost(partial(method, *subset)) for subset in subsets)
+        yield [name, *(f"{auc:.3f}, {seconds:.1f} s, {mb:.0f} MB" for auc, seconds, mb in costs)]
+
+
+def report_baselines() -> None:
+    print_table(
+        f"AUC, CPU seconds and peak memory of the whole search, on the first {SUBSET:,} records "
+        f"of at most {alignment.LONGEST} symbols",
+        ["method", *STREAMS],
+        _baseline_rows(),
+    )
