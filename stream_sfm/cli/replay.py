@@ -89,7 +89,6 @@ def _add_label_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from stream_sfm.learn import model_file
-    from stream_sfm.replay.history import History
     from stream_sfm.replay.tables import terminal_text
 
     _check(args)
@@ -99,7 +98,6 @@ def run(args: argparse.Namespace) -> None:
         outputs = {name: stack.enter_context(atomic_write(path)) for name, path in paths.items()}
         replay = _set_up(args, _labelling(args, stack))
         replay.predictions = outputs.get("predictions")
-        replay.history = History() if args.report else None
         summary = _timed_run(args, replay)
         if args.save:
             model_file.write(replay.model, outputs["save"])
@@ -169,7 +167,7 @@ def _set_up(args: argparse.Namespace, labelling: "Labelling") -> "Replay":
         if isinstance(one, Model):
             one.warm_up()
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return Replay(model, rivals, labelling, args.threads or min(cores or 1, 2))
+    return Replay(model, rivals, labelling, args.threads or min(cores or 1, 2), bool(args.report))
 
 
 def _timed_run(args: argparse.Namespace, replay: "Replay") -> "Summary":

@@ -6,7 +6,7 @@ import numpy as np
 
 from stream_sfm.engine.outcome import Floats, Scored
 
-_STRETCHES = 128
+_STRETCHES = 64
 
 
 class Stretches(NamedTuple):

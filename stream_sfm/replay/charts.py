@@ -12,7 +12,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, PercentFormatter, StrMethodFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator, StrMethodFormatter
 
 from stream_sfm.engine.calibration import Calibration
 from stream_sfm.engine.outcome import Floats, Ints
@@ -22,11 +22,11 @@ from stream_sfm.replay.run import Replay
 from stream_sfm.replay.summary import Summary
 from stream_sfm.terminal import printable
 
-# Okabe and Ito's colours, which stay apart for colour-blind readers.
-_COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00")
+# Colours that stay apart for colour-blind readers.
+_COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#333333", "#999933")
 _GREY = "#8a94a0"
 _WIDE, _SQUARE = (5.6, 2.9), (3.7, 3.5)
-_NAMED_CURVES = len(_COLOURS)
+_NAMED_CURVES = 7
 _DRAWN_CURVES = 100
 _NUMBERED_CLASSES = 18
 _DRIFT_MARKS = 50
@@ -81,8 +81,8 @@ def learning_curve(replay: Replay, summary: Summary, moments: Sequence[Moment], 
             lines[name] = axes.axvline(place, color=colour, ls=dashes, lw=1, alpha=0.8)
     axes.set_ylim(bottom=0)
     if score == "error":
-        axes.yaxis.set_major_formatter(PercentFormatter(1))
-    _legend(axes, lines, columns=5 if len(replay.contenders) == 1 else 3)
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:.3g}%"))
+    _legend(axes, lines, columns=5 if len(replay.contenders) == 1 else 4)
     return _svg(axes)
 
 
@@ -94,7 +94,7 @@ def head_weights(moments: Sequence[Moment]) -> str:
         for head in moments[-1].head_weights
     }
     axes.axhline(0, color=_GREY, lw=0.8)
-    _legend(axes, lines, columns=6)
+    _legend(axes, lines, columns=4)
     return _svg(axes)
 
 

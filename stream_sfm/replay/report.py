@@ -42,7 +42,7 @@ def render(replay: Replay, history: History, summary: Summary, title: str) -> by
         shown_classes=_SHOWN_CLASSES,
         mix_ups=_mix_ups(replay.contenders[0].evaluation),
         patterns=_patterns(replay, list(summary["classes"])[:_SHOWN_CLASSES]),
-        mistakes=history.mistakes,
+        mistakes=history.mistakes.worst,
     )
     return page.encode("utf-8", "backslashreplace")
 

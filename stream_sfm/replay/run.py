@@ -61,22 +61,25 @@ class Replay:
     """The first contender is `model`: predictions, drift and the history are about that one."""
 
     def __init__(
-        self, model: Model, rivals: dict[str, Learner], labelling: Labelling, threads: int
+        self,
+        model: Model,
+        rivals: dict[str, Learner],
+        labelling: Labelling,
+        threads: int,
+        report: bool,
     ) -> None:
         self.model = model
         self.labelling = labelling
-        self.contenders = [
-            Contender(
-                name,
-                Engine(one, learn=labelling.reveal, join=labelling.new_join(), threads=threads),
-            )
-            for name, one in [("model", model), *rivals.items()]
-        ]
+        self.history = History(model) if report else None
+        self.contenders = []
+        main: Learner = self.history.mistakes if self.history else model
+        for name, one in [("model", main), *rivals.items()]:
+            engine = Engine(one, learn=labelling.reveal, join=labelling.new_join(), threads=threads)
+            self.contenders.append(Contender(name, engine))
         self.records = 0
         self.repeats = Repeats()
         self.loss_changes: list[int] = []  # in labels scored
         self.input_changes: list[int] = []  # in records
-        self.history: History | None = None
         self.predictions: BinaryIO | None = None
         self._loss_drift, self._input_drift = LossDrift(), InputDrift()
         self._classes: set[str | None] = {None}
@@ -143,7 +146,7 @@ class Replay:
         self.input_changes += self._input_drift.update(texts)
         del self.loss_changes[_MAX_CHANGES:], self.input_changes[_MAX_CHANGES:]
         if self.history:
-            self.history.update(self.model, outcome)
+            self.history.update(outcome)
         if self.predictions:
             self.predictions.write(outcome.predictions.lines())
 

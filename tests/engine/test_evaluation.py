@@ -98,9 +98,9 @@ def test_rolling_metrics_cover_the_latest_labels():
 
 
 def test_the_learning_curve_merges_its_stretches():
-    proba, truth = random_scores(2, 64 * 80 + 5)
+    proba, truth = random_scores(2, 64 * 40 + 5)
     curve = LearningCurve()
     for start in range(0, len(truth), 999):
         curve.update(scored(proba[start : start + 999], truth[start : start + 999]))
-    parts = np.split(proba.argmax(axis=1) != truth, range(64, 64 * 80, 64))
+    parts = np.split(proba.argmax(axis=1) != truth, range(64, 64 * 40, 64))
     np.testing.assert_allclose(curve.stretches().error, [part.mean() for part in parts])

@@ -71,15 +71,28 @@ def test_one_class_still_gives_a_page(replay, tmp_path):
 
 
 def test_the_history_keeps_the_worst_mistakes_and_few_moments(stream):
-    engine, history, mistakes = Engine(Model()), History(), []
+    history, mistakes = History(Model()), []
+    engine = Engine(history.mistakes)
     for row, (text, label) in enumerate(zip(*stream, strict=True)):
         outcome = engine.process(Block([row], [text], [label]))
-        history.update(engine.model, outcome)
+        history.update(outcome)
         scored = outcome.scored
         if scored.foreseen[0] and scored.predicted[0] != scored.truth[0]:
             mistakes.append((scored.true_proba[0], row))
-    assert [mistake.id for mistake in history.mistakes] == [row for _, row in sorted(mistakes)[:10]]
-    assert 20 < len(history.moments) < 50
+    assert [mistake.id for mistake in history.mistakes.worst] == [
+        row for _, row in sorted(mistakes)[:10]
+    ]
+    assert 30 < len(history.moments) < 100
+
+
+def test_a_mistake_is_explained_by_the_model_that_made_it():
+    model = Model()
+    model.run(["win a prize", "see you soon"] * 50, ["spam", "ham"] * 50)
+    before, history = highlight(model, "win a prize, Zoe", "ham"), History(model)
+    history.update(Engine(history.mistakes).process(Block([1], ["win a prize, Zoe"], ["ham"])))
+    (mistake,) = history.mistakes.worst
+    assert (mistake.prediction, mistake.label) == ("spam", "ham")
+    assert mistake.stretches == before != highlight(model, "win a prize, Zoe", "ham")
 
 
 def test_a_long_text_is_shown_around_its_hardest_push():
