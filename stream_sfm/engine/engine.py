@@ -91,7 +91,7 @@ class Engine(Generic[M]):
     ) -> Steps:
         max_classes = self.model.settings.max_classes if self.learn else math.inf
         limit = ClassLimit(map(canonical, self.model.classes), max_classes)
-        if self.join is not None:
+        if self.join is not None and not self.join.is_idle(block, partition):
             return self.join.plan(block, labels, partition, limit, refused)
         if len(limit.classes.union(labels)) > max_classes:
             for row, label in enumerate(labels):

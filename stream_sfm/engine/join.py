@@ -5,6 +5,7 @@ The rules, for each id of a partition:
 - A record without a label waits. A newer record with its id takes its place.
 - A label finds the waiting record; if there is none yet, the label waits.
 - The first label counts. Another is ignored until a new record brings the id again.
+- A record that brings its own label is learned at once, and is not remembered.
 - Whatever has waited longer than `max_age`, or is oldest when there is no room, expires.
 
 Age is measured on the records' own times, so relearning a log repeats every decision.
@@ -22,6 +23,9 @@ from stream_sfm.engine.waiting import Note, Waiting, WaitingRoom
 from stream_sfm.errors import ModelFileError, StreamSFMError
 
 _COUNTERS = ("joined", "expired_records", "expired_labels", "repeated_ids", "repeated_labels")
+
+# Labelled ids to remember. A second label for an older one finds no record, and expires.
+_MAX_SETTLED = 10_000
 
 
 class LabelJoin:
@@ -58,6 +62,12 @@ class LabelJoin:
     @property
     def waiting_labels(self) -> int:
         return sum(len(room.labels.entries) for room in list(self._rooms.values()))
+
+    def is_idle(self, block: Block, partition: int) -> bool:
+        """Whether the join has no work: nothing waits, and every record brings its label."""
+        room = self._rooms.get(partition)
+        idle = not room or not (room.records.entries or room.labels.entries or room.settled.entries)
+        return idle and None not in block.labels and None not in block.texts
 
     def plan(
         self,
@@ -98,13 +108,13 @@ class LabelJoin:
             self._expire(self._rooms[partition], by_label=True, by_record=True)
 
     def _expire(self, room: WaitingRoom, *, by_label: bool, by_record: bool) -> None:
-        horizon = room.latest - self.max_age
+        horizon, counters = room.latest - self.max_age, self.counters
         for_records = horizon if by_label or not self.two_streams else -math.inf
         for_labels = horizon if by_record or not self.two_streams else -math.inf
         count, symbols = self.max_waiting, self.max_symbols
-        self.counters["expired_records"] += room.records.expire(for_records, count, symbols)
-        self.counters["expired_labels"] += room.labels.expire(for_labels, count, symbols)
-        room.settled.expire(for_records, count, symbols)
+        counters["expired_records"] += room.records.expire(for_records, count, symbols)
+        counters["expired_labels"] += room.labels.expire(for_labels, count, symbols)
+        room.settled.expire(for_records, _MAX_SETTLED, symbols)
 
     def drop(self, partition: int) -> None:
         """Forget a partition that has gone to another worker."""
@@ -146,12 +156,11 @@ class _Planner:
                 self._counters["expired_labels"] += 1
             else:
                 self._counters["joined"] += 1
+                room.settled.put(key, Note("", 0.0, record.time))
                 label, weight = early.text, _joint_weight(record, early)
         if label is None:
             room.records.put(key, record)
             self._parked[len(self._steps)] = record
-        else:
-            room.settled.put(key, Note("", 0.0, record.time))
         self.add_step(row, record.text, label, weight)
 
     def add_label(self, row: int, key: str, label: Note) -> None:

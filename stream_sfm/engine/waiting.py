@@ -57,12 +57,12 @@ class Queue(Generic[E]):
     def expire(self, horizon: float, max_count: int, max_symbols: int) -> int:
         """Drop the oldest entries while they are before `horizon` or too many; count them."""
         entries, dropped = self.entries, 0
-        while entries:
-            key = next(iter(entries))
-            fits = len(entries) <= max_count and self._symbols <= max_symbols
-            if fits and entries[key].time >= horizon:
-                break
-            self.take(key)
+        while entries and (
+            len(entries) > max_count
+            or self._symbols > max_symbols
+            or entries[next(iter(entries))].time < horizon
+        ):
+            self.take(next(iter(entries)))
             dropped += 1
         return dropped
 

@@ -4,7 +4,6 @@ import heapq
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from stream_sfm.engine.records import Block, Label, RecordId
 from stream_sfm.errors import StreamSFMError
@@ -22,19 +21,8 @@ class Delayed:
     label_ids: Sequence[RecordId | None]
 
 
-class _Held(NamedTuple):
-    due: float
-    number: int  # of the record, which breaks ties
-    ticket: int
-    label: Label
-    id: RecordId | None
-
-
-class _Row(NamedTuple):
-    ticket: int | None
-    text: str | None
-    label: Label | None
-    weight: float
+_Held = tuple[float, int, int, Label, RecordId | None]  # due, record number, ticket, label, id
+_Row = tuple[int | None, str | None, Label | None, float]  # ticket, text, label, weight
 
 
 class Delay:
@@ -70,9 +58,7 @@ class Delay:
                 ticket = self._hold(
                     now + self.amount if given is None else given, label, block.ids[row]
                 )
-            rows.append(
-                _Row(ticket, text, None, 1 if block.weights is None else block.weights[row])
-            )
+            rows.append((ticket, text, None, 1 if block.weights is None else block.weights[row]))
         return Delayed(_as_block(rows), block.ids, label_ids)
 
     def finish(self) -> Delayed:
@@ -89,15 +75,15 @@ class Delay:
                 "their labels: raise --max-waiting, or check the delay and the times"
             )
         ticket = self._tickets.pop() if self._tickets else len(self._held)
-        heapq.heappush(self._held, _Held(due, self._records, ticket, label, record_id))
+        heapq.heappush(self._held, (due, self._records, ticket, label, record_id))
         return ticket
 
     def _release(self, now: float, rows: list[_Row], label_ids: list[RecordId | None]) -> None:
-        while self._held and self._held[0].due <= now:
-            held = heapq.heappop(self._held)
-            self._tickets.append(held.ticket)
-            rows.append(_Row(held.ticket, None, held.label, 1))
-            label_ids.append(held.id)
+        while self._held and self._held[0][0] <= now:
+            _, _, ticket, label, record_id = heapq.heappop(self._held)
+            self._tickets.append(ticket)
+            rows.append((ticket, None, label, 1))
+            label_ids.append(record_id)
 
 
 def _as_block(rows: list[_Row]) -> Block:

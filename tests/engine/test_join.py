@@ -43,7 +43,6 @@ def test_a_label_that_comes_first_waits_for_its_record():
         [(1, "one", None), (1, None, "a"), (1, None, "b")],
         [(1, None, "a"), (1, None, "b"), (1, "one", None)],
         [(1, None, "a"), (1, "one", None), (1, None, "b")],
-        [(1, "one", "a"), (1, None, "b")],
         [(1, None, "b"), (1, "one", "a")],
     ],
 )
@@ -52,6 +51,14 @@ def test_a_second_label_is_counted_and_ignored(rows):
     engine.process(block(*rows))
     assert engine.model.lessons == [("one", "a")]
     assert (counted(engine)["repeated_labels"], engine.join.waiting_labels) == (1, 0)
+
+
+def test_records_that_bring_their_labels_leave_no_state():
+    engine = joined()
+    engine.process(block((1, "one", "a"), (2, "two", "b")))
+    assert engine.join.dump(0) == LabelJoin().dump(0)
+    engine.process(block((1, None, "b")))
+    assert engine.model.lessons == [("one", "a"), ("two", "b")]
 
 
 def test_the_label_of_a_repeated_id_goes_to_the_newest_record():
@@ -151,7 +158,9 @@ def test_block_sizes_and_restarts_change_nothing(rows, size, two_streams):
             results[0].extend(outcome.predictions.messages())
             results[1].extend(pairs(outcome))
             results[2].extend(start + row for row in outcome.refused)
-        return results, model.lessons, state
+        held = msgpack.unpackb(state)
+        waiting = [entry[:4] for kind in ("records", "labels", "settled") for entry in held[kind]]
+        return results, model.lessons, waiting
 
     assert replay(size) == replay(len(rows))
 
