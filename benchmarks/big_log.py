@@ -1,18 +1,16 @@
-"""Peak memory of `replay --report` as a synthetic log grows to 1 GB. Every record is distinct.
+"""Peak memory of `replay` as a synthetic log grows to 1 GB. Every record is distinct."""
 
-python -m benchmarks.big_log [MEGABYTES...] [--memory-mb N]
-"""
-
-import argparse
 import json
 import os
 import random
 import subprocess
 import sys
 import tempfile
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from benchmarks.tables import print_table, run_sections
 from stream_sfm.learn.settings import Settings
 from stream_sfm.synthetic import log_stream
 
@@ -33,42 +31,44 @@ def write_log(path: Path, megabytes: int) -> None:
             file.write("".join(rows).encode())
 
 
-def measure(log: Path, report: Path, memory_mb: int) -> tuple[dict[str, Any], float]:
+def measure(log: Path, *flags: str) -> tuple[dict[str, Any], float]:
     """The replay's summary, and the peak resident memory of its process in MB."""
-    command = [sys.executable, "-m", "stream_sfm", "replay", str(log), "--json"]
-    command += ["--report", str(report), "--memory-mb", str(memory_mb)]
-    with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
+    command = [sys.executable, "-m", "stream_sfm", "replay", str(log), "--json", *flags]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
         assert process.stdout
         output = process.stdout.read()
         _, status, usage = os.wait4(process.pid, 0)
     if status:
-        raise SystemExit("the replay failed")
+        raise SystemExit(f"this failed: {' '.join(command)}")
     return json.loads(output), usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("megabytes", nargs="*", type=int, default=[1, 100, 1000])
-    parser.add_argument("--memory-mb", type=int, default=Settings().memory_mb)
-    args = parser.parse_args()
-    print(
-        f"| log | records | peak memory | less the {args.memory_mb} MB budget | report | records/s |"
-    )
-    print("|--:|--:|--:|--:|--:|--:|")
+def memory_rows(sizes: Sequence[int]) -> Iterator[list[str]]:
+    budget = Settings().memory_mb
+    with tempfile.TemporaryDirectory() as folder:
+        log = Path(folder, "log.tsv")
+        write_log(log, 1)
+        measure(log)  # compiling takes memory of its own
+        for megabytes in sizes:
+            write_log(log, megabytes)
+            summary, peak = measure(log)
+            figures = (megabytes, summary["records"], peak, budget, summary["records_per_s"])
+            yield [f"{figure:,.0f}" for figure in figures]
+
+
+def memory(sizes: Sequence[int] = (1, 100, 1000)) -> None:
+    header = ["log, MB", "records", "peak memory, MB", "model's budget, MB", "records/s"]
+    print_table(header, memory_rows(sizes))
+
+
+def report_size(megabytes: int = 360) -> None:
     with tempfile.TemporaryDirectory() as folder:
         log, report = Path(folder, "log.tsv"), Path(folder, "report.html")
-        write_log(log, 1)
-        measure(log, report, args.memory_mb)  # compiling takes memory of its own
-        for megabytes in args.megabytes:
-            write_log(log, megabytes)
-            summary, peak = measure(log, report, args.memory_mb)
-            print(
-                f"| {megabytes:,} MB | {summary['records']:,} | {peak:,.0f} MB "
-                f"| {peak - args.memory_mb:,.0f} MB | {report.stat().st_size / 1000:,.0f} kB "
-                f"| {summary['records_per_s']:,.0f} |",
-                flush=True,
-            )
+        write_log(log, megabytes)
+        summary, peak = measure(log, "--report", str(report))
+        figures = (summary["records"], peak, report.stat().st_size / 1000)
+    print_table(["records", "peak memory, MB", "report, kB"], [[f"{f:,.0f}" for f in figures]])
 
 
 if __name__ == "__main__":
-    main()
+    run_sections(__doc__, {"memory": memory, "report": report_size}, slow=["report"])

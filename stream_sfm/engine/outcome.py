@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from itertools import pairwise
 
 import numpy as np
 import orjson
@@ -35,25 +35,30 @@ class Predictions:
 
     def messages(self, extra: Mapping[str, object] | None = None) -> list[bytes]:
         """Each prediction as a JSON object, with the fields of `extra` added."""
-        return [_to_json(message) for message in self._dicts(extra or {})]
+        ending = b"," + _to_json(dict(extra))[1:] if extra else b"}"
+        cuts = [0, *(np.flatnonzero(np.diff(self.known)) + 1).tolist(), len(self)]
+        messages: list[bytes] = []
+        for start, end in pairwise(cuts) if len(self) else ():
+            messages += self._filled_in(slice(start, end), ending)
+        return messages
 
     def lines(self) -> bytes:
         """The predictions as JSON Lines."""
         return b"\n".join([*self.messages(), b""])
 
-    def _dicts(self, extra: Mapping[str, object]) -> Iterator[dict[str, Any]]:
-        classes = self.classes
-        columns = (_best(self.proba), self.proba, self.known, self.novelty)
-        for record_id, best, proba, known, novelty in zip(
-            self.ids, *(column.tolist() for column in columns), strict=True
-        ):
-            yield {
-                "id": record_id,
-                "prediction": classes[best] if known else None,
-                "proba": dict(zip(classes[:known], proba, strict=False)),
-                "novelty": novelty,
-                **extra,
-            }
+    def _filled_in(self, rows: slice, ending: bytes) -> Iterator[bytes]:
+        """Rows with the same classes share a template: several times as fast as a dict each."""
+        known = int(self.known[rows.start])
+        names = [_to_json(name) for name in self.classes[:known]]
+        fields = b",".join(name.replace(b"%", b"%%") + b":%b" for name in names)
+        template = b'{"id":%b,"prediction":%b,"proba":{' + fields + b'},"novelty":%b'
+        template += ending.replace(b"%", b"%%")
+        proba = self.proba[rows, :known]
+        numbers = np.column_stack([proba, self.novelty[rows]]).ravel()
+        spelled = iter(orjson.dumps(numbers, option=orjson.OPT_SERIALIZE_NUMPY)[1:-1].split(b","))
+        best = map((names or [b"null"]).__getitem__, _best(proba).tolist())
+        values = zip(map(_to_json, self.ids[rows]), best, *[spelled] * (known + 1), strict=True)
+        return map(template.__mod__, values)
 
 
 @dataclass
@@ -101,8 +106,8 @@ def _best(proba: Floats) -> Ints:
     return proba.argmax(axis=1) if proba.shape[1] else np.zeros(len(proba), np.int64)
 
 
-def _to_json(message: dict[str, Any]) -> bytes:
+def _to_json(value: object) -> bytes:
     try:
-        return orjson.dumps(message)
+        return orjson.dumps(value)
     except orjson.JSONEncodeError:  # an id past 64 bits, or a lone surrogate
-        return json.dumps(message, separators=(",", ":")).encode()
+        return json.dumps(value, separators=(",", ":")).encode()

@@ -33,6 +33,14 @@ def test_any_id_can_be_written():
     assert [message["id"] for message in messages(outcome)] == ids
 
 
+def test_any_class_and_extra_field_can_be_written():
+    names = ["%b", '",%', "\ud800"]
+    engine = Engine(Tally())
+    engine.model.counts.update(names)
+    (message,) = messages(engine.process(block((0, "x", None))), note="100%")
+    assert (message["proba"], message["note"]) == (dict.fromkeys(names, 1 / 3), "100%")
+
+
 def test_spellings_of_a_label_are_one_class():
     engine = Engine(Tally())
     engine.process(block(*[(0, "x", label) for label in (1, 1.0, "1", "1.0", True, "true")]))
