@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from stream_sfm.errors import StreamSFMError as StreamSFMError
+    from stream_sfm.kafka.service import consume as consume
     from stream_sfm.learn.classifier import StringClassifier as StringClassifier
     from stream_sfm.learn.classifier import merge as merge
     from stream_sfm.maps.exact import esp_distance as esp_distance
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "StringClassifier": "learn.classifier",
     "merge": "learn.classifier",
+    "consume": "kafka.service",
     "StreamSFMError": "errors",
     "esp_distance": "maps.exact",
     "exact_kernel": "maps.exact",

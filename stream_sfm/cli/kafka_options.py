@@ -2,10 +2,13 @@
 
 import argparse
 from dataclasses import fields
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from stream_sfm.kafka.connection import Connection
-from stream_sfm.kafka.options import checked_values, from_environment, option_type
+from stream_sfm.kafka.options import checked_values, from_environment, option_names, option_type
+
+if TYPE_CHECKING:
+    from stream_sfm.learn.model import Model
 
 
 def add_option_arguments(parser: argparse.ArgumentParser, owner: type, title: str) -> None:
@@ -24,7 +27,7 @@ def add_option_arguments(parser: argparse.ArgumentParser, owner: type, title: st
 
 def given_options(args: argparse.Namespace, *owners: type) -> dict[str, tuple[Any, str]]:
     """Each setting of the dataclasses `owners` that a flag gives, and that flag."""
-    values = {s.name: getattr(args, s.name, None) for owner in owners for s in fields(owner)}
+    values = {name: getattr(args, name, None) for name in option_names(*owners)}
     return {name: (value, _flag(name)) for name, value in values.items() if value is not None}
 
 
@@ -35,6 +38,18 @@ def add_connection_arguments(parser: argparse.ArgumentParser) -> None:
 def given_connection(args: argparse.Namespace) -> Connection:
     given = from_environment(Connection) | given_options(args, Connection)
     return Connection(**checked_values(Connection, given))
+
+
+def add_model_topic_arguments(parser: argparse.ArgumentParser) -> None:
+    """For a command that can take its model from Kafka, with `model_from_topic`."""
+    parser.add_argument("--model-topic", metavar="TOPIC", help="take a group's shared model")
+    add_connection_arguments(parser)
+
+
+def model_from_topic(args: argparse.Namespace) -> "Model":
+    from stream_sfm.kafka.model_topic import load_from_topic
+
+    return load_from_topic(given_connection(args), args.model_topic)
 
 
 def _flag(name: str) -> str:

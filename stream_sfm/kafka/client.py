@@ -23,7 +23,7 @@ T = TypeVar("T")
 
 
 class UnavailableError(StreamSFMError):
-    """A broker or a topic is not there. At start that is a mistake; later it may pass."""
+    """A broker or a topic cannot be used. At start that is a mistake; later it may pass."""
 
 
 @contextmanager
@@ -137,11 +137,18 @@ class _Bootstrap:
             if self.failures and _is_refused_login(self.failures[-1]):
                 raise self.failures[-1]  # more tries could lock the account
             opened = connect(*args, **kwargs)
-            opened.init_future.add_errback(self.failures.append)
+            opened.init_future.add_errback(self._note_failure, opened)
             return opened
 
         manager.get_connection = watched
         return self.network
+
+    def _note_failure(self, opened: Any, error: Exception) -> None:
+        # A broker hangs up right after it refuses a login, and the client may miss the refusal.
+        logging_in = opened.sasl_enabled and opened.broker_version_data is not None
+        if logging_in and isinstance(error, errors.KafkaConnectionError):
+            error = errors.SaslAuthenticationFailedError()
+        self.failures.append(error)
 
 
 def _connect(kind: Any, connection: Connection, options: dict[str, Any]) -> Any:
@@ -169,7 +176,7 @@ def _is_refused_login(error: Exception) -> bool:
 
 def _connection_error(connection: Connection, error: Exception) -> StreamSFMError:
     if _is_refused_login(error):
-        return StreamSFMError(
+        return UnavailableError(
             f"Kafka at {connection.brokers} refused the login of {connection.sasl_username!r} by "
             f"{connection.sasl_mechanism}: check sasl_username and the password"
         )

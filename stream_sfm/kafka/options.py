@@ -4,7 +4,7 @@ import difflib
 import math
 import os
 from collections.abc import Mapping
-from dataclasses import Field, field, fields
+from dataclasses import MISSING, Field, field, fields
 from typing import Any, get_args
 
 from stream_sfm.errors import StreamSFMError
@@ -32,14 +32,18 @@ def option_type(setting: Field[Any]) -> type:
     return kind
 
 
+def option_names(*owners: type) -> list[str]:
+    return [s.name for owner in owners for s in fields(owner) if s.default is not MISSING]
+
+
 def from_environment(*owners: type) -> dict[str, tuple[Any, str]]:
     """Each setting of the dataclasses `owners` that the environment gives, and its variable."""
-    names = {s.name: ENVIRONMENT_PREFIX + s.name.upper() for o in owners for s in fields(o)}
+    names = {key: ENVIRONMENT_PREFIX + key.upper() for key in option_names(*owners)}
     return {key: (os.environ[name], name) for key, name in names.items() if os.environ.get(name)}
 
 
 def refuse_unknown(given: Mapping[str, tuple[Any, str]], *owners: type) -> None:
-    known = [setting.name for owner in owners for setting in fields(owner)]
+    known = option_names(*owners)
     for key, (_, place) in given.items():
         if key not in known:
             close = difflib.get_close_matches(key, known, n=1)
@@ -54,8 +58,6 @@ def checked_values(owner: type, given: Mapping[str, tuple[Any, str]]) -> dict[st
 
 def _checked(setting: Field[Any], given: Any, place: str) -> Any:
     kind = option_type(setting)
-    if kind not in _TYPE_NAMES:
-        return given  # its owner checks it
     value = _converted(given, kind)
     choices, between = setting.metadata.get("choices"), setting.metadata.get("between")
     if value is None:
@@ -73,7 +75,7 @@ def _checked(setting: Field[Any], given: Any, place: str) -> Any:
 def _converted(value: Any, kind: type) -> Any:
     """`value` as a `kind`, or None. The environment can only give text, so text is parsed."""
     if kind is str:
-        if isinstance(value, list) and all(isinstance(item, str) for item in value):
+        if isinstance(value, list | tuple) and all(isinstance(item, str) for item in value):
             value = ",".join(value)
         text = os.fspath(value) if isinstance(value, os.PathLike) else value
         return text if isinstance(text, str) and text else None

@@ -13,7 +13,6 @@ from stream_sfm.engine.records import Block, Label, RecordId
 from stream_sfm.engine.spelling import canonical
 from stream_sfm.errors import RecordError, StreamSFMError
 
-FORMATS = ("json", "msgpack", "text")
 MAX_ID_LENGTH = 4096
 _BYTE_ORDER_MARK = b"\xef\xbb\xbf"
 _KEY, _HEADER = "@key", "@header."

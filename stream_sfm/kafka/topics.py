@@ -23,6 +23,10 @@ class Topic:
     id: str  # changes when a topic is deleted and made again
     partitions: int
 
+    @property
+    def key(self) -> str:
+        return f"{self.name}:{self.id}"
+
 
 def find_topic(admin: KafkaAdminClient, name: str) -> Topic:
     (found,) = admin.describe_topics([name])

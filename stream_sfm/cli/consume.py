@@ -1,0 +1,89 @@
+"""stream-sfm consume: predict and learn from a topic, until stopped."""
+
+import argparse
+import json
+import logging
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import datetime
+
+from stream_sfm.cli.kafka_options import (
+    add_connection_arguments,
+    add_option_arguments,
+    given_options,
+)
+from stream_sfm.cli.model_options import add_model_arguments
+from stream_sfm.errors import StreamSFMError
+from stream_sfm.kafka.config import OWNERS, Config, FeatureSettings, load_config
+from stream_sfm.terminal import printable
+
+logger = logging.getLogger(__name__)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--config",
+        metavar="FILE.toml",
+        help="settings, named as the flags are but with _ for -; variables such as "
+        "STREAM_SFM_OUTPUT_TOPIC override the file, and flags override both",
+    )
+    add_option_arguments(parser, Config, "consumer")
+    add_connection_arguments(parser)
+    add_model_arguments(parser)
+    add_option_arguments(parser, FeatureSettings, "the role features (also --dim, --beta, --seed)")
+
+
+def run(args: argparse.Namespace) -> int:
+    config = load_config(args.config, given_options(args, *OWNERS))
+    for handler in logging.getLogger("stream_sfm").handlers:
+        handler.setFormatter(_Formatter(as_json=config.log_format == "json"))
+    with _stop_on_signal() as stop:
+        from stream_sfm.kafka import service
+
+        try:
+            service.run(config, stop)
+        except (StreamSFMError, OSError) as error:
+            if config.log_format != "json":
+                raise
+            logger.error("%s", error)
+            return 1
+    return 0
+
+
+class _Formatter(logging.Formatter):
+    def __init__(self, as_json: bool) -> None:
+        super().__init__()
+        self._as_json = as_json
+
+    def format(self, record: logging.LogRecord) -> str:
+        when = datetime.fromtimestamp(record.created).astimezone().isoformat(timespec="seconds")
+        level, message = record.levelname.lower(), record.getMessage()
+        if self._as_json:
+            return json.dumps({"time": when, "level": level, "message": message})
+        return f"{when} {level}: {printable(message)}"
+
+
+@contextmanager
+def _stop_on_signal() -> Iterator[threading.Event]:
+    """The first SIGTERM or Ctrl-C finishes cleanly. A second acts at once, and loses nothing."""
+    stop = threading.Event()
+    is_main = threading.current_thread() is threading.main_thread()
+    before = {kind: signal.getsignal(kind) for kind in (signal.SIGTERM, signal.SIGINT) if is_main}
+
+    def restore() -> None:
+        for kind, handler in before.items():
+            signal.signal(kind, handler)
+
+    def finish(*_: object) -> None:
+        restore()
+        # The interrupted thread may hold the event's lock.
+        threading.Thread(target=stop.set).start()
+
+    for kind in before:
+        signal.signal(kind, finish)
+    try:
+        yield stop
+    finally:
+        restore()

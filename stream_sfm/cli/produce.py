@@ -1,0 +1,82 @@
+"""stream-sfm produce: send a file's records to a topic, as the JSON that `consume` reads."""
+
+import argparse
+import logging
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from stream_sfm.cli.kafka_options import add_connection_arguments, given_connection
+from stream_sfm.cli.source_options import add_source_arguments, open_source
+from stream_sfm.errors import StreamSFMError
+
+if TYPE_CHECKING:
+    from stream_sfm.engine.records import Block
+    from stream_sfm.files.source import Source
+
+logger = logging.getLogger(__name__)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("files", metavar="FILE", nargs="*", help="read in order (default: standard input)")
+    add("--topic", dest="destination", metavar="TOPIC", required=True, help="where to send them")
+    add("--partitions", type=int, default=1, metavar="N", help="if the topic is new (default: 1)")
+    add("--compression", choices=("gzip", "snappy", "lz4", "zstd"))
+    add("--unlabelled", action="store_true", help="send no labels")
+    add("--late-labels", action="store_true", help="a row with an id and a label needs no text")
+    add_connection_arguments(parser)
+    add_source_arguments(parser, topic=False)
+
+
+def run(args: argparse.Namespace) -> None:
+    from stream_sfm.kafka import client, topics
+
+    if not 1 <= args.partitions <= 100_000:
+        raise StreamSFMError(f"--partitions must be from 1 to 100,000, not {args.partitions}")
+    connection, topic = given_connection(args), args.destination
+    labels = None if args.unlabelled else False
+    with (
+        open_source(args, args.files, need_labels=labels, late_labels=args.late_labels) as source,
+        client.clear_errors(connection),
+    ):
+        with client.open_admin(connection) as admin:
+            topics.ensure_topic(admin, topic, args.partitions)
+            limit = topics.message_limit(admin, topic)
+        options = {"compression_type": args.compression, "batch_size": min(256 << 10, limit)}
+        sent = 0
+        try:
+            with client.open_producer(connection, **options) as producer:
+                for block in source:
+                    deliveries = [producer.send(topic, *m) for m in _messages(source, block, limit)]
+                    client.confirm(producer, deliveries)
+                    sent += len(deliveries)
+        finally:
+            logger.info("Sent %s records to %s.", f"{sent:,}", topic)
+
+
+def _messages(source: "Source", block: "Block", limit: int) -> Iterator[tuple[bytes, bytes]]:
+    """Values and keys. The id is the key, so a late label reaches its record's partition."""
+    import orjson
+
+    from stream_sfm.engine.spelling import canonical
+
+    columns = {
+        "id": block.ids,
+        "text": block.texts,
+        "label": block.labels,
+        "weight": block.weights,
+        "time": block.times,
+    }
+    present = {name: column for name, column in columns.items() if column is not None}
+    for row, cells in enumerate(zip(*present.values(), strict=True)):
+        record = {name: cell for name, cell in zip(present, cells, strict=True) if cell is not None}
+        try:
+            value = orjson.dumps(record, option=orjson.OPT_SERIALIZE_NUMPY)
+        except orjson.JSONEncodeError as error:
+            source.reject(block, row, f"it cannot be written as JSON: {error}")
+            continue
+        key = canonical(record.get("id", "")).encode()
+        if len(key) + len(value) > limit:
+            source.reject(block, row, f"it has {len(value):,} bytes; the topic takes {limit:,}")
+        else:
+            yield value, key

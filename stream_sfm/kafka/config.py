@@ -1,0 +1,173 @@
+"""The consumer's settings."""
+
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from stream_sfm.errors import StreamSFMError
+from stream_sfm.kafka.connection import Connection
+from stream_sfm.kafka.options import (
+    checked_values,
+    from_environment,
+    option,
+    option_names,
+    refuse_unknown,
+)
+from stream_sfm.learn.settings import Settings
+
+_TOPIC_NAME = re.compile(r"[a-zA-Z0-9._-]{1,249}")
+_TOPIC_KEYS = ("topic", "label_topic", "output_topic", "dead_letter_topic", "model_topic")
+_WHERE = "a dotted path, @key or @header.NAME"
+_YEAR = 366 * 86_400
+
+
+@dataclass(frozen=True)
+class FeatureSettings:
+    """With dim, beta and seed: those of `stream-sfm features` that need no state."""
+
+    embed: str = option("esp", "esp or cgk")
+    map: str = option("sfm", "sfm, tensor, count, cws or stable")
+    height: int | None = option(None, "esp: count only this many levels")
+    kernel: str | None = option(None, "sfm: laplacian or gaussian")
+    independence: int | None = option(None, "sfm: from 2 to 16")
+    generator: str | None = option(None, "sfm: paper or pool")
+    degree: int | None = option(None, "tensor: the polynomial's degree")
+    constant: float | None = option(None, "tensor: added to the inner product")
+    normalize: bool | None = option(None, "tensor, cws: scale each vector first")
+    bits: int | None = option(None, "cws: a sample takes 2^bits columns")
+    full: bool | None = option(None, "cws: the full scheme")
+    p: float | None = option(None, "stable: the Lp norm to keep")
+
+
+@dataclass(frozen=True)
+class Config:
+    topic: str = option(None, "the topic to read (required)")
+    group: str = option(None, "the consumer group (default: stream-sfm-TOPIC)")
+    output_topic: str = option(None, "where to write (default: TOPIC.predictions)")
+    dead_letter_topic: str = option(None, "where bad records go (default: TOPIC.dead-letters)")
+    label_topic: str | None = option(None, "a second topic, with late labels")
+    model_topic: str = option(
+        None, "where the workers share their model (default: TOPIC.GROUP.model)"
+    )
+    role: str = option("learn", "what to do", choices=("learn", "predict", "features"))
+    state: str | None = option(None, "a folder for this process's checkpoints")
+    model: str | None = option(None, "a model file to start from, or to predict with")
+    start: str = option("earliest", "where a new group begins", choices=("earliest", "latest"))
+    until_end: bool = option(False, "stop once the group has done what is on the topics now")
+    force: bool = option(False, "go on although records are gone, or the state is another's")
+    delivery: str = option(
+        "exactly-once",
+        "the second is for brokers without transactions",
+        choices=("exactly-once", "at-least-once"),
+    )
+
+    format: str = option("json", "how records are encoded", choices=("json", "msgpack", "text"))
+    text: str = option("text", f"where the text is: {_WHERE}")
+    label: str = option("label", "where the label is")
+    id: str = option("id", "where the id is")
+    weight: str | None = option(None, "where the sample weight is")
+    max_record_bytes: int = option(
+        16 << 20, "larger records become dead letters", between=(1, 1 << 30)
+    )
+    max_age: float = option(
+        86_400, "seconds that a record and its label wait for each other", between=(0.001, _YEAR)
+    )
+    max_waiting: int = option(
+        100_000, "most records, and most labels, that wait in a partition", between=(1, 10**8)
+    )
+
+    threads: int = option(1, "threads that compute features", between=(1, 256))
+    checkpoint_seconds: float = option(60, "time between checkpoints", between=(0.01, 86_400))
+    exchange_seconds: float = option(
+        5, "time between exchanges through the model topic", between=(0.01, 86_400)
+    )
+    session_seconds: float = option(
+        15, "silence after which a worker loses its partitions", between=(1, 300)
+    )
+    metrics_port: int | None = option(None, "serve /metrics and /healthz", between=(1, 65_535))
+    metrics_host: str = option("127.0.0.1", "the address to serve them on")
+    log_format: str = option("plain", "how the command logs", choices=("plain", "json"))
+
+    connection: Connection = field(default_factory=Connection)
+    settings: Mapping[str, Any] = field(default_factory=dict)  # those given for the model or map
+
+
+OWNERS = (Config, Connection, Settings, FeatureSettings)
+
+
+def load_config(
+    path: str | os.PathLike[str] | None, overrides: Mapping[str, tuple[Any, str]]
+) -> Config:
+    """The file, under the environment, under `overrides` (name to value and where it was given)."""
+    given = {**_read_file(path), **from_environment(*OWNERS), **overrides}
+    refuse_unknown(given, *OWNERS)
+    values, connection, for_model, for_map = (checked_values(owner, given) for owner in OWNERS)
+    settings = for_model | for_map
+    if "topic" not in values:
+        raise StreamSFMError("topic is required: give --topic, or set topic in the config file")
+    _check_role(values, settings)
+    config = Config(
+        **_default_names(values) | values, connection=Connection(**connection), settings=settings
+    )
+    _check_topics(config)
+    return config
+
+
+def _read_file(path: str | os.PathLike[str] | None) -> dict[str, tuple[Any, str]]:
+    if path is None:
+        return {}
+    with open(path, "rb") as file:
+        try:
+            table = tomllib.loads(file.read().decode("utf-8-sig"))
+        except (ValueError, RecursionError) as error:
+            raise StreamSFMError(f"{path}: not TOML: {error}") from None
+    if "sasl_password" in table:
+        raise StreamSFMError(
+            f"{path}: sasl_password does not belong in this file; use sasl_password_file, or the "
+            "environment variable STREAM_SFM_SASL_PASSWORD"
+        )
+    return {key: (value, f"{path}: {key}") for key, value in table.items()}
+
+
+def _default_names(values: Mapping[str, Any]) -> dict[str, Any]:
+    topic, role = values["topic"], values.get("role", "learn")
+    group = values.get("group", f"stream-sfm-{topic}" + ("" if role == "learn" else f"-{role}"))
+    return {
+        "group": group,
+        "output_topic": f"{topic}.{'features' if role == 'features' else 'predictions'}",
+        "dead_letter_topic": f"{topic}.dead-letters",
+        "model_topic": f"{topic}.{group}.model",
+    }
+
+
+def _check_role(values: Mapping[str, Any], settings: Mapping[str, Any]) -> None:
+    role = values.get("role", "learn")
+    if role == "predict" and ("model" in values) == ("model_topic" in values):
+        raise StreamSFMError("the role predict needs either model or model_topic")
+    unused = {
+        "learn": option_names(FeatureSettings),
+        "predict": [*option_names(FeatureSettings), "label_topic"],
+        "features": ["model", "model_topic", "label_topic"],
+    }
+    for key in unused[role]:
+        if key in values or key in settings:
+            raise StreamSFMError(f"{key} has no meaning for the role {role}")
+    if role != "features":
+        Settings(**settings)
+
+
+def _check_topics(config: Config) -> None:
+    seen: dict[str, str] = {}
+    for key in _TOPIC_KEYS:
+        name = getattr(config, key)
+        if name is None or (key == "model_topic" and config.role == "features"):
+            continue
+        if not _TOPIC_NAME.fullmatch(name):
+            raise StreamSFMError(
+                f"{key} must be 1 to 249 letters, digits, dots, dashes or underscores, not {name!r}"
+            )
+        if seen.setdefault(name, key) != key:
+            raise StreamSFMError(f"{seen[name]} and {key} must differ, but both are {name!r}")

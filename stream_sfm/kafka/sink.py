@@ -1,0 +1,133 @@
+"""Writes a batch's results and its offsets, all or nothing."""
+
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from typing import Any
+
+from kafka import KafkaAdminClient, OffsetAndMetadata, errors
+
+from stream_sfm.kafka import client
+from stream_sfm.kafka.config import Config
+from stream_sfm.kafka.group import Group, Positions
+from stream_sfm.kafka.payloads import Message
+from stream_sfm.kafka.topics import ensure_topic, message_limit
+
+_HEADER_OVERHEAD = 10
+
+
+@dataclass
+class Results:
+    outputs: list[tuple[Message, bytes, bytes]] = field(default_factory=list)  # origin, key, value
+    dead_letters: list[tuple[Message, str]] = field(default_factory=list)  # origin, reason
+    records: int = 0
+    tombstones: int = 0
+
+
+class Sink:
+    def __init__(
+        self, stack: ExitStack, config: Config, admin: KafkaAdminClient, group: Group, name: str
+    ) -> None:
+        self._group = group
+        self._transactional = config.delivery == "exactly-once"
+        self._output = ensure_topic(admin, config.output_topic, group.count)
+        roomy = {"max.message.bytes": str(client.LARGEST_MESSAGE)}
+        self._dead = ensure_topic(admin, config.dead_letter_topic, 1, roomy)
+        self._output_limit = message_limit(admin, config.output_topic)
+        self._dead_limit = message_limit(admin, config.dead_letter_topic)
+        self._producer = stack.enter_context(
+            client.open_producer(
+                config.connection,
+                batch_size=min(256 << 10, self._output_limit, self._dead_limit),
+                # Each transaction may have to wait a moment for the last one's markers.
+                retry_backoff_ms=5,
+                **self._delivery_options(config, name),
+            )
+        )
+        if self._transactional:
+            self._start_transactions()
+
+    def _delivery_options(self, config: Config, name: str) -> dict[str, Any]:
+        if not self._transactional:
+            return {"enable_idempotence": False, "max_in_flight_requests_per_connection": 1}
+        # A frozen worker's transaction holds up its partitions until it times out.
+        timeout = max(config.session_seconds, 5)
+        return {"transactional_id": name, "transaction_timeout_ms": int(timeout * 1000)}
+
+    def _start_transactions(self) -> None:
+        """This also aborts what the same worker left open before a crash."""
+        try:
+            self._producer.init_transactions()
+        except errors.KafkaError as error:
+            raise client.UnavailableError(
+                f"transactions cannot be started ({client.describe(error)}); if the brokers or "
+                "this user's rights allow none, set delivery to at-least-once"
+            ) from None
+
+    def commit(self, results: Results, positions: Positions) -> None:
+        """The steps, in order: begin, send, confirm, send the offsets, commit.
+
+        If one fails, the outcome is unknown. The caller must then close the clients, forget what
+        it has not published, and ask the brokers how far the group has come.
+        """
+        offsets = {p: OffsetAndMetadata(offset) for p, offset in positions.items()}
+        if self._transactional:
+            self._producer.begin_transaction()
+        deliveries = self._send(results)
+        client.confirm(self._producer, deliveries)
+        if self._transactional:
+            client.with_deadline(lambda: self._end_transaction(offsets))
+        else:
+            self._group.consumer.commit(offsets, timeout_ms=client.REQUEST_MS)
+
+    def _end_transaction(self, offsets: dict[Any, OffsetAndMetadata]) -> None:
+        self._producer.send_offsets_to_transaction(offsets, self._group.generation)
+        self._producer.commit_transaction()
+
+    def _send(self, results: Results) -> list[Any]:
+        send, topic, limit = self._producer.send, self._output, self._output_limit
+        deliveries, sent = [], []
+        for output in results.outputs:
+            origin, key, value = output
+            if len(key) + len(value) > limit:
+                reason = f"its output, of {len(key) + len(value):,} bytes, is too large for "
+                results.dead_letters.append((origin, reason + topic.name))
+                continue
+            sent.append(output)
+            # One partition's results go to one partition, and so stay in order.
+            deliveries.append(
+                send(topic.name, value, key, None, origin.partition % topic.partitions)
+            )
+        results.outputs = sent
+        results.dead_letters.sort(key=lambda letter: letter[0].offset)
+        for origin, reason in results.dead_letters:
+            letter = dead_letter(origin, reason, self._dead_limit)
+            deliveries.append(
+                send(self._dead.name, *letter, origin.partition % self._dead.partitions)
+            )
+        return deliveries
+
+
+def dead_letter(
+    origin: Message, reason: str, limit: int
+) -> tuple[bytes, bytes | None, list[tuple[str, bytes]]]:
+    """Value, key and headers: the record's own, cut only if they exceed `limit`, and ours."""
+    facts = {
+        "reason": reason[:500],
+        "topic": origin.topic,
+        "partition": origin.partition,
+        "offset": origin.offset,
+        "timestamp": origin.timestamp,
+    }
+    ours = [(f"stream-sfm.{k}", str(v).encode("utf-8", "replace")) for k, v in facts.items()]
+    value, key = origin.value or b"", origin.key
+    headers = [(name, data or b"") for name, data in origin.headers] + ours
+    if len(value) + len(key or b"") + _size(headers) > limit:
+        headers = [*ours, ("stream-sfm.truncated", str(len(value)).encode())]
+        room = max(0, limit - _size(headers))
+        key = key and key[: room // 4]
+        value = value[: room - len(key or b"")]
+    return value, key, headers
+
+
+def _size(headers: list[tuple[str, bytes]]) -> int:
+    return sum(len(name.encode()) + len(data) + _HEADER_OVERHEAD for name, data in headers)
