@@ -1,0 +1,25 @@
+# From the repository's root: docker build -f deploy/Dockerfile -t stream-sfm .
+FROM python:3.11-slim AS build
+WORKDIR /source
+COPY pyproject.toml README.md ./
+COPY stream_sfm stream_sfm
+RUN python -m venv /opt/venv && /opt/venv/bin/pip install --no-cache-dir .
+
+FROM python:3.11-slim
+COPY --from=build /opt/venv /opt/venv
+RUN useradd --uid 10001 --no-create-home --home-dir /data stream-sfm \
+    && install -d -o 10001 -g 10001 /data
+# Kernels are compiled for the CPU at first start, and kept on the volume.
+ENV PATH=/opt/venv/bin:$PATH \
+    NUMBA_CACHE_DIR=/data/compiled \
+    STREAM_SFM_STATE=/data/state \
+    STREAM_SFM_METRICS_PORT=9464 \
+    STREAM_SFM_METRICS_HOST=0.0.0.0
+USER 10001:10001
+WORKDIR /data
+VOLUME /data
+EXPOSE 9464
+HEALTHCHECK --start-period=120s \
+    CMD ["python", "-c", "import urllib.request as u; u.urlopen('http://127.0.0.1:9464/healthz', timeout=5)"]
+ENTRYPOINT ["stream-sfm"]
+CMD ["consume"]

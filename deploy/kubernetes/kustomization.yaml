@@ -1,0 +1,16 @@
+# Edit consumer.toml and the image's name, and then:
+#
+#   kubectl create secret generic stream-sfm-kafka --from-file=password=PASSWORD_FILE
+#   kubectl apply -k deploy/kubernetes
+apiVersion: kustomize.config.k8s.io/v1beta1
+kind: Kustomization
+resources:
+  - workers.yaml
+configMapGenerator:
+  - name: stream-sfm-config
+    files:
+      - consumer.toml
+images:
+  - name: stream-sfm
+    newName: stream-sfm
+    newTag: 0.1.0
