@@ -1,0 +1,131 @@
+"""Four worker processes beside one: `accuracy` of the shared model, or `cost` in CPU and bytes."""
+
+import argparse
+import resource
+import tempfile
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import orjson
+
+from benchmarks.data import read_stream
+from benchmarks.kafka_broker import Broker, running_broker
+from benchmarks.kafka_speed import sms_records
+from benchmarks.kafka_workers import (
+    Record,
+    WorkerProcess,
+    as_records,
+    markdown,
+    running_fleet,
+    wait_until,
+)
+from stream_sfm.engine.engine import Engine
+from stream_sfm.engine.records import Block
+from stream_sfm.kafka.client import confirm, open_producer
+from stream_sfm.learn.model import Model
+
+STREAMS = ("smiles_hiv", "reviews_music", "banking77")
+PARTITIONS = 4
+
+
+@dataclass
+class Run:
+    model: Model
+    cpu_seconds: float  # of all the workers, from the first record until they have ended
+    sent_bytes: float
+
+
+def learn(broker: Broker, folder: Path, records: Sequence[Record], count: int) -> Run:
+    """The records appear all at once, in a transaction, when the workers are waiting for them."""
+    with (
+        running_fleet(broker, folder, PARTITIONS) as fleet,
+        open_producer(broker.connection, transactional_id=fleet.topic) as producer,
+    ):
+        workers = [fleet.start(f"state{number}") for number in range(count)]
+        fleet.await_balance(workers)
+        producer.init_transactions()
+        producer.begin_transaction()
+        values = enumerate(map(orjson.dumps, records))
+        confirm(
+            producer, [producer.send(fleet.topic, v, partition=n % PARTITIONS) for n, v in values]
+        )
+        before = _children_cpu() + _totals(workers)["process_cpu_seconds_total"]
+        producer.commit_transaction()
+        wait_until(lambda: _totals(workers)["records_total"] >= len(records), "the end", 900, 0.5)
+        sent = _totals(workers)["model_topic_sent_bytes_total"]
+        for worker in workers:
+            worker.process.terminate()
+        for worker in workers:
+            worker.wait()
+        cpu_seconds = _children_cpu() - before
+        # If a last update lost a race with a rebalance, the next start relearns its records.
+        fleet.start("state0", "--until-end").wait()
+        model = fleet.shared_model()
+    assert model.records_learned == len(records)
+    return Run(model, cpu_seconds, sent)
+
+
+def _totals(workers: Sequence[WorkerProcess]) -> Counter[str]:
+    return sum((worker.metrics() for worker in workers), Counter())
+
+
+def _children_cpu() -> float:
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
+
+
+def held_out_loss(model: Model, texts: Sequence[str], labels: Sequence[str]) -> float:
+    block = Block([None] * len(texts), texts, labels)
+    return float(Engine(model, learn=False).process(block).scored.losses.mean())
+
+
+def accuracy(broker: Broker, folder: Path) -> None:
+    rows = []
+    for name in STREAMS:
+        texts, labels = read_stream(name)
+        cut = len(texts) * 4 // 5
+        single, quarter = Model(), Model()
+        single.run(texts[:cut], labels[:cut])
+        quarter.run(texts[:cut:PARTITIONS], labels[:cut:PARTITIONS])
+        shared = learn(broker, folder, as_records(texts[:cut], labels[:cut]), PARTITIONS).model
+        losses = [held_out_loss(m, texts[cut:], labels[cut:]) for m in (single, quarter, shared)]
+        rows.append([name, *(f"{loss:.4f}" for loss in losses), f"{losses[2] / losses[0]:.3f}"])
+    print(
+        markdown(["stream", "one learner", "a quarter alone", "four workers", "four / one"], rows)
+    )
+
+
+def cost(broker: Broker, folder: Path, count: int) -> None:
+    records = sms_records(count)
+    runs = {workers: learn(broker, folder, records, workers) for workers in (1, PARTITIONS)}
+    rows = [
+        [
+            workers,
+            f"{run.cpu_seconds / count * 1e6:.1f}",
+            f"{run.cpu_seconds / runs[1].cpu_seconds:.2f}",
+            f"{run.sent_bytes / 1e6:,.0f}",
+            f"{run.sent_bytes / count:,.0f}",
+            f"{run.model.nbytes / 1e6:.0f}",
+        ]
+        for workers, run in runs.items()
+    ]
+    header = ["workers", "CPU µs a record", "over one", "MB sent", "bytes a record", "model MB"]
+    print(markdown(header, rows))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("table", choices=("accuracy", "cost"))
+    parser.add_argument("--records", type=int, default=600_000, help="for cost")
+    args = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder, running_broker() as broker:
+        if args.table == "accuracy":
+            accuracy(broker, Path(folder))
+        else:
+            cost(broker, Path(folder), args.records)
+
+
+if __name__ == "__main__":
+    main()
