@@ -91,7 +91,8 @@ def run(args: argparse.Namespace) -> None:
     from stream_sfm.learn import model_file
     from stream_sfm.replay.tables import terminal_text
 
-    _check(args)
+    _check_flags(args)
+    _check_outputs(args)
     with ExitStack() as stack:
         # Opened first, so that a wrong path fails before the work and not after it.
         paths = {name: getattr(args, name) for name in _OUTPUTS if getattr(args, name)}
@@ -112,15 +113,20 @@ def run(args: argparse.Namespace) -> None:
         logging.getLogger(__name__).warning("Warning: %s", warning)
 
 
-def _check(args: argparse.Namespace) -> None:
+def _check_flags(args: argparse.Namespace) -> None:
     if args.frozen and not args.model:
         raise StreamSFMError("--frozen needs --model: a new model knows nothing")
     if args.frozen and args.reveal is not None:
         raise StreamSFMError("--frozen reveals no label, so it cannot go with --reveal")
+    if args.frozen and not all(map(os.path.isfile, args.compare)):
+        raise StreamSFMError("with --frozen, --compare takes only model files that exist")
     if args.late_labels and (args.delay or args.labels):
         raise StreamSFMError(
             "--late-labels takes the labels as the log has them: leave out --delay and --labels"
         )
+
+
+def _check_outputs(args: argparse.Namespace) -> None:
     taken = {Path(name).resolve() for name in [*args.files, args.labels, args.rejects] if name}
     for flag in _OUTPUTS:
         if name := getattr(args, flag):

@@ -1,6 +1,7 @@
 """A user's River classifier behind the interface that the engine drives."""
 
 import importlib
+import os
 import runpy
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -36,12 +37,7 @@ class RiverModel:
         """`name` is FILE.py:NAME or MODULE:NAME: a classifier, or a function that makes one."""
         place, _, attribute = name.rpartition(":")
         try:
-            scope = (
-                runpy.run_path(place)
-                if place.endswith(".py")
-                else vars(importlib.import_module(place))
-            )
-            found = scope.get(attribute)
+            found = _names_in(place).get(attribute)
             if callable(found) and (isinstance(found, type) or not hasattr(found, "learn_one")):
                 found = found()
         except Exception as error:
@@ -91,3 +87,11 @@ class RiverModel:
             self._targets[label] = bool(self.classes) if self._binary else label
             self.classes.append(label)
         return self._targets[label]
+
+
+def _names_in(place: str) -> dict[str, Any]:
+    """An installed command does not import from the current folder, so look there by hand."""
+    script = place.removesuffix(".py") + ".py"
+    if script == place or os.path.isfile(script):
+        return runpy.run_path(script)
+    return vars(importlib.import_module(place))

@@ -48,11 +48,12 @@ def test_a_river_model_scores_as_in_river(replay, log, stream, script):
     assert 1 - rival["error"] == pytest.approx(accuracy.get())
 
 
-def test_a_two_class_river_model_gets_booleans(replay, tmp_path, script):
+def test_a_two_class_river_model_gets_booleans(replay, tmp_path, script, monkeypatch):
+    monkeypatch.chdir(script.parent)
     log = write_log(
         tmp_path / "two.jsonl", ["hello there", "win cash"] * 200, ["ham", "spam"] * 200
     )
-    (rival,) = replay(log, "--compare", f"{script}:logistic")["compare"].values()
+    (rival,) = replay(log, "--compare", "mine:logistic")["compare"].values()
     assert rival["auc"] > 0.9
 
 
@@ -63,6 +64,7 @@ def test_a_two_class_river_model_gets_booleans(replay, tmp_path, script):
         ("dim=many", "dim must be a whole number"),
         ("missing.sfm", "no such model file"),
         ("missing.py:model", "FileNotFoundError"),
+        ("river.dummy:Nothing", "no River classifier named"),
         ("{}:nothing", "no River classifier named 'nothing'"),
         ("{}:logistic", "it takes two classes"),
         ("{}:numeric", "failed on a text"),

@@ -103,6 +103,7 @@ def test_too_many_classes_stop_the_replay_and_leave_no_file(replay, tmp_path):
     [
         ("--frozen", "needs --model"),
         ("--frozen --model m.sfm --reveal 0.5", "cannot go with --reveal"),
+        ("--frozen --model m.sfm --compare dim=8", "only model files"),
         ("--late-labels --delay 5", "leave out --delay"),
         ("--predictions log.jsonl", "already uses that file"),
         ("--save out --report out", "already uses that file"),
