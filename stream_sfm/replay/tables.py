@@ -13,7 +13,8 @@ Rows = list[list[str]]
 
 
 def terminal_text(summary: Summary) -> str:
-    parts = [headline(summary)]
+    speed = f"in {summary['seconds']:.2f} s, {summary['records_per_s']:,.0f} a second"
+    parts = [f"{headline(summary)} {speed}"]
     if summary["labelled"]:
         classes = class_rows(summary)
         hidden = len(classes) - 1 - _TERMINAL_CLASSES
@@ -25,8 +26,7 @@ def terminal_text(summary: Summary) -> str:
 def headline(summary: Summary) -> str:
     return (
         f"{summary['records']:,} records ({summary['labelled']:,} labelled, "
-        f"{summary['rejected']:,} rejected) in {summary['seconds']:.2f} s, "
-        f"{summary['records_per_s']:,.0f} a second"
+        f"{summary['rejected']:,} rejected)"
     )
 
 
