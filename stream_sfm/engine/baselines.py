@@ -7,7 +7,7 @@ import numpy as np
 from stream_sfm.engine.confusion import Confusion
 from stream_sfm.engine.outcome import Ints
 
-_LONGEST_LAG = 1 << 21
+_RING = 1 << 22  # labels remembered
 _KEPT_HASHES = 1 << 18
 
 
@@ -17,21 +17,21 @@ class PreviousLabel:
     def __init__(self) -> None:
         self.confusion = Confusion()
         self.switches = 0  # labels that differ from the one before
-        self._ring = np.empty(_LONGEST_LAG, np.int32)
+        self._ring = np.empty(_RING, np.int32)
         self._labels = 0
 
     def update(self, truth: Ints, lag: Ints, classes: int) -> None:
         turns = np.arange(self._labels, self._labels + len(truth))
-        self._ring[turns & (_LONGEST_LAG - 1)] = truth
+        self._ring[turns & (_RING - 1)] = truth
         self._labels += len(truth)
         neighbour = self._label_at(turns - 1)
         self.switches += int(np.count_nonzero((neighbour != truth) & (turns > 0)))
         if lag.any():
-            neighbour = self._label_at(turns - 1 - np.minimum(lag, _LONGEST_LAG - len(truth) - 1))
+            neighbour = self._label_at(turns - 1 - np.minimum(lag, _RING // 2))
         self.confusion.update(truth, neighbour, classes)
 
     def _label_at(self, turns: Ints) -> Ints:
-        return np.where(turns >= 0, self._ring[turns & (_LONGEST_LAG - 1)], np.int64(-1))
+        return np.where(turns >= 0, self._ring[turns & (_RING - 1)], np.int64(-1))
 
 
 def majority(counts: Ints) -> Confusion:

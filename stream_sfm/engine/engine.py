@@ -11,6 +11,7 @@ from stream_sfm.engine.outcome import Floats, Ints, Outcome, Predictions, Scored
 from stream_sfm.engine.records import Block, Label
 from stream_sfm.engine.spelling import canonical, canonical_labels
 from stream_sfm.engine.steps import ClassLimit, Steps, take
+from stream_sfm.errors import StreamSFMError
 from stream_sfm.learn.settings import Settings
 
 MAX_LABEL_LENGTH = 1000
@@ -61,7 +62,7 @@ class Engine(Generic[M]):
         refused = self.refusals(block)
         steps = self._plan(block, labels, refused, partition)
         scores = self.model.run(steps.texts, self._lessons(steps), steps.weights, self.threads)
-        classes = [canonical(label) for label in self.model.classes]
+        classes = self._class_names()
         _remember_served(steps, scores, classes)
         return Outcome(
             _predictions(block, steps, scores, classes),
@@ -86,11 +87,18 @@ class Engine(Generic[M]):
                 refused[row] = "the label has neither a text nor an id"
         return refused
 
+    def _class_names(self) -> list[str]:
+        names = [canonical(label) for label in self.model.classes]
+        if len(set(names)) < len(names):
+            alike = [c for c in self.model.classes if names.count(canonical(c)) > 1]
+            raise StreamSFMError(f"a stream cannot tell apart the model's classes {alike!r:.80}")
+        return names
+
     def _plan(
         self, block: Block, labels: Sequence[str | None], refused: dict[int, str], partition: int
     ) -> Steps:
         max_classes = self.model.settings.max_classes if self.learn else math.inf
-        limit = ClassLimit(map(canonical, self.model.classes), max_classes)
+        limit = ClassLimit(self._class_names(), max_classes)
         if self.join is not None and not self.join.is_idle(block, partition):
             return self.join.plan(block, labels, partition, limit, refused)
         if len(limit.classes.union(labels)) > max_classes:

@@ -2,11 +2,13 @@
 
 import heapq
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from stream_sfm.engine.records import Block, Label, RecordId
 from stream_sfm.errors import StreamSFMError
+
+_LABELS_AT_ONCE = 4096
 
 
 @dataclass
@@ -61,12 +63,14 @@ class Delay:
             rows.append((ticket, text, None, 1 if block.weights is None else block.weights[row]))
         return Delayed(_as_block(rows), block.ids, label_ids)
 
-    def finish(self) -> Delayed:
+    def finish(self) -> Iterator[Delayed]:
         """The labels that were not yet due when the log ended."""
         rows: list[_Row] = []
         label_ids: list[RecordId | None] = []
         self._release(math.inf, rows, label_ids)
-        return Delayed(_as_block(rows), [], label_ids)
+        for start in range(0, len(rows), _LABELS_AT_ONCE):
+            part = slice(start, start + _LABELS_AT_ONCE)
+            yield Delayed(_as_block(rows[part]), [], label_ids[part])
 
     def _hold(self, due: float, label: Label, record_id: RecordId | None) -> int:
         if len(self._held) >= self._max_waiting:

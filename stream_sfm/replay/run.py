@@ -51,9 +51,8 @@ class Labelling:
         if self.join_limits or (self.file and self.file.has_times):
             when = "on arrival"
         elif self.delay:
-            when = (
-                f"{self.delay.amount:,.10g} {'seconds' if self.delay.by_time else 'records'} later"
-            )
+            unit = "seconds" if self.delay.by_time else "records"
+            when = f"{self.delay.amount:,.10g} {unit} later"
         return f"Each record was predicted first; the model learned {share} {when}."
 
 
@@ -87,8 +86,8 @@ class Replay:
     def run(self, log: Log) -> None:
         for block in log:
             self._take(block, log)
-        if self.labelling.delay:
-            self._process_delayed(self.labelling.delay.finish())
+        for delayed in self.labelling.delay.finish() if self.labelling.delay else ():
+            self._process_delayed(delayed)
 
     def _take(self, block: Block, log: Log) -> None:
         file, delay = self.labelling.file, self.labelling.delay

@@ -5,6 +5,7 @@ import pytest
 
 from stream_sfm.engine.engine import Engine
 from stream_sfm.engine.join import LabelJoin
+from stream_sfm.errors import StreamSFMError
 from tests.engine.tally import Tally, block, pairs
 
 
@@ -72,6 +73,13 @@ def test_refused_rows_leave_no_trace(join):
     assert "max_classes" in outcome.refused[6]
     assert list(outcome.predictions.rows) == [1, 5, 7]
     assert engine.model.lessons == [("x", "a"), ("y", "b"), ("z", "a")]
+
+
+def test_a_model_whose_classes_differ_only_in_spelling_is_refused():
+    engine = Engine(Tally())
+    engine.model.counts.update([1, "a", "1"])
+    with pytest.raises(StreamSFMError, match=r"\[1, '1'\]"):
+        engine.process(block((0, "x", "a")))
 
 
 def test_a_frozen_model_is_scored_and_learns_nothing():
