@@ -8,7 +8,7 @@ from stream_sfm.replay.run import Replay
 _DUPLICATE_SHARE = 0.2
 _SWITCH_SHARE = 0.1  # of the label switches that a shuffled log would have
 _FEWEST_SWITCHES = 10  # expected; with fewer, long runs are no surprise
-_STEP_BACK_SHARE = 0.1
+_DISORDER_SHARE = 0.1
 
 _LATE_LABEL_TROUBLES = {
     "unmatched_labels": "labels whose id is not in the log",
@@ -26,10 +26,15 @@ def cautions(replay: Replay, late_labels: dict[str, int]) -> Iterator[str]:
             "unless the live stream repeats itself as much."
         )
     delay = replay.labelling.delay
-    if delay and delay.steps_back > _STEP_BACK_SHARE * replay.records:
+    if delay and delay.steps_back > _DISORDER_SHARE * replay.records:
         yield (
             f"The log is not in time order: {delay.steps_back:,} records are older than the one "
             "before. Sort it, or the labels are not delayed as asked."
+        )
+    if delay and delay.early_labels > _DISORDER_SHARE * replay.records:
+        yield (
+            f"{delay.early_labels:,} labels are older than their records, and were learned at "
+            "once. Do the two files write their times in the same unit and zone?"
         )
     for counter, meaning in _LATE_LABEL_TROUBLES.items():
         if late_labels.get(counter):

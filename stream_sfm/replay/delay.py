@@ -37,6 +37,7 @@ class Delay:
     def __init__(self, amount: float, *, by_time: bool, max_waiting: int) -> None:
         self.by_time = by_time
         self.steps_back = 0  # records that are older than the one before
+        self.early_labels = 0  # labels that are older than their records
         self.amount = amount
         self._max_waiting = max_waiting if by_time else math.inf
         self._held: list[_Held] = []
@@ -78,6 +79,7 @@ class Delay:
                 f"at record {self._records:,}, more than {self._max_waiting:,} records wait for "
                 "their labels: raise --max-waiting, or check the delay and the times"
             )
+        self.early_labels += due < self._now
         ticket = self._tickets.pop() if self._tickets else len(self._held)
         heapq.heappush(self._held, (due, self._records, ticket, label, record_id))
         return ticket

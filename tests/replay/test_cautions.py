@@ -18,6 +18,13 @@ def test_a_log_with_the_newest_record_first(replay, stream, tmp_path):
     assert "600 records were predicted before any label" in warnings
 
 
+def test_labels_that_are_older_than_their_records(replay, tmp_path):
+    log = write_rows(tmp_path / "log.jsonl", [{"id": 1, "text": "x", "at": 1_700_003_600}])
+    labels = write_rows(tmp_path / "labels.jsonl", [{"id": 1, "label": "a", "at": 1_700_000_000}])
+    flags = ["--labels", labels, "--time", "at", "--text", "text"]
+    assert "older than their records" in replay.text(log, *flags).err
+
+
 def test_a_log_without_labels(replay, tmp_path):
     log = write_log(tmp_path / "log.jsonl", ["one", "two"], [None, None])
     summary = replay(log, "--text", "text", "--label", "label", "--report", tmp_path / "r.html")

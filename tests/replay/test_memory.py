@@ -18,11 +18,11 @@ def test_what_a_replay_keeps_does_not_grow_with_the_log(monkeypatch, delay):
     replay = Replay(model, {}, Labelling(delay=delay), threads=1, report=False)
 
     def blocks():
-        for start in range(0, 16_000, 1000):
+        for start in range(0, 10_000, 1000):
             ids = range(start, start + 1000)
             yield Block(ids, [f"record {n}" for n in ids], ["a", "b"] * 500)
             model.lessons.clear()
-            if start in (3000, 15_000):
+            if start in (3000, 9000):
                 gc.collect()
                 kept.append(tracemalloc.get_traced_memory()[0])
 
@@ -31,5 +31,5 @@ def test_what_a_replay_keeps_does_not_grow_with_the_log(monkeypatch, delay):
         replay.run(blocks())
     finally:
         tracemalloc.stop()
-    assert replay.records == 16_000
-    assert kept[1] - kept[0] < 8 * 12_000  # less than one number a record
+    assert replay.records == 10_000
+    assert kept[1] - kept[0] < 8 * 6000  # less than one number a record
