@@ -14,11 +14,11 @@ from benchmarks.kafka_workers import (
     Fleet,
     Record,
     WorkerProcess,
-    markdown,
     running_fleet,
     synthetic_records,
     wait_until,
 )
+from benchmarks.tables import print_table
 from stream_sfm.kafka.state_folder import load_from_folder
 from stream_sfm.learn.model import Model
 
@@ -89,7 +89,7 @@ def main() -> None:
         faults = audit(records, fleet.predictions(), load_from_folder(fleet.folder / "state"))
         relearned = sum("relearning" in worker.log() for worker in fleet.workers)
     row = vars(args) | {"starts that had to relearn": relearned} | faults
-    print(markdown(list(row), [[f"{value:,}" for value in row.values()]]))
+    print_table(list(row), [[f"{value:,}" for value in row.values()]])
     sys.exit(any(faults.values()))
 
 

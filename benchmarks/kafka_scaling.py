@@ -17,10 +17,10 @@ from benchmarks.kafka_workers import (
     Record,
     WorkerProcess,
     as_records,
-    markdown,
     running_fleet,
     wait_until,
 )
+from benchmarks.tables import print_table
 from stream_sfm.engine.engine import Engine
 from stream_sfm.engine.records import Block
 from stream_sfm.kafka.client import confirm, open_producer
@@ -92,9 +92,7 @@ def accuracy(broker: Broker, folder: Path) -> None:
         shared = learn(broker, folder, as_records(texts[:cut], labels[:cut]), PARTITIONS).model
         losses = [held_out_loss(m, texts[cut:], labels[cut:]) for m in (single, quarter, shared)]
         rows.append([name, *(f"{loss:.4f}" for loss in losses), f"{losses[2] / losses[0]:.3f}"])
-    print(
-        markdown(["stream", "one learner", "a quarter alone", "four workers", "four / one"], rows)
-    )
+    print_table(["stream", "one learner", "a quarter alone", "four workers", "four / one"], rows)
 
 
 def cost(broker: Broker, folder: Path, count: int) -> None:
@@ -112,7 +110,7 @@ def cost(broker: Broker, folder: Path, count: int) -> None:
         for workers, run in runs.items()
     ]
     header = ["workers", "CPU µs a record", "over one", "MB sent", "bytes a record", "model MB"]
-    print(markdown(header, rows))
+    print_table(header, rows)
 
 
 def main() -> None:

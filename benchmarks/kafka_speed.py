@@ -14,7 +14,8 @@ from river import feature_extraction, linear_model, optim
 
 from benchmarks.data import read_stream
 from benchmarks.kafka_broker import Broker, running_broker
-from benchmarks.kafka_workers import Record, as_records, markdown, running_fleet, wait_until
+from benchmarks.kafka_workers import Record, as_records, running_fleet, wait_until
+from benchmarks.tables import print_table
 from stream_sfm.kafka.client import open_consumer, open_producer
 from stream_sfm.kafka.service import consume
 
@@ -88,7 +89,7 @@ def rates(broker: Broker, folder: Path, records: Sequence[Record], runs: int) ->
         ]
         for name, (wall, cpu) in zip(loops, times, strict=True)
     ]
-    print(markdown(["loop", "records/s", "CPU µs a record", "stream-sfm's rate over it"], rows))
+    print_table(["loop", "records/s", "CPU µs a record", "stream-sfm's rate over it"], rows)
     return float(len(records) / times[-1, 0])
 
 
@@ -115,7 +116,7 @@ def latency(broker: Broker, folder: Path, rate: float, seconds: float) -> None:
         "pause of the last checkpoint, ms": f"{metrics['exchange_pause_seconds'] * 1000:.0f}",
         "model MB": f"{metrics['model_bytes'] / 1e6:.0f}",
     }
-    print(markdown(list(row), [list(row.values())]))
+    print_table(list(row), [list(row.values())])
 
 
 def _paced_waits(broker: Broker, topic: str, records: Sequence[Record], rate: float) -> list[float]:

@@ -132,8 +132,3 @@ def running_fleet(broker: Broker, folder: Path, partitions: int, *flags: str) ->
     finally:
         for worker in fleet.workers:
             worker.kill()
-
-
-def markdown(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
-    lines = [header, ["---"] * len(header), *rows]
-    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines) + "\n"

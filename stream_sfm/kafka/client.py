@@ -1,12 +1,13 @@
 """kafka-python's clients, set up so that they neither lose records quietly nor wait forever."""
 
 import threading
-from collections.abc import Callable, Iterator, Sequence
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future
 from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
-from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, errors
+from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition, errors
 from kafka.net.compat import KafkaNetClient
 from kafka.record.default_records import DefaultRecordBatch
 from kafka.record.util import decode_varint
@@ -74,6 +75,33 @@ def open_producer(connection: Connection, **options: Any) -> Iterator[KafkaProdu
 def open_admin(connection: Connection) -> Iterator[KafkaAdminClient]:
     with _connect(KafkaAdminClient, connection, {}) as admin:
         yield admin
+
+
+def send_many(
+    producer: KafkaProducer, partition: TopicPartition, records: Iterable[tuple[bytes, bytes]]
+) -> list[Any]:
+    """Send keys and values, at a fifth of the cost of a `send` for each. Pass on to `confirm`.
+
+    `send` opens a batch and gives the future of its delivery. The following records go straight
+    into that batch, until it is full or on its way. The producer's `batch_size` must be within
+    the topic's limit, since a batch that has to be split reports only on its first half.
+    """
+    deliveries, queues = [], producer._accumulator
+    now, waiting = int(time.time() * 1000), iter(records)
+    record = next(waiting, None)
+    while record:
+        key, value = record
+        deliveries.append(
+            producer.send(partition.topic, value, key, None, partition.partition, now)
+        )
+        record = next(waiting, None)
+        with queues._tp_lock(partition):
+            batches = queues._batches[partition]
+            if batches and batches[-1].produce_future is deliveries[-1]._produce_future:
+                append = batches[-1].records.append
+                while record and append(now, *record):
+                    record = next(waiting, None)
+    return deliveries
 
 
 def confirm(producer: KafkaProducer, deliveries: Sequence[Any]) -> None:

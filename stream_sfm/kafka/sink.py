@@ -2,9 +2,10 @@
 
 from contextlib import ExitStack
 from dataclasses import dataclass, field
+from itertools import groupby
 from typing import Any
 
-from kafka import KafkaAdminClient, OffsetAndMetadata, errors
+from kafka import KafkaAdminClient, OffsetAndMetadata, TopicPartition, errors
 
 from stream_sfm.kafka import client
 from stream_sfm.kafka.config import Config
@@ -79,32 +80,33 @@ class Sink:
         else:
             self._group.consumer.commit(offsets, timeout_ms=client.REQUEST_MS)
 
-    def _end_transaction(self, offsets: dict[Any, OffsetAndMetadata]) -> None:
+    def _end_transaction(self, offsets: dict[TopicPartition, OffsetAndMetadata]) -> None:
         self._producer.send_offsets_to_transaction(offsets, self._group.generation)
         self._producer.commit_transaction()
 
     def _send(self, results: Results) -> list[Any]:
-        send, topic, limit = self._producer.send, self._output, self._output_limit
-        deliveries, sent = [], []
+        self._divert_oversized(results)
+        deliveries = []
+        # One partition's results go to one partition, and so stay in order.
+        for number, outputs in groupby(results.outputs, lambda output: output[0].partition):
+            partition = TopicPartition(self._output.name, number % self._output.partitions)
+            deliveries += client.send_many(self._producer, partition, (o[1:] for o in outputs))
+        for origin, reason in sorted(results.dead_letters, key=lambda letter: letter[0].offset):
+            letter = dead_letter(origin, reason, self._dead_limit)
+            number = origin.partition % self._dead.partitions
+            deliveries.append(self._producer.send(self._dead.name, *letter, number))
+        return deliveries
+
+    def _divert_oversized(self, results: Results) -> None:
+        fitting = []
         for output in results.outputs:
             origin, key, value = output
-            if len(key) + len(value) > limit:
-                reason = f"its output, of {len(key) + len(value):,} bytes, is too large for "
-                results.dead_letters.append((origin, reason + topic.name))
-                continue
-            sent.append(output)
-            # One partition's results go to one partition, and so stay in order.
-            deliveries.append(
-                send(topic.name, value, key, None, origin.partition % topic.partitions)
-            )
-        results.outputs = sent
-        results.dead_letters.sort(key=lambda letter: letter[0].offset)
-        for origin, reason in results.dead_letters:
-            letter = dead_letter(origin, reason, self._dead_limit)
-            deliveries.append(
-                send(self._dead.name, *letter, origin.partition % self._dead.partitions)
-            )
-        return deliveries
+            if (size := len(key) + len(value)) <= self._output_limit:
+                fitting.append(output)
+            else:
+                reason = f"its output, of {size:,} bytes, is too large for {self._output.name}"
+                results.dead_letters.append((origin, reason))
+        results.outputs = fitting
 
 
 def dead_letter(

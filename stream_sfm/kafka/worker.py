@@ -29,7 +29,7 @@ from stream_sfm.learn.model import Model
 logger = logging.getLogger(__name__)
 
 _PROBE_SECONDS = 3
-_LONGEST_BACKOFF = 5.0
+_FIRST_BACKOFF, _LONGEST_BACKOFF = 0.25, 5.0
 _METADATA_MS = 10_000
 _NO_USE_RETRYING = (
     errors.AuthorizationError,
@@ -60,7 +60,7 @@ class Worker:
             config.max_record_bytes,
             config.label_topic,
         )
-        self._started = False
+        self._started, self._backoff = False, _FIRST_BACKOFF
         self._ends: Positions | None = None  # for `until_end`
 
     def run(self) -> Model | None:
@@ -99,7 +99,7 @@ class Worker:
         if not self._started:
             self._monitor.warm_up()
             self._role.warm_up()
-        self._started, self._heard, self._backoff = True, time.monotonic(), 0.25
+        self._started, self._heard, self._backoff = True, time.monotonic(), _FIRST_BACKOFF
 
     def _serve(self) -> Model | None:
         """Until told to stop, or until the end."""
