@@ -12,11 +12,12 @@ from itertools import cycle, islice
 from pathlib import Path
 
 from benchmarks.data import read_stream
+from benchmarks.tables import print_table, run_sections
 from stream_sfm.cli.main import main as run_command
 from stream_sfm.cli.source_options import add_source_arguments, open_source
 
 # From the shortest records to long ones; each is repeated to make a file worth timing.
-STREAMS = {"names_language": 200_000, "sms_spam": 100_000, "reviews_music": 20_000}
+STREAMS = {"names_language": 100_000, "sms_spam": 60_000, "reviews_music": 15_000}
 ENDINGS = ("tsv", "csv", "jsonl")
 
 
@@ -49,27 +50,23 @@ def replay_seconds(path: Path) -> float:
     return float(json.loads(output.getvalue())["seconds"])
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--scale", type=float, default=1, help="times the usual number of records")
-    scale = parser.parse_args().scale
-    print("| stream | records | format | reading, µs a record | replay, µs a record | share |")
-    print("|---|--:|---|--:|--:|--:|")
+def measure(name: str, count: int, ending: str) -> list[str]:
+    texts, labels = read_stream(name)
     with tempfile.TemporaryDirectory() as folder:
-        for name, usual_count in STREAMS.items():
-            texts, labels = read_stream(name)
-            count = int(usual_count * scale)
-            records = list(islice(cycle(zip(labels, texts, strict=True)), count))
-            for ending in ENDINGS:
-                path = Path(folder, f"{name}.{ending}")
-                write(path, records)
-                replay = min(replay_seconds(path) for _ in range(2))
-                reading = min(reading_seconds(path, count) for _ in range(2))
-                print(
-                    f"| {name} | {count:,} | {ending} | {1e6 * reading / count:.2f} "
-                    f"| {1e6 * replay / count:.1f} | {reading / replay:.0%} |"
-                )
+        path = Path(folder, f"{name}.{ending}")
+        write(path, list(islice(cycle(zip(labels, texts, strict=True)), count)))
+        replay = min(replay_seconds(path) for _ in range(2))
+        reading = min(reading_seconds(path, count) for _ in range(2))
+    each = [f"{1e6 * seconds / count:.2f}" for seconds in (reading, replay)]
+    return [name, f"{count:,}", ending, *each, f"{reading / replay:.0%}"]
+
+
+def share_of_replay() -> None:
+    print_table(
+        ["stream", "records", "format", "reading, µs a record", "replay, µs a record", "share"],
+        (measure(name, count, ending) for name, count in STREAMS.items() for ending in ENDINGS),
+    )
 
 
 if __name__ == "__main__":
-    main()
+    run_sections(__doc__, {"reading": share_of_replay})

@@ -87,8 +87,8 @@ def is_usual_name(name: str) -> bool:
     return any(re.fullmatch(pattern, words(name)) for pattern in patterns)
 
 
-def is_text_name(name: str) -> bool:
-    return any(re.fullmatch(pattern, words(name)) for pattern in _NAMES["text"])
+def is_name_of(role: str, name: str) -> bool:
+    return any(re.fullmatch(pattern, words(name)) for pattern in _NAMES[role])
 
 
 def same_name(one: str, other: str) -> bool:

@@ -10,8 +10,8 @@ from stream_sfm.files.cells import Row, Splitter
 from stream_sfm.files.columns import (
     SAMPLE_ROWS,
     Column,
+    is_name_of,
     is_number_or_date,
-    is_text_name,
     is_usual_name,
     repeats,
     same_name,
@@ -205,7 +205,7 @@ def _known_names(row: Row, options: ReadOptions) -> set[str]:
 
 def _names_text(row: Row, options: ReadOptions) -> bool:
     name = row.cells[0].strip()
-    is_usual = " " not in name and len(name) < 200 and is_text_name(name)
+    is_usual = " " not in name and len(name) < 200 and is_name_of("text", name)
     return is_usual or bool(_given_names(row, options))
 
 

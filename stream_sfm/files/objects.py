@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import repeat
 from typing import Any
 
-from stream_sfm.files.columns import SAMPLE_ROWS, Column, choose_columns
+from stream_sfm.files.columns import SAMPLE_ROWS, Column, choose_columns, is_name_of, same_name
 from stream_sfm.files.options import ReadOptions
 from stream_sfm.files.rows import Origin, Rows
 
@@ -64,12 +64,18 @@ class Fields:
         self._paths = {role: column.key for role, column in chosen.items()}
 
     def _late_label(self, columns: Sequence[Column]) -> list[Column]:
-        """A stream in the default form may start with records that have no label field yet."""
+        """The first records may have no label field yet: in the default form, or if labels lag."""
         names = {str(column.name).lower() for column in columns}
         asked = self._options.label
-        only_defaults = asked is None and "text" in names and names <= {"id", "text", "time"}
-        if "label" not in names and (asked == "label" or only_defaults):
-            return [Column(("label",), len(columns) + 1, "label", [])]
+        if asked:
+            is_expected = asked == "label" or (self._options.late_labels and not asked.isdecimal())
+        elif self._options.late_labels:
+            is_expected = not any(is_name_of("label", name) for name in names)
+        else:
+            is_expected = "text" in names and names <= {"id", "text", "time"}
+        name = asked or "label"
+        if is_expected and not any(same_name(name, other) for other in names):
+            return [Column(tuple(name.split(".")), len(columns) + 1, name, [])]
         return []
 
 

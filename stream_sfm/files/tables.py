@@ -23,21 +23,10 @@ def read_table(
 ) -> Iterator[Rows]:
     if not layout.header and not layout.rows:
         return
-    table = _Table(source, layout, options)
     body = Chunk(layout.start, first.text.split("\n", layout.start - first.first)[-1])
-    chunks = chain([body] if body.text else [], chunks)
-    for chunk in chunks:
-        rows = table.clean_rows(chunk)
-        # A chunk may end within a quoted cell, whose row then joins the next chunk.
-        while rows is None and (cut := table.splitter.open_row(chunk.text)):
-            closed = table.clean_rows(Chunk(chunk.first, chunk.text[:cut]))
-            if closed is None:
-                break
-            yield closed
-            rest = chunk.text[cut:] + next(chunks, Chunk(0, "")).text
-            chunk = Chunk(chunk.first + chunk.text.count("\n", 0, cut), rest)
-            rows = table.clean_rows(chunk)
-        yield from table.careful_rows(chunk, chunks) if rows is None else [rows]
+    table = _Table(source, layout, options)
+    for chunk in chain([body] if body.text else [], chunks):
+        yield from table.rows(chunk, chunks)
 
 
 class _Table:
@@ -45,8 +34,8 @@ class _Table:
         self._source = source
         self._limit = options.max_record_bytes
         self._width = layout.width
-        self.splitter = new_splitter(layout.separator, options)
-        self.splitter.is_row = layout.is_row
+        self._splitter = new_splitter(layout.separator, options)
+        self._splitter.is_row = layout.is_row
         chosen = choose_columns(source, str(layout), layout.columns, options)
         self._indexes: dict[str, int] = {role: column.key for role, column in chosen.items()}
         self._trim = "text" in chosen and layout.is_padded(self._indexes["text"])
@@ -57,9 +46,22 @@ class _Table:
         self._least_width = max(column.number for column in [*used, *chosen.values()])
         self._warned: set[str] = set()
 
-    def clean_rows(self, chunk: Chunk) -> Rows | None:
+    def rows(self, chunk: Chunk, more: Iterator[Chunk]) -> Iterator[Rows]:
+        while (rows := self._clean_rows(chunk)) is None:
+            # A clean chunk may end within a quoted cell, whose row then joins the next chunk.
+            cut = self._splitter.open_row(chunk.text)
+            closed = self._clean_rows(Chunk(chunk.first, chunk.text[:cut])) if cut else None
+            if closed is None:
+                yield from self._careful_rows(chunk, more)
+                return
+            yield closed
+            rest = chunk.text[cut:] + next(more, Chunk(0, "")).text
+            chunk = Chunk(chunk.first + chunk.text.count("\n", 0, cut), rest)
+        yield rows
+
+    def _clean_rows(self, chunk: Chunk) -> Rows | None:
         """The rows of a chunk that has nothing but full rows."""
-        cells = self.splitter.flat_cells(chunk.text, self._width)
+        cells = self._splitter.flat_cells(chunk.text, self._width)
         if cells is None:
             return None
         step = self._width + 1
@@ -73,12 +75,12 @@ class _Table:
             return None
         if any(any(cells[extra::step]) for extra in range(self._least_width, self._width)):
             return None
-        rows = cache(lambda: list(self.splitter.rows(chunk, iter(()), 0)))
+        rows = cache(lambda: list(self._splitter.rows(chunk, iter(()), 0)))
         return Rows(self._tidy(columns), lambda row: Origin(self._source, "line", *rows()[row][:2]))
 
-    def careful_rows(self, chunk: Chunk, more: Iterator[Chunk]) -> Iterator[Rows]:
+    def _careful_rows(self, chunk: Chunk, more: Iterator[Chunk]) -> Iterator[Rows]:
         batch, size = [], 0
-        for row in self.splitter.rows(chunk, more, self._limit):
+        for row in self._splitter.rows(chunk, more, self._limit):
             if row.cells != self._header:  # files that were joined repeat it
                 batch.append(row)
                 size += len(row.record)
@@ -89,7 +91,7 @@ class _Table:
             yield self._as_rows(batch)
 
     def _as_rows(self, rows: list[Row]) -> Rows:
-        if line := self.splitter.first_stray_quote:
+        if line := self._splitter.first_stray_quote:
             self._warn_once(line, "a quote that does not enclose its cell is kept as text")
         faults = {}
         for place, row in enumerate(rows):

@@ -37,6 +37,7 @@ class Values:
         self._times = TimeParser(options.time_format)
         self._spellings: dict[str, str] = {}
         self._labels: set[str] = set()
+        self._met_empty_text = False
 
     def block(self, rows: Rows) -> Block:
         count, columns, faults = len(rows), rows.columns, rows.faults
@@ -52,9 +53,19 @@ class Values:
         if "weight" in columns:
             block.weights = _convert(columns["weight"], _weight, faults)
         block.times = self._seconds(rows) if "time" in columns else rows.times
-        if None in block.texts:
+        if not all(block.texts):
             self._check_missing_texts(block, "id" in columns, faults)
+            self._warn_of_empty_text(block, rows)
         return block
+
+    def _warn_of_empty_text(self, block: Block, rows: Rows) -> None:
+        """An empty text is a record, but a row of totals or of units has one too."""
+        empty = (row for row, text in enumerate(block.texts) if text == "")
+        usable = (row for row in empty if row not in rows.faults)
+        if not self._met_empty_text and (row := next(usable, None)) is not None:
+            self._met_empty_text = True
+            place = printable(rows.origin(row))
+            logger.warning("%s and maybe others: an empty text counts as a record", place)
 
     def _check_missing_texts(self, block: Block, has_ids: bool, faults: dict[int, str]) -> None:
         for row, text in enumerate(block.texts):

@@ -105,6 +105,13 @@ def test_a_label_field_may_first_appear_late():
     assert read_piped(content, 5).records == [(None, "one"), ("a", "two")]
 
 
+@pytest.mark.parametrize(("field", "flags"), [("label", []), ("verdict", ["--label=verdict"])])
+def test_late_labels_may_start_after_the_sample(field, flags):
+    values = [{"id": n, "body": "words", "country": "ab"[n % 2]} for n in range(1500)]
+    found = read(json_lines([*values, {"id": 0, field: "x"}]), "t", *flags, late_labels=True)
+    assert found.records == [(None, "words")] * 1500 + [("x", None)]
+
+
 def test_a_field_in_another_case_is_the_same_field():
     content = json_lines([*objects(), {"Label": "ham", "TEXT": "last"}])
     assert read(content).records == read_piped(content, 9).records == [*RECORDS, ("ham", "last")]

@@ -21,6 +21,11 @@ def test_labels_that_differ_by_case_get_one_warning(caplog):
     assert caplog.text.count("'spam' and 'Spam' differ only by case") == 1
 
 
+def test_an_empty_text_is_a_record_with_a_warning(caplog):
+    assert read(tsv() + "broken\nTotal\t\n").records[-1] == ("Total", "")
+    assert "line 11 and maybe others: an empty text counts as a record" in caplog.text
+
+
 def test_ids_come_as_given_or_are_rejected():
     ids = [7, " a ", 8.0, None, 2**70, [1]]
     found = read(json_lines({"id": one, "text": "x", "label": "a"} for one in ids))
