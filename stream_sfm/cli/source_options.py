@@ -89,7 +89,7 @@ def open_source(
         "unused" if need_labels is None else "needed" if need_labels else "optional"
     )
     options = replace(
-        _given_options(args), labels=labels, need_times=need_times, late_labels=late_labels
+        _given_options(args), labels=labels, need_times=need_times, late_labels=late_labels, two_files=bool(getattr(args, "labels", None))
     )
     stream = _stream(args, paths, options)
     if args.rejects and any(_same_file(args.rejects, path) for path in paths):
@@ -119,6 +119,7 @@ def open_labels(
         first_label=given.first_label,
         max_record_bytes=given.max_record_bytes,
         need_texts=False,
+        two_files=True,
         need_times=need_times,
     )
     with _rejects(options, args.strict, None) as rejects:

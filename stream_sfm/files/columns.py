@@ -131,7 +131,9 @@ def choose_columns(
     if options.labels == "unused":
         chosen.pop("label", None)
     choices = [f"{role} from {column}" for role, column in chosen.items()]
-    if options.labels == "optional" and "label" not in chosen:
+    if options.two_files:
+        choices += ["row numbers as ids (see --id)"] * ("id" not in chosen)
+    elif options.labels == "optional" and "label" not in chosen:
         choices.append("no label (see --label)")
     announce(source, f"{layout}; {', '.join(choices)}")
     return chosen
@@ -147,8 +149,10 @@ class _Chooser:
     def choose(self) -> dict[str, Column]:
         options = self._options
         for role, name in options.named().items():
-            # Names given for the records need not hold for a second file, of their labels.
-            if options.need_texts or any(same_name(one.name or "", name) for one in self._columns):
+            # Of two files, the first may lack the label, and the second any column named.
+            may_lack = options.two_files and (role == "label" or not options.need_texts)
+            is_there = name.isdecimal() or any(same_name(one.name or "", name) for one in self._columns)
+            if is_there or not may_lack:
                 self._chosen[role] = self._find(role, name)
         if "text" in self._chosen and self._chosen["text"] is self._chosen.get("label"):
             raise self._error("--text and --label name the same column")

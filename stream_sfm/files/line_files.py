@@ -127,7 +127,7 @@ def _label_rule(
         return lambda line: _split_match(line, pattern), "label from --label-pattern"
     if not options.need_texts:
         return lambda line: _split_word(line, 1), "id from word 1, label from the rest"
-    word = int(options.label) if options.label else usual_word
+    word = int(options.label) if options.label and options.label.isdecimal() else usual_word
     if word is None:
         return None, ""
     found = _words(sample, word)
@@ -168,6 +168,8 @@ def _refuse_columns(source: str, layout: str, options: ReadOptions) -> None:
     named = options.named()
     if layout != "fastText lines" and re.fullmatch("[1-9][0-9]{0,3}", named.get("label", "")):
         del named["label"]
+    if options.two_files:
+        named.pop("label", None)
     problems = [f"--{role} {name}" for role, name in named.items()] + ["times"] * options.need_times
     if problems:
         raise StreamSFMError(

@@ -29,7 +29,8 @@ class ReadOptions:
     need_texts: bool = True
     need_times: bool = False
     late_labels: bool = False
-    NEEDS = ("labels", "need_texts", "need_times", "late_labels")
+    two_files: bool = False  # the records are in one file, and their labels in another
+    NEEDS = ("labels", "need_texts", "need_times", "late_labels", "two_files")
 
     @property
     def too_long(self) -> str:

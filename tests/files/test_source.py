@@ -122,3 +122,13 @@ def test_a_file_of_labels_gives_its_times_and_rejects_a_missing_id(tmp_path):
     with open_labels(parse("--id=key", "--time=sent"), tmp_path / "l.csv") as source:
         (block,) = source
     assert (block.ids, block.times, source.rejected) == (["b1"], [1700000000], 1)
+
+
+@pytest.mark.parametrize("content", ["key,body\nk1,one\n", ">k1\none\n"])
+def test_the_label_column_may_be_in_the_second_file_alone(tmp_path, content):
+    (tmp_path / "log").write_text(content)
+    args = parse("--label=verdict", *["--id=key"] * ("key" in content))
+    args.labels = "labels.csv"
+    with open_source(args, [tmp_path / "log"], need_labels=False) as source:
+        (block,) = source
+    assert (block.ids, block.texts, block.labels) == (["k1"], ["one"], [None])
