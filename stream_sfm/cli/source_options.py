@@ -89,7 +89,11 @@ def open_source(
         "unused" if need_labels is None else "needed" if need_labels else "optional"
     )
     options = replace(
-        _given_options(args), labels=labels, need_times=need_times, late_labels=late_labels, two_files=bool(getattr(args, "labels", None))
+        _given_options(args),
+        labels=labels,
+        need_times=need_times,
+        late_labels=late_labels,
+        two_files=bool(getattr(args, "labels", None)),
     )
     stream = _stream(args, paths, options)
     if args.rejects and any(_same_file(args.rejects, path) for path in paths):

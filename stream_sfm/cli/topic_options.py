@@ -10,6 +10,7 @@ from stream_sfm.files.options import ReadOptions
 if TYPE_CHECKING:
     from stream_sfm.kafka.topic_source import Bound, TopicRows
 
+_FORMATS = ("json", "msgpack", "text")
 _NEED_A_TOPIC = ("brokers", "from_offset", "from_time", "to_offset", "to_time")
 _FOR_FILES = ("encoding", "separator", "header", "quoting", "time", "label_pattern", "first_label")
 
@@ -30,12 +31,12 @@ def given_topic(args: argparse.Namespace, options: ReadOptions) -> "TopicRows | 
     if args.topic is None:
         _refuse(args, _NEED_A_TOPIC, "needs --topic")
         return None
-    from stream_sfm.kafka.payloads import FORMATS, Decoder
+    from stream_sfm.kafka.payloads import Decoder
     from stream_sfm.kafka.topic_source import TopicRows
 
     _refuse(args, _FOR_FILES, "is for files, not for a topic")
-    if args.format not in (None, *FORMATS):
-        raise StreamSFMError(f"the --format of a topic is one of {', '.join(FORMATS)}")
+    if args.format not in (None, *_FORMATS):
+        raise StreamSFMError(f"the --format of a topic is one of {', '.join(_FORMATS)}")
     names = ("format", "text", "label", "id", "weight", "max_record_bytes")
     given = {name: value for name in names if (value := getattr(args, name)) is not None}
     start, end = (_bound(args, side, options) for side in ("from", "to"))

@@ -151,7 +151,9 @@ class _Chooser:
         for role, name in options.named().items():
             # Of two files, the first may lack the label, and the second any column named.
             may_lack = options.two_files and (role == "label" or not options.need_texts)
-            is_there = name.isdecimal() or any(same_name(one.name or "", name) for one in self._columns)
+            is_there = name.isdecimal() or any(
+                same_name(one.name or "", name) for one in self._columns
+            )
             if is_there or not may_lack:
                 self._chosen[role] = self._find(role, name)
         if "text" in self._chosen and self._chosen["text"] is self._chosen.get("label"):
