@@ -69,7 +69,7 @@ class Dictionary:
         """Count the ESP nodes of each string."""
         for string in strings:
             symbols, found = to_symbols([string]), new_patterns(1, room_needed(1, len(string)))
-            find_patterns(symbols, False, False, new_scratch(len(string)), found)
+            find_patterns(symbols, 0, False, new_scratch(len(string)), found)
             labels = found.labels[: found.bounds[0, 1]]
             with self.lock:
                 self.reserve(len(labels))

@@ -79,26 +79,20 @@ def new_patterns(strings: int, room: int) -> Patterns:
 
 @kernel
 def find_patterns(
-    symbols: Symbols, substrings: bool, placed: bool, scratch: Scratch, out: Patterns
+    symbols: Symbols, longest: int, placed: bool, scratch: Scratch, out: Patterns
 ) -> None:
+    """The nodes, the substrings of up to `longest` symbols and, if wanted, the placed symbols."""
     end = 0
     for row in range(len(symbols.offsets) - 1):
         codes = symbols.codes[symbols.offsets[row] : symbols.offsets[row + 1]]
         out.bounds[row, 0] = end
-        end = out.bounds[row, 1] = _add_nodes(codes, scratch, out, end)
-        if substrings:
-            folded = scratch.folded[: min(len(codes), SUBSTRING_REACH) + 2]
-            _fold_case(codes[:SUBSTRING_REACH], folded)
-            end = _add_windows(folded, SUBSTRING_LENGTHS, SUBSTRING, scratch, out, end)
-            out.bounds[row, 2] = end
-            _fold_digits(folded)
-            end = _add_windows(folded, SHAPE_LENGTHS, SHAPE, scratch, out, end)
-        else:
-            out.bounds[row, 2] = end
-        out.bounds[row, 3] = end
-        if placed:
-            end = _add_placed(codes[: PLACED_REACH + 1], out, end)
-        out.bounds[row, 4] = end
+        out.bounds[row, 1] = end = _add_nodes(codes, scratch, out, end)
+        folded = scratch.folded[: min(len(codes), SUBSTRING_REACH) + 2]
+        _fold_case(codes[:SUBSTRING_REACH], folded)
+        out.bounds[row, 2] = end = _add_windows(folded, SUBSTRING, longest, scratch, out, end)
+        _fold_digits(folded)
+        out.bounds[row, 3] = end = _add_windows(folded, SHAPE, longest, scratch, out, end)
+        out.bounds[row, 4] = end = _add_placed(codes[: (PLACED_REACH + 1) * placed], out, end)
 
 
 @inline
@@ -142,16 +136,17 @@ def _fold_digits(folded: Array) -> None:
 
 @kernel
 def _add_windows(
-    folded: Array, lengths: tuple[int, ...], kind: int, scratch: Scratch, out: Patterns, at: int
+    folded: Array, kind: int, longest: int, scratch: Scratch, out: Patterns, at: int
 ) -> int:
     """Each window's polynomial hash grows a symbol at a time, all windows at once."""
     states, labels, tally = scratch.states, scratch.labels, scratch.tally
     states[: len(folded)] = _SUBSTRING_KEY if kind == SUBSTRING else _SHAPE_KEY
-    for length in range(1, min(lengths[-1], len(folded)) + 1):
+    longest = min(longest, len(folded), SUBSTRING_LENGTHS[-1] if kind == SUBSTRING else longest)
+    for length in range(1, longest + 1):
         last_symbols = folded[length - 1 :]
         for i in range(len(last_symbols)):
             states[i] = states[i] * GOLDEN + last_symbols[i]
-        if length in lengths:
+        if length in SUBSTRING_LENGTHS if kind == SUBSTRING else length in SHAPE_LENGTHS:
             for i in range(len(last_symbols)):
                 labels[i] = mix(states[i])
             distinct = count_labels(labels[: len(last_symbols)], tally)

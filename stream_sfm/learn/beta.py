@@ -9,7 +9,7 @@ import numpy as np
 from stream_sfm.embed.counts import esp_counts
 
 SAMPLE = 64
-_TIMES_THE_SIZE = 3.0
+_TIMES_THE_SIZE = 4.0
 _HEIGHT = 2
 
 

@@ -8,9 +8,10 @@ from stream_sfm.compiled import Array, summing_kernel
 from stream_sfm.learn.losses import squared_length
 from stream_sfm.learn.state import DENSE_RECORDS, DENSE_SQUARES
 
-RATE = 20.0
+RATE = 12.0
 DAMPING = 1e-3
-MEAN_MEMORY = 10_000  # records
+MEMORY = 10_000  # records over which the mean and variance are taken
+VARIANCE_FLOOR = np.float32(0.1)  # in units of 1 / dim
 _NEGLIGIBLE = 1e-5
 
 
@@ -29,14 +30,22 @@ def score_dense(
 
 
 @summing_kernel
-def learn_dense(weights: Array, mean: Array, totals: Array, centred: Array, errors: Array) -> None:
-    """Gradient descent, with steps that shrink as the squared gradients add up."""
+def learn_dense(
+    weights: Array, moments: Array, totals: Array, centred: Array, errors: Array
+) -> None:
+    """Gradient descent, with steps that shrink as the squared gradients add up.
+
+    Some frequencies hardly vary and others are noise, so each step is divided by its variance.
+    """
     totals[DENSE_RECORDS] += 1
-    share = np.float32(1 / min(totals[DENSE_RECORDS], MEAN_MEMORY))
-    squares = np.float32(0)
+    share, dim = np.float32(1 / min(totals[DENSE_RECORDS], MEMORY)), np.float32(len(centred))
+    mean, variance, squares = moments[0], moments[1], np.float32(0)
     for i in range(len(centred)):
-        mean[i] += share * centred[i]
-        squares += centred[i] * centred[i]
+        value = centred[i]
+        mean[i] += share * value
+        variance[i] += share * (dim * value * value - variance[i])
+        centred[i] = value / (variance[i] + VARIANCE_FLOOR)
+        squares += value * centred[i]
     error_squares = squared_length(errors)
     totals[DENSE_SQUARES] += float(squares) * error_squares
     rate = RATE / math.sqrt(totals[DENSE_SQUARES] + DAMPING)

@@ -7,12 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from stream_sfm.compiled import Array
-from stream_sfm.embed.patterns import NODE
 from stream_sfm.embed.symbols import as_string
 from stream_sfm.embed.table import FREQUENCY
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.learn.checks import Label, checked_text
-from stream_sfm.learn.inputs import Batch
+from stream_sfm.learn.inputs import Batch, feeds_sfm
 from stream_sfm.learn.model import Model
 from stream_sfm.learn.sparse_heads import COUNT_SCALE
 from stream_sfm.learn.state import ABSENT, BIAS, WEIGHTS
@@ -104,7 +103,9 @@ def _sfm_pushes(model: Model, batch: Batch, own: int, rival: int) -> Array:
     Each wave's change is shared among the nodes as they share its phase.
     """
     settings, patterns = model.settings, batch.patterns
-    nodes = np.flatnonzero(patterns.kinds[: patterns.bounds[0, 1]] == NODE)
+    size = patterns.bounds[0, 2]
+    lengths = patterns.spans[:size, 1] - patterns.spans[:size, 0]
+    nodes = np.flatnonzero(feeds_sfm.py_func(patterns.kinds[:size], lengths))  # type: ignore[attr-defined]
     labels, values = patterns.labels[nodes], 1 + np.log(patterns.counts[nodes])
     pool, seed = make_pool(settings.seed, settings.dim), np.uint64(settings.seed)
     phases = np.empty(settings.dim // 2, np.float32)
@@ -113,7 +114,7 @@ def _sfm_pushes(model: Model, batch: Batch, own: int, rival: int) -> Array:
     lead = model.weights.blend[0] * (model.weights.dense[0, own] - model.weights.dense[0, rival])
     change = lead[0::2] * np.sin(angles) + lead[1::2] * (np.cos(angles) - 1)
     slope = change / np.where(phases == 0, 1, phases) / math.sqrt(len(phases))
-    pushes = np.zeros(patterns.bounds[0, 1])
+    pushes = np.zeros(size)
     for i, node in enumerate(nodes):
         pool_phases(pool, seed, labels[i : i + 1], values[i : i + 1], phases)
         pushes[node] = slope @ phases

@@ -15,6 +15,8 @@ from stream_sfm.compiled import Array, inline, kernel
 from stream_sfm.embed.hashing import Word
 from stream_sfm.embed.patterns import (
     NODE,
+    SHAPE_LENGTHS,
+    SUBSTRING,
     Patterns,
     Scratch,
     find_patterns,
@@ -31,7 +33,8 @@ from stream_sfm.maps.pool import make_pool, pool_phases
 # A batch stays within the processor's cache.
 _BATCH_SYMBOLS = 1 << 13
 _BATCH_FEATURES = 1 << 17
-_MOST_HELPERS = 4
+_MOST_WORKERS = 4
+_LONGEST_SFM_NODE = 6
 
 
 class Batch(NamedTuple):
@@ -41,13 +44,14 @@ class Batch(NamedTuple):
 
 
 class _Recipe(NamedTuple):
-    substrings: bool
+    longest_substring: int
     placed: bool
     sfm: bool
     seed: Word
     pool: Array
     phases: Array  # scratch
     values: Array  # scratch
+    labels: Array  # scratch
 
 
 class Maker:
@@ -65,13 +69,14 @@ class Maker:
         self._patterns = new_patterns(strings, room_needed(strings, symbols))
         self._dense = np.empty((strings, len(settings.dense_heads), settings.dim), np.float32)
         self._recipe = _Recipe(
-            substrings="nodes" in heads or "counts" in heads,
+            longest_substring=SHAPE_LENGTHS[-1] if {"nodes", "counts"} & set(heads) else 2,
             placed="position" in heads,
             sfm="sfm" in heads,
             seed=np.uint64(settings.seed),
             pool=make_pool(settings.seed, settings.dim),
             phases=np.empty(settings.dim // 2, np.float32),
-            values=np.empty(2 * symbols, np.float32),
+            values=np.empty(3 * symbols + 2, np.float32),
+            labels=np.empty(3 * symbols + 2, np.uint64),
         )
 
     def make(self, strings: Sequence[str], beta: float) -> Batch:
@@ -97,22 +102,34 @@ class Maker:
 @kernel
 def _fill(batch: Batch, recipe: _Recipe, scratch: Scratch, turns: float) -> None:
     patterns = batch.patterns
-    find_patterns(batch.symbols, recipe.substrings, recipe.placed, scratch, patterns)
+    find_patterns(batch.symbols, recipe.longest_substring, recipe.placed, scratch, patterns)
     if recipe.sfm:
         for row in range(len(batch.symbols.offsets) - 1):
-            labels, values = scratch.tree.labels, recipe.values
+            labels, values = recipe.labels, recipe.values
             count = _sfm_input(patterns, row, labels, values)
             pool_phases(recipe.pool, recipe.seed, labels[:count], values[:count], recipe.phases)
             to_waves(recipe.phases, turns, batch.dense[row, 0])
 
 
 @inline
+def feeds_sfm(kind: int, length: int) -> bool:
+    """Short ESP nodes, and all pairs of neighbours: the nodes of every other way to cut.
+
+    Long nodes are mostly unique, so they would only add noise.
+    """
+    return ((kind == NODE) & (length <= _LONGEST_SFM_NODE)) | ((kind == SUBSTRING) & (length == 2))
+
+
+@inline
 def _sfm_input(patterns: Patterns, row: int, labels: Array, values: Array) -> int:
-    """The short ESP nodes, with 1 + ln(count). Long nodes are mostly unique, and only add noise."""
+    """Gather the patterns that feed SFM, each with 1 + ln(count), and return their number."""
     count = 0
-    for i in range(patterns.bounds[row, 0], patterns.bounds[row, 1]):
+    for i in range(patterns.bounds[row, 0], patterns.bounds[row, 2]):
+        length = patterns.spans[i, 1] - patterns.spans[i, 0]
+        if patterns.kinds[i] == SUBSTRING and length > 2:
+            break  # substrings come in order of length
         labels[count], values[count] = patterns.labels[i], patterns.counts[i]
-        count += patterns.kinds[i] == NODE
+        count += feeds_sfm(patterns.kinds[i], length)
     for i in range(count):
         values[i] = np.float32(1) + logarithm(values[i])
     return count
@@ -126,14 +143,14 @@ def batches(
     `makers` is the caller's to keep between calls, and grows as the threads need.
     """
     pieces = _pieces(strings, max(1, _BATCH_FEATURES // settings.dim))
-    helpers = min(threads - 1, len(pieces) - 1, _MOST_HELPERS)
-    ahead = 2 * helpers + 2 if helpers > 0 else 1
+    workers = min(threads - 1, len(pieces) - 1, _MOST_WORKERS)
+    ahead = 2 * workers + 2 if workers > 0 else 1
     makers += [Maker(settings) for _ in range(ahead - len(makers))]
-    if helpers < 1:
+    if workers < 1:
         for piece in pieces:
             yield makers[0].make(piece, beta)
         return
-    with ThreadPoolExecutor(helpers) as executor:
+    with ThreadPoolExecutor(workers) as executor:
         pending: deque[Future[Batch]] = deque()
         for index, piece in enumerate(pieces):
             if len(pending) == ahead:

@@ -188,7 +188,7 @@ def _absorb_weights(
     total.dense[:, columns] += change.dense[:, : len(columns)]
     total.classes[columns] += change.classes[: len(columns)]
     total.dense_totals[:] += change.dense_totals
-    for name in ("dense_means", "blend", "curvature", "alarm"):
+    for name in ("dense_moments", "blend", "curvature", "alarm"):
         average = getattr(total, name)
         average += share * (getattr(change, name) - average)
     shared.weights = _products(total, -power)

@@ -174,6 +174,7 @@ def _checked_weights(arrays: dict[str, Array], settings: Settings, classes: int)
     sums = weights.classes[:, [state.RECORDS, state.MASS, state.BIAS_SQUARES]]
     _expect(_within(sums, 0) and not weights.classes[classes:].any(), "classes")
     _expect(_within(weights.dense_totals, 0), "dense_totals")
+    _expect(_within(weights.dense_moments[:, 1], 0), "dense_moments")
     return weights
 
 

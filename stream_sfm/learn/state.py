@@ -39,7 +39,7 @@ class Plan(NamedTuple):
 
 class Weights(NamedTuple):
     dense: Array  # head, class, feature
-    dense_means: Array  # head, feature
+    dense_moments: Array  # head, mean or variance, feature
     dense_totals: Array
     classes: Array  # a row a class
     blend: Array  # a weight a signal
@@ -93,14 +93,14 @@ def payload_for(settings: Settings, width: int) -> int:
 def dictionary_budget(settings: Settings, width: int) -> int:
     """What the dense heads leave, but at least an eighth."""
     whole = settings.memory_mb << 20
-    return max(whole - 4 * len(settings.dense_heads) * (width + 1) * settings.dim, whole // 8)
+    return max(whole - 4 * len(settings.dense_heads) * (width + 2) * settings.dim, whole // 8)
 
 
 def new_weights(settings: Settings, width: int) -> Weights:
     dense, signals = len(settings.dense_heads), len(signal_names(settings))
     return Weights(
         dense=np.zeros((dense, width, settings.dim), np.float32),
-        dense_means=np.zeros((dense, settings.dim), np.float32),
+        dense_moments=np.zeros((dense, 2, settings.dim), np.float32),
         dense_totals=np.zeros((dense, 2)),
         classes=np.zeros((width, 4)),
         blend=np.append(np.full(signals - 1, 1 / len(settings.heads)), 1.0),
@@ -130,7 +130,7 @@ def new_work(weights: Weights, patterns: int) -> Work:
         slots=np.empty(patterns, np.uint32),
         inputs=np.empty(patterns, np.float32),
         spare=np.empty(max(patterns, width), np.float32),
-        centred=np.empty_like(weights.dense_means),
+        centred=np.empty_like(weights.dense_moments[:, 0]),
         signals=np.zeros((signals, width), np.float32),
         errors=np.empty(width, np.float32),
         proba=np.empty(width),

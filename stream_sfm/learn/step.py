@@ -26,10 +26,11 @@ UNLABELLED = -1
 # Why `run_records` returned.
 DONE, NEW_CLASS, NO_ROOM, NO_SCRATCH, CROWDED, CHANGED = range(6)
 
-# A record is evidence of a change as far as the leading head gives its class less probability
+# A record is evidence of a change as far as a head gives its class less probability
 # than the bare class shares do, by more than the slack. No one record counts for much.
 _ALARM_SLACK, _ALARM_CAP = 0.3, 2.0
-_LOWEST_ALARM = 40.0
+_LOWEST_ALARM = 80.0
+_COUNTS_TEMPER = 0.4  # about the weight that the blend gives the counts head
 
 
 class Learner(NamedTuple):
@@ -116,7 +117,7 @@ def score_record(learner: Learner, batch: Batch, row: int) -> None:
     for head in range(len(weights.dense)):
         score_dense(
             weights.dense[head],
-            weights.dense_means[head],
+            weights.dense_moments[head, 0],
             batch.dense[row, head],
             work.centred[head],
             signals[head][:classes],
@@ -154,8 +155,8 @@ def _learn_record(learner: Learner, batch: Batch, row: int, target: int, weight:
     learn_patterns(table, batch.patterns, bounds[0], codes, slots, work.spare.view(np.uint32))
     for head in range(len(weights.dense)):
         _head_errors(work.signals, head, plan.hinge, target, weight, errors)
-        mean, totals = weights.dense_means[head], weights.dense_totals[head]
-        learn_dense(weights.dense[head], mean, totals, work.centred[head], errors)
+        moments, totals = weights.dense_moments[head], weights.dense_totals[head]
+        learn_dense(weights.dense[head], moments, totals, work.centred[head], errors)
     if plan.nodes != ABSENT:
         _head_errors(work.signals, plan.nodes, plan.hinge, target, weight, errors)
         learn_linear(table.values, slots[:placed], inputs, errors, work.spare)
@@ -185,11 +186,20 @@ def _head_errors(
 
 @inline
 def _raises_alarm(learner: Learner, target: int) -> bool:
-    """A cumulative-sum test. The more the model has learned, the more evidence it takes."""
+    """A cumulative-sum test. The more the model has learned, the more evidence it takes.
+
+    The counts head is the best witness: it is the slowest to go along with a change.
+    """
     plan, weights, work = learner.plan, learner.weights, learner.work
-    errors = work.errors[: plan.classes]
-    logistic_errors(work.signals[max(plan.nodes, 0)], work.signals[-1], target, errors)
+    errors, signals, first = work.errors[: plan.classes], work.signals, plan.counts
+    for k in range(plan.classes):
+        errors[k] = signals[0, k]
+        if first != ABSENT:
+            total = signals[first, k] + signals[first + 1, k] + signals[first + 2, k]
+            errors[k] = _COUNTS_TEMPER * total
+    logistic_errors(errors, signals[-1], target, errors)
     shortfall = work.signals[-1, target] - math.log(max(1.0 + errors[target], 1e-7))
     evidence = min(max(shortfall, -_ALARM_CAP), _ALARM_CAP) - _ALARM_SLACK
     weights.alarm[0] = max(0.0, weights.alarm[0] + evidence)
-    return bool(weights.alarm[0] > max(_LOWEST_ALARM, math.sqrt(_total(weights.classes, RECORDS))))
+    needed = max(_LOWEST_ALARM, 2 * math.sqrt(_total(weights.classes, RECORDS)))
+    return bool(weights.alarm[0] > needed)
