@@ -10,11 +10,9 @@ from collections.abc import Callable
 from benchmarks.accuracy import numbered_stream, predictions
 from benchmarks.tables import print_table, run_sections
 from stream_sfm.learn.beta import SAMPLE
-from stream_sfm.learn.merging import POWER, absorb, difference, merge_models
+from stream_sfm.learn.merging import Rule, absorb, damped, difference, merge_models
 from stream_sfm.learn.model import Model
-from stream_sfm.learn.model_file import Contents
 from stream_sfm.learn.settings import Settings
-from stream_sfm.learn.state import BIAS, WEIGHTS
 
 STREAMS = ("smiles_hiv", "reviews_music", "banking77")
 
@@ -60,8 +58,7 @@ def sharing(
     name: str,
     workers: int = 4,
     schedule: Schedule = growing,
-    power: float = POWER,
-    average: bool = False,
+    rule: Rule = damped,
 ) -> Model:
     """The worst case for staleness: all workers start each interval from the same model."""
     texts, labels = training(name)
@@ -72,18 +69,9 @@ def sharing(
         for worker in range(workers):
             local, rows = base.copy(), slice(done + worker, end, workers)
             local.run(texts[rows], labels[rows])
-            learned = difference(local, base, power)
-            if average:
-                _scale_weights(learned, 1 / workers)
-            absorb(shared, learned, power)
+            absorb(shared, difference(local, base), rule)
         done = end
     return shared
-
-
-def _scale_weights(learned: Contents, factor: float) -> None:
-    learned.weights.dense[:] *= factor
-    learned.weights.classes[:, BIAS] *= factor
-    learned.entries.keys.view("f4")[:, WEIGHTS:][:, : len(learned.weights.classes)] *= factor
 
 
 def compare(title: str, ways: dict[str, Callable[[str], Model]]) -> None:
@@ -98,10 +86,9 @@ def rules() -> None:
     compare(
         "four workers",
         {
-            "averaging changes": lambda name: sharing(name, power=0, average=True),
-            "summing changes": lambda name: sharing(name, power=0),
-            "weighting by the root of the evidence": lambda name: sharing(name, power=0.5),
-            "weighting by evidence": lambda name: sharing(name, power=1),
+            "averaging changes": lambda name: sharing(name, rule=lambda w, d, _: w + d / 4),
+            "summing changes": lambda name: sharing(name, rule=lambda w, d, _: w + d),
+            "weighting changes by evidence (the default)": sharing,
             "one `merge` at the end": lambda name: merged_once(name, 4),
             "a worker alone on its quarter": lambda name: alone(name, 4),
         },

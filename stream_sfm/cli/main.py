@@ -1,6 +1,7 @@
 """Picks the subcommand, and turns errors into one line on standard error."""
 
 import argparse
+import gc
 import logging
 import os
 import sys
@@ -51,6 +52,15 @@ def build_parser(commands: Sequence[str] = tuple(COMMANDS)) -> argparse.Argument
             module.add_arguments(subparser)
             subparser.set_defaults(run=module.run)
     return parser
+
+
+def start() -> int:
+    """As a program of its own. Collections that walk the imports would take a third of start-up."""
+    gc.set_threshold(200_000)
+    try:
+        return main()
+    finally:
+        gc.freeze()
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -3,10 +3,12 @@
 import math
 from collections import defaultdict
 from dataclasses import dataclass
+from difflib import SequenceMatcher
 
 import numpy as np
 
 from stream_sfm.compiled import Array
+from stream_sfm.embed.patterns import PLACED
 from stream_sfm.embed.symbols import as_string
 from stream_sfm.embed.table import FREQUENCY
 from stream_sfm.errors import StreamSFMError
@@ -138,9 +140,9 @@ def strongest_patterns(model: Model, count: int) -> dict[Label, list[tuple[str, 
         if not model.dictionary.payload or len(model.classes) < 2:
             return {label: [] for label in model.classes}
         table, size = model.dictionary.table, len(model.dictionary) + 1
-        shortlist = 20 * count
+        shortlist = 40 * count
         found: list[list[tuple[float, int]]] = [[] for _ in model.classes]
-        for start in range(0, size, _ROWS_AT_ONCE):
+        for start in range(1, size, _ROWS_AT_ONCE):
             strengths = _strengths(model, slice(start, min(start + _ROWS_AT_ONCE, size)))
             for best, column in zip(found, strengths.T, strict=True):
                 top = np.argpartition(-column, min(shortlist, len(column) - 1))[:shortlist]
@@ -152,9 +154,17 @@ def strongest_patterns(model: Model, count: int) -> dict[Label, list[tuple[str, 
 
 
 def _strengths(model: Model, slots: slice) -> Array:
-    plan, table = model.learner.plan, model.dictionary.table
+    """A weight times its head's. Long patterns are favoured: their substrings share the push."""
+    plan, blend = model.learner.plan, model.weights.blend
+    table, entries = model.dictionary.table, model.dictionary.entries()
     if plan.nodes != ABSENT or plan.position != ABSENT:
-        return table.values[slots, WEIGHTS : WEIGHTS + plan.classes]
+        nodes, position = (
+            0 if s == ABSENT else max(blend[s], 0.01) for s in (plan.nodes, plan.position)
+        )
+        starts = entries.spelling_starts[slots.start : slots.stop + 1]
+        placed = entries.spellings[starts[:-1]] == PLACED
+        scale = np.where(placed, position, nodes) * np.diff(starts).clip(1, 9) / 9
+        return np.asarray(table.values[slots, WEIGHTS : WEIGHTS + plan.classes] * scale[:, None])
     # With only counts: how far a class's count is above its share, in standard deviations.
     counts = table.values[slots, WEIGHTS + plan.width :][:, : plan.classes]
     shares = np.array(list(model.class_counts.values())) / model.records_learned
@@ -168,8 +178,13 @@ def _distinct(model: Model, ranked: list[tuple[float, int]], count: int) -> list
         if strength <= 0 or len(chosen) == count:
             break
         text = model.dictionary.spell(label, _LONGEST_PATTERN) or ""
-        bare = text.strip().lower()
-        earlier = [other.strip().lower() for other, _ in chosen]
-        if bare and not any(bare in other or other in bare for other in earlier):
+        if text.strip() and not any(_overlap(text.lower(), other.lower()) for other, _ in chosen):
             chosen.append((text, strength))
     return chosen
+
+
+def _overlap(one: str, other: str) -> bool:
+    """Whether half of the shorter is in the longer, as with two windows on the same words."""
+    return 2 * SequenceMatcher(None, one, other).find_longest_match().size >= min(
+        len(one), len(other)
+    )

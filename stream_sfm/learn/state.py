@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_sfm.compiled import Array
+from stream_sfm.compiled import Array, inline
 from stream_sfm.embed.table import PAYLOAD
 from stream_sfm.learn.settings import Settings
 
@@ -44,7 +44,7 @@ class Weights(NamedTuple):
     classes: Array  # a row a class
     blend: Array  # a weight a signal
     curvature: Array  # of the blend's loss
-    alarm: Array  # one number: the evidence that the stream has changed
+    alarm: Array  # the evidence that the stream has changed, and the usual evidence of one record
 
 
 class Work(NamedTuple):
@@ -58,6 +58,14 @@ class Work(NamedTuple):
     errors: Array
     proba: Array
     newton: Array
+
+
+@inline
+def class_total(weights: Weights, column: int) -> float:
+    total = 0.0
+    for k in range(len(weights.classes)):
+        total += weights.classes[k, column]
+    return total
 
 
 def signal_names(settings: Settings) -> list[str]:
@@ -105,7 +113,7 @@ def new_weights(settings: Settings, width: int) -> Weights:
         classes=np.zeros((width, 4)),
         blend=np.append(np.full(signals - 1, 1 / len(settings.heads)), 1.0),
         curvature=BLEND_RIDGE * np.eye(signals),
-        alarm=np.zeros(1),
+        alarm=np.zeros(2),
     )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from stream_sfm.compiled import Array, inline, kernel
 from stream_sfm.embed.table import Table, find_slots, has_room, learn_patterns
+from stream_sfm.learn.alarm import raises_alarm
 from stream_sfm.learn.blend import blend, learn_blend
 from stream_sfm.learn.dense_heads import learn_dense, score_dense
 from stream_sfm.learn.inputs import Batch
@@ -19,18 +20,22 @@ from stream_sfm.learn.sparse_heads import (
     score_linear,
     weigh_by_rarity,
 )
-from stream_sfm.learn.state import ABSENT, MASS, RECORDS, SQUARES, WEIGHTS, Plan, Weights, Work
+from stream_sfm.learn.state import (
+    ABSENT,
+    MASS,
+    RECORDS,
+    SQUARES,
+    WEIGHTS,
+    Plan,
+    Weights,
+    Work,
+    class_total,
+)
 
 UNLABELLED = -1
 
 # Why `run_records` returned.
 DONE, NEW_CLASS, NO_ROOM, NO_SCRATCH, CROWDED, CHANGED = range(6)
-
-# A record is evidence of a change as far as a head gives its class less probability
-# than the bare class shares do, by more than the slack. No one record counts for much.
-_ALARM_SLACK, _ALARM_CAP = 0.3, 2.0
-_LOWEST_ALARM = 80.0
-_COUNTS_TEMPER = 0.4  # about the weight that the blend gives the counts head
 
 
 class Learner(NamedTuple):
@@ -68,7 +73,7 @@ def run_records(
         if size > len(learner.work.slots):
             return row, NO_SCRATCH
         if row > start or not scored:
-            score_record(learner, batch, row)
+            _score_record(learner, batch, row)
         if job.known[at] < 0:  # a record that brings a new class is scored twice
             job.known[at], job.novelty[at] = classes, _novelty(learner.work.slots, batch, row)
             for k in range(classes):
@@ -98,15 +103,7 @@ def _novelty(slots: Array, batch: Batch, row: int) -> float:
 
 
 @inline
-def _total(classes: Array, column: int) -> float:
-    total = 0.0
-    for k in range(len(classes)):
-        total += classes[k, column]
-    return total
-
-
-@inline
-def score_record(learner: Learner, batch: Batch, row: int) -> None:
+def _score_record(learner: Learner, batch: Batch, row: int) -> None:
     plan, table, weights, work = learner.plan, learner.table, learner.weights, learner.work
     bounds, signals, classes = batch.patterns.bounds[row], work.signals, plan.classes
     first, placed, size = bounds[0], bounds[3] - bounds[0], bounds[4] - bounds[0]
@@ -122,12 +119,12 @@ def score_record(learner: Learner, batch: Batch, row: int) -> None:
             work.centred[head],
             signals[head][:classes],
         )
-    lifts, mass = work.errors, _total(weights.classes, MASS) + classes / 2
+    lifts, mass = work.errors, class_total(weights, MASS) + classes / 2
     for k in range(classes):
         share = (weights.classes[k, MASS] + 0.5) / mass
         signals[-1, k], lifts[k] = math.log(share), 0.5 / share
     if plan.nodes != ABSENT:
-        counts, records = batch.patterns.counts[first:], _total(weights.classes, RECORDS)
+        counts, records = batch.patterns.counts[first:], class_total(weights, RECORDS)
         weigh_by_rarity(table, slots[:placed], counts, records, inputs)
         score_linear(table.values, slots[:placed], inputs, signals[plan.nodes][:classes])
     if plan.counts != ABSENT:
@@ -169,7 +166,7 @@ def _learn_record(learner: Learner, batch: Batch, row: int, target: int, weight:
     learn_blend(weights, work, plan.classes, target, weight)
     weights.classes[target, RECORDS] += 1
     weights.classes[target, MASS] += weight
-    return _raises_alarm(learner, target)
+    return raises_alarm(plan, weights, work, target)
 
 
 @kernel
@@ -182,24 +179,3 @@ def _head_errors(
         logistic_errors(signals[head], signals[-1], target, errors)
     for k in range(len(errors)):
         errors[k] *= weight
-
-
-@inline
-def _raises_alarm(learner: Learner, target: int) -> bool:
-    """A cumulative-sum test. The more the model has learned, the more evidence it takes.
-
-    The counts head is the best witness: it is the slowest to go along with a change.
-    """
-    plan, weights, work = learner.plan, learner.weights, learner.work
-    errors, signals, first = work.errors[: plan.classes], work.signals, plan.counts
-    for k in range(plan.classes):
-        errors[k] = signals[0, k]
-        if first != ABSENT:
-            total = signals[first, k] + signals[first + 1, k] + signals[first + 2, k]
-            errors[k] = _COUNTS_TEMPER * total
-    logistic_errors(errors, signals[-1], target, errors)
-    shortfall = work.signals[-1, target] - math.log(max(1.0 + errors[target], 1e-7))
-    evidence = min(max(shortfall, -_ALARM_CAP), _ALARM_CAP) - _ALARM_SLACK
-    weights.alarm[0] = max(0.0, weights.alarm[0] + evidence)
-    needed = max(_LOWEST_ALARM, 2 * math.sqrt(_total(weights.classes, RECORDS)))
-    return bool(weights.alarm[0] > needed)

@@ -1,0 +1,89 @@
+"""`stream-sfm inspect`: describe a model from a file, a state folder or a model topic."""
+
+import argparse
+import dataclasses
+import json
+import os
+from typing import TYPE_CHECKING, Any
+
+from stream_sfm.cli.kafka_options import add_model_topic_arguments, model_from_topic
+from stream_sfm.errors import StreamSFMError
+from stream_sfm.terminal import printable, table
+
+if TYPE_CHECKING:
+    from stream_sfm.learn.model import Model
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("model", nargs="?", metavar="MODEL-OR-STATE-DIR")
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    parser.add_argument("--top", type=int, default=5, metavar="N", help="patterns for each class")
+    parser.add_argument("--save", metavar="OUT", help="also write the model to a model file")
+    add_model_topic_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    from stream_sfm.learn.model_file import save
+
+    model = _load(args)
+    if args.save:
+        save(model, args.save)
+    facts = _facts(model, max(args.top, 0))
+    print(json.dumps(facts) if args.json else _as_text(facts))
+
+
+def _load(args: argparse.Namespace) -> "Model":
+    from stream_sfm.learn.model_file import load
+
+    if bool(args.model) == bool(args.model_topic):
+        raise StreamSFMError("name either a model file, a state folder or a --model-topic")
+    if args.model_topic:
+        return model_from_topic(args)
+    if os.path.isdir(args.model):
+        from stream_sfm.kafka.state_folder import load_from_folder
+
+        return load_from_folder(args.model)
+    return load(args.model)
+
+
+def _facts(model: "Model", top: int) -> dict[str, Any]:
+    from stream_sfm.engine.spelling import canonical
+    from stream_sfm.learn.explain import strongest_patterns
+
+    return {
+        "records_learned": model.records_learned,
+        "classes": {canonical(label): count for label, count in model.class_counts.items()},
+        "settings": dataclasses.asdict(model.settings) | {"beta": model.beta},
+        "dictionary_size": model.dictionary_size,
+        "restarts": model.restarts,
+        "head_weights": model.head_weights(),
+        "patterns": {
+            canonical(label): [{"text": text, "strength": value} for text, value in patterns]
+            for label, patterns in strongest_patterns(model, top).items()
+        },
+    }
+
+
+def _as_text(facts: dict[str, Any]) -> str:
+    counts = ("records_learned", "dictionary_size", "restarts")
+    settings = facts["settings"] | {"heads": ",".join(facts["settings"]["heads"])}
+    overview = [(name.replace("_", " "), f"{facts[name]:,}") for name in counts]
+    overview += [
+        (name, "automatic" if value is None else value) for name, value in settings.items()
+    ]
+    heads = [(name, f"{weight:+.2f}") for name, weight in facts["head_weights"].items()]
+    classes = [
+        (
+            printable(name, 40),
+            f"{count:,}",
+            " ".join(f'"{printable(one["text"], 30)}"' for one in facts["patterns"][name]),
+        )
+        for name, count in facts["classes"].items()
+    ]
+    return "\n\n".join(
+        [
+            table(overview, left=2),
+            table([("head", "weight"), *heads]),
+            table([("class", "records", "strongest patterns"), *classes], left=3),
+        ]
+    )

@@ -1,0 +1,93 @@
+"""What a model has learned since it was copied from another, and that as bytes."""
+
+import dataclasses
+import io
+
+import numpy as np
+
+from stream_sfm.compiled import Array
+from stream_sfm.embed.table import FREQUENCY, Entries, pick_entries
+from stream_sfm.errors import ModelFileError
+from stream_sfm.learn import state
+from stream_sfm.learn.container import read_container, write_container
+from stream_sfm.learn.model import Model
+from stream_sfm.learn.model_file import Contents, check_contents
+from stream_sfm.learn.state import BIAS, DENSE_SQUARES, SQUARES, WEIGHTS, Weights
+
+MAGIC = b"\x89SFMchng"
+
+
+@dataclasses.dataclass
+class Changes:
+    """Sums and the heads' weights are differences. The blend and the moments are as they stand."""
+
+    contents: Contents
+    # The squared gradients that the base already had: for each dense head, then for each entry.
+    base_squares: Array
+
+    def to_bytes(self) -> bytes:
+        buffer, (header, arrays) = io.BytesIO(), self.contents.stored()
+        write_container(buffer, MAGIC, header, arrays | {"base_squares": self.base_squares})
+        return buffer.getvalue()
+
+    @classmethod
+    def from_bytes(cls, data: bytes, name: str) -> "Changes":
+        header, arrays = read_container(io.BytesIO(data), MAGIC, name)
+        contents, squares = check_contents(header, arrays, name), arrays.get("base_squares")
+        shape = (len(contents.weights.dense) + len(contents.entries.keys),)
+        if squares is None or squares.shape != shape or not (squares >= 0).all():
+            raise ModelFileError(f"{name}: corrupt (invalid contents: base_squares)")
+        return cls(contents, squares)
+
+
+def difference(local: Model, base: Model) -> Changes:
+    with local.lock, base.lock:
+        restarted = local.restarts != base.restarts
+        before = state.widened(base.weights, len(local.weights.classes))
+        if restarted:
+            before = state.restarted(before, local.settings)
+        entries, squares = _entries_difference(local, base, restarted)
+        weights = _weights_difference(local.weights, before)
+        return Changes(
+            dataclasses.replace(Contents.of(local), weights=weights, entries=entries),
+            np.concatenate([before.dense_totals[:, DENSE_SQUARES], squares], dtype=np.float32),
+        )
+
+
+def _weights_difference(now: Weights, before: Weights) -> Weights:
+    change = Weights(*(part.copy() for part in now))
+    change.dense[:] -= before.dense
+    change.dense_totals[:] -= before.dense_totals
+    change.classes[:] -= before.classes
+    change.classes[:, BIAS] = now.classes[:, BIAS]
+    return change
+
+
+def _entries_difference(local: Model, base: Model, restarted: bool) -> tuple[Entries, Array]:
+    entries, old = local.dictionary.entries(), base.dictionary.table
+    slots = _slots_in(base, entries.keys[:, 0])
+    frequencies, earlier = entries.keys.view(np.uint32)[:, FREQUENCY], old.words[slots, FREQUENCY]
+    changed = np.flatnonzero(frequencies != earlier)
+    # An entry that is rarer than it was has been forgotten and learned anew.
+    slots = np.append(0, slots[changed] * (frequencies[changed] > earlier[changed]))
+    picked = pick_entries(entries, changed)
+    picked.keys.view(np.uint32)[:, FREQUENCY] -= old.words[slots, FREQUENCY]
+    if restarted or not local.dictionary.payload:
+        return picked, np.zeros(len(slots), np.float32)
+    width, old_width = len(local.weights.classes), len(base.weights.classes)
+    rows, old_rows = picked.keys.view(np.float32), old.values.take(slots, 0)
+    rows[:, SQUARES : WEIGHTS + old_width] -= old_rows[:, SQUARES : WEIGHTS + old_width]
+    counts = rows[:, WEIGHTS + width :][:, :old_width]
+    counts -= old_rows[:, WEIGHTS + old_width :]
+    for sums in (counts, rows[:, SQUARES]):
+        np.maximum(sums, 0, out=sums)
+    return picked, old_rows[:, SQUARES]
+
+
+def _slots_in(model: Model, labels: Array) -> Array:
+    """Most labels still have the slot that they had, and need no search."""
+    own = model.dictionary.entries().keys[: len(labels), 0]
+    slots = np.arange(len(labels))
+    moved = np.append(np.flatnonzero(own != labels[: len(own)]), slots[len(own) :])
+    slots[moved] = model.dictionary.slots(labels[moved])
+    return slots
