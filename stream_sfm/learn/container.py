@@ -45,9 +45,8 @@ def read_container(
     """Read one container and no further. `name` is the place that errors name."""
     start = file.read(len(magic))
     if start != magic:
-        cause = "truncated" if magic.startswith(start) else "not of the expected kind"
-        kind = "empty" if not start else cause
-        raise ModelFileError(f"{name}: {kind}; stream-sfm's own begins with {magic!r}")
+        cause = "truncated" if magic.startswith(start) else "not the stream-sfm data expected here"
+        raise ModelFileError(f"{name}: {cause if start else 'empty'}")
     reader = _Reader(file, name, zlib.crc32(start))
     _, version, length = _PREFIX.unpack(start + reader.take(_PREFIX.size - len(magic)))
     if version > VERSION:

@@ -1,0 +1,111 @@
+"""A slow, obvious twin of the heads, the blend and the alarm, in float64."""
+
+import math
+from collections import Counter, defaultdict
+
+import numpy as np
+from scipy.special import softmax
+
+from stream_sfm.embed.counts import Counts
+from stream_sfm.maps.pool import pool_features
+from tests.embed import plain
+
+
+def sfm_features(text, dim, beta):
+    vector = Counter(label for label, start, end in plain.parse(text) if end - start <= 6)
+    pairs = plain.windows(f" {text.lower()} ", plain.SUBSTRING_KEY, [2]).items()
+    labels, counts = zip(*vector.items(), *pairs, strict=True)
+    rows = Counts(np.array([0, len(labels)]), np.array(labels, np.uint64), 1 + np.log(counts))
+    return pool_features(rows, dim, beta, 0)[0].astype(float)
+
+
+class PlainModel:
+    """Classes are numbered in order of arrival, and at most `width`."""
+
+    def __init__(self, width, dim, beta, hinge):
+        self.dim, self.beta, self.hinge = dim, beta, hinge
+        self.known = self.records = 0
+        self.frequency, self.squares = Counter(), Counter()
+        self.weights = defaultdict(lambda: np.zeros(width))
+        self.counts = defaultdict(lambda: np.zeros(width))
+        self.dense, self.dense_squares = np.zeros((width, dim)), 0
+        self.mean, self.variance = np.zeros(dim), np.zeros(dim)
+        self.mass, self.bias, self.bias_squares = np.zeros((3, width))
+        self.blend, self.curvature = np.array([0.25] * 6 + [1]), 3 * np.eye(7)
+        self.alarm = self.usual = 0
+
+    def predict(self, text):
+        *self.groups, placed = plain.patterns(text)
+        self.centred = sfm_features(text, self.dim, self.beta) - self.mean
+        tfidf = {
+            label: (1 + 0.4 * math.log(count))
+            * (0.33 + math.log((self.records + 1) / (self.frequency[label] + 0.5)))
+            for group in self.groups
+            for label, count in group.items()
+        }
+        length = math.hypot(*tfidf.values())
+        self.nodes = {label: value / length for label, value in tfidf.items()}
+        self.placed = {label: len(placed) ** -0.5 for label in placed}
+        shares = (self.mass + 0.5) / (self.mass.sum() + max(self.known, 1) / 2)
+        zero, scale = 0 * shares, 0.3 / math.sqrt(len(tfidf))
+        signals = [
+            self.dense @ self.centred,
+            sum((x * self.weights[label] for label, x in self.nodes.items()), zero),
+            *(
+                sum((scale * np.log1p(self.counts[label] / (2 * shares)) for label in group), zero)
+                for group in self.groups
+            ),
+            sum((x * self.weights[label] for label, x in self.placed.items()), zero),
+            np.log(shares),
+        ]
+        self.signals = np.array(signals)[:, : self.known]
+        return softmax(self.blend @ self.signals + self.bias[: self.known]) if self.known else []
+
+    def errors(self, signal, target):
+        scores, errors = self.signals[signal], np.zeros(len(self.mass))
+        if not self.hinge:
+            errors[: self.known] = softmax(scores + self.signals[-1])
+            errors[target] -= 1
+        elif rivals := [k for k in range(self.known) if k != target]:
+            rival = max(rivals, key=lambda k: scores[k])
+            if scores[target] - scores[rival] < 1:
+                errors[rival], errors[target] = 1, -1
+        return errors
+
+    def learn(self, text, target, weight):
+        self.known = max(self.known, target + 1)
+        proba = self.predict(text)
+        self.records += 1
+        self.frequency.update([*self.nodes, *self.placed])
+        self.learn_dense(weight * self.errors(0, target))
+        for signal, inputs in ((1, self.nodes), (5, self.placed)):
+            errors = weight * self.errors(signal, target)
+            for label, x in inputs.items():
+                self.squares[label] += x * x * (errors @ errors)
+                self.weights[label] -= 0.6 * x * errors / math.sqrt(self.squares[label] + 0.01)
+        for label in self.nodes:
+            self.counts[label][target] += weight
+        self.learn_blend(proba, target, weight)
+        self.mass[target] += weight
+        witness = softmax(2 * self.signals[2:5].sum(axis=0) + self.signals[-1])[target]
+        evidence = np.clip(self.signals[-1, target] - math.log(witness), -2, 2)
+        self.usual += (evidence - self.usual) / self.records
+        self.alarm = max(0, self.alarm + evidence - 0.6 - max(self.usual, 0))
+
+    def learn_dense(self, errors):
+        self.mean += self.centred / self.records
+        self.variance += (self.dim * self.centred**2 - self.variance) / self.records
+        direction = self.centred / (self.variance + 0.1)
+        self.dense_squares += (direction @ self.centred) * (errors @ errors)
+        notable = errors * (errors**2 > 1e-5 * (errors @ errors))
+        self.dense -= 12 / math.sqrt(self.dense_squares + 1e-3) * np.outer(notable, direction)
+
+    def learn_blend(self, proba, target, weight):
+        centred = self.signals - (self.signals @ proba)[:, None]
+        gradient = -centred[:, target]
+        seen = 0.9 * (centred * proba) @ centred.T + 0.1 * np.outer(gradient, gradient)
+        self.curvature += weight * seen + (3 * np.eye(7) - self.curvature) / 2000
+        self.blend -= weight * np.linalg.solve(self.curvature, gradient)
+        errors, known = weight * (proba - (np.arange(self.known) == target)), slice(self.known)
+        self.bias_squares[known] += errors**2
+        self.bias[known] -= 0.15 * errors / np.sqrt(1 + self.bias_squares[known])
