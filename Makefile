@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo demo-kafka test lint bench
+.PHONY: demo demo-kafka test lint check-wheel bench
 
 demo: $(VENV)/.has-base
 	$(BIN)/stream-sfm demo
@@ -18,6 +18,9 @@ lint: $(VENV)/.has-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+check-wheel: $(VENV)/.has-dev
+	.ci/check-wheel $(BIN)/python
 
 bench: $(VENV)/.has-bench
 	$(BIN)/python -m benchmarks.accuracy
