@@ -14,6 +14,7 @@ import numpy as np
 
 from stream_sfm.compiled import Array
 from stream_sfm.errors import ModelFileError
+from stream_sfm.packing import unpack
 
 VERSION = 1
 _PREFIX = struct.Struct("<8sIQ")  # magic, version, length of the header
@@ -85,8 +86,8 @@ class _Reader:
 
 def _parse_header(packed: bytearray, name: str) -> tuple[dict[str, Any], list[Any]]:
     try:
-        content = msgpack.unpackb(packed, unicode_errors="surrogatepass", strict_map_key=False)
-    except (ValueError, TypeError, msgpack.UnpackException):
+        content = unpack(packed, "surrogatepass")
+    except ValueError:
         content = None
     match content:
         case [dict(header), list(listing)] if all(map(_describes_array, listing)):
