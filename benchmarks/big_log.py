@@ -52,23 +52,24 @@ def memory_rows(sizes: Sequence[int]) -> Iterator[list[str]]:
         for megabytes in sizes:
             write_log(log, megabytes)
             summary, peak = measure(log)
-            figures = (megabytes, summary["records"], peak, budget, summary["records_per_s"])
+            figures = (megabytes, summary["records"], peak, budget)
             yield [f"{figure:,.0f}" for figure in figures]
 
 
 def memory(sizes: Sequence[int] = (1, 100, 1000)) -> None:
-    header = ["log, MB", "records", "peak memory, MB", "model's budget, MB", "records/s"]
+    header = ["log, MB", "records", "peak memory, MB", "model's budget, MB"]
     print_table(header, memory_rows(sizes))
 
 
 def report_size(megabytes: int = 360) -> None:
+    """One quick head is enough: more would add only their lines to one chart."""
     with tempfile.TemporaryDirectory() as folder:
         log, report = Path(folder, "log.tsv"), Path(folder, "report.html")
         write_log(log, megabytes)
-        summary, peak = measure(log, "--report", str(report))
+        summary, peak = measure(log, "--report", str(report), "--heads", "position")
         figures = (summary["records"], peak, report.stat().st_size / 1000)
     print_table(["records", "peak memory, MB", "report, kB"], [[f"{f:,.0f}" for f in figures]])
 
 
 if __name__ == "__main__":
-    run_sections(__doc__, {"memory": memory, "report": report_size}, slow=["report"])
+    run_sections(__doc__, {"memory": memory, "report": report_size})

@@ -1,5 +1,7 @@
 import json
 
+import pytest
+
 from stream_sfm.cli.main import main
 
 
@@ -17,6 +19,11 @@ def write_rows(path, rows):
 
 def read_rows(path):
     return [json.loads(line) for line in path.read_text().splitlines()]
+
+
+def same(figure):
+    """Equal but for the order in which blocks were summed."""
+    return pytest.approx(figure, rel=1e-12)
 
 
 class Command:

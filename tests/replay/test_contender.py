@@ -3,7 +3,7 @@ import runpy
 import pytest
 from river import evaluate, metrics
 
-from tests.replay.support import write_log
+from tests.replay.support import same, write_log
 
 RIVER_MODELS = """
 from river import feature_extraction, linear_model, naive_bayes
@@ -31,13 +31,13 @@ def test_each_set_up_scores_as_it_does_alone(replay, log):
         (summary["compare"]["heads=sfm dim=256"], ["--heads", "sfm", "--dim", 256]),
         (summary["compare"]["beta=9.5"], ["--beta", 9.5]),
     ):
-        assert scores["log_loss"] == replay(log, "--delay", 5, *flags)["log_loss"]
+        assert scores["log_loss"] == same(replay(log, "--delay", 5, *flags)["log_loss"])
 
 
 def test_a_model_file_can_be_compared(replay, log, tmp_path):
     replay(log, "--save", tmp_path / "m.sfm")
     (rival,) = replay(log, "--compare", tmp_path / "m.sfm")["compare"].values()
-    assert rival["log_loss"] == replay(log, "--model", tmp_path / "m.sfm")["log_loss"]
+    assert rival["log_loss"] == same(replay(log, "--model", tmp_path / "m.sfm")["log_loss"])
 
 
 def test_a_river_model_scores_as_in_river(replay, log, stream, script):

@@ -7,7 +7,7 @@ from river import dummy, evaluate, metrics
 
 from stream_sfm import StringClassifier
 from stream_sfm.learn.model_file import load
-from tests.replay.support import read_rows, write_log, write_rows
+from tests.replay.support import read_rows, same, write_log, write_rows
 
 START = 1_700_000_000
 
@@ -64,7 +64,7 @@ def test_labels_from_a_second_file_in_any_order(replay, log, stream, tmp_path):
     files = [write_rows(tmp_path / "texts.jsonl", records), "--labels", tmp_path / "labels.csv"]
     for delay in (0, 20):
         summary = replay(*files, "--delay", delay)
-        assert summary["log_loss"] == replay(log, "--delay", delay)["log_loss"]
+        assert summary["log_loss"] == same(replay(log, "--delay", delay)["log_loss"])
         assert summary["late_labels"] == {"unmatched_labels": 1, "repeated_labels": 1}
 
 
@@ -76,11 +76,11 @@ def test_labels_with_times_of_their_own_come_then(replay, log, stream, tmp_path)
         write_rows(tmp_path / "texts.jsonl", records),
         write_rows(tmp_path / "labels.jsonl", labels),
     )
-    assert replay(files[0], "--labels", files[1], "--time", "at")["log_loss"] == expected
+    assert replay(files[0], "--labels", files[1], "--time", "at")["log_loss"] == same(expected)
 
     mixed = write_rows(tmp_path / "mixed.jsonl", sorted(labels + records, key=lambda r: r["at"]))
     summary = replay(mixed, "--late-labels")
     assert (summary["records"], summary["late_labels"]["joined"]) == (600, 600)
-    assert summary["log_loss"] == expected
+    assert summary["log_loss"] == same(expected)
     late = replay(mixed, "--late-labels", "--time", "at", "--max-age", "10s")
     assert (late["labelled"], late["late_labels"]["expired_records"]) == (0, 600)

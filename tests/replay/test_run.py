@@ -6,7 +6,7 @@ from sklearn import metrics
 
 from benchmarks.data import stream_path
 from stream_sfm.learn.model_file import load
-from tests.replay.support import read_rows, write_log, write_rows
+from tests.replay.support import read_rows, same, write_log, write_rows
 
 
 def test_figures_agree_with_scikit_learn_on_the_predictions(replay, stream, tmp_path):
@@ -88,7 +88,7 @@ def test_a_refused_record_is_reported_and_changes_nothing(replay, log, tmp_path,
     dirty = write_rows(tmp_path / "dirty.jsonl", rows)
     summary, clean = replay(dirty, *flags), replay(log, *flags)
     assert (summary["records"], summary["rejected"]) == (600, 1)
-    assert (summary["log_loss"], summary["classes"]) == (clean["log_loss"], clean["classes"])
+    assert (summary["log_loss"], summary["classes"]) == (same(clean["log_loss"]), clean["classes"])
     assert "line 8" in replay.error(dirty, *flags, "--strict")
 
 
