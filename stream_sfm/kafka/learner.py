@@ -17,7 +17,6 @@ from kafka import KafkaAdminClient
 from stream_sfm.engine.engine import Engine
 from stream_sfm.engine.join import LabelJoin
 from stream_sfm.engine.records import Block, RecordId
-from stream_sfm.errors import ModelFileError
 from stream_sfm.kafka.client import UnavailableError, in_background
 from stream_sfm.kafka.config import Config
 from stream_sfm.kafka.feed import BATCH
@@ -27,7 +26,7 @@ from stream_sfm.kafka.model_topic import ModelWriter
 from stream_sfm.kafka.pieces import Kind
 from stream_sfm.kafka.recovery import join_shared_model
 from stream_sfm.kafka.role import Answers, Role, predictions
-from stream_sfm.kafka.shared_model import Offsets, Progress, SharedModel, Update
+from stream_sfm.kafka.shared_model import Offsets, Progress, SharedModel, Update, restore_waiting
 from stream_sfm.kafka.state_folder import StateFolder
 from stream_sfm.learn.merging import changes
 from stream_sfm.learn.model import Model
@@ -80,8 +79,7 @@ class Learner(Role):
         self._save()
 
     def warm_up(self) -> None:
-        self._copy_shared_model()
-        super().warm_up()
+        self._shared.model.warm_up()
 
     def take_over(self) -> Positions:
         before = set(self._reached)
@@ -89,7 +87,7 @@ class Learner(Role):
         self._forget_unpublished()
         self._await_handover([number for number in self.group.owned if number not in before])
         for number in self.group.owned:
-            self._restore_waiting(number)
+            restore_waiting(self._join, number, self._shared.progress[number], self._fold.topic)
         self._reached = {number: self._shared.offsets(number) for number in self.group.owned}
         self._published = dict(self._reached)
         self._copy_shared_model()
@@ -264,14 +262,6 @@ class Learner(Role):
             return {p: self._shared.offsets(p.partition)[keys[p.topic]] for p in partitions}
         except KeyError:
             raise UnavailableError(f"another group is writing to {self._fold.topic!r}") from None
-
-    def _restore_waiting(self, number: int) -> None:
-        if waiting := self._shared.progress[number].waiting:
-            try:
-                stored = msgpack.unpackb(waiting)
-            except (ValueError, msgpack.UnpackException) as error:
-                raise ModelFileError(f"{self._fold.topic}: damaged waiting list: {error}") from None
-            self._join.restore(number, stored)
 
     def _copy_shared_model(self) -> None:
         model = self._shared.model

@@ -121,8 +121,11 @@ class ModelWriter(ModelReader):
     def publish(self, update: Update, kind: Kind) -> None:
         """Send an update and read past it. The shared model then shows whether it counted."""
         previous = self.fold.cursor.snapshot_offset
-        self._own = {self._send(update, kind): update}
-        self.catch_up()
+        for _ in range(3 if kind == Kind.UPDATE else 1):
+            self._own = {self._send(update, kind): update}
+            self.catch_up()
+            if not self._own:  # or else a summary began among its pieces, which voids them
+                break
         self._own = {}
         if kind == Kind.SNAPSHOT and self.fold.cursor.snapshot_offset > previous:
             self._cut_before(previous)

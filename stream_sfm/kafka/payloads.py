@@ -54,9 +54,7 @@ class Decoder:
     label_topic: str | None = None  # its records are labels, even if they repeat the text
 
     def __post_init__(self) -> None:
-        self._parse = {"json": _from_json, "msgpack": _from_msgpack, "text": _from_text}[
-            self.format
-        ]
+        self._parse = {"json": _from_json, "msgpack": unpack, "text": _from_text}[self.format]
         self._text, self._label = _getter("text", self.text), _getter("label", self.label)
         self._id = _getter("id", self.id)
         self._weight = _getter("weight", self.weight) if self.weight else None
@@ -127,7 +125,8 @@ def _from_json(value: bytes) -> Any:
         raise RecordError(f"not JSON: {error}") from None
 
 
-def _from_msgpack(value: bytes) -> Any:
+def unpack(value: bytes) -> Any:
+    """One msgpack value, in memory that is bounded by its size."""
     try:
         # Unpacking makes room for an array as soon as it reads the length, and arrays nest.
         # Skipping first costs no memory, and proves that the lengths are true.

@@ -42,7 +42,7 @@ class Role:
     def warm_up(self) -> None:
         """Compile now, while no other worker waits for this one."""
         if self.engine:
-            Model(self.engine.model.settings).run(["warm", "up"], ["a", "b"])
+            self.engine.model.warm_up()
 
     def take_over(self) -> Positions:
         """Prepare for the partitions that the group has assigned; where to read them from."""

@@ -9,7 +9,9 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from stream_sfm.errors import ModelFileError
+from stream_sfm.engine.join import LabelJoin
+from stream_sfm.errors import ModelFileError, StreamSFMError
+from stream_sfm.kafka.payloads import unpack
 from stream_sfm.learn import model_file
 from stream_sfm.learn.container import read_container, write_container
 from stream_sfm.learn.merging import apply_changes
@@ -82,6 +84,14 @@ class SharedModel:
             apply_changes(self.model, update.learned, name)
         self.progress.update(update.ends)
         return True
+
+
+def restore_waiting(join: LabelJoin, partition: int, progress: Progress, name: str) -> None:
+    try:
+        if progress.waiting:
+            join.restore(partition, unpack(progress.waiting))
+    except StreamSFMError as error:
+        raise ModelFileError(f"{name}: cannot restore what waits for labels ({error})") from None
 
 
 def write_update(update: Update, file: BinaryIO) -> None:
