@@ -81,9 +81,9 @@ def held_out_loss(model: Model, texts: Sequence[str], labels: Sequence[str]) -> 
     return float(Engine(model, learn=False).process(block).scored.losses.mean())
 
 
-def accuracy(broker: Broker, folder: Path) -> None:
+def accuracy(broker: Broker, folder: Path, streams: Sequence[str]) -> None:
     rows = []
-    for name in STREAMS:
+    for name in streams:
         texts, labels = read_stream(name)
         cut = len(texts) * 4 // 5
         single, quarter = Model(), Model()
@@ -116,11 +116,12 @@ def cost(broker: Broker, folder: Path, count: int) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("table", choices=("accuracy", "cost"))
-    parser.add_argument("--records", type=int, default=600_000, help="for cost")
+    parser.add_argument("--records", type=int, default=1_000_000, help="for cost")
+    parser.add_argument("--streams", nargs="+", default=STREAMS, help="for accuracy")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder, running_broker() as broker:
         if args.table == "accuracy":
-            accuracy(broker, Path(folder))
+            accuracy(broker, Path(folder), args.streams)
         else:
             cost(broker, Path(folder), args.records)
 

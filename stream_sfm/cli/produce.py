@@ -1,6 +1,7 @@
 """stream-sfm produce: send a file's records to a topic, as the JSON that `consume` reads."""
 
 import argparse
+import json
 import logging
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
@@ -72,10 +73,9 @@ def _messages(source: "Source", block: "Block", limit: int) -> Iterator[tuple[by
         record = {name: cell for name, cell in zip(present, cells, strict=True) if cell is not None}
         try:
             value = orjson.dumps(record, option=orjson.OPT_SERIALIZE_NUMPY)
-        except orjson.JSONEncodeError as error:
-            source.reject(block, row, f"it cannot be written as JSON: {error}")
-            continue
-        key = canonical(record.get("id", "")).encode()
+        except orjson.JSONEncodeError:  # half of a surrogate pair, or an id past 64 bits
+            value = json.dumps(record).encode()
+        key = canonical(record.get("id", "")).encode("utf-8", "replace")
         if len(key) + len(value) > limit:
             source.reject(block, row, f"it has {len(value):,} bytes; the topic takes {limit:,}")
         else:

@@ -23,6 +23,7 @@ from stream_sfm.kafka.feed import BATCH
 from stream_sfm.kafka.fold import Cursor, Fold
 from stream_sfm.kafka.group import Group, Positions
 from stream_sfm.kafka.model_topic import ModelWriter
+from stream_sfm.kafka.pace import LEAST_LESSONS, Pace, lessons_between_exchanges
 from stream_sfm.kafka.pieces import Kind
 from stream_sfm.kafka.recovery import join_shared_model
 from stream_sfm.kafka.role import Answers, Role, predictions
@@ -33,10 +34,8 @@ from stream_sfm.learn.model import Model
 
 logger = logging.getLogger(__name__)
 
-# Workers drift apart fastest while the model is young, so they also exchange by count.
-_LEAST_LESSONS, _LESSONS_SHARE = 128, 16
-_REST_PER_EXCHANGE = 20  # so that exchanges take at most a twentieth of the time
 _HANDOVER_SECONDS = 1.5
+_HURRIED_SECONDS = 0.2  # between looks at the model topic, when waiting for the group to finish
 
 
 class Learner(Role):
@@ -56,7 +55,7 @@ class Learner(Role):
         self._uncommitted = False
         self._learning = True
         self._job: Future[None] | None = None
-        self._exchanged_at, self._exchange_cost = time.monotonic(), 0.0
+        self._pace = Pace(config)
         self._saved_at: float | None = None
         self._saved_offset = (cursor.topic_id, cursor.offset)
         self._pause: float | None = None
@@ -86,17 +85,18 @@ class Learner(Role):
         self._publish_rest()
         self._forget_unpublished()
         self._await_handover([number for number in self.group.owned if number not in before])
+        starts = self._covered(self.group.owned)
         for number in self.group.owned:
             restore_waiting(self._join, number, self._shared.progress[number], self._fold.topic)
         self._reached = {number: self._shared.offsets(number) for number in self.group.owned}
         self._published = dict(self._reached)
         self._copy_shared_model()
-        return self._covered(self.group.owned)
+        return starts
 
     def batch_size(self) -> int:
         if self._alone or not self._learning:
             return BATCH
-        return min(BATCH, max(_LEAST_LESSONS, self._lessons_left()))
+        return int(min(BATCH, max(LEAST_LESSONS, self._lessons_left())))
 
     def process(self, block: Block, partition: int, names: Sequence[RecordId]) -> Answers:
         self._uncommitted = True
@@ -144,20 +144,16 @@ class Learner(Role):
         }
 
     def _is_due(self, hurry: bool) -> bool:
-        waited, config = time.monotonic() - self._exchanged_at, self.config
+        has_news = self._reached != self._published
         if hurry:
-            return self._reached != self._published or waited > 0.2
-        if self._alone and self._reached == self._published:
-            return self._is_unsaved() and waited >= config.checkpoint_seconds
-        rest = min(_REST_PER_EXCHANGE * self._exchange_cost, config.checkpoint_seconds)
-        interval = max(config.exchange_seconds, rest)
+            return has_news or self._pace.waited > _HURRIED_SECONDS
         if self._alone:
-            return waited >= min(interval, config.checkpoint_seconds)
-        return waited >= interval or self._lessons_left() <= 0
+            return self._pace.is_due() and (has_news or self._is_unsaved())
+        return self._pace.is_due() or self._lessons_left() <= 0
 
-    def _lessons_left(self) -> int:
-        allowed = max(_LEAST_LESSONS, self._base // _LESSONS_SHARE)
-        return allowed - (self.engine.model.records_learned - self._base)
+    def _lessons_left(self) -> float:
+        learned = self.engine.model.records_learned - self._base
+        return lessons_between_exchanges(self._base) - learned
 
     def _exchange(self) -> bool:
         """Publish, read what the others have published, and then write the checkpoint."""
@@ -199,8 +195,7 @@ class Learner(Role):
             self._writer.publish(update, Kind.SNAPSHOT if whole else Kind.UPDATE)
         else:
             self._catch_up()
-        self._exchanged_at = time.monotonic()
-        self._exchange_cost = self._exchanged_at - began
+        self._pace.note_exchange(began)
 
     def _publish_and_tidy(self, update: Update | None, began: float) -> None:
         self._publish(update, began)

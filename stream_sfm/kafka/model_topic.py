@@ -131,9 +131,9 @@ class ModelWriter(ModelReader):
             self._cut_before(previous)
 
     def summarise_if_due(self) -> None:
-        """Send a summary once the updates since the last outweigh it. This reads nothing."""
+        """Send a summary once the updates since the last weigh twice the model. Reads nothing."""
         shared, cursor = self.fold.shared, self.fold.cursor
-        if shared and cursor.backlog >= max(_LEAST_BACKLOG, shared.model.nbytes):
+        if shared and cursor.backlog >= max(_LEAST_BACKLOG, 2 * shared.model.nbytes):
             self._send(shared.snapshot(), Kind.SUMMARY)
             self._cut_before(cursor.snapshot_offset)
 

@@ -1,6 +1,8 @@
 """From a Kafka record's bytes to an id, a text, a label and a weight."""
 
+import json
 import math
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -14,7 +16,7 @@ from stream_sfm.engine.spelling import canonical
 from stream_sfm.errors import RecordError, StreamSFMError
 
 MAX_ID_LENGTH = 4096
-_BYTE_ORDER_MARK = b"\xef\xbb\xbf"
+_SURROGATE = re.compile("[\ud800-\udfff]")
 _KEY, _HEADER = "@key", "@header."
 
 
@@ -120,9 +122,12 @@ class Decoder:
 
 def _from_json(value: bytes) -> Any:
     try:
-        return orjson.loads(value.removeprefix(_BYTE_ORDER_MARK))
+        return orjson.loads(value)
     except orjson.JSONDecodeError as error:
-        raise RecordError(f"not JSON: {error}") from None
+        try:  # real producers write byte-order marks, NaN, and halves of surrogate pairs
+            return json.loads(value.decode("utf-8-sig"))
+        except (ValueError, RecursionError):
+            raise RecordError(f"not JSON: {error}") from None
 
 
 def unpack(value: bytes) -> Any:
@@ -178,22 +183,30 @@ def _checked_label(label: Any) -> str | None:
         if not isinstance(label, bytes | int | float):
             raise RecordError(f"the label is {_kind(label)}, not a string or a number")
         label = _from_text(label) if isinstance(label, bytes) else canonical(label)
-    stripped: str = label.strip()
-    return stripped or None
+    return _whole_unicode(label.strip(), "label") or None
 
 
 def _checked_id(record_id: Any) -> RecordId | None:
-    if record_id is None or type(record_id) is int:
+    if record_id is None or (type(record_id) is int and -(1 << 63) <= record_id < 1 << 64):
         return record_id
+    if isinstance(record_id, float) and not abs(record_id) < 1 << 53:
+        raise RecordError("the id is too large a number to be exact; write it as a string")
     if isinstance(record_id, bytes):
         record_id = _binary_id(record_id)
-    elif isinstance(record_id, float | bool):
+    elif isinstance(record_id, int | float):
         record_id = canonical(record_id)
     if not isinstance(record_id, str):
         raise RecordError(f"the id is {_kind(record_id)}, not a string or a number")
     if len(record_id) > MAX_ID_LENGTH:
         raise RecordError(f"the id is longer than {MAX_ID_LENGTH:,} symbols")
-    return record_id or None
+    return _whole_unicode(record_id, "id") or None
+
+
+def _whole_unicode(name: str, role: str) -> str:
+    """Ids and labels are written out again, as UTF-8."""
+    if not name.isascii() and _SURROGATE.search(name):
+        raise RecordError(f"the {role} has half of a surrogate pair")
+    return name
 
 
 def _binary_id(raw: bytes) -> str:
@@ -207,7 +220,7 @@ def _binary_id(raw: bytes) -> str:
 def _checked_weight(weight: Any) -> float:
     try:
         value = 1.0 if weight is None else float(weight)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         value = math.nan
     if not 0 <= value < math.inf:
         raise RecordError("the weight is not a number of 0 or more")

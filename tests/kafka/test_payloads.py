@@ -25,6 +25,7 @@ def row(record, **settings):
         (b'{"text": "a", "label": false}', (None, "a", "false")),
         (b'{"text": "a", "label": 0}', (None, "a", "0")),
         (b'{"id": "", "text": "a", "label": " "}', (None, "a", None)),
+        (rb'{"text": "cut \ud83d", "label": NaN}', (None, "cut \ud83d", None)),
         (b'{"id": 0, "label": "x"}', (0, None, "x")),
     ],
 )
@@ -76,6 +77,8 @@ def test_weights():
         (b'{"text": "a", "label": ["x"]}', {}, "label is a list"),
         (b'{"text": "a", "id": {}}', {}, "id is an object"),
         (b'{"text": "a", "id": "%s"}' % (b"1" * 5000), {}, "id is longer"),
+        (b'{"text": "a", "id": 123456789012345678901234}', {}, "too large a number"),
+        (rb'{"text": "a", "id": "\ud83d"}', {}, "half of a surrogate pair"),
         (b'{"text": "a"}', {"max_record_bytes": 5}, "more than max_record_bytes"),
         (b'{"id": 1, "text": "a"}', {"label_topic": "in"}, "no label (label)"),
         (b"\xff", {"format": "text"}, "not UTF-8"),
