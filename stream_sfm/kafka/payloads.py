@@ -8,12 +8,12 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, Protocol
 
-import msgpack
 import orjson
 
 from stream_sfm.engine.records import Block, Label, RecordId
 from stream_sfm.engine.spelling import canonical
 from stream_sfm.errors import RecordError, StreamSFMError
+from stream_sfm.packing import unpack
 
 MAX_ID_LENGTH = 4096
 _SURROGATE = re.compile("[\ud800-\udfff]")
@@ -56,7 +56,9 @@ class Decoder:
     label_topic: str | None = None  # its records are labels, even if they repeat the text
 
     def __post_init__(self) -> None:
-        self._parse = {"json": _from_json, "msgpack": unpack, "text": _from_text}[self.format]
+        self._parse = {"json": _from_json, "msgpack": _from_msgpack, "text": _from_text}[
+            self.format
+        ]
         self._text, self._label = _getter("text", self.text), _getter("label", self.label)
         self._id = _getter("id", self.id)
         self._weight = _getter("weight", self.weight) if self.weight else None
@@ -130,17 +132,11 @@ def _from_json(value: bytes) -> Any:
             raise RecordError(f"not JSON: {error}") from None
 
 
-def unpack(value: bytes) -> Any:
-    """One msgpack value, in memory that is bounded by its size."""
+def _from_msgpack(value: bytes) -> Any:
     try:
-        # Unpacking makes room for an array as soon as it reads the length, and arrays nest.
-        # Skipping first costs no memory, and proves that the lengths are true.
-        unpacker = msgpack.Unpacker(max_buffer_size=max(len(value), 1))
-        unpacker.feed(value)
-        unpacker.skip()
-        return msgpack.unpackb(value, strict_map_key=False)
-    except (ValueError, TypeError, msgpack.UnpackException) as error:
-        raise RecordError(f"not msgpack: {str(error) or type(error).__name__}") from None
+        return unpack(value)
+    except ValueError as error:
+        raise RecordError(f"not msgpack: {error}") from None
 
 
 def _from_text(value: bytes) -> str:

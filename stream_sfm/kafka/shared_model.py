@@ -10,12 +10,12 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from stream_sfm.engine.join import LabelJoin
-from stream_sfm.errors import ModelFileError, StreamSFMError
-from stream_sfm.kafka.payloads import unpack
+from stream_sfm.errors import ModelFileError
 from stream_sfm.learn import model_file
 from stream_sfm.learn.container import read_container, write_container
 from stream_sfm.learn.merging import apply_changes
 from stream_sfm.learn.model import Model
+from stream_sfm.packing import unpack
 
 _MAGIC = b"SFMUPDAT"
 
@@ -90,7 +90,7 @@ def restore_waiting(join: LabelJoin, partition: int, progress: Progress, name: s
     try:
         if progress.waiting:
             join.restore(partition, unpack(progress.waiting))
-    except StreamSFMError as error:
+    except ValueError as error:
         raise ModelFileError(f"{name}: cannot restore what waits for labels ({error})") from None
 
 
