@@ -12,7 +12,7 @@ from contextlib import ExitStack, suppress
 from typing import Any
 
 import orjson
-from kafka import errors
+from kafka import TopicPartition, errors
 from kafka.admin import MemberToRemove
 
 from stream_sfm.errors import StreamSFMError
@@ -62,6 +62,8 @@ class Worker:
         )
         self._started, self._backoff = False, _FIRST_BACKOFF
         self._ends: Positions | None = None  # for `until_end`
+        self._committed: Positions = {}
+        self._resume: Positions = {}  # up to here records are only relearned
 
     def run(self) -> Model | None:
         while True:
@@ -99,7 +101,7 @@ class Worker:
         if not self._started:
             self._monitor.warm_up()
             self._role.warm_up()
-        self._started, self._heard, self._backoff = True, time.monotonic(), _FIRST_BACKOFF
+        self._started, self._heard = True, time.monotonic()
 
     def _serve(self) -> Model | None:
         """Until told to stop, or until the end."""
@@ -141,7 +143,8 @@ class Worker:
         logger.info("serving partitions %s of %s%s", group.owned, self._config.topic, relearning)
         return Feed(group, starts, ends)
 
-    def _checked(self, partition: Any, start: int, first: int, end: int) -> int:
+    def _checked(self, partition: TopicPartition, start: int, first: int, end: int) -> int:
+        """`start`, if the partition, which runs from `first` to `end`, can be read from there."""
         committed = self._committed.get(partition, start)
         if max(start, committed) > end:
             problem, start = f"it ends before offset {max(start, committed)}", min(start, end)
@@ -187,7 +190,7 @@ class Worker:
         moved = {p: at for p, at in positions.items() if at != self._committed.get(p)}
         if moved and not relearning:
             self._sink.commit(results, moved)
-            self._committed |= moved
+            self._committed, self._backoff = self._committed | moved, _FIRST_BACKOFF
             self._monitor.committed(results)
         self._role.committed(positions, [n for n in batch if feed.drained(n)])
         if self._on_output and not relearning:

@@ -39,7 +39,7 @@ def test_flags_override_the_environment_which_overrides_the_file(tmp_path, monke
         ("metrics_port = 70000", "metrics_port must be from 1 to 65,535"),
         ('role = "x"', "role must be one of learn, predict, features"),
         ("group = 5", "c.toml: group must be text"),
-        ("dim = 3", "dim must be even"),
+        ("dim = 33", "dim must be even"),
         ('output_topic = "t"', "topic and output_topic must differ"),
         ('group = "a b"', "model_topic must be 1 to 249 letters"),
         ('role = "predict"', "needs either model or model_topic"),

@@ -46,6 +46,13 @@ STEPS = {
 }
 
 
+def finished(work):
+    """In place of a background job, so that each batch is followed by an exchange."""
+    job = client.in_background(work)
+    job.exception()
+    return job
+
+
 @pytest.mark.parametrize("step", STEPS)
 def test_a_failure_and_then_a_crash_after_each_step(job, step, monkeypatch):
     owner, name = STEPS[step]
@@ -63,8 +70,9 @@ def test_a_failure_and_then_a_crash_after_each_step(job, step, monkeypatch):
     job.send(stream)
     with monkeypatch.context() as patch, pytest.raises(Crash):
         patch.setattr(learner, "BATCH", 60)
+        patch.setattr(learner, "in_background", finished)
         patch.setattr(owner, name, failing)
-        job.run(**EAGER, on_output=lambda _: time.sleep(0.002))
+        job.run(**EAGER, on_output=lambda _: time.sleep(0.0005))
     assert behaviour(job.run()) == behaviour(undisturbed(RECORDS))
     assert (job.ids(), len(job.dead_letters())) == (list(range(1, 401)), 1)
 
