@@ -111,12 +111,12 @@ class ESP(_Embedding, EspEmbedding):
         return tags
 
     def __sklearn_is_fitted__(self) -> bool:
-        return not self.tfidf or "_dictionary" in vars(self)
+        return not self.tfidf or hasattr(self, "_dictionary")
 
     def fit(self, X: Any, y: Any = None) -> Self:
         self._check()
-        self.__dict__.pop("_dictionary", None)
         if self.tfidf:
+            self._forget()
             self._learn(checked_strings(X))
         return self
 

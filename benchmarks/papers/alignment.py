@@ -21,17 +21,21 @@ Aligner = Callable[[Array, Array, Array, Array], None]
 
 
 def align_all(aligner: Aligner, left: Sequence[str], right: Sequence[str]) -> Array:
-    out, strings = np.empty((len(left), len(right))), list(map(code_points, left))
+    out = np.empty((len(left), len(right)))
     lengths = np.array([len(text) for text in right])
+    waiting = dict(enumerate(map(code_points, left)))
     for lanes in np.array_split(lengths.argsort(), math.ceil(len(right) / _LANES)):
         others = np.zeros((lengths[lanes].max(), len(lanes)), np.uint32)
         for lane, index in enumerate(lanes):
             others[: lengths[index], lane] = code_points(right[index])
         scratch = np.empty((2, 3, len(others) + 1, len(lanes)))
         found = np.empty(scratch.shape[2:])
-        for row, string in enumerate(strings):
+        for row, string in waiting.items():
             aligner(string, others, scratch, found)
             out[row, lanes] = found[lengths[lanes], np.arange(len(lanes))]
+        if left is right:  # all three measures are symmetric
+            waiting = {row: string for row, string in waiting.items() if row not in lanes}
+            out[np.ix_(lanes, list(waiting))] = out[np.ix_(list(waiting), lanes)].T
     return out
 
 

@@ -5,14 +5,13 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 import numpy as np
-from sklearn.metrics import roc_auc_score
 
 from benchmarks.data import read_stream
 from benchmarks.papers import alignment
 from benchmarks.papers.baselines import mismatch_kernel, stored_fourier, waves
 from benchmarks.papers.kernel_error import DIMS
 from benchmarks.papers.measure import cost, print_table
-from benchmarks.papers.svm import BETAS, best_auc, folds, linear, precomputed
+from benchmarks.papers.svm import BETAS, auc, best_auc, folds, linear, precomputed
 from stream_sfm.compiled import Array
 from stream_sfm.embed.counts import esp_counts
 from stream_sfm.learn.model import Model
@@ -20,7 +19,7 @@ from stream_sfm.maps.exact import l1_distances
 from stream_sfm.maps.pipeline import EMBEDDINGS, Pipeline
 
 # With the records used of each. All are shuffled already, but for Music, which is used whole.
-STREAMS = {"reviews_music": 10_261, "protein_amp": 4000, "dna_ctcf": 4000, "smiles_hiv": 6000}
+STREAMS = {"reviews_music": 10_261, "protein_amp": 4000, "dna_ctcf": 4000, "smiles_hiv": 4000}
 NAMES = {"esp": "SFMEDM", "cgk": "SFMCGK"}
 SUBSET = 1000
 _SUBSET_DIM = 512
@@ -66,7 +65,7 @@ def one_pass_auc(texts: Texts, positive: Array) -> float:
         model = Model()
         model.run([texts[i] for i in train], [str(positive[i]) for i in train])
         proba = model.run([texts[i] for i in test]).proba[:, model.classes.index("True")]
-        aucs.append(roc_auc_score(positive[test], proba))
+        aucs.append(auc(positive[test], proba))
     return float(np.mean(aucs))
 
 
@@ -132,7 +131,7 @@ def _growth_rows() -> Iterator[list[str]]:
         beside = [exact_auc("esp", texts, positive), one_pass_auc(texts, positive)]
         for embed, name in NAMES.items():
             aucs = [*sfm_aucs(embed, texts, positive, DIMS), *beside]
-            yield [stream, f"{len(texts):,}", name, *(f"{auc:.3f}" for auc in aucs)]
+            yield [stream, f"{len(texts):,}", name, *(f"{each:.3f}" for each in aucs)]
 
 
 def report() -> None:
@@ -149,7 +148,7 @@ def _baseline_rows() -> Iterator[list[str]]:
         texts, positive = subsets[1]
         method([text[:8] for text in texts[:_SUBSET_DIM]], positive[:_SUBSET_DIM])  # compiles
         costs = (cost(partial(method, *subset)) for subset in subsets)
-        yield [name, *(f"{auc:.3f}, {seconds:.1f} s, {mb:.0f} MB" for auc, seconds, mb in costs)]
+        yield [name, *(f"{area:.3f}, {seconds:.1f} s, {mb:.0f} MB" for area, seconds, mb in costs)]
 
 
 def report_baselines() -> None:

@@ -8,7 +8,7 @@ features. A kernel matrix can take the features' place.
 from collections.abc import Callable
 
 import numpy as np
-from sklearn.metrics import roc_auc_score
+from scipy.stats import rankdata
 from sklearn.model_selection import StratifiedKFold
 
 from stream_sfm.compiled import Array
@@ -16,12 +16,14 @@ from stream_sfm.compiled import Array
 BETAS = (1, 10, 100, 1000, 10_000)
 COSTS = (0.001, 0.01, 0.1, 1, 10, 100)
 _GAP = 1e-4  # stop when the squared gradient is this share of the objective
-_MOST_STEPS = 100
+_MOST_STEPS = 50  # only the largest values of C are cut short
 
 Products = Callable[[Array], Array]  # multiplies rows by the matrix of inner products
 
 
 def linear(features: Array) -> Products:
+    if len(features) < 7000 and features.shape[1] > len(features):
+        return precomputed(features @ features.T)  # cheaper than the passes that it saves
     return lambda rows: (rows.astype(features.dtype) @ features) @ features.T
 
 
@@ -40,10 +42,14 @@ def best_auc(products: Products, positive: Array) -> float:
     for fold, test in enumerate(tests):
         costs[:, fold, test] = 0
     scores = svm_scores(products, positive, costs.reshape(-1, len(positive))).reshape(costs.shape)
-    return max(
-        float(np.mean([roc_auc_score(positive[t], s[t]) for t, s in zip(tests, each, strict=True)]))
-        for each in scores
-    )
+    aucs = [auc(positive[test], scores[:, fold, test]) for fold, test in enumerate(tests)]
+    return float(np.mean(aucs, axis=0).max())
+
+
+def auc(positive: Array, scores: Array) -> Array:
+    """For each row of scores, by the Mann-Whitney statistic."""
+    ranks = rankdata(scores, axis=-1)[..., positive].mean(axis=-1)
+    return np.asarray((ranks - (positive.sum() + 1) / 2) / (~positive).sum())
 
 
 def svm_scores(products: Products, positive: Array, costs: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Tensor Sketch on Adult (Pham and Pagh, Tables 1 and 3)."""
+"""Tensor Sketch on Adult (Pham and Pagh, Table 1)."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -46,8 +46,6 @@ METHODS: dict[str, Method] = {
 PUBLISHED = {
     (2, 0): ("84.33", "", "77.85"),
     (2, 1): ("84.51", "", "84.42", ""),
-    (4, 0): ("81.09", "", "58.04"),
-    (4, 1): ("81.89", "", "84.04", "84.79"),
 }
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -48,9 +47,12 @@ class EspEmbedding(Embedding):
         check_flag("tfidf", self.tfidf)
         check_whole("memory_mb", self.memory_mb, 1, 1 << 16)
 
-    @cached_property
-    def _dictionary(self) -> Dictionary:
-        return Dictionary(int(self.memory_mb) << 20)
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._forget()
+
+    def _forget(self) -> None:
+        self._dictionary = Dictionary(int(self.memory_mb) << 20)
 
     def _embed(self, strings: Sequence[str]) -> Counts:
         rows = esp_counts(strings, FULL_HEIGHT if self.height is None else int(self.height))

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from sklearn.metrics import roc_auc_score
 from sklearn.svm import LinearSVC
 
 from benchmarks.generators import algorithm_2
@@ -57,6 +58,14 @@ def test_alignments(plain, left, right):
     np.testing.assert_allclose(found, [[plain(x, y) for y in right] for x in left])
 
 
+def test_a_list_is_aligned_with_itself_by_halves():
+    strings = [
+        "".join(word[: 1 + i % 4]) for i, word in enumerate(itertools.product("abc", repeat=4))
+    ]
+    found = alignment.align_all(alignment.edit_distance, strings, strings)
+    assert found.tolist() == [[edit_distance(x, y) for y in strings] for x in strings]
+
+
 @pytest.mark.parametrize(("k", "m"), [(3, 0), (3, 1), (5, 1), (4, 2), (3, 2)])
 def test_mismatch_kernel(k, m):
     strings = ["abcabdd", "ddcabca", "aaaaaa", "ab"]
@@ -86,6 +95,11 @@ def test_the_svm_is_liblinears():
     expected = [model.fit(X[:100], positive[:100]).decision_function(X) for model in models]
     for products in (svm.linear(X), svm.precomputed(X @ X.T)):
         np.testing.assert_allclose(svm.svm_scores(products, positive, costs), expected, atol=0.03)
+
+
+def test_auc_is_scikit_learns():
+    positive, scores = np.arange(50) < 9, np.random.default_rng(0).integers(0, 5, (2, 50))
+    assert svm.auc(positive, scores) == pytest.approx([roc_auc_score(positive, s) for s in scores])
 
 
 def test_cross_validation_does_not_see_the_test_labels():
