@@ -35,7 +35,8 @@ def align_all(aligner: Aligner, left: Sequence[str], right: Sequence[str]) -> Ar
             out[row, lanes] = found[lengths[lanes], np.arange(len(lanes))]
         if left is right:  # all three measures are symmetric
             waiting = {row: string for row, string in waiting.items() if row not in lanes}
-            out[np.ix_(lanes, list(waiting))] = out[np.ix_(list(waiting), lanes)].T
+            rest = np.fromiter(waiting, np.intp)
+            out[np.ix_(lanes, rest)] = out[np.ix_(rest, lanes)].T
     return out
 
 
