@@ -9,19 +9,15 @@ from collections.abc import Callable
 
 from benchmarks.accuracy import numbered_stream, predictions
 from benchmarks.tables import print_table, run_sections
+from stream_sfm.kafka.pace import lessons_between_exchanges
 from stream_sfm.learn.beta import SAMPLE
-from stream_sfm.learn.merging import Rule, absorb, damped, difference, merge_models
+from stream_sfm.learn.merging import Rule, absorb, averaged, bolder, difference, merge_models
 from stream_sfm.learn.model import Model
 from stream_sfm.learn.settings import Settings
 
 STREAMS = ("smiles_hiv", "reviews_music", "banking77")
 
-Schedule = Callable[[int], int]  # from the records shared so far to a worker's next interval
-
-
-def growing(shared_records: int) -> int:
-    """The consumer's own schedule."""
-    return max(128, shared_records // 16)
+Schedule = Callable[[int], float]  # from the records shared so far to a worker's next interval
 
 
 def held_out_loss(name: str, model: Model) -> float:
@@ -57,19 +53,28 @@ def merged_once(name: str, workers: int) -> Model:
 def sharing(
     name: str,
     workers: int = 4,
-    schedule: Schedule = growing,
-    rule: Rule = damped,
+    schedule: Schedule = lessons_between_exchanges,
+    rule: Rule = bolder,
+    lock_step: bool = False,
 ) -> Model:
-    """The worst case for staleness: all workers start each interval from the same model."""
+    """Workers take turns. Each goes on from the shared model as it stood after its last turn.
+
+    In `lock_step` they all go on from the same one, at the end of each round.
+    """
     texts, labels = training(name)
     shared, done = Model(), SAMPLE
     shared.run(texts[:done], labels[:done])
+    bases = [shared.copy()] * workers
     while done < len(texts):
-        base, end = shared.copy(), done + workers * schedule(done)
-        for worker in range(workers):
+        end = int(min(done + workers * schedule(done), len(texts)))
+        for worker, base in enumerate(bases):
             local, rows = base.copy(), slice(done + worker, end, workers)
             local.run(texts[rows], labels[rows])
             absorb(shared, difference(local, base), rule)
+            if end < len(texts) and not lock_step:
+                bases[worker] = shared.copy()
+        if lock_step:
+            bases = [shared.copy()] * workers
         done = end
     return shared
 
@@ -86,9 +91,11 @@ def rules() -> None:
     compare(
         "four workers",
         {
-            "averaging changes": lambda name: sharing(name, rule=lambda w, d, _: w + d / 4),
-            "summing changes": lambda name: sharing(name, rule=lambda w, d, _: w + d),
-            "weighting changes by evidence (the default)": sharing,
+            "averaging changes": lambda name: sharing(name, rule=lambda clash: clash.own / 4),
+            "summing changes": lambda name: sharing(name, rule=lambda clash: clash.own),
+            "weighting by evidence": lambda name: sharing(name, rule=averaged),
+            "the same, bolder with many classes (the default)": sharing,
+            "the default, in lock step": lambda name: sharing(name, lock_step=True),
             "one `merge` at the end": lambda name: merged_once(name, 4),
             "a worker alone on its quarter": lambda name: alone(name, 4),
         },

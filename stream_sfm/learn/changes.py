@@ -11,8 +11,8 @@ from stream_sfm.errors import ModelFileError
 from stream_sfm.learn import state
 from stream_sfm.learn.container import read_container, write_container
 from stream_sfm.learn.model import Model
-from stream_sfm.learn.model_file import Contents, check_contents
-from stream_sfm.learn.state import BIAS, DENSE_SQUARES, SQUARES, WEIGHTS, Weights
+from stream_sfm.learn.model_file import Contents, check_contents, within
+from stream_sfm.learn.state import BIAS, DENSE_RECORDS, SQUARES, WEIGHTS, Weights
 
 MAGIC = b"\x89SFMchng"
 
@@ -22,22 +22,30 @@ class Changes:
     """Sums and the heads' weights are differences. The blend and the moments are as they stand."""
 
     contents: Contents
-    # The squared gradients that the base already had: for each dense head, then for each entry.
-    base_squares: Array
+    # What the base had: its number of records and then its weights, for each dense head and entry.
+    base_dense: Array
+    base_rows: Array
 
     def to_bytes(self) -> bytes:
         buffer, (header, arrays) = io.BytesIO(), self.contents.stored()
-        write_container(buffer, MAGIC, header, arrays | {"base_squares": self.base_squares})
+        arrays |= {"base_dense": self.base_dense, "base_rows": self.base_rows}
+        write_container(buffer, MAGIC, header, arrays)
         return buffer.getvalue()
 
     @classmethod
     def from_bytes(cls, data: bytes, name: str) -> "Changes":
         header, arrays = read_container(io.BytesIO(data), MAGIC, name)
-        contents, squares = check_contents(header, arrays, name), arrays.get("base_squares")
-        shape = (len(contents.weights.dense) + len(contents.entries.keys),)
-        if squares is None or squares.shape != shape or not (squares >= 0).all():
-            raise ModelFileError(f"{name}: corrupt (invalid contents: base_squares)")
-        return cls(contents, squares)
+        contents = check_contents(header, arrays, name)
+        heads, width, dim = contents.weights.dense.shape
+        columns = (1 + state.payload_for(contents.settings, width)) // 2
+        shapes = {
+            "base_dense": (heads, 1 + width * dim),
+            "base_rows": (len(contents.entries.keys), columns),
+        }
+        for part, shape in shapes.items():
+            if part not in arrays or arrays[part].shape != shape or not within(arrays[part]):
+                raise ModelFileError(f"{name}: corrupt (invalid contents: {part})")
+        return cls(contents, *(arrays[part] for part in shapes))
 
 
 def difference(local: Model, base: Model) -> Changes:
@@ -46,11 +54,14 @@ def difference(local: Model, base: Model) -> Changes:
         before = state.widened(base.weights, len(local.weights.classes))
         if restarted:
             before = state.restarted(before, local.settings)
-        entries, squares = _entries_difference(local, base, restarted)
+        entries, base_rows = _entries_difference(local, base, restarted)
         weights = _weights_difference(local.weights, before)
+        heads, width, dim = before.dense.shape
+        dense = before.dense_totals[:, [DENSE_RECORDS]], before.dense.reshape(heads, width * dim)
         return Changes(
             dataclasses.replace(Contents.of(local), weights=weights, entries=entries),
-            np.concatenate([before.dense_totals[:, DENSE_SQUARES], squares], dtype=np.float32),
+            np.hstack(dense, dtype=np.float32),
+            base_rows,
         )
 
 
@@ -72,16 +83,19 @@ def _entries_difference(local: Model, base: Model, restarted: bool) -> tuple[Ent
     slots = np.append(0, slots[changed] * (frequencies[changed] > earlier[changed]))
     picked = pick_entries(entries, changed)
     picked.keys.view(np.uint32)[:, FREQUENCY] -= old.words[slots, FREQUENCY]
+    base_rows = np.zeros((len(slots), (1 + local.dictionary.payload) // 2), np.float32)
+    base_rows[:, :1] = old.words[slots, FREQUENCY, None]
     if restarted or not local.dictionary.payload:
-        return picked, np.zeros(len(slots), np.float32)
+        return picked, base_rows
     width, old_width = len(local.weights.classes), len(base.weights.classes)
     rows, old_rows = picked.keys.view(np.float32), old.values.take(slots, 0)
+    base_rows[:, 1 : 1 + old_width] = old_rows[:, WEIGHTS : WEIGHTS + old_width]
     rows[:, SQUARES : WEIGHTS + old_width] -= old_rows[:, SQUARES : WEIGHTS + old_width]
     counts = rows[:, WEIGHTS + width :][:, :old_width]
     counts -= old_rows[:, WEIGHTS + old_width :]
     for sums in (counts, rows[:, SQUARES]):
         np.maximum(sums, 0, out=sums)
-    return picked, old_rows[:, SQUARES]
+    return picked, base_rows
 
 
 def _slots_in(model: Model, labels: Array) -> Array:

@@ -1,12 +1,15 @@
 """Joining what models have learned apart.
 
 Counts simply add. Weights cannot: learners that correct the same mistake at the same time would
-overshoot together. So each weight's change counts by its share of the evidence, the squared
-gradients gathered for that weight since the learners parted. docs/scaling.md compares rules.
+overshoot together, and further each round. So they are averaged, each by its share of the evidence:
+the records that held its pattern since the learners parted. Squared gradients would favour whoever
+was surprised, and so the rarer class. docs/scaling.md compares rules.
 """
 
 import dataclasses
+import math
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,23 +20,34 @@ from stream_sfm.learn.changes import Changes, difference
 from stream_sfm.learn.checks import too_many_classes
 from stream_sfm.learn.model import Model
 from stream_sfm.learn.model_file import Contents
-from stream_sfm.learn.state import BIAS, DENSE_SQUARES, MASS, RECORDS, SQUARES, WEIGHTS
-
-# From weights, their changes and each change's share of the evidence to the new weights.
-Rule = Callable[[Array, Array, Array], Array]
+from stream_sfm.learn.state import BIAS, DENSE_RECORDS, MASS, RECORDS, SQUARES, WEIGHTS
 
 # A shared blend must follow the heads as they are now, so a change counts for at least this.
 _LEAST_BLEND_SHARE = 0.25
 
 
-def damped(weights: Array, change: Array, share: Array) -> Array:
-    """For workers that started from a common model: of equal changes, the nth counts 1/n."""
-    return np.asarray(weights + share * change)
+class Clash(NamedTuple):
+    """Two changes to the same weights since a common base."""
+
+    own: Array
+    others: Array  # already in the shared model
+    share: Array  # of the evidence, for `own`
+    classes: int  # 2 for a dense head, whose changes always meet
 
 
-def averaged(weights: Array, other: Array, share: Array) -> Array:
-    """For models that started from nothing. The order of joining makes no difference."""
-    return np.asarray(weights + share * (other - weights))
+# What to add to the shared weights.
+Rule = Callable[[Clash], Array]
+
+
+def averaged(clash: Clash) -> Array:
+    """The mean of the learners' weights, in whatever order they come."""
+    return np.asarray(clash.share * (clash.own - clash.others))
+
+
+def bolder(clash: Clash) -> Array:
+    """As `averaged` for two classes. With many, changes seldom meet, so more of each is kept."""
+    overlap = 1 / math.log2(max(clash.classes, 2))
+    return np.asarray(clash.share**overlap * clash.own - overlap * clash.share * clash.others)
 
 
 def merge_models(models: Sequence[Model], names: Sequence[str]) -> Model:
@@ -47,7 +61,7 @@ def merge_models(models: Sequence[Model], names: Sequence[str]) -> Model:
         learned = difference(model, Model(model.settings))
         learned.contents.restarts = 0
         _check_alike(merged, names[lead], learned.contents, name)
-        absorb(merged, learned, averaged)
+        absorb(merged, learned, averaged, least_blend_share=0)
     return merged
 
 
@@ -60,7 +74,7 @@ def apply_changes(shared: Model, data: bytes, name: str) -> None:
     """All or nothing. `shared` may have taken in other changes since their base."""
     learned = Changes.from_bytes(data, name)
     _check_alike(shared, "the shared model", learned.contents, name)
-    absorb(shared, learned, damped)
+    absorb(shared, learned, bolder)
 
 
 def _check_alike(model: Model, model_name: str, other: Contents, other_name: str) -> None:
@@ -77,7 +91,9 @@ def _check_alike(model: Model, model_name: str, other: Contents, other_name: str
         )
 
 
-def absorb(shared: Model, learned: Changes, rule: Rule) -> None:
+def absorb(
+    shared: Model, learned: Changes, rule: Rule, least_blend_share: float = _LEAST_BLEND_SHARE
+) -> None:
     contents = learned.contents
     with shared.lock:
         classes = list(dict.fromkeys(shared.classes + contents.classes))
@@ -93,7 +109,7 @@ def absorb(shared: Model, learned: Changes, rule: Rule) -> None:
         records = contents.weights.classes[: len(columns), RECORDS]
         # What was learned before a restart that another worker has made is only counted.
         if contents.restarts == shared.restarts and records.any():
-            _absorb_blend(shared, contents, columns, 0 if rule is averaged else _LEAST_BLEND_SHARE)
+            _absorb_blend(shared, contents, columns, least_blend_share)
             _absorb_dense(shared, learned, columns, rule)
             _absorb_rows(shared, learned, slots, columns, rule)
         else:
@@ -141,17 +157,20 @@ def _absorb_blend(shared: Model, contents: Contents, columns: Array, least_share
         average = getattr(weights, name)
         average += share * (getattr(change, name) - average)
     classes = _in_columns(change.classes.T, columns, len(weights.classes)).T
-    biases = averaged(weights.classes[:, BIAS], classes[:, BIAS], np.asarray(share))
+    biases = (1 - share) * weights.classes[:, BIAS] + share * classes[:, BIAS]
     weights.classes[:] += classes
     weights.classes[:, BIAS] = biases
 
 
 def _absorb_dense(shared: Model, learned: Changes, columns: Array, rule: Rule) -> None:
     weights, change = shared.weights, learned.contents.weights
-    own, total = change.dense_totals[:, DENSE_SQUARES], weights.dense_totals[:, DENSE_SQUARES]
-    share = _share(own, total, learned.base_squares[: len(own)])
-    theirs = _in_columns(change.dense.swapaxes(1, 2), columns, len(weights.classes)).swapaxes(1, 2)
-    weights.dense[:] = rule(weights.dense, theirs, share[:, None, None])
+    own, total = change.dense_totals[:, DENSE_RECORDS], weights.dense_totals[:, DENSE_RECORDS]
+    share = _share(own, total, learned.base_dense[:, 0])
+    theirs, base = (
+        _in_columns(dense.swapaxes(1, 2), columns, len(weights.classes)).swapaxes(1, 2)
+        for dense in (change.dense, learned.base_dense[:, 1:].reshape(change.dense.shape))
+    )
+    weights.dense[:] += rule(Clash(theirs, weights.dense - base, share[:, None, None], classes=2))
     weights.dense_totals[:] += change.dense_totals
 
 
@@ -160,13 +179,17 @@ def _absorb_rows(shared: Model, learned: Changes, slots: Array, columns: Array, 
         return
     values, width = shared.dictionary.table.values, len(shared.weights.classes)
     rows, change = values.take(slots, 0), learned.contents.entries.keys.view(np.float32)[1:]
-    base = learned.base_squares[len(shared.weights.dense) + 1 :]
-    share = _share(change[:, SQUARES], rows[:, SQUARES], base)
-    theirs, counts = (
-        _in_columns(half, columns, width) for half in np.hsplit(change[:, WEIGHTS:], 2)
+    own, total = (part.view(np.uint32)[:, FREQUENCY] for part in (change, rows))
+    share = _share(
+        own.astype(np.float32), (total - own).astype(np.float32), learned.base_rows[1:, 0]
+    )
+    share[rows[:, SQUARES] == 0] = 1  # after a restart there is nothing to average with
+    theirs, counts, base = (
+        _in_columns(part, columns, width)
+        for part in (*np.hsplit(change[:, WEIGHTS:], 2), learned.base_rows[1:, 1:])
     )
     weights = rows[:, WEIGHTS : WEIGHTS + width]
-    weights[:] = rule(weights, theirs, share[:, None])
+    weights += rule(Clash(theirs, weights - base, share[:, None], len(shared.classes)))
     rows[:, WEIGHTS + width :] += counts
     rows[:, SQUARES] += change[:, SQUARES]
     values[slots] = rows

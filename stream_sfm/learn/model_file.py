@@ -158,7 +158,7 @@ def _expect(condition: object, part: str) -> None:
         raise ValueError(part)
 
 
-def _within(array: Array, low: float = -_LARGEST) -> bool:
+def within(array: Array, low: float = -_LARGEST) -> bool:
     """False for NaN too."""
     return bool(low <= array.min(initial=0) and array.max(initial=0) <= _LARGEST)
 
@@ -169,12 +169,12 @@ def _checked_weights(arrays: dict[str, Array], settings: Settings, classes: int)
     _expect(arrays["dense"].shape == shape, "dense")  # before anything that large is allocated
     for part, like in state.new_weights(settings, width)._asdict().items():
         array = arrays[part]
-        _expect((array.shape, array.dtype) == (like.shape, like.dtype) and _within(array), part)
+        _expect((array.shape, array.dtype) == (like.shape, like.dtype) and within(array), part)
     weights = state.Weights(*(arrays[part] for part in state.Weights._fields))
     sums = weights.classes[:, [state.RECORDS, state.MASS, state.BIAS_SQUARES]]
-    _expect(_within(sums, 0) and not weights.classes[classes:].any(), "classes")
-    _expect(_within(weights.dense_totals, 0), "dense_totals")
-    _expect(_within(weights.dense_moments[:, 1], 0), "dense_moments")
+    _expect(within(sums, 0) and not weights.classes[classes:].any(), "classes")
+    _expect(within(weights.dense_totals, 0), "dense_totals")
+    _expect(within(weights.dense_moments[:, 1], 0), "dense_moments")
     return weights
 
 
@@ -189,6 +189,6 @@ def _checked_entries(arrays: dict[str, Array], payload: int) -> Entries:
     _expect(not starts[:2].any() and lengths.max() <= LONGEST_SPELLING, "spelling_starts")
     _expect(lengths.sum(dtype=np.uint64) == len(spellings), "spelling_starts")
     values = rows.view(np.float32)[:, PAYLOAD:]
-    _expect(not rows[0].any() and rows[1:, FREQUENCY].all() and _within(values), "rows")
-    _expect(_within(values[:, :1], 0) and _within(values[:, (payload + 1) // 2 :], 0), "rows")
+    _expect(not rows[0].any() and rows[1:, FREQUENCY].all() and within(values), "rows")
+    _expect(within(values[:, :1], 0) and within(values[:, (payload + 1) // 2 :], 0), "rows")
     return Entries(rows.view(np.uint64), starts, spellings)
