@@ -109,9 +109,9 @@ def absorb(
         records = contents.weights.classes[: len(columns), RECORDS]
         # What was learned before a restart that another worker has made is only counted.
         if contents.restarts == shared.restarts and records.any():
-            _absorb_blend(shared, contents, columns, least_blend_share)
             _absorb_dense(shared, learned, columns, rule)
             _absorb_rows(shared, learned, slots, columns, rule)
+            _absorb_blend(shared, contents, columns, least_blend_share)
         else:
             shared.weights.classes[columns, RECORDS] += records
         shared.dictionary.thin_out()
@@ -183,7 +183,8 @@ def _absorb_rows(shared: Model, learned: Changes, slots: Array, columns: Array, 
     share = _share(
         own.astype(np.float32), (total - own).astype(np.float32), learned.base_rows[1:, 0]
     )
-    share[rows[:, SQUARES] == 0] = 1  # after a restart there is nothing to average with
+    if not shared.weights.classes[:, MASS].any():  # just restarted: nothing to average with
+        share[:] = 1
     theirs, counts, base = (
         _in_columns(part, columns, width)
         for part in (*np.hsplit(change[:, WEIGHTS:], 2), learned.base_rows[1:, 1:])
