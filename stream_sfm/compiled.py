@@ -43,6 +43,24 @@ def inline(function: _F) -> _F:
     return cast(_F, numba.njit(function, forceinline=True, fastmath={"contract"}, **_OPTIONS))
 
 
+def pinned(function: _F) -> _F:
+    """A kernel whose arguments always have the types that they have at its first call.
+
+    numba would take longer to work out the types of nested tuples than a short record takes.
+    """
+    dispatcher: Any = function
+    entry = function if numba.config.DISABLE_JIT else None
+
+    @functools.wraps(function, updated=())
+    def call(*arguments: Any) -> Any:
+        nonlocal entry
+        if entry is None:
+            entry = dispatcher.compile(tuple(map(numba.typeof, arguments)))
+        return entry(*arguments)
+
+    return cast(_F, call)
+
+
 def _cached(function: _F, fastmath: set[str]) -> _F:
     root = _cache_root()
     dispatcher = numba.njit(function, fastmath=fastmath, **_OPTIONS)

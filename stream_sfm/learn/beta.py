@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -25,13 +26,15 @@ class BetaEstimate(NamedTuple):
     def beta(self) -> float:
         """A power of two: it then seldom moves, and models of like data tend to agree on it."""
         mean = self.size / self.records if self.records else 64.0
-        return float(2 ** round(math.log2(_TIMES_THE_SIZE * max(mean, 4.0))))
+        return 2.0 ** round(math.log2(_TIMES_THE_SIZE * max(mean, 4.0)))
 
-    def advance(self, strings: Sequence[str]) -> tuple[int, "BetaEstimate"]:
-        """Take in strings until beta moves or is fixed. Returns how many that took."""
-        estimate, taken = self, 0
-        while taken < len(strings) and not estimate.fixed and estimate.beta == self.beta:
-            counts = esp_counts([strings[taken]], _HEIGHT).values
-            size = len(counts) + float(np.log(counts).sum())
-            estimate, taken = BetaEstimate(estimate.records + 1, estimate.size + size), taken + 1
-        return taken, estimate
+    def after_each(self, strings: Sequence[str]) -> list["BetaEstimate"]:
+        """The estimates as the strings are taken in, until beta is fixed."""
+        rows, estimates = esp_counts(strings[: SAMPLE - self.records], _HEIGHT), [self]
+        weights = 1 + np.log(rows.values)
+        for start, end in pairwise(rows.offsets.tolist()):
+            records, size = estimates[-1]
+            estimates.append(
+                BetaEstimate(records + 1, size + math.fsum(weights[start:end].tolist()))
+            )
+        return estimates[1:]

@@ -26,7 +26,7 @@ def checked_label(label: object) -> Label:
         label = label.item()
     if isinstance(label, float) and label.is_integer():
         label = int(label)
-    if not isinstance(label, str | int):
+    if not isinstance(label, (str, int)):
         raise RecordError(f"a label must be a string, an integer or a boolean, not {label!r:.60}")
     if isinstance(label, int) and not -(1 << 63) <= label < 1 << 64:
         raise RecordError("an integer label must fit in 64 bits")
@@ -34,7 +34,7 @@ def checked_label(label: object) -> Label:
 
 
 def checked_weight(weight: object) -> float:
-    if not isinstance(weight, Real) or not 0 <= weight <= MAX_WEIGHT:  # type: ignore[operator]
+    if not isinstance(weight, (float, Real)) or not 0 <= weight <= MAX_WEIGHT:  # type: ignore[operator]
         raise RecordError(f"a weight must be a number from 0 to {MAX_WEIGHT:g}, not {weight!r:.60}")
     return float(weight)
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_sfm.compiled import Array, inline, kernel
+from stream_sfm.compiled import Array, inline, kernel, pinned
 from stream_sfm.embed.hashing import Word
 from stream_sfm.embed.patterns import (
     NODE,
@@ -99,6 +99,7 @@ class Maker:
         return batch
 
 
+@pinned
 @kernel
 def _fill(batch: Batch, recipe: _Recipe, scratch: Scratch, turns: float) -> None:
     patterns = batch.patterns
@@ -144,7 +145,7 @@ def batches(
     """
     pieces = _pieces(strings, max(1, _BATCH_FEATURES // settings.dim))
     workers = min(threads - 1, len(pieces) - 1, _MOST_WORKERS)
-    ahead = 2 * workers + 2 if workers > 0 else 1
+    ahead = workers + 2 if workers > 0 else 1
     makers += [Maker(settings) for _ in range(ahead - len(makers))]
     if workers < 1:
         for piece in pieces:

@@ -71,7 +71,11 @@ class Model:
     @property
     def beta(self) -> float | None:
         """None while the automatic choice can still move."""
-        return self.current_beta if self.settings.beta or self.estimate.fixed else None
+        return None if self._beta_can_move else self.current_beta
+
+    @property
+    def _beta_can_move(self) -> bool:
+        return not (self.settings.beta or self.estimate.fixed)
 
     @property
     def current_beta(self) -> float:
@@ -114,8 +118,9 @@ class Model:
                 targets, amounts, np.zeros((size, len(classes))), np.full(size, -1), np.zeros(size)
             )
             self._scored, done = None, 0
-            while done < size:
-                end, estimate = self._same_beta(strings, targets, done)
+            if labels is not None and size > 1:
+                self._reserve(sum(map(len, strings)) // 2)
+            for end, estimate in self._stretches_of_one_beta(strings, targets):
                 made = batches(
                     self._makers, self.settings, strings[done:end], self.current_beta, threads
                 )
@@ -146,7 +151,7 @@ class Model:
         string, label = checked_text(text, self.settings.max_length), checked_label(label)
         weight = checked_weight(weight)
         with self.lock:
-            if label not in self._numbers or not weight or self.beta is None:
+            if label not in self._numbers or not weight or self._beta_can_move:
                 self.run([string], [label], [weight])
                 return
             scored = self._scored is not None and self._scored[0] == string
@@ -208,16 +213,26 @@ class Model:
         settings, width = self.settings, len(self.weights.classes)
         return state.dictionary_budget(settings, width), state.payload_for(settings, width)
 
-    def _same_beta(
-        self, strings: list[str], targets: Array, start: int
-    ) -> tuple[int, BetaEstimate]:
-        """The end of the records that have the present beta, and the estimate after them."""
-        if self.beta is not None:
-            return len(strings), self.estimate
-        rows = (start + np.flatnonzero(targets[start:] != UNLABELLED)[:SAMPLE]).tolist()
-        taken, estimate = self.estimate.advance([strings[row] for row in rows])
-        moved = estimate.beta != self.estimate.beta
-        return rows[taken - 1] + 1 if moved else len(strings), estimate
+    def _reserve(self, entries: int) -> None:
+        """Growing once for a block saves growing several times within it."""
+        self.dictionary.reserve(entries, spelling=0)
+        if self.dictionary.table is not self.learner.table:
+            self.refresh()
+
+    def _stretches_of_one_beta(
+        self, strings: list[str], targets: Array
+    ) -> list[tuple[int, BetaEstimate]]:
+        """Where each stretch ends, and the estimate after it."""
+        stretches, estimate = [], self.estimate
+        if self._beta_can_move:
+            rows = np.flatnonzero(targets != UNLABELLED)[:SAMPLE].tolist()
+            for row, after in zip(
+                rows, estimate.after_each([strings[r] for r in rows]), strict=False
+            ):
+                if after.beta != estimate.beta:
+                    stretches.append((row + 1, after))
+                estimate = after
+        return [*stretches, (len(strings), estimate)]
 
     def _strings(self, texts: Sequence[Any]) -> list[str]:
         limit = self.settings.max_length

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_sfm.compiled import Array, inline, kernel
+from stream_sfm.compiled import Array, inline, kernel, pinned
 from stream_sfm.embed.table import Table, find_slots, has_room, learn_patterns
 from stream_sfm.learn.alarm import raises_alarm
 from stream_sfm.learn.blend import blend, learn_blend
@@ -57,6 +57,7 @@ class Job(NamedTuple):
     novelty: Array
 
 
+@pinned
 @kernel
 def run_records(
     learner: Learner, batch: Batch, job: Job, base: int, start: int, scored: bool

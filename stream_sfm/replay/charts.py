@@ -12,6 +12,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 from matplotlib.ticker import FuncFormatter, MaxNLocator, StrMethodFormatter
 
 from stream_sfm.engine.calibration import Calibration
@@ -31,7 +32,7 @@ _DRAWN_CURVES = 100
 _NUMBERED_CLASSES = 18
 _DRIFT_MARKS = 50
 _STYLE: Any = {
-    "axes.prop_cycle": matplotlib.cycler(color=_COLOURS),
+    "axes.prop_cycle": cycler(color=_COLOURS),
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.edgecolor": _GREY,

@@ -2,12 +2,14 @@ import itertools
 import random
 from concurrent.futures import ThreadPoolExecutor
 
+import numba
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from stream_sfm.errors import RecordError, StreamSFMError
+from stream_sfm.learn.merging import merge_models
 from stream_sfm.learn.model import Model
 from stream_sfm.learn.model_file import from_bytes, to_bytes
 from stream_sfm.learn.settings import DEFAULT_HEADS, Settings
@@ -131,6 +133,13 @@ def test_only_a_lasting_contradiction_restarts_the_heads(wrong, restarts):
     model = Model()
     assert late_error(model, texts, labels) < 0.03
     assert (model.restarts, model.records_learned) == (restarts, 2400)
+
+
+def test_the_pinned_kernel_always_gets_the_same_types():
+    model = Model(Settings(heads="nodes"))
+    model.run(TEXTS[:99], HARD_LABELS[::-1][:99])
+    models = [Model(), model, model.copy(), from_bytes(to_bytes(model)), merge_models([model], "m")]
+    assert len({numba.typeof(one.learner) for one in models}) == 1
 
 
 def test_threads_can_share_a_model():
