@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import orjson
+from kafka import TopicPartition
 
 from benchmarks.data import read_stream
 from benchmarks.kafka_broker import Broker, running_broker
@@ -23,7 +24,7 @@ from benchmarks.kafka_workers import (
 from benchmarks.tables import print_table
 from stream_sfm.engine.engine import Engine
 from stream_sfm.engine.records import Block
-from stream_sfm.kafka.client import confirm, open_producer
+from stream_sfm.kafka.client import confirm, open_producer, send_many
 from stream_sfm.learn.model import Model
 
 STREAMS = ("smiles_hiv", "reviews_music", "banking77")
@@ -47,10 +48,9 @@ def learn(broker: Broker, folder: Path, records: Sequence[Record], count: int) -
         fleet.await_balance(workers)
         producer.init_transactions()
         producer.begin_transaction()
-        values = enumerate(map(orjson.dumps, records))
-        confirm(
-            producer, [producer.send(fleet.topic, v, partition=n % PARTITIONS) for n, v in values]
-        )
+        for number in range(PARTITIONS):
+            share = ((b"%d" % r["id"], orjson.dumps(r)) for r in records[number::PARTITIONS])
+            confirm(producer, send_many(producer, TopicPartition(fleet.topic, number), share))
         before = _children_cpu() + _totals(workers)["process_cpu_seconds_total"]
         producer.commit_transaction()
         wait_until(lambda: _totals(workers)["records_total"] >= len(records), "the end", 900, 0.5)
