@@ -29,12 +29,14 @@ from stream_sfm.learn.model import Model
 
 STREAMS = ("smiles_hiv", "reviews_music", "banking77")
 PARTITIONS = 4
+_CPU = "process_cpu_seconds_total"
 
 
 @dataclass
 class Run:
     model: Model
-    cpu_seconds: float  # of all the workers, from the first record until they have ended
+    cpu: float  # seconds a record, of all the workers, until they have ended
+    later_cpu: float  # the same, without the first tenth of the records
     sent_bytes: float
 
 
@@ -42,7 +44,9 @@ def learn(broker: Broker, folder: Path, records: Sequence[Record], count: int) -
     """The records appear all at once, in a transaction, when the workers are waiting for them."""
     with (
         running_fleet(broker, folder, PARTITIONS) as fleet,
-        open_producer(broker.connection, transactional_id=fleet.topic) as producer,
+        open_producer(
+            broker.connection, transactional_id=fleet.topic, transaction_timeout_ms=600_000
+        ) as producer,
     ):
         workers = [fleet.start(f"state{number}") for number in range(count)]
         fleet.await_balance(workers)
@@ -51,24 +55,33 @@ def learn(broker: Broker, folder: Path, records: Sequence[Record], count: int) -
         for number in range(PARTITIONS):
             share = ((b"%d" % r["id"], orjson.dumps(r)) for r in records[number::PARTITIONS])
             confirm(producer, send_many(producer, TopicPartition(fleet.topic, number), share))
-        before = _children_cpu() + _totals(workers)["process_cpu_seconds_total"]
+        others, start = _children_cpu(), _totals(workers)
         producer.commit_transaction()
-        wait_until(lambda: _totals(workers)["records_total"] >= len(records), "the end", 900, 0.5)
-        sent = _totals(workers)["model_topic_sent_bytes_total"]
+        early = _totals_after(workers, len(records) // 10)
+        sent = _totals_after(workers, len(records))["model_topic_sent_bytes_total"]
         for worker in workers:
             worker.process.terminate()
         for worker in workers:
             worker.wait()
-        cpu_seconds = _children_cpu() - before
+        total = _children_cpu() - others
         # If a last update lost a race with a rebalance, the next start relearns its records.
         fleet.start("state0", "--until-end").wait()
         model = fleet.shared_model()
     assert model.records_learned == len(records)
-    return Run(model, cpu_seconds, sent)
+    cpu, later_cpu = (
+        (total - since[_CPU]) / max(1, len(records) - since["records_total"])
+        for since in (start, early)
+    )
+    return Run(model, cpu, later_cpu, sent)
 
 
 def _totals(workers: Sequence[WorkerProcess]) -> Counter[str]:
     return sum((worker.metrics() for worker in workers), Counter())
+
+
+def _totals_after(workers: Sequence[WorkerProcess], records: int) -> Counter[str]:
+    wait_until(lambda: _totals(workers)["records_total"] >= records, "the records", 900, 0.5)
+    return _totals(workers)
 
 
 def _children_cpu() -> float:
@@ -101,22 +114,24 @@ def cost(broker: Broker, folder: Path, count: int) -> None:
     rows = [
         [
             workers,
-            f"{run.cpu_seconds / count * 1e6:.1f}",
-            f"{run.cpu_seconds / runs[1].cpu_seconds:.2f}",
+            f"{run.cpu * 1e6:.1f}",
+            f"{run.cpu / runs[1].cpu:.2f}",
+            f"{run.later_cpu / runs[1].later_cpu:.2f}",
             f"{run.sent_bytes / 1e6:,.0f}",
             f"{run.sent_bytes / count:,.0f}",
             f"{run.model.nbytes / 1e6:.0f}",
         ]
         for workers, run in runs.items()
     ]
-    header = ["workers", "CPU µs a record", "over one", "MB sent", "bytes a record", "model MB"]
+    header = ["workers", "CPU µs a record", "over one", "the same after the first tenth"]
+    header += ["MB sent", "bytes a record", "model MB"]
     print_table(header, rows)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("table", choices=("accuracy", "cost"))
-    parser.add_argument("--records", type=int, default=1_000_000, help="for cost")
+    parser.add_argument("--records", type=int, default=2_000_000, help="for cost")
     parser.add_argument("--streams", nargs="+", default=STREAMS, help="for accuracy")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder, running_broker() as broker:

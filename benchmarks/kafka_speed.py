@@ -144,7 +144,7 @@ def _paced_waits(broker: Broker, topic: str, records: Sequence[Record], rate: fl
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--records", type=int, default=200_000)
+    parser.add_argument("--records", type=int, default=150_000)
     parser.add_argument("--runs", type=int, default=3)
     parser.add_argument("--seconds", type=float, default=25, help="of the latency run")
     args = parser.parse_args()
