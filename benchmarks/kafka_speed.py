@@ -1,6 +1,7 @@
 """The consumer's rate beside two plain kafka-python loops, and its latency at half that rate."""
 
 import argparse
+import logging
 import tempfile
 import time
 from collections.abc import Callable, Sequence
@@ -101,7 +102,7 @@ def _timed(loop: Callable[[], None]) -> tuple[float, float]:
 
 def latency(broker: Broker, folder: Path, rate: float, seconds: float) -> None:
     records = sms_records(_WARM_UP + int(rate * seconds))
-    with running_fleet(broker, folder, 1, "--checkpoint-seconds=5") as fleet:
+    with running_fleet(broker, folder, 1, "--checkpoint-seconds=20") as fleet:
         worker = fleet.start("state")
         broker.send(fleet.topic, records[:_WARM_UP])
         wait_until(worker.partitions, "the worker to start")
@@ -124,7 +125,7 @@ def _paced_waits(broker: Broker, topic: str, records: Sequence[Record], rate: fl
     values, output = list(map(orjson.dumps, records)), TopicPartition(f"{topic}.predictions", 0)
     with (
         open_consumer(broker.connection) as reader,
-        open_producer(broker.connection, linger_ms=0) as producer,
+        open_producer(broker.connection, linger_ms=5) as producer,
     ):
         reader.assign([output])
         reader.seek(output, reader.end_offsets([output])[output])
@@ -148,6 +149,7 @@ def main() -> None:
     parser.add_argument("--runs", type=int, default=3)
     parser.add_argument("--seconds", type=float, default=25, help="of the latency run")
     args = parser.parse_args()
+    logging.getLogger("stream_sfm").setLevel(logging.ERROR)
     with tempfile.TemporaryDirectory() as folder, running_broker() as broker:
         rate = rates(broker, Path(folder), sms_records(args.records), args.runs)
         latency(broker, Path(folder), rate / 2, args.seconds)

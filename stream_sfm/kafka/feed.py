@@ -66,16 +66,22 @@ class Feed:
         return {p: max(0, stream.end - stream.position) for p, stream in self._streams.items()}
 
     def fetch(self) -> None:
-        """Poll once. The group may change in here, which ends this feed."""
+        """The group may change in here, which ends this feed."""
+        # A fetch that was sent before the last batch has only the records of that moment.
+        if 0 < self._poll(100 if self._starved else 0) < BATCH and not self._starved:
+            self._poll(5)
+
+    def _poll(self, timeout_ms: int) -> int:
         for partition, stream in self._streams.items():
             enough = stream.fetched >= stream.limit or stream.full()
             (self._consumer.pause if enough else self._consumer.resume)(partition)
-        polled = self._consumer.poll(100 if self._starved else 0)
+        polled = self._consumer.poll(timeout_ms)
         if self._group.changed:
-            return
+            return 0
         for partition, stream in self._streams.items():
             stream.buffer.extend(polled.get(partition, ()))
             self._note_fetch(partition, stream)
+        return sum(map(len, polled.values()))
 
     def _note_fetch(self, partition: TopicPartition, stream: _Stream) -> None:
         fetched = self._consumer.position(partition, REQUEST_MS)

@@ -29,6 +29,7 @@ from stream_sfm.kafka.recovery import join_shared_model
 from stream_sfm.kafka.role import Answers, Role, predictions
 from stream_sfm.kafka.shared_model import Offsets, Progress, SharedModel, Update, restore_waiting
 from stream_sfm.kafka.state_folder import StateFolder
+from stream_sfm.learn import model_file
 from stream_sfm.learn.merging import changes
 from stream_sfm.learn.model import Model
 
@@ -160,8 +161,7 @@ class Learner(Role):
         began = time.monotonic()
         update = self._unpublished()
         if self._alone:
-            # No one else's learning has to be taken in, so the loop need not wait.
-            self._job = in_background(lambda: self._publish_and_tidy(update, began))
+            self._publish_in_background(update, began)
         else:
             self._publish(update, began)
             if not self._in_step():
@@ -172,7 +172,10 @@ class Learner(Role):
         return True
 
     def _unpublished(self) -> Update | None:
-        """Take what was committed since the last update. From now on it counts as published."""
+        """Take what was committed since the last update. From now on it counts as published.
+
+        A whole model is the worker's own, which must then be frozen or replaced before it learns.
+        """
         moved = [n for n, offsets in self._reached.items() if offsets != self._published[n]]
         if not moved or self._uncommitted:
             return None
@@ -182,7 +185,7 @@ class Learner(Role):
             # A whole model keeps one worker's result exact. It also settles an automatic beta:
             # of several workers' first models one counts, and the others relearn on top of it.
             whole = self._alone or shared.model.beta is None
-            learned = model.copy() if whole else changes(model, shared.model)
+            learned = model if whole else changes(model, shared.model)
         numbers = list(self._reached) if self._alone and isinstance(learned, Model) else moved
         ends = {n: Progress(self._reached[n], msgpack.packb(self._join.dump(n))) for n in numbers}
         update = Update(shared.source, self._published, ends, learned, self._base)
@@ -197,9 +200,19 @@ class Learner(Role):
             self._catch_up()
         self._pace.note_exchange(began)
 
-    def _publish_and_tidy(self, update: Update | None, began: float) -> None:
-        self._publish(update, began)
-        self._tidy()
+    def _publish_in_background(self, update: Update | None, began: float) -> None:
+        """With no one else's learning to take in, the loop need only wait for a frozen model."""
+        frozen = b""
+        if update and isinstance(update.learned, Model):
+            frozen = model_file.to_bytes(update.learned)  # several times as quick as a copy
+
+        def work() -> None:
+            if update and frozen:
+                update.learned = model_file.from_bytes(frozen)
+            self._publish(update, began)
+            self._tidy()
+
+        self._job = in_background(work)
 
     def _publish_rest(self) -> None:
         self._await_job()
