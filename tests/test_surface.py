@@ -1,0 +1,98 @@
+"""Pins every public name. What surface.txt lists may be added to, but never taken away."""
+
+import contextlib
+import dataclasses
+import inspect
+import io
+import json
+import re
+import tempfile
+from pathlib import Path
+
+import stream_sfm
+import stream_sfm.sklearn
+from stream_sfm.cli.main import build_parser, main
+from stream_sfm.kafka import config, features, monitor, options, sink
+from stream_sfm.learn.explain import Explanation, Part
+from stream_sfm.learn.settings import HEADS
+from stream_sfm.synthetic import log_stream
+
+PINNED = Path(__file__).with_name("surface.txt")
+
+
+def signature(function):
+    found = inspect.signature(function)
+    bare = [one.replace(annotation=one.empty) for one in found.parameters.values()]
+    return str(found.replace(parameters=bare, return_annotation=found.empty))
+
+
+def python_names(module):
+    for name in module.__all__:
+        thing, path = getattr(module, name), f"{module.__name__}.{name}"
+        if thing is stream_sfm.StreamSFMError:
+            yield f"{path} is a {thing.__base__.__name__}"
+            continue
+        yield path + signature(thing)
+        for member, value in inspect.getmembers(thing) if inspect.isclass(thing) else ():
+            function = getattr(value, "fget", value)
+            if member[0] != "_" and getattr(function, "__module__", "").startswith("stream_sfm"):
+                yield f"{path}.{member}{signature(value) if callable(value) else ''}"
+
+
+def flags():
+    (commands,) = (action for action in build_parser()._actions if action.dest == "command")
+    for command, parser in commands.choices.items():
+        for action in parser._actions[1:]:
+            for name in action.option_strings or [f"{action.metavar or action.dest}"]:
+                yield from (f"{command} {name} {one}".strip() for one in action.choices or [""])
+
+
+def printed(*words):
+    with contextlib.redirect_stdout(io.TextIOWrapper(io.BytesIO())) as output:
+        assert main(list(map(str, words))) == 0
+    return json.loads(output.buffer.getvalue().splitlines()[0])
+
+
+def keys(value, path):
+    for key, inner in value.items() if isinstance(value, dict) else ():
+        name = "CLASS" if key in ("True", "False") else key
+        yield f"{path} {name}"
+        yield from keys(inner, f"{path} {name}")
+
+
+def output_fields():
+    with tempfile.TemporaryDirectory() as folder:
+        log, model = Path(folder, "log.tsv"), Path(folder, "m.sfm")
+        rows = (f"{y == 'ok'}\t{text}\n" for text, y in zip(*log_stream(200), strict=True))
+        log.write_text("label\ttext\n" + "".join(rows))
+        yield from keys(printed("replay", log, "--json", "--save", model), "replay")
+        yield from keys(printed("inspect", model, "--json"), "inspect")
+        yield from keys(printed("predict", model, log), "prediction")
+
+
+def literals(module, pattern):
+    """Names that stand only in the code that writes them."""
+    return re.findall(pattern, inspect.getsource(module))
+
+
+def surface():
+    groups = {
+        "python": [*python_names(stream_sfm), *python_names(stream_sfm.sklearn)],
+        "field": [
+            f"{c.__name__}.{f.name}" for c in (Explanation, Part) for f in dataclasses.fields(c)
+        ],
+        "head": HEADS,
+        "flag": flags(),
+        "json": output_fields(),
+        "config": options.option_names(*config.OWNERS),
+        "features": literals(features, r'"(\w+)": '),
+        "dead-letter": literals(sink, r'"(\w+)": (?:reason|origin)')
+        + literals(sink, r'"stream-sfm\.(\w+)"'),
+        "metric": [*monitor.METRICS, *literals(monitor, r'\{_PREFIX\}(\w+)"')],
+        "route": literals(monitor, r'path == "(.*)"'),
+    }
+    return sorted({f"{group}: {line}" for group, lines in groups.items() for line in lines})
+
+
+def test_the_public_surface_is_as_pinned():
+    assert surface() == PINNED.read_text().splitlines()
