@@ -25,7 +25,7 @@ try:
     from sklearn.utils.validation import check_is_fitted, validate_data
 except ModuleNotFoundError as error:
     raise ModuleNotFoundError(
-        "stream_sfm.sklearn needs scikit-learn: pip install 'stream-sfm[sklearn]'", name=error.name
+        "stream_sfm.sklearn needs scikit-learn: pip install scikit-learn", name=error.name
     ) from error
 
 __all__ = ["CGK", "CWS", "ESP", "SFM", "CountSketch", "StableProjection", "TensorSketch"]

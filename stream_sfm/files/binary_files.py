@@ -71,7 +71,7 @@ def read_parquet(source: Input, options: ReadOptions) -> Iterator[Rows]:
         from pyarrow import parquet
     except ImportError:
         raise StreamSFMError(
-            f"{source.name} is Parquet, which needs: pip install 'stream-sfm[parquet]'"
+            f"{source.name} is Parquet, which needs: pip install pyarrow"
         ) from None
     with ExitStack() as stack:
         file = source.file

@@ -83,5 +83,5 @@ def test_parquet_types_become_labels_and_times():
 
 def test_parquet_without_its_extra_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow", None)
-    with pytest.raises(StreamSFMError, match=r"stream-sfm\[parquet\]"):
+    with pytest.raises(StreamSFMError, match="pip install pyarrow"):
         read(b"PAR1\x15")
