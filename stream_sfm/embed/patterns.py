@@ -20,8 +20,8 @@ from stream_sfm.embed.symbols import Symbols
 NODE, BRANCH, SUBSTRING, SHAPE, PLACED = range(5)
 LONGEST_LITERAL = 12
 
-SUBSTRING_LENGTHS = (2, 3, 4)
-SHAPE_LENGTHS = (6, 8)
+SUBSTRING_LENGTHS = (2, 3, 5)
+SHAPE_LENGTH = 8
 SUBSTRING_REACH = 1 << 16  # substrings come from this many symbols at most, to bound the scratch
 PLACED_REACH = 64
 
@@ -61,9 +61,9 @@ def new_scratch(longest: int) -> Scratch:
 
 def room_needed(strings: int, symbols: int) -> int:
     """The most patterns that so many strings, of so many symbols in all, can have."""
-    lengths = len(SUBSTRING_LENGTHS + SHAPE_LENGTHS)
+    lengths = len(SUBSTRING_LENGTHS) + 1
     substrings = lengths * (min(symbols, strings * SUBSTRING_REACH) + strings)
-    return 2 * symbols + substrings + 2 * min(symbols, strings * PLACED_REACH)
+    return 2 * symbols + substrings + min(symbols, strings * PLACED_REACH)
 
 
 def new_patterns(strings: int, room: int) -> Patterns:
@@ -146,7 +146,7 @@ def _add_windows(
         last_symbols = folded[length - 1 :]
         for i in range(len(last_symbols)):
             states[i] = states[i] * GOLDEN + last_symbols[i]
-        if length in SUBSTRING_LENGTHS if kind == SUBSTRING else length in SHAPE_LENGTHS:
+        if length in SUBSTRING_LENGTHS if kind == SUBSTRING else length == SHAPE_LENGTH:
             for i in range(len(last_symbols)):
                 labels[i] = mix(states[i])
             distinct = count_labels(labels[: len(last_symbols)], tally)
@@ -160,12 +160,8 @@ def _add_windows(
 
 @inline
 def _add_placed(codes: Array, out: Patterns, at: int) -> int:
-    """One and two symbols together with their offset, for strings with a fixed layout."""
-    for i in range(min(len(codes), PLACED_REACH)):
-        state = (_PLACED_KEY + np.uint64(i)) * GOLDEN + codes[i]
-        _put(out, at, mix(state), 1, PLACED, (i, i + 1))
-        at += 1
-        if i + 1 < len(codes):
-            _put(out, at, mix(state * GOLDEN + codes[i + 1]), 1, PLACED, (i, i + 2))
-            at += 1
-    return at
+    """Pairs of symbols together with their offset, for strings with a fixed layout."""
+    for i in range(len(codes) - 1):
+        state = ((_PLACED_KEY + np.uint64(i)) * GOLDEN + codes[i]) * GOLDEN + codes[i + 1]
+        _put(out, at + i, mix(state), 1, PLACED, (i, i + 2))
+    return at + max(len(codes) - 1, 0)

@@ -18,7 +18,7 @@ from stream_sfm.intrinsics import prefetch
 FREQUENCY = 2  # the column with the number of learned records that held the label
 PAYLOAD = 3  # the first column that belongs to the heads
 MAX_FREQUENCY = 0xFFFFFFFF
-_AHEAD = 16  # how far a loop over the whole table prefetches
+_AHEAD = 32  # how many labels ahead a loop prefetches
 
 
 class Table(NamedTuple):
@@ -72,10 +72,11 @@ def _probe(table: Table, label: Word, exact: bool) -> Word:
 
 @kernel
 def find_slots(table: Table, labels: Array, slots: Array) -> None:
-    """In three passes, each of which prefetches for the next."""
-    for i in range(len(labels)):
+    """Buckets are prefetched for the probes, and rows for a second pass that checks the labels."""
+    for i in range(min(_AHEAD, len(labels))):
         prefetch(table.buckets, _home(table, labels[i]))
     for i in range(len(labels)):
+        prefetch(table.buckets, _home(table, labels[np.uint64(min(i + _AHEAD, len(labels) - 1))]))
         slots[i] = _probe(table, labels[i], False)
         prefetch(table.words, slots[i] * table.words.shape[1])
     for i in range(len(labels)):
@@ -105,7 +106,7 @@ def learn_patterns(
     table: Table, patterns: Patterns, first: int, codes: Array, slots: Array, unknown: Array
 ) -> None:
     """Count one record's patterns, from `first` on. Unknown ones get slots while there is room."""
-    count = 0
+    count, known = 0, table.size[0]
     for i in range(len(slots)):
         unknown[np.uint64(count)] = i
         count += slots[i] == 0
@@ -117,9 +118,11 @@ def learn_patterns(
         table.spelling_starts[slot + np.uint64(1)] = write_spelling(
             patterns, index, codes, table.spellings, table.spelling_starts[slot]
         )
-        _index(table, patterns.labels[index], slot)
+        prefetch(table.buckets, _home(table, patterns.labels[index]))
         slots[i] = slot
         table.size[0] += 1
+    for new in range(known, table.size[0]):
+        _index(table, table.keys[new, 0], new)
     for slot in slots:
         table.words[slot, FREQUENCY] += table.words[slot, FREQUENCY] < MAX_FREQUENCY
     table.words[0, FREQUENCY] = 0

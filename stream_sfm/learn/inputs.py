@@ -15,7 +15,7 @@ from stream_sfm.compiled import Array, inline, kernel, pinned
 from stream_sfm.embed.hashing import Word
 from stream_sfm.embed.patterns import (
     NODE,
-    SHAPE_LENGTHS,
+    SHAPE_LENGTH,
     SUBSTRING,
     Patterns,
     Scratch,
@@ -69,7 +69,7 @@ class Maker:
         self._patterns = new_patterns(strings, room_needed(strings, symbols))
         self._dense = np.empty((strings, len(settings.dense_heads), settings.dim), np.float32)
         self._recipe = _Recipe(
-            longest_substring=SHAPE_LENGTHS[-1] if {"nodes", "counts"} & set(heads) else 2,
+            longest_substring=SHAPE_LENGTH if {"nodes", "counts"} & set(heads) else 2,
             placed="position" in heads,
             sfm="sfm" in heads,
             seed=np.uint64(settings.seed),

@@ -1,6 +1,7 @@
 """The heads whose weights stand in the dictionary: nodes, position and counts.
 
-With few classes the loop over patterns is innermost, and with many the loop over classes.
+With many classes the loop over classes is innermost. With few it is the loop over patterns, for two
+classes at a time: there is always room for an even number.
 """
 
 import numpy as np
@@ -17,7 +18,8 @@ REPEAT_WEIGHT = np.float32(0.4)
 IDF_FLOOR = np.float32(0.33)
 COUNT_SCALE = np.float32(0.3)
 _MANY_CLASSES = 8
-_ONE = np.float32(1)
+_NEGLIGIBLE = 1e-5  # squared errors that would hardly move a weight
+_ONE, _NEXT = np.float32(1), np.uint64(1)
 
 
 @summing_kernel
@@ -36,14 +38,15 @@ def weigh_by_rarity(table: Table, slots: Array, counts: Array, records: float, o
         out[j] *= scale
 
 
-@summing_kernel
+@kernel
 def score_linear(rows: Array, slots: Array, inputs: Array, scores: Array) -> None:
     if len(scores) < _MANY_CLASSES:
-        for k in range(len(scores)):
-            column, total = np.uint64(WEIGHTS + k), np.float32(0)
+        for k in range(0, len(scores), 2):
+            column, first, second = np.uint64(WEIGHTS + k), np.float32(0), np.float32(0)
             for j in range(len(slots)):
-                total += inputs[j] * rows[slots[j], column]
-            scores[k] = total
+                first += inputs[j] * rows[slots[j], column]
+                second += inputs[j] * rows[slots[j], column + _NEXT]
+            scores[min(k + 1, len(scores) - 1)], scores[k] = second, first
     else:
         scores[:] = 0
         for j in range(len(slots)):
@@ -56,16 +59,21 @@ def score_linear(rows: Array, slots: Array, inputs: Array, scores: Array) -> Non
 def learn_linear(rows: Array, slots: Array, inputs: Array, errors: Array, steps: Array) -> None:
     """AdaGrad, with one sum of squared gradients for all the classes of a pattern."""
     error_squares = squared_length(errors)
+    if error_squares < _NEGLIGIBLE:
+        return
     for j in range(len(slots)):
         steps[j] = rows[slots[j], SQUARES] + inputs[j] * inputs[j] * error_squares
         rows[slots[j], SQUARES] = steps[j]
     for j in range(len(slots)):
         steps[j] = RATE * inputs[j] / np.sqrt(steps[j] + DAMPING)
     if len(errors) < _MANY_CLASSES:
-        for k in range(len(errors)):
-            column, error = np.uint64(WEIGHTS + k), errors[k]
+        for k in range(0, len(errors), 2):
+            column, first = np.uint64(WEIGHTS + k), errors[k]
+            second = errors[k + 1] if k + 1 < len(errors) else np.float32(0)
             for j in range(len(slots)):
-                rows[slots[j], column] -= steps[j] * error
+                slot, step = slots[j], steps[j]
+                rows[slot, column] -= step * first
+                rows[slot, column + _NEXT] -= step * second
     else:
         for j in range(len(slots)):
             weights, step = rows[slots[j], WEIGHTS:], steps[j]
@@ -79,13 +87,21 @@ def score_counts(
 ) -> None:
     """For each class, the sum over patterns of ln(1 + count x lift). Counts begin at `first`."""
     if len(scores) < _MANY_CLASSES:
-        for k in range(len(scores)):
-            column, lift, total = np.uint64(first + k), lifts[k], np.float32(0)
+        firsts, seconds = spare[: len(slots)], spare[len(slots) :]
+        for k in range(0, len(scores), 2):
+            column = np.uint64(first + k)
             for j in range(len(slots)):
-                spare[j] = rows[slots[j], column]
-            for j in range(len(slots)):
-                total += logarithm(_ONE + spare[j] * lift)
-            scores[k] = total
+                slot = slots[j]
+                firsts[j], seconds[j] = rows[slot, column], rows[slot, column + _NEXT]
+            for member in range(k, min(k + 2, len(scores))):
+                counts, lift, total = (
+                    firsts if member == k else seconds,
+                    lifts[member],
+                    np.float32(0),
+                )
+                for j in range(len(slots)):
+                    total += logarithm(_ONE + counts[j] * lift)
+                scores[member] = total
     else:
         scores[:] = 0
         for slot in slots:

@@ -137,7 +137,7 @@ def new_work(weights: Weights, patterns: int) -> Work:
     return Work(
         slots=np.empty(patterns, np.uint32),
         inputs=np.empty(patterns, np.float32),
-        spare=np.empty(max(patterns, width), np.float32),
+        spare=np.empty(2 * patterns, np.float32),
         centred=np.empty_like(weights.dense_moments[:, 0]),
         signals=np.zeros((signals, width), np.float32),
         errors=np.empty(width, np.float32),

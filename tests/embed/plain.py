@@ -125,12 +125,10 @@ def patterns(string):
     shape = folded.translate(str.maketrans("123456789", "0" * 9))
     return [
         Counter(label for label, _, _ in parse(string)),
-        windows(folded, SUBSTRING_KEY, (2, 3, 4)),
-        windows(shape, 0x3C6EF372FE94F82B, (6, 8)),
+        windows(folded, SUBSTRING_KEY, (2, 3, 5)),
+        windows(shape, 0x3C6EF372FE94F82B, (8,)),
         Counter(
-            _window_label(0xA54FF53A5F1D36F1 + i, string[i : i + n])
-            for i in range(min(len(string), 64))
-            for n in (1, 2)
-            if i + n <= len(string)
+            _window_label(0xA54FF53A5F1D36F1 + i, string[i : i + 2])
+            for i in range(min(len(string) - 1, 64))
         ),
     ]

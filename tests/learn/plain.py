@@ -80,7 +80,7 @@ class PlainModel:
         self.learn_dense(weight * self.errors(0, target))
         for signal, inputs in ((1, self.nodes), (5, self.placed)):
             errors = weight * self.errors(signal, target)
-            for label, x in inputs.items():
+            for label, x in inputs.items() if errors @ errors >= 1e-5 else ():
                 self.squares[label] += x * x * (errors @ errors)
                 self.weights[label] -= 0.6 * x * errors / math.sqrt(self.squares[label] + 0.01)
         for label in self.nodes:
