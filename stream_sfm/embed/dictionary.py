@@ -25,7 +25,7 @@ from stream_sfm.embed.table import (
 _BUCKETS_PER_SLOT = 3
 _SPELLING_PER_SLOT = 10
 _FEWEST_SLOTS, _MOST_SLOTS = 64, 1 << 28
-_GROWTH = 4
+_GROWTH, _LARGE = 4, 1 << 18
 # The share forgotten of each quarter of the slots, oldest first. A new label thus competes with
 # labels of its own age, and not with those that have had the whole stream to become frequent.
 _FORGET = (0.05, 0.15, 0.45, 0.65)
@@ -43,7 +43,8 @@ class Dictionary:
         self.payload = payload
         self.records = 0
         self.lock = threading.RLock()
-        self.table = _new_table(_FEWEST_SLOTS, payload)
+        self._rows = _zero_rows(_FEWEST_SLOTS, payload)
+        self.table = _new_table(self._rows)
 
     def __len__(self) -> int:
         return int(self.table.size[0]) - 1
@@ -125,12 +126,23 @@ class Dictionary:
 
     def _move_to(self, capacity: int) -> None:
         entries = self.entries()
-        self.table = _new_table(capacity, self.payload)
+        self.table = _new_table(self._rows_for(capacity))
         self._fill(entries)
+
+    def _rows_for(self, capacity: int) -> Array:
+        """A large table gets the addresses to grow into, which cost no memory until they are used.
+
+        Moving the rows would be slower than all else, as the system must clear the new pages.
+        """
+        if len(self._rows) < capacity:
+            spare = min(self.max_slots, capacity * _GROWTH**2) if capacity > _LARGE else 0
+            self._rows = _zero_rows(max(capacity, spare), self.payload)
+        return self._rows[:capacity]
 
     def _fill(self, entries: Entries) -> None:
         table, (size, width) = self.table, entries.keys.shape
-        table.keys[:size, :width] = entries.keys
+        if not np.may_share_memory(table.keys, entries.keys):
+            table.keys[:size, :width] = entries.keys
         table.spelling_starts[: size + 1] = entries.spelling_starts
         table.spellings[: len(entries.spellings)] = entries.spellings
         table.size[0] = size
@@ -139,7 +151,8 @@ class Dictionary:
     def restore(self, entries: Entries) -> None:
         """Take over checked `entries`, which must fit the budget."""
         slots = max(len(entries.keys), len(entries.spellings) // _SPELLING_PER_SLOT + 1)
-        self.table = _new_table(self._capacity_for(slots), self.payload)
+        self._rows = _zero_rows(0, self.payload)
+        self.table = _new_table(self._rows_for(self._capacity_for(slots)))
         self._fill(entries)
 
     def fits(self, entries: Entries) -> bool:
@@ -196,11 +209,15 @@ def _row_words(payload: int) -> int:
     return (PAYLOAD + payload + 1) // 2 * 2
 
 
-def _new_table(capacity: int, payload: int) -> Table:
+def _zero_rows(count: int, payload: int) -> Array:
+    """Starting on a cache line."""
     width = _row_words(payload) // 2
-    # Rows start on a cache line.
-    spare = np.zeros(capacity * width + 8, np.uint64)
-    keys = spare[-spare.ctypes.data % 64 // 8 :][: capacity * width].reshape(capacity, width)
+    spare = np.zeros(count * width + 8, np.uint64)
+    return spare[-spare.ctypes.data % 64 // 8 :][: count * width].reshape(count, width)
+
+
+def _new_table(keys: Array) -> Table:
+    capacity = len(keys)
     return Table(
         keys=keys,
         words=keys.view(np.uint32),

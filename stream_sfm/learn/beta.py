@@ -1,5 +1,6 @@
 """The automatic choice of SFM's kernel width, from the first records learned."""
 
+import functools
 import math
 from collections.abc import Sequence
 from itertools import pairwise
@@ -14,6 +15,11 @@ _TIMES_THE_SIZE = 4.0
 _HEIGHT = 2
 
 
+@functools.lru_cache(maxsize=16)
+def _beta_for(mean_size: float) -> float:
+    return 2.0 ** round(math.log2(_TIMES_THE_SIZE * max(mean_size, 4.0)))
+
+
 class BetaEstimate(NamedTuple):
     records: int = 0
     size: float = 0.0  # of their vectors together
@@ -25,8 +31,7 @@ class BetaEstimate(NamedTuple):
     @property
     def beta(self) -> float:
         """A power of two: it then seldom moves, and models of like data tend to agree on it."""
-        mean = self.size / self.records if self.records else 64.0
-        return 2.0 ** round(math.log2(_TIMES_THE_SIZE * max(mean, 4.0)))
+        return _beta_for(self.size / self.records if self.records else 64.0)
 
     def after_each(self, strings: Sequence[str]) -> list["BetaEstimate"]:
         """The estimates as the strings are taken in, until beta is fixed."""

@@ -13,7 +13,7 @@ MAX_WEIGHT = 1e9
 
 def checked_text(text: object, max_length: int) -> str:
     """White space around a text is dropped: files and producers add it by accident."""
-    string = as_string(text)
+    string = text if type(text) is str else as_string(text)
     if len(string) > max_length:
         raise RecordError(
             f"the text has {len(string):,} symbols, more than max_length ({max_length:,})"

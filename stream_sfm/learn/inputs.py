@@ -7,6 +7,7 @@ import math
 from collections import deque
 from collections.abc import Generator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -145,20 +146,22 @@ def batches(
     """
     pieces = _pieces(strings, max(1, _BATCH_FEATURES // settings.dim))
     workers = min(threads - 1, len(pieces) - 1, _MOST_WORKERS)
-    ahead = workers + 2 if workers > 0 else 1
+    ahead = workers + 3 if workers > 0 else 1
     makers += [Maker(settings) for _ in range(ahead - len(makers))]
     if workers < 1:
         for piece in pieces:
             yield makers[0].make(piece, beta)
         return
+    jobs = [partial(makers[i % ahead].make, piece, beta) for i, piece in enumerate(pieces)]
     with ThreadPoolExecutor(workers) as executor:
-        pending: deque[Future[Batch]] = deque()
-        for index, piece in enumerate(pieces):
-            if len(pending) == ahead:
-                yield pending.popleft().result()
-            pending.append(executor.submit(makers[index % ahead].make, piece, beta))
-        while pending:
+        pending = deque(map(executor.submit, jobs[:ahead]))
+        for index in range(len(jobs)):
+            # Rather than wait for the next batch, make the last one that is queued.
+            if len(pending) > 2 and not pending[0].done() and pending[-1].cancel():
+                pending[-1] = Future()
+                pending[-1].set_result(jobs[index + len(pending) - 1]())
             yield pending.popleft().result()
+            pending.extend(map(executor.submit, jobs[index + ahead : index + ahead + 1]))
 
 
 def _pieces(strings: Sequence[str], most: int) -> list[Sequence[str]]:

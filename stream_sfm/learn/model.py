@@ -279,7 +279,7 @@ class Model:
 
     def warm_up(self) -> None:
         """Compile or load the kernels now, on another model, and not at the first record."""
-        Model(self.settings).run(["a b", "b a"], [0, 1])
+        Model(self.settings).run(["a", "b"], [0, 1])
 
     def copy(self) -> "Model":
         twin = Model(self.settings)
