@@ -22,7 +22,7 @@ from benchmarks.tables import print_table, run_sections
 from stream_sfm import StringClassifier
 from stream_sfm.synthetic import log_stream
 
-_ROUNDS = 3
+_ROUNDS = 5
 
 
 def seconds(action: Callable[[], object]) -> float:

@@ -151,14 +151,18 @@ class Model:
         string, label = checked_text(text, self.settings.max_length), checked_label(label)
         weight = checked_weight(weight)
         with self.lock:
-            if label not in self._numbers or not weight or self._beta_can_move:
+            target, last = self._numbers.get(label), self._scored
+            if target is None or not weight:
                 self.run([string], [label], [weight])
                 return
-            scored = self._scored is not None and self._scored[0] == string
-            batch = self.score(string) if scored else self._make_one(string)
-            self._scored = None
-            self._single.targets[0], self._single.weights[0] = self._numbers[label], weight
-            self._run_batch(batch, self._single, 0, self.classes, scored)
+            self._scored, job = None, self._single
+            job.targets[0], job.weights[0] = target, weight
+            if last is not None and last[0] == string:
+                self._run_batch(last[1], job, 0, self.classes, True)
+            else:
+                self._run_batch(self._make_one(string), job, 0, self.classes)
+            if self._beta_can_move:
+                (self.estimate,) = self.estimate.after_each([string])
 
     def _make_one(self, string: str) -> Batch:
         if not self._makers:
