@@ -11,7 +11,7 @@ demo-kafka: $(VENV)/.has-base
 	PATH="$(abspath $(BIN)):$$PATH" deploy/demo-kafka
 
 test: $(VENV)/.has-dev
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadgroup
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .

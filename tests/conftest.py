@@ -16,6 +16,14 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """The broker's tests share one process and one broker, and the others run beside them."""
+    for item in items:
+        if item.path.parent.name == "kafka":
+            item.add_marker(pytest.mark.xdist_group("kafka"))
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of public data."""

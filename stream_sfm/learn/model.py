@@ -28,6 +28,7 @@ from stream_sfm.learn.step import UNLABELLED, Job, Learner, run_records
 
 _log = logging.getLogger(__name__)
 _ROWS_AT_ONCE = 1 << 12
+_MOST_SCRATCH_KEPT = 1 << 20  # patterns; one very long string must not hold on to memory
 
 
 class Scores(NamedTuple):
@@ -173,6 +174,8 @@ class Model:
         self, batch: Batch, job: Job, base: int, classes: list[Label], scored: bool = False
     ) -> int:
         """The compiled loop comes back for whatever needs memory. Returns the number of rows."""
+        if not scored and len(self.learner.work.slots) > _MOST_SCRATCH_KEPT:
+            self.refresh()
         row, reason = run_records(self.learner, batch, job, base, 0, scored)
         while reason != step.DONE:
             patterns = len(self.learner.work.slots)
@@ -230,9 +233,8 @@ class Model:
         stretches, estimate = [], self.estimate
         if self._beta_can_move:
             rows = np.flatnonzero(targets != UNLABELLED)[:SAMPLE].tolist()
-            for row, after in zip(
-                rows, estimate.after_each([strings[r] for r in rows]), strict=False
-            ):
+            later = estimate.after_each([strings[row] for row in rows])
+            for row, after in zip(rows, later, strict=False):
                 if after.beta != estimate.beta:
                     stretches.append((row + 1, after))
                 estimate = after
