@@ -25,7 +25,7 @@ from stream_sfm.embed.table import (
 _BUCKETS_PER_SLOT = 3
 _SPELLING_PER_SLOT = 10
 _FEWEST_SLOTS, _MOST_SLOTS = 64, 1 << 28
-_GROWTH, _LARGE = 4, 1 << 18
+_GROWTH, _LARGE = 4, 1 << 20
 # The share forgotten of each quarter of the slots, oldest first. A new label thus competes with
 # labels of its own age, and not with those that have had the whole stream to become frequent.
 _FORGET = (0.05, 0.15, 0.45, 0.65)
@@ -135,7 +135,7 @@ class Dictionary:
         Moving the rows would be slower than all else, as the system must clear the new pages.
         """
         if len(self._rows) < capacity:
-            spare = min(self.max_slots, capacity * _GROWTH**2) if capacity > _LARGE else 0
+            spare = min(self.max_slots, capacity * _GROWTH) if capacity > _LARGE else 0
             self._rows = _zero_rows(max(capacity, spare), self.payload)
         return self._rows[:capacity]
 
