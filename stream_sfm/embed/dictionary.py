@@ -26,6 +26,7 @@ _BUCKETS_PER_SLOT = 3
 _SPELLING_PER_SLOT = 10
 _FEWEST_SLOTS, _MOST_SLOTS = 64, 1 << 28
 _GROWTH, _LARGE = 4, 1 << 20
+_CACHE_LINE, _HUGE_PAGE = 64, 1 << 21
 # The share forgotten of each quarter of the slots, oldest first. A new label thus competes with
 # labels of its own age, and not with those that have had the whole stream to become frequent.
 _FORGET = (0.05, 0.15, 0.45, 0.65)
@@ -209,11 +210,19 @@ def _row_words(payload: int) -> int:
     return (PAYLOAD + payload + 1) // 2 * 2
 
 
+def _aligned_zeros(size: int) -> Array:
+    """Bytes that start on a cache line or, if they are many, on a huge page.
+
+    numpy asks for huge pages from 4 MB up. They make random access and first use cheaper.
+    """
+    alignment = _HUGE_PAGE if 4 * size > _HUGE_PAGE else _CACHE_LINE
+    spare = np.zeros(size + 2 * alignment, np.uint8)
+    return spare[-spare.ctypes.data % alignment :][:size]
+
+
 def _zero_rows(count: int, payload: int) -> Array:
-    """Starting on a cache line."""
-    width = _row_words(payload) // 2
-    spare = np.zeros(count * width + 8, np.uint64)
-    return spare[-spare.ctypes.data % 64 // 8 :][: count * width].reshape(count, width)
+    words = _row_words(payload)
+    return _aligned_zeros(4 * count * words).view(np.uint64).reshape(count, words // 2)
 
 
 def _new_table(keys: Array) -> Table:
@@ -222,8 +231,8 @@ def _new_table(keys: Array) -> Table:
         keys=keys,
         words=keys.view(np.uint32),
         values=keys.view(np.float32),
-        buckets=np.zeros(capacity * _BUCKETS_PER_SLOT, np.uint32),
-        spellings=np.zeros(capacity * _SPELLING_PER_SLOT, np.uint8),
+        buckets=_aligned_zeros(4 * capacity * _BUCKETS_PER_SLOT).view(np.uint32),
+        spellings=_aligned_zeros(capacity * _SPELLING_PER_SLOT),
         spelling_starts=np.zeros(capacity + 1, np.uint32),
         size=np.ones(1, np.int64),
         slot_mask=(1 << capacity.bit_length()) - 1,

@@ -6,6 +6,7 @@ row, which copes with blank and broken rows and with quotes that are only text.
 
 import re
 from collections.abc import Callable, Iterator
+from functools import cached_property
 from itertools import accumulate, compress, repeat
 from typing import NamedTuple
 
@@ -21,6 +22,13 @@ class Row(NamedTuple):
     cells: list[str]
 
 
+class _Patterns(NamedTuple):
+    cell: re.Pattern[str]
+    plain: re.Pattern[str]
+    inner_quote: re.Pattern[str]
+    whole_quoted: re.Pattern[str]
+
+
 class Splitter:
     """`quoting` says whether a cell may be in quotes; None leaves that to the first quotes."""
 
@@ -29,11 +37,17 @@ class Splitter:
         self.is_row: Callable[[str], bool] = lambda line: False
         self.first_stray_quote: int | None = None
         self._quoting = quoting
-        mark = re.escape(separator)
-        self._cell = re.compile(rf' *+"((?:[^"]++|"")*+)(" *(?=[{mark}\n])|\Z)|[^{mark}\n]*+')
-        self._inner_quote = re.compile(rf'"(?:[^"{mark}\n]|(?<=[^"{mark}\n]"))')
-        self._plain = re.compile(rf"[^{mark}\n]*")
-        self._whole_quoted = re.compile(rf'(?<![^{mark}\n])"((?:[^"]++|"")*+)"(?=[{mark}\n])')
+
+    @cached_property
+    def _patterns(self) -> _Patterns:
+        ends = re.escape(self.separator) + r"\n"
+        return _Patterns(
+            cell=re.compile(rf' *+"((?:[^"]++|"")*+)(" *(?=[{ends}])|\Z)|[^{ends}]*+'),
+            plain=re.compile(rf"[^{ends}]*"),
+            # These two begin with the quote itself, which lets the search skip ahead.
+            inner_quote=re.compile(rf'"(?:[^"{ends}]|(?<=[^"{ends}]"))'),
+            whole_quoted=re.compile(rf'"(?<![^{ends}]")((?:[^"]++|"")*+)"(?=[{ends}])'),
+        )
 
     def flat_cells(self, text: str, width: int) -> list[str] | None:
         """All cells, with a mark after each row's, if there are only full and well-quoted rows."""
@@ -65,7 +79,7 @@ class Splitter:
         """The cells and the number of rows. On long cells this is twice as quick as `csv`."""
         parts = text.split('"')
         outside = '"'.join(parts[::2])  # a quote here stands for a stretch within quotes
-        if len(parts) % 2 == 0 or self._inner_quote.search(outside):
+        if len(parts) % 2 == 0 or self._patterns.inner_quote.search(outside):
             return None
         count = outside.count("\n")
         if count != text.count("\n"):
@@ -103,7 +117,7 @@ class Splitter:
         """The text with whatever was drawn from `more`, the row's end in it, and its cells."""
         cells, position = [], start
         while True:
-            cell = self._cell.match(text, position)
+            cell = self._patterns.cell.match(text, position)
             assert cell is not None
             quoted, closing = cell.groups()
             if quoted is None:
@@ -114,7 +128,7 @@ class Splitter:
                 text += extra
                 continue
             else:
-                cell = self._plain.match(text, position)
+                cell = self._patterns.plain.match(text, position)
                 assert cell is not None
                 value, quoted = cell[0], None
             if quoted is None and value.startswith('"'):
@@ -147,7 +161,7 @@ class Splitter:
             return False
         if self._quoting is not None:
             return self._quoting
-        parts = self._whole_quoted.split(text)
+        parts = self._patterns.whole_quoted.split(text)
         quoted = parts[1::2]
         bare = sum('"' in line for part in parts[::2] for line in part.split("\n"))
         needed = sum('""' in cell or ("\n" in cell) != (self.separator in cell) for cell in quoted)
