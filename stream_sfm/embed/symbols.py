@@ -28,12 +28,17 @@ def as_string(text: object) -> str:
 
 
 def code_points(string: str) -> Array:
-    return np.frombuffer(string.encode("utf-32-le", "surrogatepass"), np.uint32)
+    # Only the codec with a byte-order mark is found without a look-up.
+    return np.frombuffer(string.encode("utf-32", "surrogatepass"), np.uint32, -1, 4)
 
 
 def to_symbols(strings: Sequence[str]) -> Symbols:
     if len(strings) == 1:  # a few microseconds sooner
         return Symbols(code_points(strings[0]), np.array((0, len(strings[0])), np.int64))
+    return Symbols(code_points("".join(strings)), offsets_of(strings))
+
+
+def offsets_of(strings: Sequence[str]) -> Array:
     offsets = np.zeros(len(strings) + 1, np.int64)
-    np.cumsum(np.fromiter(map(len, strings), np.int64, len(strings)), out=offsets[1:])
-    return Symbols(code_points("".join(strings)), offsets)
+    np.fromiter(map(len, strings), np.int64, len(strings)).cumsum(out=offsets[1:])
+    return offsets

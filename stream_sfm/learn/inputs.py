@@ -25,7 +25,7 @@ from stream_sfm.embed.patterns import (
     new_scratch,
     room_needed,
 )
-from stream_sfm.embed.symbols import Symbols, to_symbols
+from stream_sfm.embed.symbols import Symbols, code_points, offsets_of
 from stream_sfm.learn.settings import Settings
 from stream_sfm.maps.elementary import logarithm
 from stream_sfm.maps.fourier import to_waves
@@ -61,6 +61,7 @@ class Maker:
     def __init__(self, settings: Settings, strings: int = 1, symbols: int = 256) -> None:
         self.settings = settings
         self._others = [pair for pair in enumerate(settings.dense_heads) if pair[1] != "sfm"]
+        self._offsets_of_one = np.zeros(2, np.int64)
         self._allocate(strings, symbols)
 
     def _allocate(self, strings: int, symbols: int) -> None:
@@ -80,11 +81,16 @@ class Maker:
             labels=np.empty(3 * symbols + 2, np.uint64),
         )
 
-    def make(self, strings: Sequence[str], beta: float) -> Batch:
-        symbols = to_symbols(strings)
+    def make_one(self, string: str, beta: float) -> Batch:
+        self._offsets_of_one[1] = len(string)
+        return self.make((string,), self._offsets_of_one, beta)
+
+    def make(self, strings: Sequence[str], offsets: Array, beta: float) -> Batch:
+        symbols = Symbols(code_points("".join(strings)), offsets)
         if len(strings) > self.strings or len(symbols.codes) > self.symbols:
             if len(symbols.codes) > 4 * _BATCH_SYMBOLS:  # too much memory to hold on to
-                return Maker(self.settings, len(strings), len(symbols.codes)).make(strings, beta)
+                large = Maker(self.settings, len(strings), len(symbols.codes))
+                return large.make(strings, offsets, beta)
             self._allocate(
                 max(self.strings, 1 << (len(strings) - 1).bit_length()),
                 max(self.symbols, 1 << (len(symbols.codes) - 1).bit_length()),
@@ -150,9 +156,9 @@ def batches(
     makers += [Maker(settings) for _ in range(ahead - len(makers))]
     if workers < 1:
         for piece in pieces:
-            yield makers[0].make(piece, beta)
+            yield makers[0].make(*piece, beta)
         return
-    jobs = [partial(makers[i % ahead].make, piece, beta) for i, piece in enumerate(pieces)]
+    jobs = [partial(makers[i % ahead].make, *piece, beta) for i, piece in enumerate(pieces)]
     with ThreadPoolExecutor(workers) as executor:
         pending = deque(map(executor.submit, jobs[:ahead]))
         for index in range(len(jobs)):
@@ -164,14 +170,12 @@ def batches(
             pending.extend(map(executor.submit, jobs[index + ahead : index + ahead + 1]))
 
 
-def _pieces(strings: Sequence[str], most: int) -> list[Sequence[str]]:
-    if len(strings) == 1:
-        return [strings]
-    ends = np.cumsum(np.fromiter(map(len, strings), np.int64, len(strings)))
-    pieces, start = [], 0
+def _pieces(strings: Sequence[str], most: int) -> list[tuple[Sequence[str], Array]]:
+    """Each batch's strings and their offsets."""
+    offsets, pieces, start = offsets_of(strings), [], 0
     while start < len(strings):
-        fitting = ends.searchsorted((ends[start - 1] if start else 0) + _BATCH_SYMBOLS, "right")
+        fitting = offsets[1:].searchsorted(offsets[start] + _BATCH_SYMBOLS, "right")
         end = min(max(int(fitting), start + 1), start + most)
-        pieces.append(strings[start:end])
+        pieces.append((strings[start:end], offsets[start : end + 1] - offsets[start]))
         start = end
     return pieces

@@ -168,7 +168,7 @@ class Model:
     def _make_one(self, string: str) -> Batch:
         if not self._makers:
             self._makers.append(Maker(self.settings))
-        return self._makers[0].make([string], self.current_beta)
+        return self._makers[0].make_one(string, self.current_beta)
 
     def _run_batch(
         self, batch: Batch, job: Job, base: int, classes: list[Label], scored: bool = False
@@ -285,7 +285,7 @@ class Model:
 
     def warm_up(self) -> None:
         """Compile or load the kernels now, on another model, and not at the first record."""
-        Model(self.settings).run(["a", "b"], [0, 1])
+        Model(self.settings).run(["a", "b" * 200], [0, 1])  # long enough to grow the dictionary
 
     def copy(self) -> "Model":
         twin = Model(self.settings)
