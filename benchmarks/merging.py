@@ -11,7 +11,15 @@ from benchmarks.accuracy import numbered_stream, predictions
 from benchmarks.tables import print_table, run_sections
 from stream_sfm.kafka.pace import lessons_between_exchanges
 from stream_sfm.learn.beta import SAMPLE
-from stream_sfm.learn.merging import Rule, absorb, averaged, bolder, difference, merge_models
+from stream_sfm.learn.merging import (
+    Factors,
+    Rule,
+    absorb,
+    averaged,
+    bolder,
+    difference,
+    merge_models,
+)
 from stream_sfm.learn.model import Model
 from stream_sfm.learn.settings import Settings
 
@@ -87,12 +95,16 @@ def compare(title: str, ways: dict[str, Callable[[str], Model]]) -> None:
     print_table([title, *STREAMS], rows)
 
 
+def fixed(keep: float) -> Rule:
+    return lambda share, _: Factors(0 * share + keep, 0 * share)
+
+
 def rules() -> None:
     compare(
         "four workers",
         {
-            "averaging changes": lambda name: sharing(name, rule=lambda clash: clash.own / 4),
-            "summing changes": lambda name: sharing(name, rule=lambda clash: clash.own),
+            "averaging changes": lambda name: sharing(name, rule=fixed(1 / 4)),
+            "summing changes": lambda name: sharing(name, rule=fixed(1)),
             "weighting by evidence": lambda name: sharing(name, rule=averaged),
             "the same, bolder with many classes (the default)": sharing,
             "the default, in lock step": lambda name: sharing(name, lock_step=True),

@@ -5,7 +5,7 @@ from typing import Any
 import msgpack
 
 
-def unpack(data: bytes | bytearray, unicode_errors: str = "strict") -> Any:
+def unpack(data: bytes | memoryview, unicode_errors: str = "strict") -> Any:
     """One value. Whatever is wrong with the data, the error is a ValueError."""
     try:
         # msgpack allocates a list on reading its length, so nested false lengths could claim

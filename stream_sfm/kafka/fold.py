@@ -1,9 +1,9 @@
 """Folds the entries of a model topic into the shared model. It does no I/O."""
 
-import io
 import logging
 from dataclasses import dataclass
 
+from stream_sfm.chunks import Chunks
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.kafka.pieces import Entry, Kind
 from stream_sfm.kafka.shared_model import SharedModel, Update, read_update
@@ -71,7 +71,7 @@ class Fold:
             self.cursor.snapshot_offset, self.cursor.backlog = entry.resume, 0
 
     def _decode(self, entry: Entry) -> Update:
-        return read_update(io.BytesIO(b"".join(entry.chunks)), self._name(entry))
+        return read_update(Chunks(entry.chunks), self._name(entry))
 
     def _name(self, entry: Entry) -> str:
         return f"the entry at offset {entry.offset} of {self.topic}"

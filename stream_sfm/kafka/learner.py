@@ -29,9 +29,9 @@ from stream_sfm.kafka.recovery import join_shared_model
 from stream_sfm.kafka.role import Answers, Role, predictions
 from stream_sfm.kafka.shared_model import Offsets, Progress, SharedModel, Update, restore_waiting
 from stream_sfm.kafka.state_folder import StateFolder
-from stream_sfm.learn import model_file
 from stream_sfm.learn.merging import changes
 from stream_sfm.learn.model import Model
+from stream_sfm.learn.model_file import Contents
 
 logger = logging.getLogger(__name__)
 
@@ -202,13 +202,13 @@ class Learner(Role):
 
     def _publish_in_background(self, update: Update | None, began: float) -> None:
         """With no one else's learning to take in, the loop need only wait for a frozen model."""
-        frozen = b""
+        frozen = None
         if update and isinstance(update.learned, Model):
-            frozen = model_file.to_bytes(update.learned)  # several times as quick as a copy
+            frozen = Contents.frozen(update.learned)
 
         def work() -> None:
             if update and frozen:
-                update.learned = model_file.from_bytes(frozen)
+                update.learned = frozen.to_model()
             self._publish(update, began)
             self._tidy()
 

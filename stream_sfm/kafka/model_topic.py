@@ -1,6 +1,5 @@
 """Reading and writing the topic through which a group shares its model."""
 
-import io
 import logging
 import time
 import uuid
@@ -9,6 +8,7 @@ from contextlib import ExitStack
 
 from kafka import KafkaAdminClient, TopicPartition, errors
 
+from stream_sfm.chunks import Chunks
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.kafka import client, pieces, topics
 from stream_sfm.kafka.connection import Connection
@@ -138,10 +138,10 @@ class ModelWriter(ModelReader):
             self._cut_before(cursor.snapshot_offset)
 
     def _send(self, update: Update, kind: Kind) -> bytes:
-        entry_id, buffer, deliveries = uuid.uuid4().bytes, io.BytesIO(), []
+        entry_id, buffer, deliveries = uuid.uuid4().bytes, Chunks(), []
         write_update(update, buffer)
         resume = self.fold.cursor.offset
-        for piece in pieces.cut(kind, entry_id, buffer.getbuffer(), self._piece_bytes, resume):
+        for piece in pieces.cut(kind, entry_id, buffer, self._piece_bytes, resume):
             deliveries.append(self._producer.send(self.fold.topic, piece, partition=0))
             self.sent_bytes += len(piece)
             if len(deliveries) == _PIECES_IN_FLIGHT:  # the client's own queue has no bound

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from enum import IntEnum
 
+from stream_sfm.chunks import Chunks
 from stream_sfm.errors import ModelFileError
 
 logger = logging.getLogger(__name__)
@@ -37,14 +38,12 @@ class Entry:
         return sum(map(len, self.chunks))
 
 
-def cut(
-    kind: Kind, entry_id: bytes, data: bytes | memoryview, size: int, resume: int = 0
-) -> Iterator[bytes]:
+def cut(kind: Kind, entry_id: bytes, data: Chunks, size: int, resume: int = 0) -> Iterator[bytes]:
     """The pieces of an entry, each with at most `size` bytes of `data`."""
-    starts, view = range(0, len(data), size), memoryview(data)
-    for index, start in enumerate(starts):
-        header = _HEADER.pack(_MAGIC, _VERSION, kind, entry_id, index, len(starts), resume)
-        chunk = view[start : start + size]
+    count = -(-data.size // size)
+    for index in range(count):
+        header = _HEADER.pack(_MAGIC, _VERSION, kind, entry_id, index, count, resume)
+        chunk = data.read(size)
         yield b"".join([header, chunk, _CHECKSUM.pack(zlib.crc32(chunk, zlib.crc32(header)))])
 
 

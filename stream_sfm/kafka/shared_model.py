@@ -5,14 +5,14 @@ however often, no record is then learned twice and none is skipped.
 """
 
 from dataclasses import astuple, dataclass
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 
 from stream_sfm.engine.join import LabelJoin
 from stream_sfm.errors import ModelFileError
 from stream_sfm.learn import model_file
-from stream_sfm.learn.container import read_container, write_container
+from stream_sfm.learn.container import Readable, Writable, read_container, write_container
 from stream_sfm.learn.merging import apply_changes
 from stream_sfm.learn.model import Model
 from stream_sfm.packing import unpack
@@ -46,7 +46,7 @@ class Update:
     source: Source
     starts: dict[int, Offsets]
     ends: dict[int, Progress]
-    learned: Model | bytes  # a whole model, or changes to one; no bytes if nothing was learned
+    learned: Model | bytes | memoryview  # a whole model, or changes to one, which may be empty
     base: int = 0  # `records_learned` of the model that a whole model replaces
 
 
@@ -94,7 +94,7 @@ def restore_waiting(join: LabelJoin, partition: int, progress: Progress, name: s
         raise ModelFileError(f"{name}: cannot restore what waits for labels ({error})") from None
 
 
-def write_update(update: Update, file: BinaryIO) -> None:
+def write_update(update: Update, file: Writable) -> None:
     header = {
         "source": astuple(update.source),
         "partitions": [[p, update.starts.get(p, {}), e.offsets] for p, e in update.ends.items()],
@@ -110,7 +110,7 @@ def write_update(update: Update, file: BinaryIO) -> None:
         write_container(file, _MAGIC, header, arrays)
 
 
-def read_update(file: BinaryIO, name: str) -> Update:
+def read_update(file: Readable, name: str) -> Update:
     header, arrays = read_container(file, _MAGIC, name)
     try:
         update = Update(Source(*(exactly(str, part) for part in header["source"])), {}, {}, b"")
@@ -121,7 +121,7 @@ def read_update(file: BinaryIO, name: str) -> Update:
                 _offsets(end), arrays[f"waiting{partition}"].tobytes()
             )
         whole = exactly(bool, header["whole"])
-        update.learned = b"" if whole else arrays["changes"].tobytes()
+        update.learned = b"" if whole else arrays["changes"].reshape(-1).view(np.uint8).data
     except (LookupError, TypeError, ValueError) as error:
         raise ModelFileError(f"{name}: damaged offsets ({error!r})") from None
     if whole:

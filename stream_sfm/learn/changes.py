@@ -5,6 +5,7 @@ import io
 
 import numpy as np
 
+from stream_sfm.chunks import Chunks
 from stream_sfm.compiled import Array
 from stream_sfm.embed.table import FREQUENCY, Entries, pick_entries
 from stream_sfm.errors import ModelFileError
@@ -33,8 +34,8 @@ class Changes:
         return buffer.getvalue()
 
     @classmethod
-    def from_bytes(cls, data: bytes, name: str) -> "Changes":
-        header, arrays = read_container(io.BytesIO(data), MAGIC, name)
+    def from_bytes(cls, data: bytes | memoryview, name: str) -> "Changes":
+        header, arrays = read_container(Chunks([data]), MAGIC, name)
         contents = check_contents(header, arrays, name)
         heads, width, dim = contents.weights.dense.shape
         columns = (1 + state.payload_for(contents.settings, width)) // 2
@@ -43,7 +44,8 @@ class Changes:
             "base_rows": (len(contents.entries.keys), columns),
         }
         for part, shape in shapes.items():
-            if part not in arrays or arrays[part].shape != shape or not within(arrays[part]):
+            array = arrays.get(part, np.empty(0))
+            if array.shape != shape or array.dtype != np.float32 or not within(array):
                 raise ModelFileError(f"{name}: corrupt (invalid contents: {part})")
         return cls(contents, *(arrays[part] for part in shapes))
 

@@ -3,6 +3,7 @@
 docs/formats.md gives the layout byte by byte.
 """
 
+import io
 import math
 import struct
 import zlib
@@ -20,11 +21,14 @@ VERSION = 1
 _PREFIX = struct.Struct("<8sIQ")  # magic, version, length of the header
 _CHECKSUM = struct.Struct("<I")
 _DTYPES = ("|u1", "<u2", "<u4", "<u8", "<i4", "<i8", "<f4", "<f8")
-_PIECE = 1 << 24
+_PIECE = 1 << 19  # still in the processor's cache when its checksum is taken
+
+Readable = io.RawIOBase | io.BufferedIOBase
+Writable = io.RawIOBase | IO[bytes]
 
 
 def write_container(
-    file: IO[bytes], magic: bytes, header: Mapping[str, Any], arrays: Mapping[str, Array]
+    file: Writable, magic: bytes, header: Mapping[str, Any], arrays: Mapping[str, Array]
 ) -> None:
     arrays = {
         name: np.ascontiguousarray(array, array.dtype.newbyteorder("<"))
@@ -41,10 +45,10 @@ def write_container(
 
 
 def read_container(
-    file: IO[bytes], magic: bytes, name: str
+    file: Readable, magic: bytes, name: str
 ) -> tuple[dict[str, Any], dict[str, Array]]:
     """Read one container and no further. `name` is the place that errors name."""
-    start = file.read(len(magic))
+    start = file.read(len(magic)) or b""
     if start != magic:
         cause = "truncated" if magic.startswith(start) else "not the stream-sfm data expected here"
         raise ModelFileError(f"{name}: {cause if start else 'empty'}")
@@ -69,22 +73,28 @@ def read_container(
 
 
 class _Reader:
-    def __init__(self, file: IO[bytes], name: str, checksum: int) -> None:
+    def __init__(self, file: Readable, name: str, checksum: int) -> None:
         self.file, self.name, self.checksum = file, name, checksum
 
-    def take(self, length: int) -> bytearray:
-        """In pieces, so that a false length cannot claim more memory than the data has."""
-        data = bytearray()
-        while len(data) < length:
-            piece = self.file.read(min(length - len(data), _PIECE))
-            if not piece:
+    def take(self, length: int) -> memoryview:
+        """Memory is used only as it is filled, so a false length claims no more than the data."""
+        try:
+            data = np.empty(length, np.uint8).data
+        except (MemoryError, ValueError):
+            raise ModelFileError(
+                f"{self.name}: corrupt, or too large for the memory here ({length:,} bytes)"
+            ) from None
+        filled = 0
+        while filled < length:
+            count = self.file.readinto(data[filled : filled + _PIECE])
+            if not count:
                 raise ModelFileError(f"{self.name}: truncated or corrupt (it ends too early)")
-            self.checksum = zlib.crc32(piece, self.checksum)
-            data += piece
+            self.checksum = zlib.crc32(data[filled : filled + count], self.checksum)
+            filled += count
         return data
 
 
-def _parse_header(packed: bytearray, name: str) -> tuple[dict[str, Any], list[Any]]:
+def _parse_header(packed: memoryview, name: str) -> tuple[dict[str, Any], list[Any]]:
     try:
         content = unpack(packed, "surrogatepass")
     except ValueError:

@@ -13,41 +13,40 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_sfm.compiled import Array
+from stream_sfm.compiled import Array, kernel
 from stream_sfm.embed.table import FREQUENCY, MAX_FREQUENCY, Entries
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.learn.changes import Changes, difference
 from stream_sfm.learn.checks import too_many_classes
 from stream_sfm.learn.model import Model
 from stream_sfm.learn.model_file import Contents
-from stream_sfm.learn.state import BIAS, DENSE_RECORDS, MASS, RECORDS, SQUARES, WEIGHTS
+from stream_sfm.learn.state import ABSENT, BIAS, DENSE_RECORDS, MASS, RECORDS, SQUARES, WEIGHTS
 
 # A shared blend must follow the heads as they are now, so a change counts for at least this.
 _LEAST_BLEND_SHARE = 0.25
 
 
-class Clash(NamedTuple):
-    """Two changes to the same weights since a common base."""
+class Factors(NamedTuple):
+    """The shared weights gain `keep` x a change - `undo` x what others changed since its base."""
 
-    own: Array
-    others: Array  # already in the shared model
-    share: Array  # of the evidence, for `own`
-    classes: int  # 2 for a dense head, whose changes always meet
+    keep: Array
+    undo: Array
 
 
-# What to add to the shared weights.
-Rule = Callable[[Clash], Array]
+# From a change's share of the evidence, and the number of classes: 2 for a dense head, whose
+# changes always meet.
+Rule = Callable[[Array, int], Factors]
 
 
-def averaged(clash: Clash) -> Array:
+def averaged(share: Array, classes: int) -> Factors:
     """The mean of the learners' weights, in whatever order they come."""
-    return np.asarray(clash.share * (clash.own - clash.others))
+    return Factors(share, share)
 
 
-def bolder(clash: Clash) -> Array:
+def bolder(share: Array, classes: int) -> Factors:
     """As `averaged` for two classes. With many, changes seldom meet, so more of each is kept."""
-    overlap = 1 / math.log2(max(clash.classes, 2))
-    return np.asarray(clash.share**overlap * clash.own - overlap * clash.share * clash.others)
+    overlap = 1 / math.log2(max(classes, 2))
+    return Factors(share**overlap, overlap * share)
 
 
 def merge_models(models: Sequence[Model], names: Sequence[str]) -> Model:
@@ -70,7 +69,7 @@ def changes(local: Model, base: Model) -> bytes:
     return difference(local, base).to_bytes()
 
 
-def apply_changes(shared: Model, data: bytes, name: str) -> None:
+def apply_changes(shared: Model, data: bytes | memoryview, name: str) -> None:
     """All or nothing. `shared` may have taken in other changes since their base."""
     learned = Changes.from_bytes(data, name)
     _check_alike(shared, "the shared model", learned.contents, name)
@@ -125,9 +124,9 @@ def _absorb_entries(shared: Model, entries: Entries) -> Array:
     new = np.flatnonzero(slots == 0)
     slots[new] = len(dictionary) + 1 + np.arange(len(new))
     dictionary.add(entries._replace(keys=entries.keys[:, :1].copy()), new + 1)
-    words = dictionary.table.words
-    total = words[slots, FREQUENCY].astype(np.int64) + entries.keys.view(np.uint32)[1:, FREQUENCY]
-    words[slots, FREQUENCY] = np.minimum(total, MAX_FREQUENCY)
+    frequencies = dictionary.table.words[:, FREQUENCY]
+    total = frequencies[slots].astype(np.int64) + entries.keys.view(np.uint32)[1:, FREQUENCY]
+    frequencies[slots] = np.minimum(total, MAX_FREQUENCY)
     return slots
 
 
@@ -170,27 +169,39 @@ def _absorb_dense(shared: Model, learned: Changes, columns: Array, rule: Rule) -
         _in_columns(dense.swapaxes(1, 2), columns, len(weights.classes)).swapaxes(1, 2)
         for dense in (change.dense, learned.base_dense[:, 1:].reshape(change.dense.shape))
     )
-    weights.dense[:] += rule(Clash(theirs, weights.dense - base, share[:, None, None], classes=2))
+    keep, undo = rule(share[:, None, None], 2)
+    weights.dense[:] += keep * theirs - undo * (weights.dense - base)
     weights.dense_totals[:] += change.dense_totals
 
 
 def _absorb_rows(shared: Model, learned: Changes, slots: Array, columns: Array, rule: Rule) -> None:
     if not shared.dictionary.payload:
         return
-    values, width = shared.dictionary.table.values, len(shared.weights.classes)
-    rows, change = values.take(slots, 0), learned.contents.entries.keys.view(np.float32)[1:]
-    own, total = (part.view(np.uint32)[:, FREQUENCY] for part in (change, rows))
-    share = _share(
-        own.astype(np.float32), (total - own).astype(np.float32), learned.base_rows[1:, 0]
-    )
+    table, keys = shared.dictionary.table, learned.contents.entries.keys[1:]
+    own = keys.view(np.uint32)[:, FREQUENCY]
+    earlier = table.words[:, FREQUENCY][slots] - own
+    share = _share(own.astype(np.float32), earlier.astype(np.float32), learned.base_rows[1:, 0])
     if not shared.weights.classes[:, MASS].any():  # just restarted: nothing to average with
         share[:] = 1
-    theirs, counts, base = (
-        _in_columns(part, columns, width)
-        for part in (*np.hsplit(change[:, WEIGHTS:], 2), learned.base_rows[1:, 1:])
-    )
-    weights = rows[:, WEIGHTS : WEIGHTS + width]
-    weights += rule(Clash(theirs, weights - base, share[:, None], len(shared.classes)))
-    rows[:, WEIGHTS + width :] += counts
-    rows[:, SQUARES] += change[:, SQUARES]
-    values[slots] = rows
+    sources = np.full(len(shared.weights.classes), ABSENT)
+    sources[columns] = np.arange(len(columns))
+    factors = rule(share, len(shared.classes))
+    add_rows(table.values, slots, keys.view(np.float32), learned.base_rows[1:], sources, factors)
+
+
+@kernel
+def add_rows(
+    values: Array, slots: Array, change: Array, base: Array, sources: Array, factors: Factors
+) -> None:
+    """`sources` has, for each of the shared model's classes, its place among the change's."""
+    width, change_width = len(sources), base.shape[1] - 1
+    for i in range(len(slots)):
+        row = values[slots[i]]
+        row[SQUARES] += change[i, SQUARES]
+        for k in range(width):
+            source, own, before = sources[k], np.float32(0), np.float32(0)
+            if source != ABSENT:
+                own, before = change[i, WEIGHTS + source], base[i, 1 + source]
+                row[WEIGHTS + width + k] += change[i, WEIGHTS + change_width + source]
+            others = row[WEIGHTS + k] - before
+            row[WEIGHTS + k] += factors.keep[i] * own - factors.undo[i] * others

@@ -1,11 +1,12 @@
 """Models as files and bytes. Whatever is read is checked before compiled code can see it."""
 
+import copy
 import dataclasses
 import io
 import math
 import os
 from collections.abc import Mapping
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
@@ -17,12 +18,13 @@ from stream_sfm.embed.table import FREQUENCY, PAYLOAD, Entries
 from stream_sfm.errors import ModelFileError, StreamSFMError
 from stream_sfm.learn import state
 from stream_sfm.learn.beta import SAMPLE, BetaEstimate
-from stream_sfm.learn.container import read_container, write_container
+from stream_sfm.learn.container import Readable, Writable, read_container, write_container
 from stream_sfm.learn.model import Model
 from stream_sfm.learn.settings import Settings
 
 MAGIC = b"\x89SFMmodl"
 _LARGEST = 1e30  # far above anything learned, and far below overflow in float32
+_SIDE_BY_SIDE = 64
 
 Path = str | os.PathLike[str]
 
@@ -73,13 +75,13 @@ def from_bytes(data: bytes, name: str = "the model") -> Model:
     return read(io.BytesIO(data), name)
 
 
-def write(model: Model, file: IO[bytes], extra: Mapping[str, Any] | None = None) -> None:
+def write(model: Model, file: Writable, extra: Mapping[str, Any] | None = None) -> None:
     with model.lock:
         header, arrays = Contents.of(model).stored()
         write_container(file, MAGIC, {**header, **(extra or {})}, arrays)
 
 
-def read(file: IO[bytes], name: str) -> Model:
+def read(file: Readable, name: str) -> Model:
     return _build(*read_container(file, MAGIC, name), name)
 
 
@@ -99,6 +101,23 @@ class Contents:
         """The arrays are the model's own, so hold its lock."""
         learned = model.estimate, model.restarts, model.weights, model.dictionary.entries()
         return cls(model.settings, list(model.classes), *learned)
+
+    @classmethod
+    def frozen(cls, model: Model) -> "Contents":
+        """Several times as quick as `Model.copy`, which also has to index the labels."""
+        with model.lock:
+            return copy.deepcopy(cls.of(model))
+
+    def to_model(self) -> Model:
+        model = Model(self.settings)
+        model.classes, model.weights = self.classes, self.weights
+        model.estimate, model.restarts = self.estimate, self.restarts
+        model.dictionary.reshape(*model.dictionary_shape())
+        if not model.dictionary.fits(self.entries):
+            raise ValueError("its dictionary is larger than its memory_mb")
+        model.dictionary.restore(self.entries)
+        model.refresh()
+        return model
 
     def stored(self) -> tuple[dict[str, Any], dict[str, Array]]:
         header = {
@@ -142,15 +161,10 @@ def check_contents(header: dict[str, Any], arrays: dict[str, Array], name: str) 
 
 def _build(header: dict[str, Any], arrays: dict[str, Array], name: str) -> Model:
     contents = check_contents(header, arrays, name)
-    model = Model(contents.settings)
-    model.classes, model.weights = contents.classes, contents.weights
-    model.estimate, model.restarts = contents.estimate, contents.restarts
-    model.dictionary.reshape(*model.dictionary_shape())
-    if not model.dictionary.fits(contents.entries):
-        raise ModelFileError(f"{name}: corrupt (its dictionary is larger than its memory_mb)")
-    model.dictionary.restore(contents.entries)
-    model.refresh()
-    return model
+    try:
+        return contents.to_model()
+    except ValueError as error:
+        raise ModelFileError(f"{name}: corrupt ({error})") from None
 
 
 def _expect(condition: object, part: str) -> None:
@@ -188,7 +202,20 @@ def _checked_entries(arrays: dict[str, Array], payload: int) -> Entries:
     lengths = np.diff(starts)
     _expect(not starts[:2].any() and lengths.max() <= LONGEST_SPELLING, "spelling_starts")
     _expect(lengths.sum(dtype=np.uint64) == len(spellings), "spelling_starts")
-    values = rows.view(np.float32)[:, PAYLOAD:]
-    _expect(not rows[0].any() and rows[1:, FREQUENCY].all() and within(values), "rows")
-    _expect(within(values[:, :1], 0) and within(values[:, (payload + 1) // 2 :], 0), "rows")
+    extremes = _extreme_rows(rows.view(np.float32))[:, PAYLOAD:]
+    _expect(not rows[0].any() and rows[1:, FREQUENCY].all() and within(extremes), "rows")
+    _expect(within(extremes[:, :1], 0) and within(extremes[:, (payload + 1) // 2 :], 0), "rows")
     return Entries(rows.view(np.uint64), starts, spellings)
+
+
+def _extreme_rows(rows: Array) -> Array:
+    """A few rows that hold each column's least and greatest value, and a NaN if it has one.
+
+    numpy is slow along narrow rows, so many are first laid side by side.
+    """
+    whole = len(rows) // _SIDE_BY_SIDE * _SIDE_BY_SIDE
+    if not whole:
+        return rows
+    wide = rows[:whole].reshape(-1, _SIDE_BY_SIDE, rows.shape[1])
+    with np.errstate(invalid="ignore"):  # a label can look like any float
+        return np.concatenate([wide.min(axis=0), wide.max(axis=0), rows[whole:]])

@@ -1,9 +1,8 @@
 """Small checkpoints and model topics from synthetic data, made and read without a broker."""
 
-import io
-
 import msgpack
 
+from stream_sfm.chunks import Chunks
 from stream_sfm.engine.engine import Engine
 from stream_sfm.engine.join import LabelJoin
 from stream_sfm.engine.records import Block
@@ -43,9 +42,9 @@ def sample_update(shared, partition, count=5, whole=False):
 
 def pieces_of(update, kind, number, size=50_000, resume=0):
     """The values of the records that carry an entry; `number` stands for its random id."""
-    buffer = io.BytesIO()
+    buffer = Chunks()
     write_update(update, buffer)
-    return list(cut(kind, number.to_bytes(16), buffer.getvalue(), size, resume))
+    return list(cut(kind, number.to_bytes(16), buffer, size, resume))
 
 
 def sample_topic():

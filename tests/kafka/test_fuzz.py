@@ -17,6 +17,7 @@ import msgpack
 import numpy as np
 import orjson
 
+from stream_sfm.chunks import Chunks
 from stream_sfm.engine.engine import Engine
 from stream_sfm.engine.join import LabelJoin
 from stream_sfm.engine.records import Block
@@ -102,7 +103,7 @@ def fuzz(rounds, folder):
 
     def model_topics():
         entry = chance.choice([mutated, forged])(update.getvalue(), chance)
-        pieces = list(cut(chance.choice(list(Kind)), bytes(16), entry, 50_000))
+        pieces = list(cut(chance.choice(list(Kind)), bytes(16), Chunks([entry]), 50_000))
         if chance.random() < 0.3:
             body = mutated(pieces[0][:-4], chance)
             pieces[0] = body + struct.pack("<I", zlib.crc32(body))

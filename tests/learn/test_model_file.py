@@ -44,6 +44,24 @@ def test_a_bad_file_is_named_with_the_cause(tmp_path, data, cause):
         model_file.load(tmp_path / "m.sfm")
 
 
+@pytest.mark.parametrize("value", [float("nan"), float("inf"), -1e38, -1])
+@pytest.mark.parametrize("row", [1, 127, 128, -1])
+def test_an_impossible_count_is_found_in_any_row(row, value):
+    def spoil(_, arrays):
+        assert len(arrays["rows"]) > 129
+        arrays["rows"].view("f4")[row, -1] = value
+
+    with pytest.raises(ModelFileError, match="rows"):
+        model_file.from_bytes(rewritten(spoil))
+
+
+def test_frozen_contents_do_not_follow_the_model():
+    model = small_model()
+    frozen = model_file.Contents.frozen(model)
+    model.run(["something else"], ["a new class"])
+    assert model_file.to_bytes(frozen.to_model()) == GOOD
+
+
 def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
     def full_disk(_):
         raise OSError(28, "No space left on device")
