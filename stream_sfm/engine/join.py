@@ -8,7 +8,8 @@ The rules, for each id of a partition:
 - A record that brings its own label is learned at once, and is not remembered.
 - Whatever has waited longer than `max_age`, or is oldest when there is no room, expires.
 
-Age is measured on the records' own times, so relearning a log repeats every decision.
+Age is measured on the records' own times, so relearning a log repeats every decision. It takes
+two rows in a row to move the clock on, so one time far in the future expires nothing else.
 """
 
 import math
@@ -98,7 +99,7 @@ class LabelJoin:
             else:
                 record = Waiting(text, float(weights[row]), now, room.turn)
                 planner.add_record(row, canonical(record_id), record, label)
-            room.latest = now
+            room.clock, room.latest = min(now, room.latest), now
             self._expire(room, by_label=text is None, by_record=text is not None)
         return planner.steps()
 
@@ -108,7 +109,7 @@ class LabelJoin:
             self._expire(self._rooms[partition], by_label=True, by_record=True)
 
     def _expire(self, room: WaitingRoom, *, by_label: bool, by_record: bool) -> None:
-        horizon, counters = room.latest - self.max_age, self.counters
+        horizon, counters = room.clock - self.max_age, self.counters
         for_records = horizon if by_label or not self.two_streams else -math.inf
         for_labels = horizon if by_record or not self.two_streams else -math.inf
         count, symbols = self.max_waiting, self.max_symbols

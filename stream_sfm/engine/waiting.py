@@ -76,6 +76,7 @@ class WaitingRoom:
         self.settled: Queue[Note] = Queue()
         self.turn = 0  # labels scored so far
         self.latest = 0.0  # the time of the last record or label
+        self.clock = 0.0  # the earlier of the last two times
 
     def dump(self) -> dict[str, Any]:
         class_lists: dict[tuple[str, ...], int] = {}
@@ -90,6 +91,7 @@ class WaitingRoom:
             "settled": [_dump_entry(*item) for item in self.settled.entries.items()],
             "turn": self.turn,
             "latest": self.latest,
+            "clock": self.clock,
         }
 
     @classmethod
@@ -97,6 +99,7 @@ class WaitingRoom:
         """Raises LookupError, TypeError or ValueError unless `data` is as `dump` gives it."""
         room = cls()
         room.turn, room.latest = int(_within(data["turn"], 0, 2**62)), _within(data["latest"])
+        room.clock = _within(data.get("clock", room.latest))
         class_lists = [tuple(map(_unpack, names)) for names in data["classes"]]
         for *entry, turn, classes, proba in data["records"]:
             names = class_lists[classes]

@@ -99,10 +99,21 @@ def test_reading_one_of_two_streams_ahead_expires_nothing(order):
 
 def test_catching_up_expires_records_whose_labels_never_come():
     engine = joined(max_age=10, two_streams=True)
-    engine.process(block((1, "one", None, 0), (2, "two", None, 50)))
+    engine.process(block((1, "one", None, 0), (2, "two", None, 50), (3, "three", None, 51)))
     assert counted(engine) == {}
     engine.join.catch_up(0)
-    assert (counted(engine), engine.join.waiting_records) == ({"expired_records": 1}, 1)
+    assert (counted(engine), engine.join.waiting_records) == ({"expired_records": 1}, 2)
+
+
+@pytest.mark.parametrize("two_streams", [False, True])
+@pytest.mark.parametrize("stray", [(9, "nine", None, 1e12), (9, None, "b", 1e12)])
+def test_one_time_far_in_the_future_expires_nothing(stray, two_streams):
+    engine = joined(max_age=10, two_streams=two_streams)
+    engine.process(block((1, "one", None, 100), (2, None, "a", 101), stray))
+    engine.join.restore(0, engine.join.dump(0))
+    engine.join.catch_up(0)
+    engine.process(block((1, None, "a", 102), (2, "two", None, 103)))
+    assert counted(engine) == {"joined": 2}
 
 
 def test_waiting_records_follow_their_partition_to_a_model_with_other_classes():
