@@ -39,7 +39,7 @@ def _add_column_arguments(group: argparse._ArgumentGroup) -> None:
     group.add_argument(
         "--time-format",
         metavar="FORMAT",
-        help="a unit (s, ms, us, ns), an order (dmy, mdy) or a pattern for strptime",
+        help="a unit (s, ms, us, ns, spreadsheet), an order (dmy, mdy) or a pattern for strptime",
     )
     group.add_argument(
         "--label-pattern",

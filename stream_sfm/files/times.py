@@ -13,6 +13,9 @@ logger = logging.getLogger(__name__)
 
 _UNITS = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 _ORDERS = ("dmy", "mdy")
+_SPREADSHEET = "spreadsheet"  # days since the end of 1899
+_DAYS_TO_1970, _LIKELY_DAYS = 25_569, range(30_000, 60_000)
+_FORMATS = (*_UNITS, _SPREADSHEET, *_ORDERS)
 _YEAR_5138 = 1e11  # in seconds; in milliseconds it is 1973
 _YEAR_1973 = 1e8
 
@@ -25,15 +28,16 @@ _NO_DATE = datetime(2000, 1, 1)  # a leap year, so that 29 February needs no yea
 
 
 class TimeParser:
-    """`time_format` is a unit (s, ms, us, ns), an order (dmy, mdy) or a pattern for strptime."""
+    """`time_format` is one of `_FORMATS`, or a pattern for strptime."""
 
     def __init__(self, time_format: str | None = None) -> None:
-        if time_format and time_format not in (*_UNITS, *_ORDERS) and "%" not in time_format:
+        if time_format and time_format not in _FORMATS and "%" not in time_format:
             raise StreamSFMError(
-                f"--time-format must be one of {', '.join([*_UNITS, *_ORDERS])} or a pattern such "
+                f"--time-format must be one of {', '.join(_FORMATS)} or a pattern such "
                 f"as '%d/%m/%Y %H:%M', not {time_format!r}"
             )
-        self._unit = _UNITS.get(time_format or "")
+        self._in_days = time_format == _SPREADSHEET
+        self._unit = 1.0 if self._in_days else _UNITS.get(time_format or "")
         self._pattern = time_format if "%" in (time_format or "") else None
         self._day_first = time_format == "dmy" if time_format in _ORDERS else None
         self._compact = False
@@ -46,6 +50,11 @@ class TimeParser:
             return
         self._compact = sum(map(bool, map(_COMPACT_DATE.fullmatch, values))) > 0.9 * len(values)
         numbers = [float(value) for value in values if _NUMBER.fullmatch(value)]
+        if numbers and _LIKELY_DAYS.start <= min(numbers) and max(numbers) < _LIKELY_DAYS.stop:
+            raise StreamSFMError(
+                f"{source}: times such as {numbers[-1]:g} may be seconds or a spreadsheet's days; "
+                f"say which with --time-format s or --time-format {_SPREADSHEET}"
+            )
         if numbers and not self._compact and max(numbers) < _YEAR_1973:
             logger.warning(
                 "%s: times such as %s are read as seconds; --time-format names another unit",
@@ -80,6 +89,8 @@ class TimeParser:
             ) from None
 
     def _from_number(self, number: float) -> float:
+        if self._in_days:
+            number = round((number - _DAYS_TO_1970) * 86_400, 3)
         for unit in [self._unit] if self._unit else _UNITS.values():
             if math.fabs(number) / unit < _YEAR_5138:
                 return number / unit

@@ -78,6 +78,14 @@ def test_small_numbers_are_seconds_with_a_warning_unless_the_unit_is_given(caplo
     assert "read as seconds" in caplog.text
 
 
+def test_a_spreadsheets_days_are_never_taken_for_seconds():
+    days = ["45365", "45365.631550926"]
+    with pytest.raises(StreamSFMError, match="--time-format spreadsheet"):
+        seconds(days)
+    assert seconds(days, "spreadsheet") == [*seconds(["2024-03-14"]), MOMENT]
+    assert seconds(days[:1], "s") == [45365]
+
+
 def test_times_with_no_year_keep_their_distance(caplog):
     first, second = seconds(["Feb 29 23:59:59", "Mar  1 00:00:01"])
     assert second - first == 2
