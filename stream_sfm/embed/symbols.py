@@ -27,14 +27,29 @@ def as_string(text: object) -> str:
     raise RecordError(f"the text must be a string or bytes, not {type(text).__name__}")
 
 
+def _encode(string: str) -> bytes:
+    """A byte-order mark and then the code points. The codecs without a mark are slower to find."""
+    return string.encode("utf-32", "surrogatepass")
+
+
 def code_points(string: str) -> Array:
-    # Only the codec with a byte-order mark is found without a look-up.
-    return np.frombuffer(string.encode("utf-32", "surrogatepass"), np.uint32, -1, 4)
+    return np.frombuffer(_encode(string), np.uint32, offset=4)
+
+
+class OneString:
+    """The symbols of one string after another, in the same arrays: new ones take microseconds."""
+
+    def __init__(self, longest: int) -> None:
+        self._memory = memoryview(bytearray(4 + 4 * longest))
+        codes = np.frombuffer(self._memory.toreadonly(), np.uint32, offset=4)
+        self.symbols = Symbols(codes, np.zeros(2, np.int64))
+
+    def put(self, string: str) -> None:
+        self._memory[: 4 + 4 * len(string)] = _encode(string)
+        self.symbols.offsets[1] = len(string)
 
 
 def to_symbols(strings: Sequence[str]) -> Symbols:
-    if len(strings) == 1:  # a few microseconds sooner
-        return Symbols(code_points(strings[0]), np.array((0, len(strings[0])), np.int64))
     return Symbols(code_points("".join(strings)), offsets_of(strings))
 
 

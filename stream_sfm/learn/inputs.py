@@ -25,7 +25,7 @@ from stream_sfm.embed.patterns import (
     new_scratch,
     room_needed,
 )
-from stream_sfm.embed.symbols import Symbols, code_points, offsets_of
+from stream_sfm.embed.symbols import OneString, Symbols, code_points, offsets_of
 from stream_sfm.learn.settings import Settings
 from stream_sfm.maps.elementary import logarithm
 from stream_sfm.maps.fourier import to_waves
@@ -61,7 +61,6 @@ class Maker:
     def __init__(self, settings: Settings, strings: int = 1, symbols: int = 256) -> None:
         self.settings = settings
         self._others = [pair for pair in enumerate(settings.dense_heads) if pair[1] != "sfm"]
-        self._offsets_of_one = np.zeros(2, np.int64)
         self._allocate(strings, symbols)
 
     def _allocate(self, strings: int, symbols: int) -> None:
@@ -70,6 +69,8 @@ class Maker:
         self._scratch = new_scratch(symbols)
         self._patterns = new_patterns(strings, room_needed(strings, symbols))
         self._dense = np.empty((strings, len(settings.dense_heads), settings.dim), np.float32)
+        self._one = OneString(symbols)
+        self._batch_of_one = Batch(self._one.symbols, self._patterns, self._dense)
         self._recipe = _Recipe(
             longest_substring=SHAPE_LENGTH if {"nodes", "counts"} & set(heads) else 2,
             placed="position" in heads,
@@ -82,8 +83,12 @@ class Maker:
         )
 
     def make_one(self, string: str, beta: float) -> Batch:
-        self._offsets_of_one[1] = len(string)
-        return self.make((string,), self._offsets_of_one, beta)
+        """As `make`, with less to set up."""
+        if len(string) > self.symbols or self._others:
+            return self.make([string], offsets_of([string]), beta)
+        self._one.put(string)
+        _fill(self._batch_of_one, self._recipe, self._scratch, 1 / (beta * math.tau))
+        return self._batch_of_one
 
     def make(self, strings: Sequence[str], offsets: Array, beta: float) -> Batch:
         symbols = Symbols(code_points("".join(strings)), offsets)
