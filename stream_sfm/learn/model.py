@@ -10,6 +10,7 @@ import numpy as np
 
 from stream_sfm.compiled import Array
 from stream_sfm.embed.dictionary import Dictionary
+from stream_sfm.embed.table import Entries
 from stream_sfm.errors import RecordError
 from stream_sfm.learn import state, step
 from stream_sfm.learn.beta import SAMPLE, BetaEstimate
@@ -288,14 +289,31 @@ class Model:
         Model(self.settings).run(["a", "b" * 200], [0, 1])  # long enough to grow the dictionary
 
     def copy(self) -> "Model":
-        twin = Model(self.settings)
         with self.lock:
-            twin.classes, twin.weights = list(self.classes), copy.deepcopy(self.weights)
-            twin.estimate, twin.restarts = self.estimate, self.restarts
-            twin.dictionary.reshape(*self.dictionary_shape())
-            twin.dictionary.restore(self.dictionary.entries())
-        twin.refresh()
-        return twin
+            classes, weights = list(self.classes), copy.deepcopy(self.weights)
+            entries = self.dictionary.entries()
+            return Model.holding(
+                self.settings, classes, self.estimate, self.restarts, weights, entries
+            )
+
+    @classmethod
+    def holding(
+        cls,
+        settings: Settings,
+        classes: list[Label],
+        estimate: BetaEstimate,
+        restarts: int,
+        weights: state.Weights,
+        entries: Entries,
+    ) -> "Model":
+        """It takes over the classes and weights, and copies the entries, which must fit."""
+        model = cls(settings)
+        model.classes, model.weights = classes, weights
+        model.estimate, model.restarts = estimate, restarts
+        model.dictionary.reshape(*model.dictionary_shape())
+        model.dictionary.restore(entries)
+        model.refresh()
+        return model
 
 
 def _pattern_count(batch: Batch, row: int) -> int:

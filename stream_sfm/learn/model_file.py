@@ -12,6 +12,7 @@ import numpy as np
 
 from stream_sfm.atomic import atomic_write
 from stream_sfm.compiled import Array
+from stream_sfm.embed.dictionary import Dictionary
 from stream_sfm.embed.hashing import HASH_SCHEME
 from stream_sfm.embed.spelling import LONGEST_SPELLING
 from stream_sfm.embed.table import FREQUENCY, PAYLOAD, Entries
@@ -104,20 +105,12 @@ class Contents:
 
     @classmethod
     def frozen(cls, model: Model) -> "Contents":
-        """Several times as quick as `Model.copy`, which also has to index the labels."""
+        """Quicker than `Model.copy`, which also has to index the labels."""
         with model.lock:
             return copy.deepcopy(cls.of(model))
 
     def to_model(self) -> Model:
-        model = Model(self.settings)
-        model.classes, model.weights = self.classes, self.weights
-        model.estimate, model.restarts = self.estimate, self.restarts
-        model.dictionary.reshape(*model.dictionary_shape())
-        if not model.dictionary.fits(self.entries):
-            raise ValueError("its dictionary is larger than its memory_mb")
-        model.dictionary.restore(self.entries)
-        model.refresh()
-        return model
+        return Model.holding(**vars(self))
 
     def stored(self) -> tuple[dict[str, Any], dict[str, Array]]:
         header = {
@@ -161,10 +154,11 @@ def check_contents(header: dict[str, Any], arrays: dict[str, Array], name: str) 
 
 def _build(header: dict[str, Any], arrays: dict[str, Array], name: str) -> Model:
     contents = check_contents(header, arrays, name)
-    try:
-        return contents.to_model()
-    except ValueError as error:
-        raise ModelFileError(f"{name}: corrupt ({error})") from None
+    settings, width = contents.settings, len(contents.weights.classes)
+    room = Dictionary(state.dictionary_budget(settings, width), state.payload_for(settings, width))
+    if not room.fits(contents.entries):
+        raise ModelFileError(f"{name}: corrupt (its dictionary is larger than its memory_mb)")
+    return contents.to_model()
 
 
 def _expect(condition: object, part: str) -> None:

@@ -8,6 +8,8 @@ import pytest
 from stream_sfm.errors import ModelFileError, StreamSFMError
 from stream_sfm.learn import model_file
 from stream_sfm.learn.container import read_container, write_container
+from stream_sfm.learn.model import Model
+from stream_sfm.synthetic import log_stream
 from tests.learn.fuzz import small_model
 
 GOOD = model_file.to_bytes(small_model())
@@ -53,6 +55,17 @@ def test_an_impossible_count_is_found_in_any_row(row, value):
 
     with pytest.raises(ModelFileError, match="rows"):
         model_file.from_bytes(rewritten(spoil))
+
+
+def test_a_dictionary_past_its_budget_is_refused():
+    model = Model()
+    model.run(*log_stream(1000))
+    contents = model_file.Contents.of(model)
+    header, arrays = contents.stored()
+    header["settings"]["memory_mb"] = 1
+    write_container(buffer := io.BytesIO(), model_file.MAGIC, header, arrays)
+    with pytest.raises(ModelFileError, match="larger than its memory_mb"):
+        model_file.from_bytes(buffer.getvalue())
 
 
 def test_frozen_contents_do_not_follow_the_model():
