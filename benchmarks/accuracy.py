@@ -12,10 +12,10 @@ import numpy as np
 from benchmarks.data import DATA, read_stream
 from benchmarks.peers import SET_UPS, run_peer
 from benchmarks.tables import print_table, run_sections
-from stream_sfm.compiled import Array
-from stream_sfm.engine.calibration import Calibration
-from stream_sfm.learn.model import Model
-from stream_sfm.learn.settings import DEFAULT_HEADS, Settings
+from stream_sfm.evaluation.calibration import Calibration
+from stream_sfm.model.model import Model
+from stream_sfm.model.settings import DEFAULT_HEADS, Settings
+from stream_sfm.support.compiled import Array
 
 
 class Result(NamedTuple):

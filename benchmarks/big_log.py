@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.tables import print_table, run_sections
-from stream_sfm.learn.settings import Settings
-from stream_sfm.synthetic import log_stream
+from stream_sfm.model.settings import Settings
+from stream_sfm.support.synthetic import log_stream
 
 _CONTEXT = "level=info region=north-1 cluster=blue build=2024.11 pool=default retries=0"
 

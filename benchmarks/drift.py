@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 from benchmarks.data import DATA, read_stream
 from benchmarks.tables import print_table, run_sections
-from stream_sfm.engine.drift import LossDrift
 from stream_sfm.engine.engine import Engine
-from stream_sfm.engine.input_drift import InputDrift
-from stream_sfm.engine.records import Block
-from stream_sfm.learn.model import Model
+from stream_sfm.evaluation.drift import LossDrift
+from stream_sfm.evaluation.input_drift import InputDrift
+from stream_sfm.model.model import Model
+from stream_sfm.records.block import Block
 
 _CHANGE_AT = 5000
 _STEADY_RECORDS = 300_000

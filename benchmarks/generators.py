@@ -7,10 +7,10 @@ import numpy as np
 
 from benchmarks.data import read_stream
 from benchmarks.papers.measure import best_seconds, print_table
-from stream_sfm.compiled import Array, kernel
 from stream_sfm.embed.counts import Counts, esp_counts
 from stream_sfm.maps.fourier import fourier_features
 from stream_sfm.maps.pool import pool_features
+from stream_sfm.support.compiled import Array, kernel
 
 RECORDS, BETA = 200, 1000.0
 
@@ -23,7 +23,7 @@ def algorithm_2(rows: Counts, array1: Array, array2: Array, beta: float, out: Ar
         for i in range(1, dim // 2 + 1):
             s = 0.0
             for entry in range(rows.offsets[row], rows.offsets[row + 1]):
-                j = rows.labels[entry]
+                j = rows.fingerprints[entry]
                 u = ((array1[j] + array2[j] * np.uint64(i)) >> np.uint64(32)) / 0xFFFFFFFF
                 s += rows.values[entry] * (math.tan(math.pi * (u - 0.5)) / beta)
             out[row, 2 * i - 2] = math.sqrt(2 / dim) * math.sin(s)
@@ -31,7 +31,7 @@ def algorithm_2(rows: Counts, array1: Array, array2: Array, beta: float, out: Ar
 
 
 def _row(rows: Counts, dim: int) -> list[str]:
-    distinct, indices = np.unique(rows.labels, return_inverse=True)
+    distinct, indices = np.unique(rows.fingerprints, return_inverse=True)
     arrays = np.random.default_rng(0).integers(0, 1 << 64, (2, len(distinct)), np.uint64)
     out = np.empty((len(rows.offsets) - 1, dim))
     numbered = rows._replace(labels=indices.astype(np.uint64))
@@ -40,7 +40,7 @@ def _row(rows: Counts, dim: int) -> list[str]:
         best_seconds(partial(generator, rows, dim, BETA, 0), 20)
         for generator in (fourier_features, pool_features)
     ]
-    pairs = len(rows.labels) * dim // 2
+    pairs = len(rows.fingerprints) * dim // 2
     times = (f"{1e9 * seconds / pairs:.3g}" for seconds in (printed, *ours))
     return [f"{dim:,}", *times, *(f"{printed / seconds:.0f}" for seconds in ours)]
 

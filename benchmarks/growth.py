@@ -7,8 +7,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from benchmarks.tables import print_table, run_sections
-from stream_sfm.learn.model import Model
-from stream_sfm.synthetic import log_stream
+from stream_sfm.model.model import Model
+from stream_sfm.support.synthetic import log_stream
 
 _BLOCK = 10_000
 

@@ -11,9 +11,9 @@ from typing import Any
 import orjson
 from kafka import TopicPartition
 
-from stream_sfm.kafka.client import confirm, open_admin, open_consumer, open_producer
-from stream_sfm.kafka.connection import Connection
-from stream_sfm.kafka.topics import ensure_topic, find_topic
+from stream_sfm.kafka.client.clients import confirm, open_admin, open_consumer, open_producer
+from stream_sfm.kafka.client.connection import Connection
+from stream_sfm.kafka.client.topics import ensure_topic, find_topic
 
 LOCAL_KAFKA = Path(__file__).parents[1] / "deploy" / "local-kafka"
 

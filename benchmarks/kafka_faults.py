@@ -19,8 +19,8 @@ from benchmarks.kafka_workers import (
     wait_until,
 )
 from benchmarks.tables import print_table
-from stream_sfm.kafka.state_folder import load_from_folder
-from stream_sfm.learn.model import Model
+from stream_sfm.kafka.sharing.state_folder import load_from_folder
+from stream_sfm.model.model import Model
 
 # Short intervals, so that kills also fall on exchanges and checkpoints.
 FLAGS = ("--exchange-seconds=0.2", "--checkpoint-seconds=0.5")

@@ -23,9 +23,9 @@ from benchmarks.kafka_workers import (
 )
 from benchmarks.tables import print_table
 from stream_sfm.engine.engine import Engine
-from stream_sfm.engine.records import Block
-from stream_sfm.kafka.client import confirm, open_producer, send_many
-from stream_sfm.learn.model import Model
+from stream_sfm.kafka.client.clients import confirm, open_producer, send_many
+from stream_sfm.model.model import Model
+from stream_sfm.records.block import Block
 
 STREAMS = ("smiles_hiv", "reviews_music", "banking77")
 PARTITIONS = 4

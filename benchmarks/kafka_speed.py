@@ -17,8 +17,8 @@ from benchmarks.data import read_stream
 from benchmarks.kafka_broker import Broker, running_broker
 from benchmarks.kafka_workers import Record, as_records, running_fleet, wait_until
 from benchmarks.tables import print_table
-from stream_sfm.kafka.client import open_consumer, open_producer
-from stream_sfm.kafka.service import consume
+from stream_sfm.kafka.client.clients import open_consumer, open_producer
+from stream_sfm.kafka.consumer.service import consume
 
 _WARM_UP = 2000
 

@@ -15,9 +15,9 @@ from typing import Any
 from prometheus_client.parser import text_string_to_metric_families
 
 from benchmarks.kafka_broker import Broker, free_port
-from stream_sfm.kafka.model_topic import load_from_topic
-from stream_sfm.learn.model import Model
-from stream_sfm.synthetic import log_stream
+from stream_sfm.kafka.sharing.model_topic import load_from_topic
+from stream_sfm.model.model import Model
+from stream_sfm.support.synthetic import log_stream
 
 Record = dict[str, Any]
 

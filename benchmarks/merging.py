@@ -9,19 +9,19 @@ from collections.abc import Callable
 
 from benchmarks.accuracy import numbered_stream, predictions
 from benchmarks.tables import print_table, run_sections
-from stream_sfm.kafka.pace import lessons_between_exchanges
-from stream_sfm.learn.beta import SAMPLE
-from stream_sfm.learn.merging import (
+from stream_sfm.kafka.roles.schedule import labels_between_exchanges
+from stream_sfm.model.beta import SAMPLE
+from stream_sfm.model.merging.merge import (
     Factors,
     Rule,
     absorb,
     averaged,
-    bolder,
+    averaged_by_overlap,
     difference,
     merge_models,
 )
-from stream_sfm.learn.model import Model
-from stream_sfm.learn.settings import Settings
+from stream_sfm.model.model import Model
+from stream_sfm.model.settings import Settings
 
 STREAMS = ("smiles_hiv", "reviews_music", "banking77")
 
@@ -61,8 +61,8 @@ def merged_once(name: str, workers: int) -> Model:
 def sharing(
     name: str,
     workers: int = 4,
-    schedule: Schedule = lessons_between_exchanges,
-    rule: Rule = bolder,
+    schedule: Schedule = labels_between_exchanges,
+    rule: Rule = averaged_by_overlap,
     lock_step: bool = False,
 ) -> Model:
     """Workers take turns. Each goes on from the shared model as it stood after its last turn.
@@ -106,7 +106,7 @@ def rules() -> None:
             "averaging changes": lambda name: sharing(name, rule=fixed(1 / 4)),
             "summing changes": lambda name: sharing(name, rule=fixed(1)),
             "weighting by evidence": lambda name: sharing(name, rule=averaged),
-            "the same, bolder with many classes (the default)": sharing,
+            "the same, averaged_by_overlap with many classes (the default)": sharing,
             "the default, in lock step": lambda name: sharing(name, lock_step=True),
             "one `merge` at the end": lambda name: merged_once(name, 4),
             "a worker alone on its quarter": lambda name: alone(name, 4),

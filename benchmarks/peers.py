@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from stream_sfm.compiled import Array
+from stream_sfm.support.compiled import Array
 
 SET_UPS = (
     *(

@@ -14,7 +14,7 @@ from pathlib import Path
 from benchmarks.data import read_stream
 from benchmarks.tables import print_table, run_sections
 from stream_sfm.cli.main import main as run_command
-from stream_sfm.cli.source_options import add_source_arguments, open_source
+from stream_sfm.cli.options.source import add_source_arguments, open_source
 
 # From the shortest records to long ones; each is repeated to make a file worth timing.
 STREAMS = {"names_language": 100_000, "sms_spam": 60_000, "reviews_music": 15_000}

@@ -20,7 +20,7 @@ from benchmarks.data import stream_path
 from benchmarks.peers import run_vw, write_vw_file
 from benchmarks.tables import print_table, run_sections
 from stream_sfm import StringClassifier
-from stream_sfm.synthetic import log_stream
+from stream_sfm.support.synthetic import log_stream
 
 _ROUNDS = 5
 

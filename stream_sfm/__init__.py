@@ -4,14 +4,14 @@ The names in `__all__` are the public interface. They load on first use, which k
 line quick to start.
 """
 
+import sys
 from importlib import import_module
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from stream_sfm.errors import StreamSFMError as StreamSFMError
-    from stream_sfm.kafka.service import consume as consume
-    from stream_sfm.learn.classifier import StringClassifier as StringClassifier
-    from stream_sfm.learn.classifier import merge as merge
+    from stream_sfm.kafka.consumer.service import consume as consume
     from stream_sfm.maps.exact import esp_distance as esp_distance
     from stream_sfm.maps.exact import exact_kernel as exact_kernel
     from stream_sfm.maps.sketch import StableSketch as StableSketch
@@ -22,11 +22,13 @@ if TYPE_CHECKING:
     from stream_sfm.maps.transformers import CountSketch as CountSketch
     from stream_sfm.maps.transformers import StableProjection as StableProjection
     from stream_sfm.maps.transformers import TensorSketch as TensorSketch
+    from stream_sfm.model.estimators.classifier import StringClassifier as StringClassifier
+    from stream_sfm.model.estimators.classifier import merge as merge
 
 _HOMES = {
-    "StringClassifier": "learn.classifier",
-    "merge": "learn.classifier",
-    "consume": "kafka.service",
+    "StringClassifier": "model.estimators.classifier",
+    "merge": "model.estimators.classifier",
+    "consume": "kafka.consumer.service",
     "StreamSFMError": "errors",
     "esp_distance": "maps.exact",
     "exact_kernel": "maps.exact",
@@ -51,3 +53,22 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return __all__
+
+
+class _Moved(ModuleType):
+    """A module that pickles made by release 0.1 name."""
+
+    def __init__(self, old: str, new: str) -> None:
+        super().__init__(f"{__name__}.{old}")
+        self._new = f"{__name__}.{new}"
+        sys.modules[self.__name__] = self
+
+    def __getattr__(self, name: str) -> Any:
+        if not name[0].isupper() and name != "merge":
+            raise AttributeError(name)  # tools that look through all modules must import nothing
+        return getattr(import_module(self._new), name)
+
+
+_Moved("learn", "model")
+_Moved("learn.classifier", "model.estimators.classifier")
+_Moved("learn.explain", "model.explain")

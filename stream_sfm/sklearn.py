@@ -9,7 +9,6 @@ from typing import Any, Self
 
 import numpy as np
 
-from stream_sfm.compiled import Array
 from stream_sfm.embed.counts import Counts
 from stream_sfm.embed.embeddings import CgkEmbedding, Embedding, EspEmbedding, checked_strings
 from stream_sfm.embed.vectors import Vectors, holds_dicts, to_counts
@@ -19,6 +18,7 @@ from stream_sfm.maps.cws import CwsMap
 from stream_sfm.maps.sfm import FourierMap
 from stream_sfm.maps.stable import StableMap
 from stream_sfm.maps.tensor import CountMap, TensorMap
+from stream_sfm.support.compiled import Array
 
 try:
     from sklearn.base import BaseEstimator, TransformerMixin

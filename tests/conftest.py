@@ -3,7 +3,7 @@ from hypothesis import HealthCheck, settings
 
 from benchmarks.data import DATA
 from tests.kafka.broker import broker as broker
-from tests.support import require
+from tests.requirements import require
 
 settings.register_profile(
     "seeded",
@@ -20,7 +20,7 @@ settings.load_profile("seeded")
 def pytest_collection_modifyitems(items):
     """The broker's tests share one process and one broker, and the others run beside them."""
     for item in items:
-        if item.path.parent.name == "kafka":
+        if "kafka" in item.nodeid.split("/"):
             item.add_marker(pytest.mark.xdist_group("kafka"))
 
 

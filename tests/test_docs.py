@@ -14,7 +14,7 @@ from pathlib import Path
 import pytest
 
 from stream_sfm.cli.main import main
-from stream_sfm.synthetic import log_stream
+from stream_sfm.support.synthetic import log_stream
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

@@ -15,7 +15,7 @@ from sklearn.utils.estimator_checks import check_estimator
 import stream_sfm
 from stream_sfm import sklearn as ours
 from stream_sfm.maps.base import dense
-from stream_sfm.synthetic import log_stream
+from stream_sfm.support.synthetic import log_stream
 
 MAPS = ["SFM", "CountSketch", "TensorSketch", "CWS", "StableProjection"]
 TEXTS, LABELS = log_stream(200)

@@ -12,10 +12,13 @@ from pathlib import Path
 import stream_sfm
 import stream_sfm.sklearn
 from stream_sfm.cli.main import build_parser, main
-from stream_sfm.kafka import config, features, monitor, options, sink
-from stream_sfm.learn.explain import Explanation, Part
-from stream_sfm.learn.settings import HEADS
-from stream_sfm.synthetic import log_stream
+from stream_sfm.kafka import config
+from stream_sfm.kafka.consumer import monitor, sink
+from stream_sfm.kafka.roles import features
+from stream_sfm.model.explain import Explanation, Part
+from stream_sfm.model.settings import HEADS
+from stream_sfm.support import options
+from stream_sfm.support.synthetic import log_stream
 
 PINNED = Path(__file__).with_name("surface.txt")
 

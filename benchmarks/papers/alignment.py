@@ -8,8 +8,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from stream_sfm.compiled import Array, kernel
 from stream_sfm.embed.symbols import code_points
+from stream_sfm.support.compiled import Array, kernel
 
 LONGEST = 300  # beyond this, the sums over alignments can leave the range of float64
 GLOBAL_MISMATCH = 1 / 3  # a match weighs 1

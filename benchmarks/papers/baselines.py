@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from stream_sfm.compiled import Array
 from stream_sfm.embed.counts import Counts
 from stream_sfm.embed.symbols import to_symbols
+from stream_sfm.support.compiled import Array
 
 
 def count_matrix(rows: Counts) -> Any:
     """A CSR matrix with a column for each distinct label."""
-    labels, columns = np.unique(rows.labels, return_inverse=True)
+    labels, columns = np.unique(rows.fingerprints, return_inverse=True)
     shape = (len(rows.offsets) - 1, len(labels))
     return sparse.csr_matrix((rows.values.astype(np.float32), columns, rows.offsets), shape)
 
@@ -76,9 +76,9 @@ def mismatch_kernel(texts: Sequence[str], k: int, m: int) -> Array:
 
 
 def _agreeing_pairs(starts: Counts, letters: Array, places: Sequence[int]) -> Array:
-    keys, base = np.zeros(len(starts.labels), np.int64), letters.max() + 1
+    keys, base = np.zeros(len(starts.fingerprints), np.int64), letters.max() + 1
     for place in places:
-        keys = keys * base + letters[starts.labels + place]
+        keys = keys * base + letters[starts.fingerprints + place]
     counts = count_matrix(starts._replace(labels=keys)).astype(np.float64)
     return np.asarray((counts @ counts.T).toarray())
 

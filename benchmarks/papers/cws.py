@@ -9,7 +9,7 @@ from benchmarks.data import DATA, read_stream
 from benchmarks.papers.measure import print_table
 from stream_sfm import CWS, ESP, exact_kernel
 from stream_sfm import sklearn as batch
-from stream_sfm.compiled import Array
+from stream_sfm.support.compiled import Array
 
 SAMPLES, BITS = 4096, 8
 # The training records of each set, and the published accuracy of the exact min-max kernel.

@@ -12,11 +12,11 @@ from benchmarks.papers.baselines import stored_fourier
 from benchmarks.papers.kernel_error import DIMS, median_distance
 from benchmarks.papers.measure import cost, print_table
 from benchmarks.papers.strings import NAMES, STREAMS, load
-from stream_sfm.compiled import Array
 from stream_sfm.embed.counts import Counts
 from stream_sfm.embed.vectors import row_blocks
 from stream_sfm.maps.fourier import fourier_features
 from stream_sfm.maps.pipeline import EMBEDDINGS
+from stream_sfm.support.compiled import Array
 
 RECORDS = 2000
 _LARGEST_MATRIX_MB = 2000
@@ -30,7 +30,7 @@ def _sfm_cell(rows: Counts, positive: Array, dim: int, beta: float) -> str:
 
 
 def _stored_cell(rows: Counts, dim: int, beta: float) -> str:
-    needed = len(np.unique(rows.labels)) * (dim // 2) * 4 / 1e6
+    needed = len(np.unique(rows.fingerprints)) * (dim // 2) * 4 / 1e6
     if needed > _LARGEST_MATRIX_MB:
         return f"not run: needs {needed:,.0f} MB"
     features, seconds, megabytes = cost(partial(stored_fourier, rows, dim, beta, 0))

@@ -7,12 +7,12 @@ import numpy as np
 from benchmarks.data import read_stream
 from benchmarks.papers.baselines import stored_fourier
 from benchmarks.papers.measure import print_table
-from stream_sfm.compiled import Array
 from stream_sfm.embed.counts import Counts
 from stream_sfm.maps.exact import l1_distances
 from stream_sfm.maps.fourier import fourier_features
 from stream_sfm.maps.pipeline import EMBEDDINGS
 from stream_sfm.maps.pool import pool_features
+from stream_sfm.support.compiled import Array
 
 DIMS = (128, 512, 2048, 8192, 16_384)
 # The Music columns, times 100: SFM, then the stored matrix.

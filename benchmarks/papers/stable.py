@@ -8,7 +8,7 @@ import numpy as np
 from benchmarks.data import read_stream
 from benchmarks.papers.measure import print_table
 from stream_sfm import ESP, StableSketch
-from stream_sfm.compiled import Array
+from stream_sfm.support.compiled import Array
 
 PAIRS = 200
 HAMMING_P = 0.02

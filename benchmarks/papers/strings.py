@@ -12,11 +12,11 @@ from benchmarks.papers.baselines import mismatch_kernel, stored_fourier, waves
 from benchmarks.papers.kernel_error import DIMS
 from benchmarks.papers.measure import cost, print_table
 from benchmarks.papers.svm import BETAS, auc, best_auc, folds, linear, precomputed
-from stream_sfm.compiled import Array
 from stream_sfm.embed.counts import esp_counts
-from stream_sfm.learn.model import Model
 from stream_sfm.maps.exact import l1_distances
 from stream_sfm.maps.pipeline import EMBEDDINGS, Pipeline
+from stream_sfm.model.model import Model
+from stream_sfm.support.compiled import Array
 
 # With the records used of each. All are shuffled already, but for Music, which is used whole.
 STREAMS = {"reviews_music": 10_261, "protein_amp": 4000, "dna_ctcf": 4000, "smiles_hiv": 4000}

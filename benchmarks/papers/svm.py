@@ -11,7 +11,7 @@ import numpy as np
 from scipy.stats import rankdata
 from sklearn.model_selection import StratifiedKFold
 
-from stream_sfm.compiled import Array
+from stream_sfm.support.compiled import Array
 
 BETAS = (1, 10, 100, 1000, 10_000)
 COSTS = (0.001, 0.01, 0.1, 1, 10, 100)

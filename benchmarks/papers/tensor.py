@@ -13,8 +13,8 @@ from sklearn.svm import LinearSVC
 from benchmarks.data import DATA
 from benchmarks.papers.baselines import random_maclaurin
 from benchmarks.papers.measure import print_table
-from stream_sfm.compiled import Array
 from stream_sfm.sklearn import TensorSketch
+from stream_sfm.support.compiled import Array
 
 DIM = 200
 TRAINING_RECORDS = 32_561

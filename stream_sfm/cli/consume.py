@@ -9,15 +9,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime
 
-from stream_sfm.cli.kafka_options import (
+from stream_sfm.cli.options.kafka import (
     add_connection_arguments,
     add_option_arguments,
     given_options,
 )
-from stream_sfm.cli.model_options import add_model_arguments
+from stream_sfm.cli.options.model import add_model_arguments
 from stream_sfm.errors import StreamSFMError
-from stream_sfm.kafka.config import OWNERS, Config, FeatureSettings, load_config
-from stream_sfm.terminal import printable
+from stream_sfm.kafka.config import OWNERS, Config, load_config
+from stream_sfm.maps.settings import FeatureSettings
+from stream_sfm.support.terminal import printable
 
 logger = logging.getLogger(__name__)
 
@@ -40,7 +41,7 @@ def run(args: argparse.Namespace) -> int:
     for handler in logging.getLogger("stream_sfm").handlers:
         handler.setFormatter(_Formatter(as_json=config.log_format == "json"))
     with _stop_on_signal() as stop:
-        from stream_sfm.kafka import service
+        from stream_sfm.kafka.consumer import service
 
         try:
             service.run(config, stop)

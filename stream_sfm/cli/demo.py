@@ -4,11 +4,11 @@ import argparse
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
-from stream_sfm.atomic import atomic_write
-from stream_sfm.synthetic import log_stream
+from stream_sfm.support.atomic import atomic_write
+from stream_sfm.support.synthetic import log_stream
 
 if TYPE_CHECKING:
-    from stream_sfm.learn.model import Model
+    from stream_sfm.model.model import Model
 
 _STAGES = (0, 20, 50, 100, 200, 500, 1000, 5000, 20_000)
 _BAR = 50
@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from stream_sfm.learn.model import Model
+    from stream_sfm.model.model import Model
 
     texts, labels = log_stream(_STAGES[-1], args.seed)
     if args.output:

@@ -4,7 +4,7 @@ import argparse
 import dataclasses
 import json
 
-from stream_sfm.terminal import printable, table
+from stream_sfm.support.terminal import printable, table
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -16,9 +16,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from stream_sfm.engine.spelling import canonical
-    from stream_sfm.learn.explain import explain
-    from stream_sfm.learn.model_file import load
+    from stream_sfm.model.explain import explain
+    from stream_sfm.model.storage.model_file import load
+    from stream_sfm.records.canonical import canonical
 
     model = load(args.model)
     label = args.label

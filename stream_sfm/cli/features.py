@@ -7,16 +7,16 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any, BinaryIO
 
-from stream_sfm.atomic import atomic_write
-from stream_sfm.cli.source_options import add_source_arguments, open_source
+from stream_sfm.cli.options.source import add_source_arguments, open_source
 from stream_sfm.errors import RecordError, StreamSFMError
-from stream_sfm.terminal import printable
+from stream_sfm.support.atomic import atomic_write
+from stream_sfm.support.terminal import printable
 
 if TYPE_CHECKING:
-    from stream_sfm.engine.records import Block
-    from stream_sfm.files.feature_files import ClassNumbers
     from stream_sfm.files.source import Source
+    from stream_sfm.files.writers import ClassNumbers
     from stream_sfm.maps.pipeline import Pipeline
+    from stream_sfm.records.block import Block
 
 logger = logging.getLogger(__name__)
 
@@ -69,7 +69,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from stream_sfm.files.feature_files import ClassNumbers, open_features
+    from stream_sfm.files.writers import ClassNumbers, open_features
     from stream_sfm.maps.pipeline import Pipeline
 
     libsvm = args.output.lower().endswith(".libsvm")

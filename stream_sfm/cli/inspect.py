@@ -6,12 +6,12 @@ import json
 import os
 from typing import TYPE_CHECKING, Any
 
-from stream_sfm.cli.kafka_options import add_model_topic_arguments, model_from_topic
+from stream_sfm.cli.options.kafka import add_model_topic_arguments, model_from_topic
 from stream_sfm.errors import StreamSFMError
-from stream_sfm.terminal import printable, table
+from stream_sfm.support.terminal import printable, table
 
 if TYPE_CHECKING:
-    from stream_sfm.learn.model import Model
+    from stream_sfm.model.model import Model
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from stream_sfm.learn.model_file import save
+    from stream_sfm.model.storage.model_file import save
 
     model = _load(args)
     if args.save:
@@ -33,22 +33,22 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _load(args: argparse.Namespace) -> "Model":
-    from stream_sfm.learn.model_file import load
+    from stream_sfm.model.storage.model_file import load
 
     if bool(args.model) == bool(args.model_topic):
         raise StreamSFMError("name either a model file, a state folder or a --model-topic")
     if args.model_topic:
         return model_from_topic(args)
     if os.path.isdir(args.model):
-        from stream_sfm.kafka.state_folder import load_from_folder
+        from stream_sfm.kafka.sharing.state_folder import load_from_folder
 
         return load_from_folder(args.model)
     return load(args.model)
 
 
 def _facts(model: "Model", top: int) -> dict[str, Any]:
-    from stream_sfm.engine.spelling import canonical
-    from stream_sfm.learn.explain import strongest_patterns
+    from stream_sfm.model.explain import strongest_patterns
+    from stream_sfm.records.canonical import canonical
 
     return {
         "records_learned": model.records_learned,

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from stream_sfm.errors import StreamSFMError
-from stream_sfm.terminal import printable
+from stream_sfm.support.terminal import printable
 
 # Each is a module here with add_arguments(parser) and run(args). Heavy imports belong inside run.
 COMMANDS = {

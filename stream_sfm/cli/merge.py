@@ -10,9 +10,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from stream_sfm.engine.spelling import canonical
-    from stream_sfm.learn.merging import merge_models
-    from stream_sfm.learn.model_file import load, save
+    from stream_sfm.model.merging.merge import merge_models
+    from stream_sfm.model.storage.model_file import load, save
+    from stream_sfm.records.canonical import canonical
 
     models = [load(path) for path in args.models]
     # As everywhere outside Python, the labels 1 and "1" are one class.

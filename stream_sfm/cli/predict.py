@@ -3,7 +3,7 @@
 import argparse
 import sys
 
-from stream_sfm.cli.source_options import add_source_arguments, open_source
+from stream_sfm.cli.options.source import add_source_arguments, open_source
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -16,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from stream_sfm.engine.engine import Engine
-    from stream_sfm.learn.model_file import load
+    from stream_sfm.model.storage.model_file import load
 
     engine = Engine(load(args.model), learn=False)
     with open_source(args, args.files, need_labels=None) as source:

@@ -6,13 +6,13 @@ import logging
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from stream_sfm.cli.kafka_options import add_connection_arguments, given_connection
-from stream_sfm.cli.source_options import add_source_arguments, open_source
+from stream_sfm.cli.options.kafka import add_connection_arguments, given_connection
+from stream_sfm.cli.options.source import add_source_arguments, open_source
 from stream_sfm.errors import StreamSFMError
 
 if TYPE_CHECKING:
-    from stream_sfm.engine.records import Block
     from stream_sfm.files.source import Source
+    from stream_sfm.records.block import Block
 
 logger = logging.getLogger(__name__)
 
@@ -30,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from stream_sfm.kafka import client, topics
+    from stream_sfm.kafka.client import clients, topics
 
     if not 1 <= args.partitions <= 100_000:
         raise StreamSFMError(f"--partitions must be from 1 to 100,000, not {args.partitions}")
@@ -38,18 +38,18 @@ def run(args: argparse.Namespace) -> None:
     labels = None if args.unlabelled else False
     with (
         open_source(args, args.files, need_labels=labels, late_labels=args.late_labels) as source,
-        client.clear_errors(connection),
+        clients.clear_errors(connection),
     ):
-        with client.open_admin(connection) as admin:
+        with clients.open_admin(connection) as admin:
             topics.ensure_topic(admin, topic, args.partitions)
             limit = topics.message_limit(admin, topic)
         options = {"compression_type": args.compression, "batch_size": min(256 << 10, limit)}
         sent = 0
         try:
-            with client.open_producer(connection, **options) as producer:
+            with clients.open_producer(connection, **options) as producer:
                 for block in source:
                     deliveries = [producer.send(topic, *m) for m in _messages(source, block, limit)]
-                    client.confirm(producer, deliveries)
+                    clients.confirm(producer, deliveries)
                     sent += len(deliveries)
         finally:
             logger.info("Sent %s records to %s.", f"{sent:,}", topic)
@@ -59,7 +59,7 @@ def _messages(source: "Source", block: "Block", limit: int) -> Iterator[tuple[by
     """Values and keys. The id is the key, so a late label reaches its record's partition."""
     import orjson
 
-    from stream_sfm.engine.spelling import canonical
+    from stream_sfm.records.canonical import canonical
 
     columns = {
         "id": block.ids,

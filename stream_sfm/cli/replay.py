@@ -11,10 +11,10 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from stream_sfm.atomic import atomic_write
-from stream_sfm.cli.model_options import add_model_arguments, given_settings
-from stream_sfm.cli.source_options import add_source_arguments, open_labels, open_source
+from stream_sfm.cli.options.model import add_model_arguments, given_settings
+from stream_sfm.cli.options.source import add_source_arguments, open_labels, open_source
 from stream_sfm.errors import StreamSFMError
+from stream_sfm.support.atomic import atomic_write
 
 if TYPE_CHECKING:
     from stream_sfm.replay.run import Labelling, Replay
@@ -88,7 +88,7 @@ def _add_label_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from stream_sfm.learn import model_file
+    from stream_sfm.model.storage import model_file
     from stream_sfm.replay.tables import terminal_text
 
     _check_flags(args)
@@ -103,7 +103,7 @@ def run(args: argparse.Namespace) -> None:
         if args.save:
             model_file.write(replay.model, outputs["save"])
         if replay.history:
-            from stream_sfm.replay.report import render
+            from stream_sfm.replay.report.page import render
 
             title = ", ".join(Path(name).name for name in args.files if name != "-")
             title = title or args.topic or "standard input"
@@ -160,9 +160,9 @@ def _labelling(args: argparse.Namespace, stack: ExitStack) -> "Labelling":
 
 
 def _set_up(args: argparse.Namespace, labelling: "Labelling") -> "Replay":
-    from stream_sfm.learn import model_file
-    from stream_sfm.learn.model import Model
-    from stream_sfm.learn.settings import Settings
+    from stream_sfm.model.model import Model
+    from stream_sfm.model.settings import Settings
+    from stream_sfm.model.storage import model_file
     from stream_sfm.replay.contender import rival
     from stream_sfm.replay.run import Replay
 

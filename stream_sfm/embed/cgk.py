@@ -12,39 +12,39 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from stream_sfm.compiled import Array, inline, kernel
 from stream_sfm.embed.counts import Counts
 from stream_sfm.embed.hashing import Word, extend, random_word
 from stream_sfm.embed.symbols import Symbols, to_symbols
+from stream_sfm.support.compiled import Array, inline, kernel
 
 _STEP = np.uint64(0xBB67AE8584CAA73B)
-_WALK = np.uint64(1 << 40)  # an index of the label's random sequence that no map reads
+_WALK = np.uint64(1 << 40)  # an index of the fingerprint's random sequence that no map reads
 
 
 def cgk_counts(strings: Sequence[str], seed: int) -> Counts:
     symbols, offsets = to_symbols(strings), np.zeros(len(strings) + 1, np.int64)
     # The length of a walk is random, so a first one only measures.
     _walk(symbols, np.uint64(seed), offsets, np.empty(0, np.uint64))
-    labels = np.empty(offsets[-1], np.uint64)
-    _walk(symbols, np.uint64(seed), offsets, labels)
-    return Counts(offsets, labels, np.full(len(labels), 0.5))
+    fingerprints = np.empty(offsets[-1], np.uint64)
+    _walk(symbols, np.uint64(seed), offsets, fingerprints)
+    return Counts(offsets, fingerprints, np.full(len(fingerprints), 0.5))
 
 
 @inline
-def _advance(seed: Word, label: Word) -> Word:
-    return np.int64(random_word(seed, label, _WALK) >> np.uint64(63))
+def _advance(seed: Word, fingerprint: Word) -> Word:
+    return np.int64(random_word(seed, fingerprint, _WALK) >> np.uint64(63))
 
 
 @kernel
-def _walk(symbols: Symbols, seed: Word, offsets: Array, labels: Array) -> None:
+def _walk(symbols: Symbols, seed: Word, offsets: Array, fingerprints: Array) -> None:
     size = 0
     for row in range(len(offsets) - 1):
         pointer, step = symbols.offsets[row], 0
         while pointer < symbols.offsets[row + 1]:
             occupied = extend(_STEP, step)
             emitted = extend(occupied, symbols.codes[pointer])
-            if len(labels):
-                labels[size], labels[size + 1] = occupied, emitted
+            if len(fingerprints):
+                fingerprints[size], fingerprints[size + 1] = occupied, emitted
             pointer += _advance(seed, emitted)
             size, step = size + 2, step + 1
         offsets[row + 1] = size

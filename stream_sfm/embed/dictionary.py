@@ -1,4 +1,4 @@
-"""The shared dictionary: a slot for each label learned, within a memory budget."""
+"""The shared dictionary: a slot for each fingerprint learned, within a memory budget."""
 
 import threading
 from collections.abc import Sequence
@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from stream_sfm.compiled import Array
 from stream_sfm.embed.patterns import find_patterns, new_patterns, new_scratch, room_needed
 from stream_sfm.embed.spelling import LONGEST_SPELLING, read_spelling
 from stream_sfm.embed.symbols import to_symbols
@@ -21,19 +20,20 @@ from stream_sfm.embed.table import (
     learn_patterns,
     spelling_size,
 )
+from stream_sfm.support.compiled import Array
 
 _BUCKETS_PER_SLOT = 3
 _SPELLING_PER_SLOT = 10
 _FEWEST_SLOTS, _MOST_SLOTS = 64, 1 << 28
 _GROWTH, _LARGE = 4, 1 << 20
 _CACHE_LINE, _HUGE_PAGE = 64, 1 << 21
-# The share forgotten of each quarter of the slots, oldest first. A new label thus competes with
-# labels of its own age, and not with those that have had the whole stream to become frequent.
+# The share forgotten of each quarter of the slots, oldest first. A new entry thus competes with
+# entries of its own age, and not with those that have had the whole stream to become frequent.
 _FORGET = (0.05, 0.15, 0.45, 0.65)
 
 
 class Dictionary:
-    """Labels with their frequencies, their spellings and `payload` floats each for the heads.
+    """Fingerprints with their frequencies, their spellings and `payload` floats each for the heads.
 
     What it holds depends only on what it has learned and on the budget, never on how much of the
     budget happens to be allocated. Hold `lock` while using `table`.
@@ -72,34 +72,34 @@ class Dictionary:
         for string in strings:
             symbols, found = to_symbols([string]), new_patterns(1, room_needed(1, len(string)))
             find_patterns(symbols, 0, False, new_scratch(len(string)), found)
-            labels = found.labels[: found.bounds[0, 1]]
+            fingerprints = found.fingerprints[: found.bounds[0, 1]]
             with self.lock:
-                self.reserve(len(labels))
-                slots = self.slots(labels)
+                self.reserve(len(fingerprints))
+                slots = self.slots(fingerprints)
                 learn_patterns(self.table, found, 0, symbols.codes, slots, np.empty_like(slots))
                 self.records += 1
                 self.thin_out()
 
-    def slots(self, labels: Array) -> Array:
-        """0 for a label that is not here."""
-        slots = np.empty(len(labels), np.uint32)
+    def slots(self, fingerprints: Array) -> Array:
+        """0 for a fingerprint that is not here."""
+        slots = np.empty(len(fingerprints), np.uint32)
         with self.lock:
-            find_slots(self.table, np.ascontiguousarray(labels, np.uint64), slots)
+            find_slots(self.table, np.ascontiguousarray(fingerprints, np.uint64), slots)
         return slots
 
-    def frequencies(self, labels: Array) -> Array:
-        """How many of the learned records held each label."""
+    def frequencies(self, fingerprints: Array) -> Array:
+        """How many of the learned records held each fingerprint."""
         with self.lock:
-            return np.asarray(self.table.words[self.slots(labels), FREQUENCY])
+            return np.asarray(self.table.words[self.slots(fingerprints), FREQUENCY])
 
-    def spell(self, label: int, limit: int = 1 << 24) -> str | None:
-        """The text that a label stands for, or None if it is not here."""
+    def spell(self, fingerprint: int, limit: int = 1 << 24) -> str | None:
+        """The text that a fingerprint stands for, or None if it is not here."""
         with self.lock:
-            stored = self._spelling(label)
+            stored = self._spelling(fingerprint)
             return None if stored is None else read_spelling(stored, self._spelling, limit)
 
-    def _spelling(self, label: int) -> bytes | None:
-        slot = int(self.slots(np.array([label], np.uint64))[0])
+    def _spelling(self, fingerprint: int) -> bytes | None:
+        slot = int(self.slots(np.array([fingerprint], np.uint64))[0])
         start, end = self.table.spelling_starts[slot : slot + 2]
         return self.table.spellings[start:end].tobytes() if slot else None
 
@@ -167,7 +167,7 @@ class Dictionary:
         self.restore(self.entries())
 
     def add(self, entries: Entries, picks: Array) -> None:
-        """Append the picked entries, whose labels are new here, whatever the budget says."""
+        """Append the picked entries, whose fingerprints are new here, whatever the budget says."""
         first, spelling = len(self) + 1, spelling_size(entries, picks)
         self.reserve(len(picks), spelling)
         spelling += len(self.entries().spellings)

@@ -10,9 +10,9 @@ from stream_sfm.embed.cgk import cgk_counts
 from stream_sfm.embed.counts import Counts, esp_counts
 from stream_sfm.embed.dictionary import Dictionary
 from stream_sfm.embed.esp import FULL_HEIGHT
-from stream_sfm.embed.settings import check_flag, check_seed, check_whole
 from stream_sfm.embed.symbols import as_string
 from stream_sfm.errors import RecordError
+from stream_sfm.support.checks import check_flag, check_seed, check_whole
 
 MAX_LENGTH = 16_000_000
 
@@ -58,7 +58,10 @@ class EspEmbedding(Embedding):
         rows = esp_counts(strings, FULL_HEIGHT if self.height is None else int(self.height))
         if not self.tfidf:
             return rows
-        records, frequencies = self._dictionary.records, self._dictionary.frequencies(rows.labels)
+        records, frequencies = (
+            self._dictionary.records,
+            self._dictionary.frequencies(rows.fingerprints),
+        )
         return rows._replace(values=rows.values * (1 + np.log((1 + records) / (1.0 + frequencies))))
 
     def _learn(self, strings: Sequence[str]) -> None:

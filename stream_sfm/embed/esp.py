@@ -1,16 +1,16 @@
 """Edit-sensitive parsing (Cormode and Muthukrishnan), as used by Tabei et al.
 
 Each level of the tree cuts the one below into pieces of two or three. A cut depends only on the
-dozen labels around it, so an edit changes O(log L) nodes.
+dozen fingerprints around it, so an edit changes O(log L) nodes.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from stream_sfm.compiled import Array, inline, kernel
 from stream_sfm.embed.hashing import Word, extend
-from stream_sfm.intrinsics import trailing_zeros
+from stream_sfm.support.compiled import Array, inline, kernel
+from stream_sfm.support.intrinsics import trailing_zeros
 
 FULL_HEIGHT = 64
 _SHORTEST_REDUCED = 5  # a shorter stretch is simply cut from the left
@@ -21,7 +21,7 @@ _NO_COLOUR = 7
 class Tree(NamedTuple):
     """Nodes level by level, the leaves first. A node's children stand next to each other."""
 
-    labels: Array  # a leaf's code point, or the fingerprint of the children's labels
+    fingerprints: Array  # a leaf's code point, or the fingerprint of the children's fingerprints
     starts: Array  # the node covers the symbols from start up to end
     ends: Array
     first_child: Array
@@ -32,7 +32,7 @@ def new_tree(length: int) -> Tree:
     """Room for the tree of a string of up to `length` symbols."""
     nodes = 2 * length + 1
     return Tree(
-        labels=np.empty(nodes, np.uint64),
+        fingerprints=np.empty(nodes, np.uint64),
         starts=np.empty(nodes, np.int32),
         ends=np.empty(nodes, np.int32),
         first_child=np.empty(nodes, np.int32),
@@ -44,14 +44,14 @@ def new_tree(length: int) -> Tree:
 def parse(codes: Array, height: int, tree: Tree) -> int:
     """Build up to `height` levels above the leaves, and return the number of nodes."""
     for i in range(len(codes)):
-        tree.labels[i] = codes[i]
+        tree.fingerprints[i] = codes[i]
         tree.starts[i] = i
         tree.ends[i] = i + 1
     low, high = 0, len(codes)
     for _ in range(height):
         if high - low < 2:
             break
-        top = high + _cut_level(tree.labels[low:high], tree.colours, tree.first_child[high:])
+        top = high + _cut_level(tree.fingerprints[low:high], tree.colours, tree.first_child[high:])
         _build_nodes(tree, low, high, top)
         low, high = high, top
     return high
@@ -60,13 +60,13 @@ def parse(codes: Array, height: int, tree: Tree) -> int:
 @inline
 def _build_nodes(tree: Tree, low: int, high: int, top: int) -> None:
     """Turn the cuts of level [low, high) into the nodes [high, top)."""
-    labels, first_child = tree.labels, tree.first_child
+    fingerprints, first_child = tree.fingerprints, tree.first_child
     first_child[top] = high - low
     for node in range(high, top):
         first, last = low + first_child[node], low + first_child[node + 1] - 1
-        pair = extend(extend(_NODE, labels[first]), labels[first + 1])
-        triple = extend(pair, labels[last])
-        labels[node] = pair if last == first + 1 else triple
+        pair = extend(extend(_NODE, fingerprints[first]), fingerprints[first + 1])
+        triple = extend(pair, fingerprints[last])
+        fingerprints[node] = pair if last == first + 1 else triple
         first_child[node] = first
         tree.starts[node] = tree.starts[first]
         tree.ends[node] = tree.ends[last]
@@ -142,25 +142,25 @@ def _cut_at_landmarks(colours: Array, start: int, end: int, cuts: Array, count: 
 
 
 @inline
-def reduce_label(left: Word, label: Word) -> Word:
+def reduce_fingerprint(left: Word, fingerprint: Word) -> Word:
     """One round of alphabet reduction: the lowest bit that differs, and its value."""
-    bit = trailing_zeros(left ^ label) & np.uint64(63)
-    return np.uint64(2) * bit + ((label >> bit) & np.uint64(1))
+    bit = trailing_zeros(left ^ fingerprint) & np.uint64(63)
+    return np.uint64(2) * bit + ((fingerprint >> bit) & np.uint64(1))
 
 
 @inline
 def _colour(level: Array, colours: Array) -> None:
-    """Give labels the colours 0 to 2, different wherever neighbours differ, in colours[1:]."""
+    """Give nodes the colours 0 to 2, different wherever neighbours differ, in colours[1:]."""
     size = len(level)
-    # Four rounds take any 64-bit labels down to six values. A count that depended on the data
+    # Four rounds take any 64-bit fingerprints down to six values. A count that depended on the data
     # would let a distant symbol move a cut.
     left0 = level[0]
     left1 = left2 = left3 = left0 & np.uint64(1)
     for i in range(size):
-        once = reduce_label(left0, level[i])
-        twice = reduce_label(left1, once)
-        thrice = reduce_label(left2, twice)
-        colours[i + 1] = reduce_label(left3, thrice)
+        once = reduce_fingerprint(left0, level[i])
+        twice = reduce_fingerprint(left1, once)
+        thrice = reduce_fingerprint(left2, twice)
+        colours[i + 1] = reduce_fingerprint(left3, thrice)
         left0, left1, left2, left3 = level[i], once, twice, thrice
     colours[0] = colours[size + 1] = _NO_COLOUR
     for high in range(3, 6):

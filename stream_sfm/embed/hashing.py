@@ -1,10 +1,10 @@
-"""The hash functions behind every label and random number. Stored models depend on them."""
+"""The hash functions behind every fingerprint and random number. Stored models depend on them."""
 
 from typing import Any
 
 import numpy as np
 
-from stream_sfm.compiled import inline
+from stream_sfm.support.compiled import inline
 
 # Names the fingerprints, the parse and the random features together. A stored model that
 # names another scheme is refused.
@@ -30,7 +30,7 @@ def extend(fingerprint: Word, item: Word) -> Word:
 
 
 @inline
-def random_word(seed: Word, label: Word, index: Word) -> Word:
-    """Word number `index` of the random sequence that `label` has under `seed`."""
-    key = mix(mix(np.uint64(seed) + GOLDEN) ^ np.uint64(label))
+def random_word(seed: Word, fingerprint: Word, index: Word) -> Word:
+    """Word number `index` of the random sequence that `fingerprint` has under `seed`."""
+    key = mix(mix(np.uint64(seed) + GOLDEN) ^ np.uint64(fingerprint))
     return mix(key + (np.uint64(index) + np.uint64(1)) * GOLDEN)

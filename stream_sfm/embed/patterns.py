@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_sfm.compiled import Array, inline, kernel
-from stream_sfm.embed.counts import Tally, count_labels, new_tally
+from stream_sfm.embed.counts import Tally, count_fingerprints, new_tally
 from stream_sfm.embed.esp import FULL_HEIGHT, Tree, new_tree, parse
 from stream_sfm.embed.hashing import GOLDEN, Word, mix
 from stream_sfm.embed.symbols import Symbols
+from stream_sfm.support.compiled import Array, inline, kernel
 
 # Kinds of pattern. A branch is a node too long to be stored as text; its children are stored.
 # A shape is a long substring in which all digits count as one.
@@ -38,7 +38,7 @@ class Patterns(NamedTuple):
 
     # A row a string: where its nodes, substrings, shapes and placed symbols begin, and the end.
     bounds: Array
-    labels: Array
+    fingerprints: Array
     counts: Array
     kinds: Array
     spans: Array  # start and end of the first occurrence; -1 and length + 1 stand for the edges
@@ -50,7 +50,7 @@ class Scratch(NamedTuple):
     tally: Tally
     folded: Array
     states: Array
-    labels: Array
+    fingerprints: Array
 
 
 def new_scratch(longest: int) -> Scratch:
@@ -69,7 +69,7 @@ def room_needed(strings: int, symbols: int) -> int:
 def new_patterns(strings: int, room: int) -> Patterns:
     return Patterns(
         bounds=np.empty((strings, 5), np.int64),
-        labels=np.empty(room, np.uint64),
+        fingerprints=np.empty(room, np.uint64),
         counts=np.empty(room, np.float32),
         kinds=np.empty(room, np.uint8),
         spans=np.empty((room, 2), np.int32),
@@ -96,9 +96,9 @@ def find_patterns(
 
 
 @inline
-def _put(out: Patterns, at: int, label: Word, count: float, kind: int, span: Word) -> None:
+def _put(out: Patterns, at: int, fingerprint: Word, count: float, kind: int, span: Word) -> None:
     i = np.uint64(at)
-    out.labels[i], out.counts[i], out.kinds[i] = label, count, kind
+    out.fingerprints[i], out.counts[i], out.kinds[i] = fingerprint, count, kind
     out.spans[i, 0], out.spans[i, 1] = span
 
 
@@ -106,17 +106,17 @@ def _put(out: Patterns, at: int, label: Word, count: float, kind: int, span: Wor
 def _add_nodes(codes: Array, scratch: Scratch, out: Patterns, at: int) -> int:
     """Leaves first, then level by level, so that children always come before their parent."""
     tree, tally = scratch.tree, scratch.tally
-    distinct = count_labels(tree.labels[: parse(codes, FULL_HEIGHT, tree)], tally)
+    distinct = count_fingerprints(tree.fingerprints[: parse(codes, FULL_HEIGHT, tree)], tally)
     for i in range(distinct):
         node = tally.firsts[i]
         start, end = tree.starts[node], tree.ends[node]
-        _put(out, at + i, tree.labels[node], tally.counts[i], NODE, (start, end))
+        _put(out, at + i, tree.fingerprints[node], tally.counts[i], NODE, (start, end))
         if end - start > LONGEST_LITERAL:
             first = tree.first_child[node]
             out.kinds[at + i] = BRANCH
-            out.children[at + i, 0] = tree.labels[first]
-            out.children[at + i, 1] = tree.labels[first + 1]
-            out.children[at + i, 2] = tree.labels[first + 2] * (tree.ends[first + 1] < end)
+            out.children[at + i, 0] = tree.fingerprints[first]
+            out.children[at + i, 1] = tree.fingerprints[first + 1]
+            out.children[at + i, 2] = tree.fingerprints[first + 2] * (tree.ends[first + 1] < end)
     return at + distinct
 
 
@@ -139,7 +139,7 @@ def _add_windows(
     folded: Array, kind: int, longest: int, scratch: Scratch, out: Patterns, at: int
 ) -> int:
     """Each window's polynomial hash grows a symbol at a time, all windows at once."""
-    states, labels, tally = scratch.states, scratch.labels, scratch.tally
+    states, fingerprints, tally = scratch.states, scratch.fingerprints, scratch.tally
     states[: len(folded)] = _SUBSTRING_KEY if kind == SUBSTRING else _SHAPE_KEY
     longest = min(longest, len(folded), SUBSTRING_LENGTHS[-1] if kind == SUBSTRING else longest)
     for length in range(1, longest + 1):
@@ -148,12 +148,12 @@ def _add_windows(
             states[i] = states[i] * GOLDEN + last_symbols[i]
         if length in SUBSTRING_LENGTHS if kind == SUBSTRING else length == SHAPE_LENGTH:
             for i in range(len(last_symbols)):
-                labels[i] = mix(states[i])
-            distinct = count_labels(labels[: len(last_symbols)], tally)
+                fingerprints[i] = mix(states[i])
+            distinct = count_fingerprints(fingerprints[: len(last_symbols)], tally)
             for i in range(distinct):
                 first = tally.firsts[i]
                 span = (first - 1, first - 1 + length)
-                _put(out, at + i, labels[first], tally.counts[i], kind, span)
+                _put(out, at + i, fingerprints[first], tally.counts[i], kind, span)
             at += distinct
     return at
 

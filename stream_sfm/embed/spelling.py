@@ -6,7 +6,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from stream_sfm.compiled import Array, inline
 from stream_sfm.embed.hashing import Word
 from stream_sfm.embed.patterns import (
     BRANCH,
@@ -16,6 +15,7 @@ from stream_sfm.embed.patterns import (
     SUBSTRING,
     Patterns,
 )
+from stream_sfm.support.compiled import Array, inline
 
 LONGEST_SPELLING = 1 + 4 * LONGEST_LITERAL
 FORGOTTEN = "\N{HORIZONTAL ELLIPSIS}"

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_sfm.compiled import Array
 from stream_sfm.errors import RecordError
+from stream_sfm.support.compiled import Array
 
 Text = str | bytes
 

@@ -1,28 +1,28 @@
 """The dictionary's storage, and the kernels that search, extend and thin it.
 
-Entries stand in order of arrival, a row each. A row is 32-bit words: the label (two words), its
-frequency, and then whatever the heads keep, so that one cache miss fetches all of it. Slot 0 is
-a row of zeros that stands for every unknown label.
+Entries stand in order of arrival, a row each. A row is 32-bit words: the fingerprint (two words),
+its frequency, and then whatever the heads keep, so that one cache miss fetches all of it. Slot 0
+is a row of zeros that stands for every unknown fingerprint.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from stream_sfm.compiled import Array, inline, kernel
 from stream_sfm.embed.hashing import GOLDEN, Word
 from stream_sfm.embed.patterns import Patterns
 from stream_sfm.embed.spelling import LONGEST_SPELLING, write_spelling
-from stream_sfm.intrinsics import prefetch
+from stream_sfm.support.compiled import Array, inline, kernel
+from stream_sfm.support.intrinsics import prefetch
 
-FREQUENCY = 2  # the column with the number of learned records that held the label
+FREQUENCY = 2  # the column with the number of learned records that held the fingerprint
 PAYLOAD = 3  # the first column that belongs to the heads
 MAX_FREQUENCY = 0xFFFFFFFF
-_AHEAD = 32  # how many labels ahead a loop prefetches
+_AHEAD = 32  # how many fingerprints ahead a loop prefetches
 
 
 class Table(NamedTuple):
-    keys: Array  # the rows as uint64: column 0 is the label
+    keys: Array  # the rows as uint64: column 0 is the fingerprint
     words: Array  # the same rows as uint32
     values: Array  # the same rows as float32
     buckets: Array  # open addressing: a slot in the low bits, hash bits above, 0 if empty
@@ -41,13 +41,15 @@ class Entries(NamedTuple):
 
 
 @inline
-def _home(table: Table, label: Word) -> Word:
-    return (((label * GOLDEN) >> np.uint64(32)) * np.uint64(len(table.buckets))) >> np.uint64(32)
+def _home(table: Table, fingerprint: Word) -> Word:
+    return (((fingerprint * GOLDEN) >> np.uint64(32)) * np.uint64(len(table.buckets))) >> np.uint64(
+        32
+    )
 
 
 @inline
-def _tag(table: Table, label: Word) -> Word:
-    return (label * GOLDEN) & np.uint64(0xFFFFFFFF - table.slot_mask)
+def _tag(table: Table, fingerprint: Word) -> Word:
+    return (fingerprint * GOLDEN) & np.uint64(0xFFFFFFFF - table.slot_mask)
 
 
 @inline
@@ -57,39 +59,46 @@ def _next(table: Table, bucket: Word) -> Word:
 
 
 @inline
-def _probe(table: Table, label: Word, exact: bool) -> Word:
-    """The label's slot, or 0. Unless `exact`, the first slot whose hash bits agree."""
-    bucket, tag, mask = _home(table, label), _tag(table, label), np.uint64(table.slot_mask)
+def _probe(table: Table, fingerprint: Word, exact: bool) -> Word:
+    """The fingerprint's slot, or 0. Unless `exact`, the first slot whose hash bits agree."""
+    bucket, tag, mask = (
+        _home(table, fingerprint),
+        _tag(table, fingerprint),
+        np.uint64(table.slot_mask),
+    )
     while True:
         entry = np.uint64(table.buckets[bucket])
-        # One test for "empty or agreeing", so that known and unknown labels branch alike.
+        # One test for "empty or agreeing", so that known and unknown fingerprints branch alike.
         if min(entry, entry ^ tag) <= mask:
             slot = entry & mask
-            if not exact or slot == 0 or table.keys[slot, 0] == label:
+            if not exact or slot == 0 or table.keys[slot, 0] == fingerprint:
                 return slot
         bucket = _next(table, bucket)
 
 
 @kernel
-def find_slots(table: Table, labels: Array, slots: Array) -> None:
-    """Buckets are prefetched for the probes, and rows for a second pass that checks the labels."""
-    for i in range(min(_AHEAD, len(labels))):
-        prefetch(table.buckets, _home(table, labels[i]))
-    for i in range(len(labels)):
-        prefetch(table.buckets, _home(table, labels[np.uint64(min(i + _AHEAD, len(labels) - 1))]))
-        slots[i] = _probe(table, labels[i], False)
+def find_slots(table: Table, fingerprints: Array, slots: Array) -> None:
+    """Buckets are prefetched for the probes, and rows for a second pass that checks them."""
+    for i in range(min(_AHEAD, len(fingerprints))):
+        prefetch(table.buckets, _home(table, fingerprints[i]))
+    for i in range(len(fingerprints)):
+        prefetch(
+            table.buckets,
+            _home(table, fingerprints[np.uint64(min(i + _AHEAD, len(fingerprints) - 1))]),
+        )
+        slots[i] = _probe(table, fingerprints[i], False)
         prefetch(table.words, slots[i] * table.words.shape[1])
-    for i in range(len(labels)):
-        if min(table.keys[slots[i], 0] ^ labels[i], np.uint64(slots[i])):
-            slots[i] = _probe(table, labels[i], True)
+    for i in range(len(fingerprints)):
+        if min(table.keys[slots[i], 0] ^ fingerprints[i], np.uint64(slots[i])):
+            slots[i] = _probe(table, fingerprints[i], True)
 
 
 @inline
-def _index(table: Table, label: Word, slot: Word) -> None:
-    bucket = _home(table, label)
+def _index(table: Table, fingerprint: Word, slot: Word) -> None:
+    bucket = _home(table, fingerprint)
     while table.buckets[bucket]:
         bucket = _next(table, bucket)
-    table.buckets[bucket] = _tag(table, label) | np.uint64(slot)
+    table.buckets[bucket] = _tag(table, fingerprint) | np.uint64(slot)
 
 
 @inline
@@ -114,11 +123,11 @@ def learn_patterns(
         if not has_room(table, 1):
             break
         slot, index = np.uint64(table.size[0]), np.uint64(first + i)
-        table.keys[slot, 0] = patterns.labels[index]
+        table.keys[slot, 0] = patterns.fingerprints[index]
         table.spelling_starts[slot + np.uint64(1)] = write_spelling(
             patterns, index, codes, table.spellings, table.spelling_starts[slot]
         )
-        prefetch(table.buckets, _home(table, patterns.labels[index]))
+        prefetch(table.buckets, _home(table, patterns.fingerprints[index]))
         slots[i] = slot
         table.size[0] += 1
     for new in range(known, table.size[0]):

@@ -10,18 +10,18 @@ from typing import Any, NoReturn, overload
 import numpy as np
 from scipy import sparse
 
-from stream_sfm.compiled import Array
 from stream_sfm.embed.counts import Counts
 from stream_sfm.errors import RecordError
+from stream_sfm.support.compiled import Array
 
 Vector = Mapping[Any, Any]
 
 LARGEST_VALUE = float(np.finfo(np.float32).max)
-_LABELS = 1 << 64
+_FINGERPRINTS = 1 << 64
 
 
 class Vectors(Sequence[dict[int, float]]):
-    """Sparse rows that read as a list of {label: value}, at 16 bytes an entry."""
+    """Sparse rows that read as a list of {fingerprint: value}, at 16 bytes an entry."""
 
     def __init__(self, counts: Counts) -> None:
         self._counts = counts
@@ -37,31 +37,31 @@ class Vectors(Sequence[dict[int, float]]):
         row = range(len(self))[index]
         if isinstance(row, range):
             return [self[each] for each in row]
-        offsets, labels, values = self._counts
+        offsets, fingerprints, values = self._counts
         entries = slice(offsets[row], offsets[row + 1])
-        return dict(zip(labels[entries].tolist(), values[entries].tolist(), strict=True))
+        return dict(zip(fingerprints[entries].tolist(), values[entries].tolist(), strict=True))
 
     def __array__(self, *_: object, **__: object) -> NoReturn:
         raise RecordError(
-            "an embedding's labels have 64 bits, too many for columns: "
+            "an embedding's fingerprints have 64 bits, too many for columns: "
             "follow it with a map such as SFM or CountSketch, or with DictVectorizer"
         )
 
     def __repr__(self) -> str:
-        return f"<{len(self)} vectors of {{label: value}}, {len(self._counts.labels)} entries>"
+        return f"<{len(self)} vectors of {{label: value}}, {len(self._counts.values)} entries>"
 
 
-def label_of(key: object) -> int:
-    """A key's label, the same in every process. A whole number of 64 bits is its own label."""
-    if type(key) is int and 0 <= key < _LABELS:
+def fingerprint_of(key: object) -> int:
+    """A key's fingerprint, the same in every process. A whole number of 64 bits is its own."""
+    if type(key) is int and 0 <= key < _FINGERPRINTS:
         return key
-    return _hashed_label(key)
+    return _hashed_fingerprint(key)
 
 
 @functools.lru_cache(maxsize=1 << 14)
-def _hashed_label(key: object) -> int:
+def _hashed_fingerprint(key: object) -> int:
     plain = _plain(key)
-    if isinstance(plain, int) and 0 <= plain < _LABELS:
+    if isinstance(plain, int) and 0 <= plain < _FINGERPRINTS:
         return plain
     return int.from_bytes(hashlib.blake2b(ascii(plain).encode(), digest_size=8).digest(), "little")
 
@@ -90,7 +90,7 @@ def _plain(key: object) -> object:
 
 
 def to_counts(vectors: Any, nonnegative: bool = False) -> Counts:
-    """From dicts, or from a dense or sparse matrix whose column j has label j."""
+    """From dicts, or from a dense or sparse matrix whose column j has fingerprint j."""
     if isinstance(vectors, Vectors):
         return vectors._counts
     if holds_dicts(vectors):
@@ -116,7 +116,7 @@ def from_dicts(vectors: Sequence[Vector], nonnegative: bool = False) -> Counts:
         entry, wanted = fault
         place = f"row {_row_of(offsets, entry)}, " if len(vectors) > 1 else ""
         raise RecordError(f"{place}feature {keys[entry]!r} must be {wanted}, not {given[entry]!r}")
-    return Counts(offsets, np.fromiter(map(label_of, keys), np.uint64, len(keys)), values)
+    return Counts(offsets, np.fromiter(map(fingerprint_of, keys), np.uint64, len(keys)), values)
 
 
 def _as_floats(values: list[Any]) -> Array:
@@ -181,18 +181,18 @@ def unit_rows(rows: Counts, power: int) -> Counts:
 
 
 def sorted_rows(rows: Counts) -> Counts:
-    """Each row in order of label, so that equal vectors are summed, and rounded, alike."""
-    order = np.empty(len(rows.labels), np.intp)
+    """Each row in order of fingerprint, so that equal vectors are summed, and rounded, alike."""
+    order = np.empty(len(rows.fingerprints), np.intp)
     for start, end in itertools.pairwise(rows.offsets.tolist()):
-        order[start:end] = rows.labels[start:end].argsort() + start
-    return Counts(rows.offsets, rows.labels[order], rows.values[order])
+        order[start:end] = rows.fingerprints[start:end].argsort() + start
+    return Counts(rows.offsets, rows.fingerprints[order], rows.values[order])
 
 
 def total(rows: Counts) -> Counts:
     """The sum of the rows, as one row."""
-    labels, places = np.unique(rows.labels, return_inverse=True)
-    values = np.bincount(places, rows.values, len(labels)).astype(np.float64)
-    return Counts(np.array([0, len(labels)], np.int64), labels, values)
+    fingerprints, places = np.unique(rows.fingerprints, return_inverse=True)
+    values = np.bincount(places, rows.values, len(fingerprints)).astype(np.float64)
+    return Counts(np.array([0, len(fingerprints)], np.int64), fingerprints, values)
 
 
 def row_blocks(rows: Counts, size: int) -> Iterable[Counts]:
@@ -200,4 +200,4 @@ def row_blocks(rows: Counts, size: int) -> Iterable[Counts]:
     for first in range(0, len(rows.offsets) - 1, size):
         offsets = rows.offsets[first : first + size + 1]
         entries = slice(offsets[0], offsets[-1])
-        yield Counts(offsets - offsets[0], rows.labels[entries], rows.values[entries])
+        yield Counts(offsets - offsets[0], rows.fingerprints[entries], rows.values[entries])

@@ -1,1 +1,5 @@
-"""Records in, predictions out: late labels, running metrics and drift."""
+"""Predict, then learn.
+
+`engine` drives a model over a block, and `outcome` is what comes back. `join` pairs late labels
+with their records, which `waiting` keeps; `steps` is the resulting plan.
+"""

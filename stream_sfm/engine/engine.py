@@ -8,11 +8,11 @@ import numpy as np
 
 from stream_sfm.engine.join import LabelJoin
 from stream_sfm.engine.outcome import Floats, Ints, Outcome, Predictions, Scored
-from stream_sfm.engine.records import Block, Label
-from stream_sfm.engine.spelling import canonical, canonical_labels
 from stream_sfm.engine.steps import ClassLimit, Steps, take
 from stream_sfm.errors import StreamSFMError
-from stream_sfm.learn.settings import Settings
+from stream_sfm.model.settings import Settings
+from stream_sfm.records.block import Block, Label
+from stream_sfm.records.canonical import canonical, canonical_labels
 
 MAX_LABEL_LENGTH = 1000
 
@@ -26,7 +26,7 @@ class Scores(Protocol):
     def novelty(self) -> Floats: ...
 
 
-class Learner(Protocol):
+class EngineModel(Protocol):
     """What the engine needs of a model."""
 
     @property
@@ -37,7 +37,7 @@ class Learner(Protocol):
     def refusals(self, texts: Any, labels: Any, weights: Any) -> dict[int, str]: ...
 
 
-M = TypeVar("M", bound=Learner)
+M = TypeVar("M", bound=EngineModel)
 
 
 class Engine(Generic[M]):
@@ -61,7 +61,9 @@ class Engine(Generic[M]):
         labels = canonical_labels(block.labels)
         refused = self.refusals(block)
         steps = self._plan(block, labels, refused, partition)
-        scores = self.model.run(steps.texts, self._lessons(steps), steps.weights, self.threads)
+        scores = self.model.run(
+            steps.texts, self._labels_to_learn(steps), steps.weights, self.threads
+        )
         classes = self._class_names()
         _remember_served(steps, scores, classes)
         return Outcome(
@@ -114,7 +116,7 @@ class Engine(Generic[M]):
         texts = cast(Sequence[str], take(block.texts, rows))
         return Steps(rows, texts, take(labels, rows), weights)
 
-    def _lessons(self, steps: Steps) -> Sequence[Label | None] | None:
+    def _labels_to_learn(self, steps: Steps) -> Sequence[Label | None] | None:
         """The labels to learn, spelled as the model spells its classes."""
         if not self.learn:
             return None

@@ -17,11 +17,11 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
-from stream_sfm.engine.records import Block
-from stream_sfm.engine.spelling import canonical
 from stream_sfm.engine.steps import ClassLimit, Steps
-from stream_sfm.engine.waiting import Note, Waiting, WaitingRoom
+from stream_sfm.engine.waiting import Waiting, WaitingLabel, WaitingRoom
 from stream_sfm.errors import ModelFileError, StreamSFMError
+from stream_sfm.records.block import Block
+from stream_sfm.records.canonical import canonical
 
 _COUNTERS = ("joined", "expired_records", "expired_labels", "repeated_ids", "repeated_labels")
 
@@ -94,7 +94,7 @@ class LabelJoin:
                 planner.add_step(row, text or "", label, weights[row])
             elif text is None:
                 planner.add_label(
-                    row, canonical(record_id), Note(label or "", float(weights[row]), now)
+                    row, canonical(record_id), WaitingLabel(label or "", float(weights[row]), now)
                 )
             else:
                 record = Waiting(text, float(weights[row]), now, room.turn)
@@ -157,14 +157,14 @@ class _Planner:
                 self._counters["expired_labels"] += 1
             else:
                 self._counters["joined"] += 1
-                room.settled.put(key, Note("", 0.0, record.time))
+                room.settled.put(key, WaitingLabel("", 0.0, record.time))
                 label, weight = early.text, _joint_weight(record, early)
         if label is None:
             room.records.put(key, record)
             self._parked[len(self._steps)] = record
         self.add_step(row, record.text, label, weight)
 
-    def add_label(self, row: int, key: str, label: Note) -> None:
+    def add_label(self, row: int, key: str, label: WaitingLabel) -> None:
         room = self._room
         if key in room.settled.entries or key in room.labels.entries:
             self._counters["repeated_labels"] += 1
@@ -177,7 +177,7 @@ class _Planner:
             room.labels.put(key, label)
         else:
             self._counters["joined"] += 1
-            room.settled.put(key, Note("", 0.0, label.time))
+            room.settled.put(key, WaitingLabel("", 0.0, label.time))
             self._late[len(self._steps)] = (record, room.turn - record.turn)
             self.add_step(row, record.text, label.text, _joint_weight(record, label))
 
@@ -192,6 +192,6 @@ class _Planner:
         return Steps(rows, texts, labels, weights, self._parked, self._late)
 
 
-def _joint_weight(record: Waiting, label: Note) -> float:
+def _joint_weight(record: Waiting, label: WaitingLabel) -> float:
     """The label's own weight if it has one, else the record's."""
     return record.weight if label.weight == 1 else label.weight

@@ -10,7 +10,7 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
-from stream_sfm.engine.records import RecordId
+from stream_sfm.records.block import RecordId
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]

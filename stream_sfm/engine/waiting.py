@@ -21,7 +21,7 @@ class Waiting:
 
 
 @dataclass(slots=True)
-class Note:
+class WaitingLabel:
     """A label that has no record yet; or, with no text, the time at which an id was labelled."""
 
     text: str
@@ -72,8 +72,8 @@ class WaitingRoom:
 
     def __init__(self) -> None:
         self.records: Queue[Waiting] = Queue()
-        self.labels: Queue[Note] = Queue()
-        self.settled: Queue[Note] = Queue()
+        self.labels: Queue[WaitingLabel] = Queue()
+        self.settled: Queue[WaitingLabel] = Queue()
         self.turn = 0  # labels scored so far
         self.latest = 0.0  # the time of the last record or label
         self.clock = 0.0  # the earlier of the last two times
@@ -114,11 +114,11 @@ class WaitingRoom:
         for queue, entries in ((room.labels, data["labels"]), (room.settled, data["settled"])):
             for entry in entries:
                 key, text, weight, time = _restore_entry(*entry)
-                queue.put(key, Note(text, weight, time))
+                queue.put(key, WaitingLabel(text, weight, time))
         return room
 
 
-def _dump_entry(key: str, entry: Waiting | Note) -> list[object]:
+def _dump_entry(key: str, entry: Waiting | WaitingLabel) -> list[object]:
     return [_pack(key), _pack(entry.text), entry.weight, entry.time]
 
 

@@ -8,7 +8,7 @@ from stream_sfm.errors import StreamSFMError
 from stream_sfm.files.options import ReadOptions
 from stream_sfm.files.rows import Origin
 from stream_sfm.files.text import TOO_LONG
-from stream_sfm.terminal import printable
+from stream_sfm.support.terminal import printable
 
 logger = logging.getLogger(__name__)
 

@@ -5,14 +5,14 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol, TypeVar
 
-from stream_sfm.engine.records import Block
 from stream_sfm.errors import StreamSFMError
-from stream_sfm.files.formats import read_rows
+from stream_sfm.files.detect.format import read_rows
 from stream_sfm.files.opening import STANDARD_INPUT, open_input, size_of
 from stream_sfm.files.options import ReadOptions
 from stream_sfm.files.rejects import Rejects
 from stream_sfm.files.rows import Origin, Rows
 from stream_sfm.files.values import Values
+from stream_sfm.records.block import Block
 
 T = TypeVar("T")
 

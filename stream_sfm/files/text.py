@@ -11,7 +11,7 @@ from typing import NamedTuple
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.files.opening import PIECE_BYTES, Input
 from stream_sfm.files.options import ReadOptions
-from stream_sfm.terminal import printable
+from stream_sfm.support.terminal import printable
 
 logger = logging.getLogger(__name__)
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from datetime import UTC, datetime
 
 from stream_sfm.errors import RecordError, StreamSFMError
-from stream_sfm.terminal import printable
+from stream_sfm.support.terminal import printable
 
 logger = logging.getLogger(__name__)
 

@@ -8,13 +8,13 @@ from collections.abc import Callable
 from decimal import Decimal
 from typing import Any, TypeVar
 
-from stream_sfm.engine.records import Block, RecordId
-from stream_sfm.engine.spelling import canonical
 from stream_sfm.errors import RecordError
 from stream_sfm.files.options import ReadOptions
 from stream_sfm.files.rows import Rows
 from stream_sfm.files.times import TimeParser
-from stream_sfm.terminal import printable
+from stream_sfm.records.block import Block, RecordId
+from stream_sfm.records.canonical import canonical
+from stream_sfm.support.terminal import printable
 
 logger = logging.getLogger(__name__)
 

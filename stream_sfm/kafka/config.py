@@ -8,38 +8,22 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from stream_sfm.errors import StreamSFMError
-from stream_sfm.kafka.connection import Connection
-from stream_sfm.kafka.options import (
+from stream_sfm.kafka.client.connection import Connection
+from stream_sfm.maps.settings import FeatureSettings
+from stream_sfm.model.settings import Settings
+from stream_sfm.support.options import (
     checked_values,
     from_environment,
     option,
     option_names,
     refuse_unknown,
 )
-from stream_sfm.learn.settings import Settings
 
+BATCH = 5000  # the most records in one commit
 _TOPIC_NAME = re.compile(r"[a-zA-Z0-9._-]{1,249}")
 _TOPIC_KEYS = ("topic", "label_topic", "output_topic", "dead_letter_topic", "model_topic")
 _WHERE = "a dotted path, @key or @header.NAME"
 _YEAR = 366 * 86_400
-
-
-@dataclass(frozen=True)
-class FeatureSettings:
-    """With dim, beta and seed: those of `stream-sfm features` that need no state."""
-
-    embed: str = option("esp", "esp or cgk")
-    map: str = option("sfm", "sfm, tensor, count, cws or stable")
-    height: int | None = option(None, "esp: count only this many levels")
-    kernel: str | None = option(None, "sfm: laplacian or gaussian")
-    independence: int | None = option(None, "sfm: from 2 to 16")
-    generator: str | None = option(None, "sfm: paper or pool")
-    degree: int | None = option(None, "tensor: the polynomial's degree")
-    constant: float | None = option(None, "tensor: added to the inner product")
-    normalize: bool | None = option(None, "tensor, cws: scale each vector first")
-    bits: int | None = option(None, "cws: a sample takes 2^bits columns")
-    full: bool | None = option(None, "cws: the full scheme")
-    p: float | None = option(None, "stable: the Lp norm to keep")
 
 
 @dataclass(frozen=True)

@@ -14,14 +14,13 @@ from itertools import product
 from operator import attrgetter
 from typing import Any
 
-from kafka import KafkaConsumer, TopicPartition
-
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.files.rows import Origin, Rows
-from stream_sfm.kafka import client
-from stream_sfm.kafka.connection import Connection
-from stream_sfm.kafka.payloads import Decoder, Message
-from stream_sfm.kafka.topics import find_topic
+from stream_sfm.kafka.client import clients
+from stream_sfm.kafka.client.connection import Connection
+from stream_sfm.kafka.client.library import KafkaConsumer, TopicPartition
+from stream_sfm.kafka.client.topics import find_topic
+from stream_sfm.records.messages import Decoder, Message
 
 logger = logging.getLogger(__name__)
 
@@ -55,10 +54,10 @@ class TopicRows:
         self._end = end
 
     def __iter__(self) -> Iterator[Rows]:
-        with client.clear_errors(self._connection):
-            with client.open_admin(self._connection) as admin:
+        with clients.clear_errors(self._connection):
+            with clients.open_admin(self._connection) as admin:
                 count = find_topic(admin, self._topic).partitions
-            with client.open_consumer(self._connection) as consumer:
+            with clients.open_consumer(self._connection) as consumer:
                 spans = self._spans(
                     consumer, [TopicPartition(self._topic, n) for n in range(count)]
                 )
@@ -72,8 +71,8 @@ class TopicRows:
     def _spans(
         self, consumer: KafkaConsumer, partitions: list[TopicPartition]
     ) -> dict[TopicPartition, range]:
-        firsts = consumer.beginning_offsets(partitions, timeout_ms=client.REQUEST_MS)
-        ends = consumer.end_offsets(partitions, timeout_ms=client.REQUEST_MS)
+        firsts = consumer.beginning_offsets(partitions, timeout_ms=clients.REQUEST_MS)
+        ends = consumer.end_offsets(partitions, timeout_ms=clients.REQUEST_MS)
         starts = _offsets(consumer, self._start, firsts, ends)
         stops = _offsets(consumer, self._end, ends, ends)
         if any(starts[one] < firsts[one] for one in partitions):
@@ -137,7 +136,7 @@ class _Reader:
         remaining, deadline = math.inf, 0.0
         while not self._waiting[partition] and (now_remaining := self._remaining(partition)) > 0:
             if now_remaining < remaining:
-                remaining, deadline = now_remaining, time.monotonic() + 2 * client.REQUEST_SECONDS
+                remaining, deadline = now_remaining, time.monotonic() + 2 * clients.REQUEST_SECONDS
             elif time.monotonic() > deadline:  # with the broker gone, poll says nothing
                 raise StreamSFMError(f"topic {partition.topic}: the broker has stopped answering")
             for one, messages in self._consumer.poll(100).items():
@@ -148,7 +147,7 @@ class _Reader:
         return bool(self._waiting[partition])
 
     def _remaining(self, partition: TopicPartition) -> int:
-        position: int = self._consumer.position(partition, timeout_ms=client.REQUEST_MS)
+        position: int = self._consumer.position(partition, timeout_ms=clients.REQUEST_MS)
         return self._spans[partition].stop - position
 
 
@@ -161,7 +160,7 @@ def _offsets(
     if bound.time is None:
         return unbounded if bound.offset is None else dict.fromkeys(ends, bound.offset)
     times = dict.fromkeys(ends, max(0, round(bound.time * 1000)))
-    found = consumer.offsets_for_times(times, timeout_ms=client.REQUEST_MS)
+    found = consumer.offsets_for_times(times, timeout_ms=clients.REQUEST_MS)
     return {one: found[one].offset if found[one] else end for one, end in ends.items()}
 
 

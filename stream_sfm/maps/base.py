@@ -6,10 +6,10 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy import sparse
 
-from stream_sfm.compiled import Array
 from stream_sfm.embed.counts import Counts
-from stream_sfm.embed.settings import check_seed, check_whole
 from stream_sfm.errors import RecordError
+from stream_sfm.support.checks import check_seed, check_whole
+from stream_sfm.support.compiled import Array
 
 MAX_DIM = 1 << 22
 

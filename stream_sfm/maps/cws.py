@@ -1,6 +1,6 @@
 """Consistent weighted sampling (Ioffe), and Li's 0-bit, b-bit features from it.
 
-Two vectors draw the same sample (label, level) with a chance equal to their min-max kernel.
+Two vectors draw the same sample (fingerprint, level) with a chance equal to their min-max kernel.
 """
 
 import math
@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_sfm.compiled import Array, inline, kernel
 from stream_sfm.embed.counts import Counts
 from stream_sfm.embed.hashing import GOLDEN, Word, extend, mix, random_word
-from stream_sfm.embed.settings import check_flag, check_whole
 from stream_sfm.embed.vectors import unit_rows
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.maps.base import FeatureMap, Features, sparse_features
 from stream_sfm.maps.elementary import Float, logarithm
+from stream_sfm.support.checks import check_flag, check_whole
+from stream_sfm.support.compiled import Array, inline, kernel
 
 _FIELD = 21  # bits for one uniform: three to a word
 
@@ -107,7 +107,7 @@ def _draw(rows: Counts, seed: Word, best: Array, out: Samples) -> None:
         drawn.entries[:] = -1
         for j in range(start, rows.offsets[row + 1]):
             if rows.values[j] > 0:
-                state = random_word(seed, rows.labels[j], 0)
+                state = random_word(seed, rows.fingerprints[j], 0)
                 _challenge(state, np.float32(math.log(rows.values[j])), j - start, best, drawn)
 
 
@@ -118,7 +118,7 @@ def _one_hot(rows: Counts, samples: Samples, seed: Word, bits: int, columns: Arr
     for row in range(len(samples.entries)):
         if samples.entries[row, 0] >= 0:
             for i in range(columns.shape[1]):
-                label = rows.labels[rows.offsets[row] + samples.entries[row, i]]
-                word = random_word(seed, extend(label, np.int64(samples.levels[row, i])), i)
+                fingerprint = rows.fingerprints[rows.offsets[row] + samples.entries[row, i]]
+                word = random_word(seed, extend(fingerprint, np.int64(samples.levels[row, i])), i)
                 columns[filled, i] = (i << bits) + np.int64(word >> np.uint64(64 - bits))
             filled += 1

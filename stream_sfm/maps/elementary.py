@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from stream_sfm.compiled import inline
 from stream_sfm.embed.hashing import Word
-from stream_sfm.intrinsics import polynomial
+from stream_sfm.support.compiled import inline
+from stream_sfm.support.intrinsics import polynomial
 
 Float = Any  # a float32 in compiled code
 

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stream_sfm.compiled import Array, kernel
 from stream_sfm.embed.counts import Counts, esp_counts
 from stream_sfm.embed.embeddings import (
     CgkEmbedding,
@@ -14,9 +13,10 @@ from stream_sfm.embed.embeddings import (
     checked_string,
     checked_strings,
 )
-from stream_sfm.embed.settings import check_beta, check_choice
 from stream_sfm.embed.symbols import Text
 from stream_sfm.embed.vectors import entry_rows, row_sums, to_counts, total, unit_rows
+from stream_sfm.support.checks import check_beta, check_choice
+from stream_sfm.support.compiled import Array, kernel
 
 # How each of Li's kernels rescales the vectors first.
 _RESCALINGS: dict[str, Callable[[Counts], Counts]] = {
@@ -78,7 +78,7 @@ def l1_distances(left: Counts, right: Counts) -> Array:
 
 
 class _Index(NamedTuple):
-    """One side's entries in order of label, and which of them each entry of the other meets."""
+    """One side's entries by fingerprint, and which of them each entry of the other meets."""
 
     rows: Array
     values: Array
@@ -87,13 +87,13 @@ class _Index(NamedTuple):
 
 
 def _sums_of_minima(left: Counts, right: Counts) -> Array:
-    order = right.labels.argsort(kind="stable")
-    labels = right.labels[order]
+    order = right.fingerprints.argsort(kind="stable")
+    fingerprints = right.fingerprints[order]
     index = _Index(
         rows=entry_rows(right)[order].astype(np.uint32),
         values=right.values[order],
-        starts=labels.searchsorted(left.labels, "left"),
-        ends=labels.searchsorted(left.labels, "right"),
+        starts=fingerprints.searchsorted(left.fingerprints, "left"),
+        ends=fingerprints.searchsorted(left.fingerprints, "right"),
     )
     out = np.zeros((len(left.offsets) - 1, len(right.offsets) - 1))
     _add_minima(left, index, out)

@@ -1,7 +1,7 @@
 """Space-efficient feature maps: Algorithms 1 and 2 of Tabei et al.
 
-Frequency i of a label is a quantile of u = (a0 + a1 i + ... ) / 2^64, a polynomial with t
-coefficients. The paper keeps those in arrays; here they come from the seed and the label.
+Frequency i of a fingerprint is a quantile of u = (a0 + a1 i + ... ) / 2^64, a polynomial with t
+coefficients. The paper keeps those in arrays; here they come from the seed and the fingerprint.
 The loop over frequencies is innermost, which is what lets it vectorise.
 """
 
@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_sfm.compiled import Array, inline, kernel
 from stream_sfm.embed.counts import Counts
 from stream_sfm.embed.hashing import Word, random_word
 from stream_sfm.maps.elementary import (
@@ -20,6 +19,7 @@ from stream_sfm.maps.elementary import (
     normal_quantile,
     sine_cosine,
 )
+from stream_sfm.support.compiled import Array, inline, kernel
 
 
 class Spectrum(NamedTuple):
@@ -47,27 +47,29 @@ def _fill(rows: Counts, spectrum: Spectrum, phases: Array, words: Array, out: Ar
     for row in range(len(out)):
         phases[:] = 0
         for j in range(rows.offsets[row], rows.offsets[row + 1]):
-            label, value = rows.labels[j], np.float32(rows.values[j])
+            fingerprint, value = rows.fingerprints[j], np.float32(rows.values[j])
             if spectrum.independence == 2 and not spectrum.gaussian:
-                _add_pairwise_cauchy(spectrum.seed, label, value, phases)
+                _add_pairwise_cauchy(spectrum.seed, fingerprint, value, phases)
             else:
-                _add_any(spectrum, label, value, words, phases)
+                _add_any(spectrum, fingerprint, value, words, phases)
         to_waves(phases, spectrum.turns, out[row])
 
 
 @inline
-def _add_pairwise_cauchy(seed: Word, label: Word, value: Float, phases: Array) -> None:
-    word, step = random_word(seed, label, 0), random_word(seed, label, 1)
+def _add_pairwise_cauchy(seed: Word, fingerprint: Word, value: Float, phases: Array) -> None:
+    word, step = random_word(seed, fingerprint, 0), random_word(seed, fingerprint, 1)
     for i in range(len(phases)):
         word += step
         phases[i] += value * cauchy_quantile(centred_uniform(word))
 
 
 @inline
-def _add_any(spectrum: Spectrum, label: Word, value: Float, words: Array, phases: Array) -> None:
+def _add_any(
+    spectrum: Spectrum, fingerprint: Word, value: Float, words: Array, phases: Array
+) -> None:
     words[:] = 0
     for power in range(spectrum.independence - 1, -1, -1):
-        coefficient = random_word(spectrum.seed, label, power)
+        coefficient = random_word(spectrum.seed, fingerprint, power)
         for i in range(len(words)):
             words[i] = words[i] * np.uint64(i + 1) + coefficient
     if spectrum.gaussian:

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from stream_sfm.compiled import Array
 from stream_sfm.embed.embeddings import CgkEmbedding, Embedding, EspEmbedding
-from stream_sfm.embed.settings import check_choice
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.maps.base import FeatureMap, Features, dense
 from stream_sfm.maps.cws import CwsMap
 from stream_sfm.maps.sfm import FourierMap
 from stream_sfm.maps.stable import StableMap
 from stream_sfm.maps.tensor import CountMap, TensorMap
+from stream_sfm.support.checks import check_choice
+from stream_sfm.support.compiled import Array
 
 EMBEDDINGS: dict[str, type[Embedding]] = {"esp": EspEmbedding, "cgk": CgkEmbedding}
 MAPS: dict[str, type[FeatureMap]] = {

@@ -1,4 +1,4 @@
-"""SFM's quick generator: a label's frequencies are a window on one table of Cauchy quantiles.
+"""SFM's quick generator: a fingerprint's frequencies are a window on one table of Cauchy quantiles.
 
 The table has a fixed size and comes from the seed. Windows overlap, so Theorem 1 of Tabei et al.
 does not cover it.
@@ -9,11 +9,11 @@ import math
 
 import numpy as np
 
-from stream_sfm.compiled import Array, inline, kernel
 from stream_sfm.embed.counts import Counts
 from stream_sfm.embed.hashing import Word, random_word
 from stream_sfm.maps.elementary import Float, cauchy_quantile
 from stream_sfm.maps.fourier import to_waves
+from stream_sfm.support.compiled import Array, inline, kernel
 
 POOL_SIZE = 1 << 17
 
@@ -35,24 +35,26 @@ def _shuffle_quantiles(seed: Word, out: Array) -> None:
 
 
 @inline
-def _window(pool: Array, seed: Word, labels: Array, values: Array, j: int) -> tuple[Array, Float]:
+def _window(
+    pool: Array, seed: Word, fingerprints: Array, values: Array, j: int
+) -> tuple[Array, Float]:
     """Entry j's frequencies and signed value. Past the last entry the value is 0."""
-    last = len(labels) - 1
-    word = random_word(seed, labels[min(j, last)], 0)
+    last = len(fingerprints) - 1
+    word = random_word(seed, fingerprints[min(j, last)], 0)
     sign = np.float32(1) - np.float32(2) * np.float32(word >> np.uint64(63))
     value = sign * np.float32(values[j]) if j <= last else np.float32(0)
     return pool[np.int64(word & np.uint64(POOL_SIZE - 1)) :], value
 
 
 @kernel
-def pool_phases(pool: Array, seed: Word, labels: Array, values: Array, phases: Array) -> None:
-    """Project one sparse vector. Four labels at a time saves loads and stores of the phases."""
+def pool_phases(pool: Array, seed: Word, fingerprints: Array, values: Array, phases: Array) -> None:
+    """Project one sparse vector. Four entries at a time saves loads and stores of the phases."""
     phases[:] = 0
-    for j in range(0, len(labels), 4):
-        a, a_value = _window(pool, seed, labels, values, j)
-        b, b_value = _window(pool, seed, labels, values, j + 1)
-        c, c_value = _window(pool, seed, labels, values, j + 2)
-        d, d_value = _window(pool, seed, labels, values, j + 3)
+    for j in range(0, len(fingerprints), 4):
+        a, a_value = _window(pool, seed, fingerprints, values, j)
+        b, b_value = _window(pool, seed, fingerprints, values, j + 1)
+        c, c_value = _window(pool, seed, fingerprints, values, j + 2)
+        d, d_value = _window(pool, seed, fingerprints, values, j + 3)
         for i in range(len(phases)):
             phases[i] += a_value * a[i] + b_value * b[i] + c_value * c[i] + d_value * d[i]
 
@@ -69,5 +71,5 @@ def pool_features(rows: Counts, dim: int, beta: float, seed: int) -> Array:
 def _fill(rows: Counts, pool: Array, seed: Word, turns: float, phases: Array, out: Array) -> None:
     for row in range(len(out)):
         start, end = rows.offsets[row], rows.offsets[row + 1]
-        pool_phases(pool, seed, rows.labels[start:end], rows.values[start:end], phases)
+        pool_phases(pool, seed, rows.fingerprints[start:end], rows.values[start:end], phases)
         to_waves(phases, turns, out[row])

@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 
 from stream_sfm.embed.counts import Counts
-from stream_sfm.embed.settings import check_beta, check_choice, check_whole
 from stream_sfm.embed.vectors import sorted_rows
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.maps.base import FeatureMap, Features
 from stream_sfm.maps.fourier import fourier_features
 from stream_sfm.maps.pool import pool_features
+from stream_sfm.support.checks import check_beta, check_choice, check_whole
 
 
 @dataclass(eq=False, repr=False, kw_only=True)

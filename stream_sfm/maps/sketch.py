@@ -5,12 +5,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from stream_sfm.compiled import Array
 from stream_sfm.embed.counts import Counts
 from stream_sfm.embed.vectors import Vector, from_dicts, total
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.maps.stable import StableMap, log_median
 from stream_sfm.maps.wide_sums import WideSums
+from stream_sfm.support.compiled import Array
 
 _LARGEST_HAMMING_P = 0.1
 
@@ -64,7 +64,7 @@ class StableSketch:
         self._sums.update(from_dicts([x]))
 
     def _update_rows(self, rows: Counts) -> None:
-        """Add every row. A label costs `dim` variates however often it occurs."""
+        """Add every row. A fingerprint costs `dim` variates however often it occurs."""
         self._sums.update(total(rows))
 
     def __add__(self, other: Self) -> Self:

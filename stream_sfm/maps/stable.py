@@ -12,11 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_sfm.compiled import Array, inline, kernel
 from stream_sfm.embed.counts import Counts
 from stream_sfm.embed.hashing import GOLDEN, Word, mix, random_word
-from stream_sfm.embed.settings import check_number
-from stream_sfm.intrinsics import polynomial
 from stream_sfm.maps.base import FeatureMap, Features
 from stream_sfm.maps.elementary import (
     Float,
@@ -26,6 +23,9 @@ from stream_sfm.maps.elementary import (
     normal_quantile,
     sine_cosine,
 )
+from stream_sfm.support.checks import check_number
+from stream_sfm.support.compiled import Array, inline, kernel
+from stream_sfm.support.intrinsics import polynomial
 
 _POWER_OF_TWO = tuple(np.float32(math.log(2) ** n / math.factorial(n)) for n in range(6, -1, -1))
 
@@ -79,7 +79,7 @@ def _add_quantiles(rows: Counts, seed: Word, normal: bool, out: Array) -> None:
     for row in range(len(out)):
         sums = out[row]
         for j in range(rows.offsets[row], rows.offsets[row + 1]):
-            state, value = random_word(seed, rows.labels[j], 0), rows.values[j]
+            state, value = random_word(seed, rows.fingerprints[j], 0), rows.values[j]
             if normal:
                 for i in range(len(sums)):
                     state += GOLDEN
@@ -95,7 +95,7 @@ def _add_variates(rows: Counts, seed: Word, p: float, variates: Variates, out: A
     for row in range(len(out)):
         sums = out[row]
         for j in range(rows.offsets[row], rows.offsets[row + 1]):
-            draw_variates(seed, rows.labels[j], p, variates)
+            draw_variates(seed, rows.fingerprints[j], p, variates)
             value = rows.values[j]
             for i in range(len(sums)):
                 biased = min(max(variates.exponents[i] + 1023, 0), 2046)
@@ -103,8 +103,8 @@ def _add_variates(rows: Counts, seed: Word, p: float, variates: Variates, out: A
 
 
 @kernel
-def draw_variates(seed: Word, label: Word, p: float, out: Variates) -> None:
-    state, half = random_word(seed, label, 0), np.float32(0.5)
+def draw_variates(seed: Word, fingerprint: Word, p: float, out: Variates) -> None:
+    state, half = random_word(seed, fingerprint, 0), np.float32(0.5)
     power, rest, root = np.float32(p), np.float32(1 - p), np.float32(1 / p)
     for i in range(len(out.mantissas)):
         state += GOLDEN

@@ -1,7 +1,7 @@
 """Count Sketch, and Pham and Pagh's Tensor Sketch: the convolution of several Count Sketches.
 
-A label's bucket is a shuffle of the label modulo `dim`, shifted by a hash of the quotient. Two
-labels then share a bucket with chance 1 / dim as usual, but never if they have the same quotient,
+A fingerprint's bucket is a shuffle of it modulo `dim`, shifted by a hash of the quotient. Two
+then share a bucket with chance 1 / dim as usual, but never if they have the same quotient,
 as the first `dim` columns of a matrix do. That lowers the variance on narrow data.
 """
 
@@ -13,14 +13,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from stream_sfm.compiled import Array, inline, kernel
 from stream_sfm.embed.counts import Counts
 from stream_sfm.embed.hashing import Word, mix, random_word
-from stream_sfm.embed.settings import check_flag, check_number, check_whole
 from stream_sfm.embed.vectors import LARGEST_VALUE, row_blocks, unit_rows
 from stream_sfm.maps.base import FeatureMap, Features, sparse_features
+from stream_sfm.support.checks import check_flag, check_number, check_whole
+from stream_sfm.support.compiled import Array, inline, kernel
 
-_CONSTANT = np.uint64(0x3C6EF372FE94F82B)  # the label of the added coordinate
+_CONSTANT = np.uint64(0x3C6EF372FE94F82B)  # the fingerprint of the added coordinate
 _BLOCK_CELLS = 1 << 15  # sketches are convolved while they are still in the cache
 
 
@@ -36,7 +36,10 @@ class CountMap(FeatureMap):
     _sparse = True
 
     def _map(self, rows: Counts) -> Features:
-        buckets, values = np.empty(len(rows.labels), np.int32), np.empty(len(rows.labels))
+        buckets, values = (
+            np.empty(len(rows.fingerprints), np.int32),
+            np.empty(len(rows.fingerprints)),
+        )
         _hash_entries(rows, _hashes(int(self.seed), int(self.dim), 1)[0], buckets, values)
         return sparse_features(values, buckets, rows.offsets, self.dim)
 
@@ -87,19 +90,19 @@ def _fill_words(seed: Word, index: int, words: Array) -> None:
 
 
 @inline
-def _bucket_and_sign(hashes: Hashes, label: Word) -> tuple[Word, float]:
+def _bucket_and_sign(hashes: Hashes, fingerprint: Word) -> tuple[Word, float]:
     dim = np.uint64(len(hashes.shuffle))
-    quotient = label // dim
+    quotient = fingerprint // dim
     shift = ((mix(hashes.key ^ quotient) >> np.uint64(32)) * dim) >> np.uint64(32)
-    bucket = hashes.shuffle[label - quotient * dim] + shift
-    sign = 1.0 - 2.0 * np.int64(mix(~hashes.key ^ label) >> np.uint64(63))
+    bucket = hashes.shuffle[fingerprint - quotient * dim] + shift
+    sign = 1.0 - 2.0 * np.int64(mix(~hashes.key ^ fingerprint) >> np.uint64(63))
     return min(bucket, bucket - dim), sign  # unsigned, so this is the remainder
 
 
 @kernel
 def _hash_entries(rows: Counts, hashes: Hashes, buckets: Array, values: Array) -> None:
-    for j in range(len(rows.labels)):
-        buckets[j], sign = _bucket_and_sign(hashes, rows.labels[j])
+    for j in range(len(rows.fingerprints)):
+        buckets[j], sign = _bucket_and_sign(hashes, rows.fingerprints[j])
         values[j] = sign * rows.values[j]
 
 
@@ -110,7 +113,7 @@ def _fill_sketches(rows: Counts, hashes: Hashes, added: float, sums: Array, out:
         bucket, sign = _bucket_and_sign(hashes, _CONSTANT)
         sums[bucket] = sign * added
         for j in range(rows.offsets[row], rows.offsets[row + 1]):
-            bucket, sign = _bucket_and_sign(hashes, rows.labels[j])
+            bucket, sign = _bucket_and_sign(hashes, rows.fingerprints[j])
             sums[bucket] += sign * rows.values[j]
         for i in range(len(sums)):
             out[row, i] = sums[i]

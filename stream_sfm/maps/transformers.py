@@ -7,7 +7,7 @@ from typing import Any
 from river import base
 
 from stream_sfm.embed.embeddings import CgkEmbedding, Embedding, EspEmbedding, checked_string
-from stream_sfm.embed.vectors import Vector, Vectors, from_dicts, label_of
+from stream_sfm.embed.vectors import Vector, Vectors, fingerprint_of, from_dicts
 from stream_sfm.errors import RecordError
 from stream_sfm.maps.base import FeatureMap
 from stream_sfm.maps.cws import CwsMap
@@ -27,7 +27,7 @@ class _RiverEmbedding(Embedding, base.Transformer):
         self._learn([self._text(x)])
 
     def transform_one(self, x: Any) -> dict[Any, float]:
-        """{label: value} for a string, bytes, or the field `on` of a dict."""
+        """{fingerprint: value} for a string, bytes, or the field `on` of a dict."""
         return Vectors(self._embed([self._text(x)]))[0]
 
     def _text(self, x: Any) -> str:
@@ -53,7 +53,7 @@ class _RiverMap(FeatureMap, base.Transformer):
 
 @dataclass(eq=False, repr=False)
 class ESP(EspEmbedding, _RiverEmbedding):
-    """How often each label stands in a string's edit-sensitive parse tree.
+    """How often each fingerprint stands in a string's edit-sensitive parse tree.
 
     The L1 distance between two such vectors approximates the edit distance with moves.
 
@@ -64,20 +64,20 @@ class ESP(EspEmbedding, _RiverEmbedding):
     height
         Count only this many levels above the symbols. None counts the whole tree.
     tfidf
-        Multiply each count by 1 + ln((1 + records) / (1 + records with the label)), over the
+        Multiply each count by 1 + ln((1 + records) / (1 + records with the fingerprint)), over the
         records given to `learn_one`. Without it, nothing learned changes a vector.
     memory_mb
         The budget of the dictionary that `learn_one` fills.
 
     >>> esp = ESP()
     >>> esp.learn_one("abab")
-    >>> {esp.spell(label): count for label, count in esp.transform_one("abab").items()}
+    >>> {esp.spell(fingerprint): count for fingerprint, count in esp.transform_one("abab").items()}
     {'a': 2.0, 'b': 2.0, 'ab': 2.0, 'abab': 1.0}
     """
 
-    def spell(self, label: int) -> str | None:
-        """The substring under a learned label; None if it is unknown or was forgotten."""
-        return self._dictionary.spell(label_of(label))
+    def spell(self, fingerprint: int) -> str | None:
+        """The substring under a learned fingerprint; None if it is unknown or was forgotten."""
+        return self._dictionary.spell(fingerprint_of(fingerprint))
 
 
 @dataclass(eq=False, repr=False)
@@ -110,7 +110,7 @@ class SFM(FourierMap, _RiverMap):
     kernel
         "laplacian" uses the L1 distance, "gaussian" the squared L2 distance.
     independence
-        The paper's t, from 2 to 16: any t frequencies of a label are independent.
+        The paper's t, from 2 to 16: any t frequencies of a fingerprint are independent.
     generator
         "paper", or "pool": quicker and Laplacian only, without the paper's guarantee.
 

@@ -1,6 +1,6 @@
 """Stable projections summed without rounding, as wide integers.
 
-For small p one variate can be 2^1000 times another. In floating point, a label that is added and
+For small p one variate can be 2^1000 times another. In floating point, an entry that is added and
 then taken away would wipe out all that was smaller, and so would the difference of two sketches.
 """
 
@@ -9,10 +9,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from stream_sfm.compiled import Array, inline, kernel
 from stream_sfm.embed.counts import Counts
 from stream_sfm.embed.hashing import Word
 from stream_sfm.maps.stable import StableMap, Variates, draw_variates, new_variates
+from stream_sfm.support.compiled import Array, inline, kernel
 
 _LIMB = (1 << 32) - 1
 _VALUE_BITS, _MANTISSA_BITS = 31, 23
@@ -54,8 +54,8 @@ def _add_entries(
     rows: Counts, seed: Word, p: float, bias: int, variates: Variates, limbs: Array
 ) -> None:
     highest = 32 * (limbs.shape[1] - _SPARE_LIMBS)
-    for j in range(len(rows.labels)):
-        draw_variates(seed, rows.labels[j], p, variates)
+    for j in range(len(rows.fingerprints)):
+        draw_variates(seed, rows.fingerprints[j], p, variates)
         fraction, exponent = math.frexp(rows.values[j])
         value = np.int64(fraction * 2.0**_VALUE_BITS)
         for i in range(len(limbs)):

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from stream_sfm.engine.baselines import shuffled_switches
+from stream_sfm.evaluation.baselines import shuffled_switches
 from stream_sfm.replay.run import Replay
 
 _DUPLICATE_SHARE = 0.2

@@ -5,15 +5,15 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-from stream_sfm.engine.engine import Engine, Learner
-from stream_sfm.engine.evaluation import Evaluation
-from stream_sfm.engine.learning_curve import LearningCurve
+from stream_sfm.engine.engine import Engine, EngineModel
 from stream_sfm.engine.outcome import Outcome
-from stream_sfm.engine.records import Block
 from stream_sfm.errors import StreamSFMError
-from stream_sfm.learn import model_file
-from stream_sfm.learn.model import Model
-from stream_sfm.learn.settings import Settings
+from stream_sfm.evaluation.classification import Evaluation
+from stream_sfm.evaluation.learning_curve import LearningCurve
+from stream_sfm.model.model import Model
+from stream_sfm.model.settings import Settings
+from stream_sfm.model.storage import model_file
+from stream_sfm.records.block import Block
 from stream_sfm.replay.river_model import RiverModel
 
 
@@ -34,7 +34,7 @@ class Contender:
         return outcome
 
 
-def rival(description: str, settings: Settings) -> Learner:
+def rival(description: str, settings: Settings) -> EngineModel:
     """A model from a model file, from changes to `settings`, or from a user's River code."""
     if Path(description).is_file():
         return model_file.load(description)

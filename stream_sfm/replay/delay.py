@@ -5,8 +5,8 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from stream_sfm.engine.records import Block, Label, RecordId
 from stream_sfm.errors import StreamSFMError
+from stream_sfm.records.block import Block, Label, RecordId
 
 _LABELS_AT_ONCE = 4096
 

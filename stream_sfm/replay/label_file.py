@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from dataclasses import replace
 from itertools import repeat
 
-from stream_sfm.engine.records import Block, RecordId
-from stream_sfm.engine.spelling import canonical
 from stream_sfm.errors import StreamSFMError
+from stream_sfm.records.block import Block, RecordId
+from stream_sfm.records.canonical import canonical
 
 
 class LabelFile:

@@ -10,7 +10,7 @@ import numpy as np
 
 from stream_sfm.engine.outcome import Floats, Ints
 from stream_sfm.errors import StreamSFMError
-from stream_sfm.learn.settings import Settings
+from stream_sfm.model.settings import Settings
 
 
 class _Scores(NamedTuple):

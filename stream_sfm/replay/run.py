@@ -5,21 +5,21 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import BinaryIO, Protocol
 
-from stream_sfm.engine.baselines import Repeats
-from stream_sfm.engine.drift import LossDrift
-from stream_sfm.engine.engine import Engine, Learner
-from stream_sfm.engine.input_drift import InputDrift
+from stream_sfm.engine.engine import Engine, EngineModel
 from stream_sfm.engine.join import LabelJoin
 from stream_sfm.engine.outcome import Outcome
-from stream_sfm.engine.records import Block, Label
-from stream_sfm.engine.spelling import canonical, canonical_labels
 from stream_sfm.engine.steps import take
 from stream_sfm.errors import StreamSFMError
-from stream_sfm.learn.model import Model
+from stream_sfm.evaluation.baselines import Repeats
+from stream_sfm.evaluation.drift import LossDrift
+from stream_sfm.evaluation.input_drift import InputDrift
+from stream_sfm.model.model import Model
+from stream_sfm.records.block import Block, Label
+from stream_sfm.records.canonical import canonical, canonical_labels
 from stream_sfm.replay.contender import Contender
 from stream_sfm.replay.delay import Delay, Delayed
-from stream_sfm.replay.history import History
 from stream_sfm.replay.label_file import LabelFile
+from stream_sfm.replay.report.history import History
 
 _MAX_CHANGES = 1000
 
@@ -62,7 +62,7 @@ class Replay:
     def __init__(
         self,
         model: Model,
-        rivals: dict[str, Learner],
+        rivals: dict[str, EngineModel],
         labelling: Labelling,
         threads: int,
         report: bool,
@@ -71,7 +71,7 @@ class Replay:
         self.labelling = labelling
         self.history = History(model) if report else None
         self.contenders = []
-        main: Learner = self.history.mistakes if self.history else model
+        main: EngineModel = self.history.mistakes if self.history else model
         for name, one in [("model", main), *rivals.items()]:
             engine = Engine(one, learn=labelling.reveal, join=labelling.new_join(), threads=threads)
             self.contenders.append(Contender(name, engine))

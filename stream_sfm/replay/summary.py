@@ -3,9 +3,9 @@
 from statistics import fmean
 from typing import Any
 
-from stream_sfm.engine import baselines
-from stream_sfm.engine.confusion import Confusion
-from stream_sfm.engine.evaluation import Evaluation
+from stream_sfm.evaluation import baselines
+from stream_sfm.evaluation.classification import Evaluation
+from stream_sfm.evaluation.confusion import Confusion
 from stream_sfm.replay.cautions import cautions
 from stream_sfm.replay.run import Replay
 

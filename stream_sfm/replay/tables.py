@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from stream_sfm.engine.metrics import RECENT_LABELS
+from stream_sfm.evaluation.rolling import RECENT_LABELS
 from stream_sfm.replay.summary import Summary
-from stream_sfm.terminal import printable, table
+from stream_sfm.support.terminal import printable, table
 
 _TERMINAL_CLASSES = 10
 _NAME_LENGTH = 40

@@ -8,7 +8,7 @@ from benchmarks.papers.baselines import stored_fourier
 from benchmarks.papers.svm import BETAS
 from stream_sfm.maps.fourier import fourier_features
 from stream_sfm.maps.pipeline import Pipeline
-from stream_sfm.synthetic import log_stream
+from stream_sfm.support.synthetic import log_stream
 
 
 @pytest.mark.parametrize("embed", ["esp", "cgk"])

@@ -15,7 +15,7 @@ from stream_sfm.cli import features as command
 from stream_sfm.cli.main import main
 from stream_sfm.maps.base import dense
 from stream_sfm.maps.pipeline import EMBEDDINGS, MAPS
-from stream_sfm.synthetic import log_stream
+from stream_sfm.support.synthetic import log_stream
 
 TEXTS, LABELS = log_stream(600)
 CLASSES = {

@@ -5,7 +5,7 @@ import pytest
 
 from stream_sfm import StringClassifier
 from stream_sfm.cli.main import main
-from stream_sfm.synthetic import log_stream
+from stream_sfm.support.synthetic import log_stream
 
 TEXTS, LABELS = log_stream(400)
 

@@ -7,10 +7,10 @@ import threading
 import pytest
 
 from stream_sfm.cli.main import main
-from stream_sfm.learn.model import Model
-from stream_sfm.learn.model_file import load, save
-from stream_sfm.learn.settings import Settings
-from stream_sfm.synthetic import log_stream
+from stream_sfm.model.model import Model
+from stream_sfm.model.settings import Settings
+from stream_sfm.model.storage.model_file import load, save
+from stream_sfm.support.synthetic import log_stream
 
 TEXTS, LABELS = log_stream(300, 0)
 

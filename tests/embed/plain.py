@@ -23,8 +23,8 @@ def mix(word):
     return word ^ word >> 31
 
 
-def random_word(seed, label, index):
-    return mix(mix(mix(seed + GOLDEN & WORD) ^ label) + (index + 1) * GOLDEN & WORD)
+def random_word(seed, fingerprint, index):
+    return mix(mix(mix(seed + GOLDEN & WORD) ^ fingerprint) + (index + 1) * GOLDEN & WORD)
 
 
 def fingerprint(children):
@@ -34,23 +34,25 @@ def fingerprint(children):
     return value
 
 
-def reduce_once(labels):
+def reduce_once(fingerprints):
     reduced = []
-    for left, label in zip(labels[:1] + labels, labels, strict=False):
-        bit = next((bit for bit in range(64) if (left ^ label) >> bit & 1), 0)
-        reduced.append(2 * bit + (label >> bit & 1))
+    for left, fingerprint in zip(fingerprints[:1] + fingerprints, fingerprints, strict=False):
+        bit = next((bit for bit in range(64) if (left ^ fingerprint) >> bit & 1), 0)
+        reduced.append(2 * bit + (fingerprint >> bit & 1))
     return reduced
 
 
-def three_colours(labels):
+def three_colours(fingerprints):
     for _ in range(4):
-        labels = reduce_once(labels)
+        fingerprints = reduce_once(fingerprints)
     for high in (3, 4, 5):
-        labels = [
-            min({0, 1, 2} - set(labels[max(i - 1, 0) : i + 2])) if label == high else label
-            for i, label in enumerate(labels)
+        fingerprints = [
+            min({0, 1, 2} - set(fingerprints[max(i - 1, 0) : i + 2]))
+            if fingerprint == high
+            else fingerprint
+            for i, fingerprint in enumerate(fingerprints)
         ]
-    return labels
+    return fingerprints
 
 
 def segments(level):
@@ -94,11 +96,11 @@ def cuts(level):
 
 
 def parse(string, height=64):
-    """(label, start, end) for each node, level by level."""
+    """(fingerprint, start, end) for each node, level by level."""
     level = [(ord(symbol), i, i + 1) for i, symbol in enumerate(string)]
     nodes = list(level)
     while len(level) > 1 and height:
-        edges = [*cuts([label for label, _, _ in level]), len(level)]
+        edges = [*cuts([fingerprint for fingerprint, _, _ in level]), len(level)]
         families = [level[start:end] for start, end in itertools.pairwise(edges)]
         assert all(len(family) in (2, 3) for family in families)
         level = [(fingerprint(n[0] for n in f), f[0][1], f[-1][2]) for f in families]
@@ -107,7 +109,7 @@ def parse(string, height=64):
     return nodes
 
 
-def _window_label(key, window):
+def _window_fingerprint(key, window):
     for symbol in window:
         key = key * GOLDEN + ord(symbol) & WORD
     return mix(key)
@@ -115,7 +117,9 @@ def _window_label(key, window):
 
 def windows(string, key, lengths):
     return Counter(
-        _window_label(key, string[i : i + n]) for n in lengths for i in range(len(string) - n + 1)
+        _window_fingerprint(key, string[i : i + n])
+        for n in lengths
+        for i in range(len(string) - n + 1)
     )
 
 
@@ -124,11 +128,11 @@ def patterns(string):
     folded = " " + "".join(c.lower()[0] if ord(c) < 0x590 else c for c in string) + " "
     shape = folded.translate(str.maketrans("123456789", "0" * 9))
     return [
-        Counter(label for label, _, _ in parse(string)),
+        Counter(fingerprint for fingerprint, _, _ in parse(string)),
         windows(folded, SUBSTRING_KEY, (2, 3, 5)),
         windows(shape, 0x3C6EF372FE94F82B, (8,)),
         Counter(
-            _window_label(0xA54FF53A5F1D36F1 + i, string[i : i + 2])
+            _window_fingerprint(0xA54FF53A5F1D36F1 + i, string[i : i + 2])
             for i in range(min(len(string) - 1, 64))
         ),
     ]

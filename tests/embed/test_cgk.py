@@ -13,15 +13,15 @@ from tests.maps.rows import extend, random_word
 def plain_walk(string, seed):
     emitted, pointer = [], 0
     while pointer < len(string):
-        label = extend(extend(int(_STEP), len(emitted)), ord(string[pointer]))
+        fingerprint = extend(extend(int(_STEP), len(emitted)), ord(string[pointer]))
         emitted.append(string[pointer])
-        pointer += random_word(seed, label, int(_WALK)) >> 63
+        pointer += random_word(seed, fingerprint, int(_WALK)) >> 63
     return emitted
 
 
 def distance(a, b, seed):
     x, y = Vectors(cgk_counts([a, b], seed))
-    return sum(abs(x.get(label, 0) - y.get(label, 0)) for label in x | y)
+    return sum(abs(x.get(fingerprint, 0) - y.get(fingerprint, 0)) for fingerprint in x | y)
 
 
 texts = st.text("ab", max_size=30) | st.text(max_size=30)

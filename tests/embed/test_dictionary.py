@@ -11,13 +11,15 @@ from hypothesis import strategies as st
 from stream_sfm.embed.dictionary import Dictionary
 from stream_sfm.embed.spelling import FORGOTTEN, read_spelling
 from stream_sfm.embed.table import pick_entries
-from stream_sfm.synthetic import log_stream
+from stream_sfm.support.synthetic import log_stream
 from tests.embed import plain
 
 
 def contents(dictionary):
-    labels = dictionary.entries().keys[1:, 0]
-    return list(zip(labels.tolist(), dictionary.frequencies(labels).tolist(), strict=True))
+    fingerprints = dictionary.entries().keys[1:, 0]
+    return list(
+        zip(fingerprints.tolist(), dictionary.frequencies(fingerprints).tolist(), strict=True)
+    )
 
 
 def noise(count, seed=0):
@@ -29,11 +31,11 @@ def noise(count, seed=0):
 def test_it_counts_records_and_spells_every_node(strings):
     dictionary = Dictionary(1 << 24)
     dictionary.learn(strings)
-    expected = Counter(label for s in strings for label in plain.patterns(s)[0])
+    expected = Counter(fingerprint for s in strings for fingerprint in plain.patterns(s)[0])
     assert contents(dictionary) == list(expected.items())
     for string in strings:
-        for label, start, end in plain.parse(string):
-            assert dictionary.spell(label) == string[start:end]
+        for fingerprint, start, end in plain.parse(string):
+            assert dictionary.spell(fingerprint) == string[start:end]
     assert dictionary.spell(1 << 40) is None
 
 
@@ -43,11 +45,13 @@ def test_forgetting_equals_its_twin():
         dictionary.learn([string])
         twin.update(plain.patterns(string)[0].keys())
         if len(twin) + 1 > dictionary.crowded_at[0]:
-            labels = list(twin)
+            fingerprints = list(twin)
             for quarter, share in enumerate((0.05, 0.15, 0.45, 0.65)):
-                ages = labels[quarter * len(labels) // 4 : (quarter + 1) * len(labels) // 4]
-                for label in sorted(ages, key=twin.get)[: math.ceil(share * len(ages))]:
-                    del twin[label]
+                ages = fingerprints[
+                    quarter * len(fingerprints) // 4 : (quarter + 1) * len(fingerprints) // 4
+                ]
+                for fingerprint in sorted(ages, key=twin.get)[: math.ceil(share * len(ages))]:
+                    del twin[fingerprint]
     assert contents(dictionary) == list(twin.items())
     assert dictionary.nbytes <= dictionary.budget + 4
 
@@ -82,7 +86,7 @@ def test_picked_entries_keep_their_spellings():
     source, target = Dictionary(1 << 20), Dictionary(1 << 20)
     source.learn(["aé😀b"])
     target.add(pick_entries(source.entries(), np.array([3, 2])), np.array([1, 2]))
-    assert [target.spell(label) for label, _ in contents(target)] == ["😀", "é"]
+    assert [target.spell(fingerprint) for fingerprint, _ in contents(target)] == ["😀", "é"]
 
 
 @given(st.binary(max_size=30) | st.just(b"\x01" + bytes(16)))

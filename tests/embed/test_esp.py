@@ -7,15 +7,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stream_sfm.embed.counts import count_labels, esp_counts, new_tally
-from stream_sfm.embed.esp import new_tree, parse, reduce_label
+from stream_sfm.embed.counts import count_fingerprints, esp_counts, new_tally
+from stream_sfm.embed.esp import new_tree, parse, reduce_fingerprint
 from stream_sfm.embed.symbols import as_string, code_points
 from tests.embed import plain
 
 
 def vector(string):
     counts = esp_counts([string])
-    return Counter(dict(zip(counts.labels.tolist(), counts.values.tolist(), strict=True)))
+    return Counter(dict(zip(counts.fingerprints.tolist(), counts.values.tolist(), strict=True)))
 
 
 def distance(one, other):
@@ -25,14 +25,14 @@ def distance(one, other):
 
 def test_one_round_of_reduction_gives_the_papers_figure_7():
     codes = [np.uint64(ord(symbol) - ord("A")) for symbol in "ABGHCEAF"]
-    assert list(map(reduce_label, codes, codes[1:])) == [1, 0, 1, 0, 2, 4, 1]
+    assert list(map(reduce_fingerprint, codes, codes[1:])) == [1, 0, 1, 0, 2, 4, 1]
 
 
 @given(plain.strings, st.sampled_from([0, 1, 2, 64]))
 def test_parse_equals_its_twin(string, height):
     tree = new_tree(len(string))
     size = parse(code_points(string), height, tree)
-    columns = (column[:size].tolist() for column in (tree.labels, tree.starts, tree.ends))
+    columns = (column[:size].tolist() for column in (tree.fingerprints, tree.starts, tree.ends))
     assert list(zip(*columns, strict=True)) == plain.parse(string, height)
 
 
@@ -40,21 +40,23 @@ def test_every_short_string_parses_as_its_twin_does():
     chance = random.Random(0)
     for _ in range(1500):
         string = "".join(chance.choices("abcdefgh"[: chance.randint(1, 8)], k=chance.randrange(40)))
-        assert vector(string) == Counter(label for label, _, _ in plain.parse(string))
+        assert vector(string) == Counter(fingerprint for fingerprint, _, _ in plain.parse(string))
 
 
 @given(st.lists(st.integers(0, 5) | st.integers(0, plain.WORD), max_size=200))
-def test_counting_equals_a_counter(labels):
-    tally = new_tally(len(labels))
-    size = count_labels(np.array(labels, np.uint64), tally)
+def test_counting_equals_a_counter(fingerprints):
+    tally = new_tally(len(fingerprints))
+    size = count_fingerprints(np.array(fingerprints, np.uint64), tally)
     found = zip(tally.firsts[:size], tally.counts[:size], strict=True)
-    assert [(labels[first], count) for first, count in found] == list(Counter(labels).items())
+    assert [(fingerprints[first], count) for first, count in found] == list(
+        Counter(fingerprints).items()
+    )
 
 
 @given(st.lists(plain.strings, min_size=1, max_size=4))
 def test_a_vector_does_not_depend_on_the_strings_before_it(strings):
     counts = esp_counts(strings)
-    assert counts.labels[counts.offsets[-2] :].tolist() == list(vector(strings[-1]))
+    assert counts.fingerprints[counts.offsets[-2] :].tolist() == list(vector(strings[-1]))
 
 
 @pytest.mark.parametrize("letters", [2, 4, 27])

@@ -14,7 +14,10 @@ def groups_of(strings):
     find_patterns(to_symbols(strings), 8, True, new_scratch(max(map(len, strings))), found)
     assert found.bounds[-1, -1] <= room
     return [
-        [dict(zip(found.labels[a:b].tolist(), found.counts[a:b], strict=True)) for a, b in spans]
+        [
+            dict(zip(found.fingerprints[a:b].tolist(), found.counts[a:b], strict=True))
+            for a, b in spans
+        ]
         for spans in map(pairwise, found.bounds)
     ]
 

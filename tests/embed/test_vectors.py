@@ -10,8 +10,8 @@ from scipy import sparse
 
 from stream_sfm.embed.vectors import (
     Vectors,
+    fingerprint_of,
     from_dicts,
-    label_of,
     row_blocks,
     sorted_rows,
     to_counts,
@@ -23,7 +23,7 @@ from stream_sfm.errors import RecordError
 dicts = st.lists(st.dictionaries(st.integers(0, 2**64 - 1), st.integers(-9, 9), max_size=5))
 
 
-def test_equal_keys_have_one_label_and_others_differ():
+def test_equal_keys_have_one_fingerprint_and_others_differ():
     groups = [
         [1, 1.0, True, np.uint8(1), np.float32(1), np.True_],
         ["1", np.str_("1")],
@@ -38,15 +38,15 @@ def test_equal_keys_have_one_label_and_others_differ():
         [frozenset("ab"), frozenset("ba")],
         ["\ud800"],
     ]
-    labels = [{label_of(key) for key in group} for group in groups]
-    assert [len(found) for found in labels] == [1] * len(groups)
-    assert len(set.union(*labels)) == len(groups)
+    fingerprints = [{fingerprint_of(key) for key in group} for group in groups]
+    assert [len(found) for found in fingerprints] == [1] * len(groups)
+    assert len(set.union(*fingerprints)) == len(groups)
 
 
 def test_a_key_without_a_stable_spelling_is_refused():
     for key in (object(), datetime.date(2020, 1, 1)):
         with pytest.raises(RecordError, match="name must be"):
-            label_of(key)
+            fingerprint_of(key)
 
 
 @pytest.mark.parametrize(

@@ -6,8 +6,8 @@ from types import SimpleNamespace
 import numpy as np
 
 from stream_sfm.engine.outcome import Scored
-from stream_sfm.engine.records import Block
-from stream_sfm.learn.settings import Settings
+from stream_sfm.model.settings import Settings
+from stream_sfm.records.block import Block
 
 
 class Tally:

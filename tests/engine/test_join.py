@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 
 from stream_sfm.engine.engine import Engine
 from stream_sfm.engine.join import LabelJoin
-from stream_sfm.engine.records import Block
 from stream_sfm.errors import ModelFileError, StreamSFMError
+from stream_sfm.records.block import Block
 from tests.engine.tally import Tally, block, pairs
 
 

@@ -11,7 +11,7 @@ from unittest import mock
 
 from hypothesis import strategies as st
 
-from stream_sfm.cli.source_options import add_source_arguments, open_source
+from stream_sfm.cli.options.source import add_source_arguments, open_source
 
 RECORDS = [
     ("ham", "see you at the café, around noon"),

@@ -3,7 +3,7 @@ import tracemalloc
 
 import pytest
 
-from stream_sfm.cli.source_options import open_labels, open_source
+from stream_sfm.cli.options.source import open_labels, open_source
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.files.source import BLOCK_RECORDS
 from tests.files.reading import RECORDS, json_lines, objects, parse, read, read_paths, tsv

@@ -10,9 +10,9 @@ import pytest
 import stream_sfm
 from stream_sfm.engine.engine import Engine
 from stream_sfm.engine.join import LabelJoin
-from stream_sfm.engine.records import Block
-from stream_sfm.kafka.state_folder import StateFolder
-from tests.kafka.samples import fold_pieces
+from stream_sfm.kafka.sharing.state_folder import StateFolder
+from stream_sfm.records.block import Block
+from tests.kafka.sharing.samples import model_from_pieces
 
 HERE = Path(__file__).parent
 EXPECTED = json.loads((HERE / "expected.json").read_text())
@@ -42,7 +42,7 @@ def test_the_checkpoint_has_its_model_offsets_and_waiting_records():
 
 
 def test_the_model_topic_folds_to_its_model():
-    shared = fold_pieces(msgpack.unpackb((HERE / "model-topic.msgpack").read_bytes()))
+    shared = model_from_pieces(msgpack.unpackb((HERE / "model-topic.msgpack").read_bytes()))
     assert (shared.model.records_learned, shared.offsets(1)) == (72, {"logs:id": 5})
     assert_predicts(shared.model.predict_one, "model topic")
 

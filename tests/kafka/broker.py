@@ -6,7 +6,7 @@ import subprocess
 import pytest
 
 from benchmarks.kafka_broker import free_port, running_broker
-from tests.support import require
+from tests.requirements import require
 
 USER, PASSWORD = "alice", "correct-horse-4711"
 SECURE_LISTENER = """\

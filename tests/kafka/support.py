@@ -5,9 +5,9 @@ from contextlib import contextmanager
 from types import SimpleNamespace
 
 from benchmarks.kafka_workers import synthetic_records
-from stream_sfm.kafka.client import in_background
-from stream_sfm.kafka.service import consume
-from stream_sfm.learn.model import Model
+from stream_sfm.kafka.client.clients import in_background
+from stream_sfm.kafka.consumer.service import consume
+from stream_sfm.model.model import Model
 
 PROBES = [record["text"] for record in synthetic_records(40, seed=99)]
 

@@ -6,8 +6,8 @@ import pytest
 from stream_sfm.cli.main import main
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.kafka.config import OWNERS, load_config
-from stream_sfm.kafka.monitor import METRICS
-from stream_sfm.kafka.options import option_names
+from stream_sfm.kafka.consumer.monitor import METRICS
+from stream_sfm.support.options import option_names
 
 ROOT = Path(__file__).parents[2]
 

@@ -3,7 +3,7 @@ import orjson
 import pytest
 
 from stream_sfm.errors import StreamSFMError
-from stream_sfm.kafka.client import confirm, open_admin, open_producer
+from stream_sfm.kafka.client.clients import confirm, open_admin, open_producer
 from tests.files.reading import read_paths
 
 START = 1_900_000_000  # far enough ahead that retention deletes nothing

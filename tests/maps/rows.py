@@ -20,13 +20,13 @@ def extend(fingerprint, item):
     return mix(fingerprint * GOLDEN + item)
 
 
-def random_word(seed, label, index):
-    return mix(mix(mix(seed + GOLDEN) ^ label) + (index + 1) * GOLDEN)
+def random_word(seed, fingerprint, index):
+    return mix(mix(mix(seed + GOLDEN) ^ fingerprint) + (index + 1) * GOLDEN)
 
 
-def label_words(seed, label, count):
-    """The words that CWS and the stable variates draw for a label."""
-    return [mix(random_word(seed, label, 0) + (i + 1) * GOLDEN) for i in range(count)]
+def fingerprint_words(seed, fingerprint, count):
+    """The words that CWS and the stable variates draw for a fingerprint."""
+    return [mix(random_word(seed, fingerprint, 0) + (i + 1) * GOLDEN) for i in range(count)]
 
 
 def mapped(feature_map, *vectors):

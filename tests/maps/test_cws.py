@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from stream_sfm import CWS
-from tests.maps.rows import extend, label_words, mapped, mix, random_word
+from tests.maps.rows import extend, fingerprint_words, mapped, mix, random_word
 
 X = {1: 3.0, 2: 0.25, 3: 40.0, 4: 0.0, 5: 7.0}
 Y = {1: 9.0, 3: 20.0, 5: 7.0, 6: 4.0}
@@ -14,15 +14,15 @@ MIN_MAX = 30 / 60.25
 def plain_samples(vector, count, seed):
     """Algorithm 1 of Li as printed."""
 
-    def candidate(label, word):
+    def candidate(fingerprint, word):
         u = [((w >> s) % 2**21 + 0.5) / 2**21 for w in (word, mix(word)) for s in (0, 21, 42)]
         r, c, beta = -math.log(u[0] * u[1]), -math.log(u[3] * u[4]), u[2]
-        t = math.floor(math.log(vector[label]) / r + beta)
-        return c / (math.exp(r * (t - beta)) * math.exp(r)), label, t
+        t = math.floor(math.log(vector[fingerprint]) / r + beta)
+        return c / (math.exp(r * (t - beta)) * math.exp(r)), fingerprint, t
 
     drawn = [
-        [candidate(label, word) for word in label_words(seed, label, count)]
-        for label, value in vector.items()
+        [candidate(fingerprint, word) for word in fingerprint_words(seed, fingerprint, count)]
+        for fingerprint, value in vector.items()
         if value
     ]
     return [min(rivals)[1:] for rivals in zip(*drawn, strict=True)]
@@ -35,8 +35,8 @@ def test_samples_match_their_plain_twin():
 @pytest.mark.parametrize("full", [False, True])
 def test_each_sample_sets_one_of_its_own_columns(full):
     columns = [
-        8 * i + (random_word(2, extend(label, level * full), i) >> 61)
-        for i, (label, level) in enumerate(plain_samples(X, 25, 2))
+        8 * i + (random_word(2, extend(fingerprint, level * full), i) >> 61)
+        for i, (fingerprint, level) in enumerate(plain_samples(X, 25, 2))
     ]
     found = CWS(205, bits=3, seed=2, full=full).transform_one(X)
     assert found == pytest.approx(dict.fromkeys(columns, 0.2))

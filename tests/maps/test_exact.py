@@ -29,7 +29,7 @@ PLAIN = {
 
 
 def l1(x, y):
-    return sum(abs(x.get(label, 0) - y.get(label, 0)) for label in x | y)
+    return sum(abs(x.get(fingerprint, 0) - y.get(fingerprint, 0)) for fingerprint in x | y)
 
 
 @pytest.mark.parametrize("kernel", PLAIN)

@@ -19,7 +19,7 @@ VECTOR = {7: 2.0, 1 << 63: 1.0, 12345: -3.5, 0: 1.0, 99: 0.25}
 def rows(*vectors):
     return Counts(
         np.cumsum([0, *map(len, vectors)]),
-        np.array([label for vector in vectors for label in vector], np.uint64),
+        np.array([fingerprint for vector in vectors for fingerprint in vector], np.uint64),
         np.array([value for vector in vectors for value in vector.values()], float),
     )
 
@@ -29,13 +29,15 @@ def waves(phases):
 
 
 def algorithm_2(vector, dim, beta, seed, gaussian, t):
-    def frequency(label, i):
-        word = sum(random_word(seed, label, j) * i**j for j in range(t)) & WORD
+    def frequency(fingerprint, i):
+        word = sum(random_word(seed, fingerprint, j) * i**j for j in range(t)) & WORD
         u = ((word >> 40) + 0.5) / 2**24
         return ndtri(u) * math.sqrt(2 / beta) if gaussian else math.tan(math.pi * (u - 0.5)) / beta
 
     indices = range(1, dim // 2 + 1)
-    return waves([sum(x * frequency(label, i) for label, x in vector.items()) for i in indices])
+    return waves(
+        [sum(x * frequency(fingerprint, i) for fingerprint, x in vector.items()) for i in indices]
+    )
 
 
 @pytest.mark.parametrize("gaussian", [False, True])
@@ -55,8 +57,8 @@ def test_pool_features_equal_their_twin():
         other = random_word(5, 0, i) % (i + 1)
         order[i], order[other] = order[other], order[i]
     np.testing.assert_allclose(pool[:POOL_SIZE], quantiles[order], rtol=2e-6)
-    for label, value in VECTOR.items():
-        word = random_word(5, label, 0)
+    for fingerprint, value in VECTOR.items():
+        word = random_word(5, fingerprint, 0)
         window = np.roll(quantiles[order], -(word % POOL_SIZE))[:75]
         phases += (-value if word >> 63 else value) * window / 20
     np.testing.assert_allclose(

@@ -5,7 +5,7 @@ import pytest
 
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.maps.pipeline import EMBEDDINGS, MAPS, Pipeline, head_features
-from stream_sfm.synthetic import log_stream
+from stream_sfm.support.synthetic import log_stream
 
 TEXTS = [*log_stream(20)[0], "a" * 5000]
 

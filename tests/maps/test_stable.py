@@ -5,12 +5,12 @@ import pytest
 from scipy import stats
 
 from stream_sfm.maps.stable import StableMap, draw_variates, log_median, new_variates
-from tests.maps.rows import label_words, mapped
+from tests.maps.rows import fingerprint_words, mapped
 
 
-def plain_variates(seed, label, p, count):
+def plain_variates(seed, fingerprint, p, count):
     """Signs and natural logarithms of the magnitudes."""
-    words = np.array(label_words(seed, label, count), np.uint64)
+    words = np.array(fingerprint_words(seed, fingerprint, count), np.uint64)
     u = ((words >> 40) + 0.5) / 2**24
     if p == 2:
         return np.sign(u - 0.5), np.log(np.abs(stats.norm.ppf(u)))
@@ -32,8 +32,8 @@ def test_variates_match_their_plain_twin(p):
 @pytest.mark.parametrize("p", [0.5, 1, 1.5, 2])
 def test_projections_match_their_plain_twin(p):
     vector, expected = {3: 2.0, 8: -0.5}, np.zeros(37)
-    for label, value in vector.items():
-        signs, logs = plain_variates(4, label, p, 37)
+    for fingerprint, value in vector.items():
+        signs, logs = plain_variates(4, fingerprint, p, 37)
         expected += value * signs * np.exp(logs)
     found = mapped(StableMap(37, p=p, seed=4), {}, vector)
     np.testing.assert_allclose(found, [np.zeros(37), expected], rtol=1e-3, atol=1e-4)

@@ -13,22 +13,25 @@ X = {0: 1.0, 5: -2.0, 44: 0.5, 2**64 - 1: 1.5}
 Y = {0: 2.0, 5: -1.0, 7: 1.0, 2**64 - 1: 1.0}
 
 
-def bucket_and_sign(seed, index, dim, label):
+def bucket_and_sign(seed, index, dim, fingerprint):
     key, *words = (random_word(seed, index, i) for i in range(dim + 1))
     shuffle = sorted(range(dim), key=words.__getitem__)
-    shift = (mix(key ^ label // dim) >> 32) * dim >> 32
-    return (shuffle[label % dim] + shift) % dim, (-1) ** (mix(key ^ MASK ^ label) >> 63)
+    shift = (mix(key ^ fingerprint // dim) >> 32) * dim >> 32
+    return (shuffle[fingerprint % dim] + shift) % dim, (-1) ** (mix(key ^ MASK ^ fingerprint) >> 63)
 
 
 def plain_sketch(vector, dim, degree, seed):
     """The Count Sketch of the tensor power, entry by entry."""
     out = np.zeros(dim)
-    for labels in itertools.product(vector, repeat=degree):
+    for fingerprints in itertools.product(vector, repeat=degree):
         buckets, signs = zip(
-            *(bucket_and_sign(seed, index, dim, label) for index, label in enumerate(labels)),
+            *(
+                bucket_and_sign(seed, index, dim, fingerprint)
+                for index, fingerprint in enumerate(fingerprints)
+            ),
             strict=True,
         )
-        out[sum(buckets) % dim] += math.prod(signs) * math.prod(map(vector.get, labels))
+        out[sum(buckets) % dim] += math.prod(signs) * math.prod(map(vector.get, fingerprints))
     return out
 
 

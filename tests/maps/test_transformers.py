@@ -10,7 +10,7 @@ from river import checks, evaluate, linear_model, metrics
 
 from stream_sfm import CGK, CWS, ESP, SFM, CountSketch, StableProjection, TensorSketch
 from stream_sfm.errors import RecordError, StreamSFMError
-from stream_sfm.synthetic import log_stream
+from stream_sfm.support.synthetic import log_stream
 
 MAPS = [SFM, CountSketch, TensorSketch, CWS, StableProjection]
 
@@ -25,12 +25,15 @@ def test_rivers_checks(transformer):
 @pytest.mark.parametrize("embedding", [ESP, CGK])
 @pytest.mark.parametrize("kind", MAPS)
 def test_any_embedding_and_map_feed_a_river_model(embedding, kind):
-    texts, labels = log_stream(200)
-    stream = [({"line": t}, label == "ok") for t, label in zip(texts, labels, strict=True)]
+    texts, fingerprints = log_stream(200)
+    stream = [
+        ({"line": t}, fingerprint == "ok")
+        for t, fingerprint in zip(texts, fingerprints, strict=True)
+    ]
     settings = {"p": 2} if kind is StableProjection else {}  # Cauchy columns are too wild
     model = embedding(on="line") | kind(dim=256, **settings) | linear_model.PAClassifier()
     # Five records, over and over: any map that tells strings apart can learn those.
-    assert len({label for _, label in stream[:5]}) == 2
+    assert len({fingerprint for _, fingerprint in stream[:5]}) == 2
     score = evaluate.progressive_val_score(stream[:5] * 24, model, metrics.Accuracy())
     assert score.get() > 0.8
 
@@ -57,7 +60,7 @@ def test_plain_counts_ignore_what_was_learned():
     esp.learn_one("ABBA")
     esp.learn_one("ABABABBAB")
     assert esp.transform_one("ABABABBAB") == before
-    spelled = {esp.spell(label) for label in before}
+    spelled = {esp.spell(fingerprint) for fingerprint in before}
     assert {"A", "B", "ABABABBAB"} <= spelled
     assert all(piece in "ABABABBAB" for piece in spelled)
     assert esp.clone().spell(ord("A")) is None

@@ -15,8 +15,8 @@ values = st.floats(allow_nan=False, allow_infinity=False, width=32)
 def test_sums_are_those_of_exact_fractions(vector, p):
     sums, variates, expected = WideSums(StableMap(5, p=p)), new_variates(5), [0] * 5
     sums.update(from_dicts([vector]))
-    for label, value in vector.items():
-        draw_variates(np.uint64(0), np.uint64(label), p, variates)
+    for fingerprint, value in vector.items():
+        draw_variates(np.uint64(0), np.uint64(fingerprint), p, variates)
         for i, (mantissa, exponent) in enumerate(zip(*variates, strict=True)):
             scale = Fraction(2) ** (int(exponent) + sums._bias + 31)
             expected[i] += Fraction(value) * int(mantissa * 2**23) * scale

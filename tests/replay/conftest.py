@@ -1,6 +1,6 @@
 import pytest
 
-from stream_sfm.synthetic import log_stream
+from stream_sfm.support.synthetic import log_stream
 from tests.replay.support import Command, write_log
 
 

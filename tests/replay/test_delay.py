@@ -6,7 +6,7 @@ import pytest
 from river import dummy, evaluate, metrics
 
 from stream_sfm import StringClassifier
-from stream_sfm.learn.model_file import load
+from stream_sfm.model.storage.model_file import load
 from tests.replay.support import read_rows, same, write_log, write_rows
 
 START = 1_700_000_000

@@ -3,8 +3,8 @@ import tracemalloc
 
 import pytest
 
-from stream_sfm.engine import baselines, ranking
-from stream_sfm.engine.records import Block
+from stream_sfm.evaluation import baselines, ranking
+from stream_sfm.records.block import Block
 from stream_sfm.replay.delay import Delay
 from stream_sfm.replay.run import Labelling, Replay
 from tests.engine.tally import Tally

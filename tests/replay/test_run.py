@@ -5,7 +5,7 @@ import pytest
 from sklearn import metrics
 
 from benchmarks.data import stream_path
-from stream_sfm.learn.model_file import load
+from stream_sfm.model.storage.model_file import load
 from tests.replay.support import read_rows, same, write_log, write_rows
 
 

@@ -1,0 +1,195 @@
+"""The flags that say where records come from and how to read them, for every command that does."""
+
+import argparse
+import codecs
+import os
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import fields, replace
+from typing import TYPE_CHECKING, Literal
+
+from stream_sfm.cli.options.topic import add_topic_arguments, given_topic
+from stream_sfm.errors import StreamSFMError
+from stream_sfm.files.options import FORMATS, ReadOptions
+from stream_sfm.support.atomic import atomic_write
+
+if TYPE_CHECKING:
+    from stream_sfm.files.rejects import Rejects
+    from stream_sfm.files.source import RowStream, Source
+
+
+def add_source_arguments(parser: argparse.ArgumentParser, topic: bool = True) -> None:
+    """The command adds its own argument for the files. `topic` offers a Kafka topic instead."""
+    _add_column_arguments(parser.add_argument_group("columns (a name, a.nested.name or a number)"))
+    _add_file_arguments(parser.add_argument_group("reading (found from the file unless given)"))
+    if topic:
+        add_topic_arguments(parser)
+
+
+def _add_column_arguments(group: argparse._ArgumentGroup) -> None:
+    for role, meaning in {
+        "text": "the string to classify",
+        "label": "its class; in plain lines and FASTA headers, the number of a word",
+        "id": "its id (default: a column called id, or the row number)",
+        "weight": "how much it counts in learning (default: 1)",
+        "time": "when it happened",
+    }.items():
+        group.add_argument(f"--{role}", metavar="COL", help=meaning)
+    group.add_argument(
+        "--time-format",
+        metavar="FORMAT",
+        help="a unit (s, ms, us, ns, spreadsheet), an order (dmy, mdy) or a pattern for strptime",
+    )
+    group.add_argument(
+        "--label-pattern",
+        metavar="REGEX",
+        type=_pattern,
+        help="finds the label (its first group) in a plain line or a FASTA header",
+    )
+    group.add_argument(
+        "--first-label", action="store_true", help="of several labels, take the first"
+    )
+
+
+def _add_file_arguments(group: argparse._ArgumentGroup) -> None:
+    switch = argparse.BooleanOptionalAction
+    group.add_argument("--format", choices=FORMATS, help="text is plain lines")
+    group.add_argument("--encoding", type=_encoding, metavar="NAME", help="such as cp1251")
+    group.add_argument("--separator", type=_separator, metavar="CHAR", help="between cells")
+    group.add_argument("--header", action=switch, help="whether a table names its columns")
+    group.add_argument("--quoting", action=switch, help="whether quotes may enclose a cell")
+    group.add_argument(
+        "--max-record-bytes",
+        type=_size,
+        metavar="N",
+        help=f"reject larger records (default: {ReadOptions.max_record_bytes:,})",
+    )
+    group.add_argument("--rejects", metavar="OUT.jsonl", help="write the bad rows here")
+    group.add_argument("--strict", action="store_true", help="stop at the first bad row")
+
+
+@contextmanager
+def open_source(
+    args: argparse.Namespace,
+    paths: Sequence[str],
+    *,
+    need_labels: bool | None = True,
+    need_times: bool = False,
+    late_labels: bool = False,
+) -> Iterator["Source"]:
+    """The records of the files, or with none, of the topic or of standard input.
+
+    With `need_labels` False, labels are taken where they plainly are; with None they are not read.
+    With `late_labels`, a row that has an id and a label needs no text.
+    """
+    from stream_sfm.files.source import Source
+
+    labels: Literal["needed", "optional", "unused"] = (
+        "unused" if need_labels is None else "needed" if need_labels else "optional"
+    )
+    options = replace(
+        _given_options(args),
+        labels=labels,
+        need_times=need_times,
+        late_labels=late_labels,
+        two_files=bool(getattr(args, "labels", None)),
+    )
+    stream = _stream(args, paths, options)
+    if args.rejects and any(_same_file(args.rejects, path) for path in paths):
+        raise StreamSFMError(f"--rejects {args.rejects} would overwrite an input file")
+    with _rejects(options, args.strict, args.rejects) as rejects:
+        yield Source(stream, options, rejects)
+
+
+@contextmanager
+def open_labels(
+    args: argparse.Namespace, path: str, need_times: bool = False
+) -> Iterator["Source"]:
+    """The ids and labels of a second file, and its times if it has any. It has no texts.
+
+    Its format is its own. Columns that the flags name are used where this file has them too.
+    """
+    from stream_sfm.files.source import Files, Source
+
+    given = _given_options(args)
+    names = {role: name for role, name in given.named().items() if not name.isdecimal()}
+    options = ReadOptions(
+        encoding=given.encoding,
+        label=names.get("label"),
+        id=names.get("id"),
+        time=names.get("time"),
+        time_format=given.time_format,
+        first_label=given.first_label,
+        max_record_bytes=given.max_record_bytes,
+        need_texts=False,
+        two_files=True,
+        need_times=need_times,
+    )
+    with _rejects(options, args.strict, None) as rejects:
+        yield Source(Files([os.fspath(path)], options), options, rejects)
+
+
+def _given_options(args: argparse.Namespace) -> ReadOptions:
+    flags = {field.name for field in fields(ReadOptions)} - set(ReadOptions.NEEDS)
+    values = {name: getattr(args, name) for name in flags}
+    return ReadOptions(**{name: value for name, value in values.items() if value is not None})
+
+
+def _stream(args: argparse.Namespace, paths: Sequence[str], options: ReadOptions) -> "RowStream":
+    from stream_sfm.files.source import Files
+
+    topic = given_topic(args, options) if "from_offset" in args else None
+    if topic and paths:
+        raise StreamSFMError("give either files or --topic, not both")
+    return topic or Files([os.fspath(path) for path in paths] or ["-"], options)
+
+
+@contextmanager
+def _rejects(options: ReadOptions, strict: bool, path: str | None) -> Iterator["Rejects"]:
+    from stream_sfm.files.rejects import Rejects
+
+    with ExitStack() as stack:
+        rejects = Rejects(
+            options, strict, stack.enter_context(atomic_write(path)) if path else None
+        )
+        try:
+            yield rejects
+        except StreamSFMError:
+            if rejects.count:
+                stack.close()  # the bad rows may be the cause of the error, so keep them
+            raise
+    rejects.summarise()
+
+
+def _same_file(one: str, other: str) -> bool:
+    return os.path.exists(one) and os.path.exists(other) and os.path.samefile(one, other)
+
+
+def _pattern(value: str) -> str:
+    try:
+        re.compile(value)
+    except (re.error, OverflowError) as error:
+        raise argparse.ArgumentTypeError(f"not a regular expression: {error}") from None
+    return value
+
+
+def _encoding(value: str) -> str:
+    try:
+        "".encode(value)
+    except (LookupError, ValueError):
+        raise argparse.ArgumentTypeError(f"there is no text encoding {value!r}") from None
+    return codecs.lookup(value).name
+
+
+def _separator(value: str) -> str:
+    separator = "\t" if value in ("tab", r"\t") else value
+    if len(separator) != 1 or separator in '"\r\n':
+        raise argparse.ArgumentTypeError("give one character that is not a quote, or the word tab")
+    return separator
+
+
+def _size(value: str) -> int:
+    if not value.isdecimal() or not 1 <= int(value) <= 1 << 30:
+        raise argparse.ArgumentTypeError(f"give a whole number from 1 to {1 << 30}")
+    return int(value)

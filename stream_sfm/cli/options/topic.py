@@ -1,0 +1,67 @@
+"""The flags that make a stretch of a Kafka topic the source of a command that reads records."""
+
+import argparse
+from typing import TYPE_CHECKING
+
+from stream_sfm.cli.options.kafka import add_connection_arguments, given_connection
+from stream_sfm.errors import RecordError, StreamSFMError
+from stream_sfm.files.options import ReadOptions
+
+if TYPE_CHECKING:
+    from stream_sfm.kafka.topic_source import Bound, TopicRows
+
+_FORMATS = ("json", "msgpack", "text")
+_NEED_A_TOPIC = ("brokers", "from_offset", "from_time", "to_offset", "to_time")
+_FOR_FILES = ("encoding", "separator", "header", "quoting", "time", "label_pattern", "first_label")
+
+
+def add_topic_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("a Kafka topic in place of files (no group's offsets move)")
+    group.add_argument("--topic", help="read it up to where it ends now")
+    for side, meaning in {"from": "start at", "to": "stop before"}.items():
+        either = group.add_mutually_exclusive_group()
+        either.add_argument(
+            f"--{side}-offset", type=int, metavar="N", help=f"{meaning} this in each partition"
+        )
+        either.add_argument(f"--{side}-time", metavar="TIME", help=f"{meaning} this time (UTC)")
+    add_connection_arguments(parser)
+
+
+def given_topic(args: argparse.Namespace, options: ReadOptions) -> "TopicRows | None":
+    if args.topic is None:
+        _refuse(args, _NEED_A_TOPIC, "needs --topic")
+        return None
+    from stream_sfm.kafka.topic_source import TopicRows
+    from stream_sfm.records.messages import Decoder
+
+    _refuse(args, _FOR_FILES, "is for files, not for a topic")
+    if args.format not in (None, *_FORMATS):
+        raise StreamSFMError(f"the --format of a topic is one of {', '.join(_FORMATS)}")
+    names = ("format", "text", "label", "id", "weight", "max_record_bytes")
+    given = {name: value for name in names if (value := getattr(args, name)) is not None}
+    start, end = (_bound(args, side, options) for side in ("from", "to"))
+    return TopicRows(given_connection(args), args.topic, Decoder(**given), start, end)
+
+
+def _bound(args: argparse.Namespace, side: str, options: ReadOptions) -> "Bound":
+    from stream_sfm.files.times import TimeParser
+    from stream_sfm.kafka.topic_source import Bound
+
+    offset, time = getattr(args, f"{side}_offset"), getattr(args, f"{side}_time")
+    if offset is not None and offset < 0:
+        raise StreamSFMError(f"--{side}-offset must be 0 or more")
+    if time is None:
+        return Bound(offset=offset)
+    parser = TimeParser(options.time_format)
+    parser.study(f"--{side}-time", [time])
+    try:
+        return Bound(time=parser.seconds(time))
+    except RecordError as error:
+        raise StreamSFMError(f"--{side}-time: {error}") from None
+
+
+def _refuse(args: argparse.Namespace, names: tuple[str, ...], reason: str) -> None:
+    for name in names:
+        value = getattr(args, name)
+        if value is not None and value is not False:
+            raise StreamSFMError(f"--{name.replace('_', '-')} {reason}")

@@ -1,0 +1,168 @@
+"""Which reader a source needs: by the user's word, its magic number, its content, its name."""
+
+import logging
+import re
+from collections.abc import Iterator
+from itertools import chain
+
+from stream_sfm.errors import StreamSFMError
+from stream_sfm.files.detect.columns import repeats
+from stream_sfm.files.detect.layout import REGULAR, Layout, find_layout
+from stream_sfm.files.formats.binary_files import msgpack_start, read_msgpack, read_parquet
+from stream_sfm.files.formats.json_files import read_json, read_json_lines
+from stream_sfm.files.formats.line_files import (
+    FASTTEXT_LABEL,
+    read_fasta,
+    read_fasttext,
+    read_lines,
+)
+from stream_sfm.files.formats.tables import read_table
+from stream_sfm.files.opening import Input
+from stream_sfm.files.options import ReadOptions
+from stream_sfm.files.rows import Rows
+from stream_sfm.files.text import Text, marked_encoding
+from stream_sfm.support.terminal import printable
+
+logger = logging.getLogger(__name__)
+
+_ENDINGS = {
+    **dict.fromkeys([".tsv", ".tab"], "tsv"),
+    **dict.fromkeys([".jsonl", ".ndjson"], "jsonl"),
+    **dict.fromkeys([".fasta", ".fa", ".faa", ".fna", ".fas"], "fasta"),
+    **dict.fromkeys([".msgpack", ".mpk"], "msgpack"),
+    ".csv": "csv",
+    ".json": "json",
+    ".parquet": "parquet",
+}
+_UNREADABLE = {
+    rb"PK\x03\x04": "a zip archive or a workbook: unpack it, or save it as CSV",
+    rb"\xd0\xcf\x11\xe0": "a workbook: save it as CSV",
+    rb"(?s).{257}ustar[\0 ]": "a tar archive: unpack it",
+    rb"%PDF-\d": "a PDF document",
+    rb"\x1f\x8b": "compressed twice: unpack it once",
+}
+_CONTROL_BYTES = bytes([*range(9), *range(14, 27), *range(28, 31)])
+_LINE_READERS = {"fasta": read_fasta, "fasttext": read_fasttext, "text": read_lines}
+_JSON_START = re.compile(r'\s*+(//.*+\s*+)*+(\[\s*+)?\{\s*+"|\s*+(\[\s*+\{?|\{)\s*+\Z')
+_FASTA_START = re.compile(r"\s*+(;.*+\s*+)*+>.*\n\s*+[A-Za-z*.-]++ *+(\n|\Z)")
+
+
+def read_rows(source: Input, options: ReadOptions) -> Iterator[Rows]:
+    named = options.format or _ENDINGS.get(source.ending)
+    if not source.head:
+        return iter(())
+    if named == "parquet" or (not options.format and source.head.startswith(b"PAR1\x15")):
+        return read_parquet(source, options)
+    if named == "msgpack" or (not named and not options.encoding and _is_msgpack(source.head)):
+        return read_msgpack(source, options)
+    _refuse_binary(source, options)
+    text = Text(source, options)
+    kind = _text_format(text.head[: 1 << 16], named, options)
+    if kind == "json":
+        return read_json(text, options)
+    if kind == "jsonl":
+        return read_json_lines(text, options)
+    if kind in _LINE_READERS:
+        return _LINE_READERS[kind](text.name, text.chunks(), options)
+    return _read_table_or_lines(text, kind, options)
+
+
+def _is_msgpack(head: bytes) -> bool:
+    """A map whose first key is a short string. No UTF-8 text, and hardly any other, starts so."""
+    start = msgpack_start(head)
+    if start is None:
+        return False
+    key = head[start + {0xDE: 3, 0xDF: 5}.get(head[start], 1) :]
+    return bool(re.match(rb"[\xa1-\xbf][\w@]", key))
+
+
+def _refuse_binary(source: Input, options: ReadOptions) -> None:
+    for magic, what in _UNREADABLE.items():
+        if re.match(magic, source.head):
+            raise StreamSFMError(f"{source.name} is {what}")
+    head = source.head[:4096]
+    controls = len(head) - len(head.translate(None, _CONTROL_BYTES))
+    if controls > 8 + len(head) / 20 and not (options.encoding or marked_encoding(head)):
+        raise StreamSFMError(
+            f"{source.name} is not text, msgpack or Parquet; if it is text, give its --encoding"
+        )
+
+
+def _text_format(head: str, named: str | None, options: ReadOptions) -> str | None:
+    """None for a table or plain lines, which take a closer look to tell apart."""
+    lines = [line for line in map(str.strip, head.split("\n")[:100]) if line]
+    if named in ("json", "jsonl") or (not named and _looks_like_json(head, lines)):
+        return _json_format(lines)
+    if named:
+        return named
+    if options.separator:
+        return "csv"
+    if _FASTA_START.match(head):
+        return "fasta"
+    if 2 * sum(bool(FASTTEXT_LABEL.search(line)) for line in lines) >= len(lines) > 0:
+        return "fasttext"
+    return None if options.label_pattern is None else "text"
+
+
+def _looks_like_json(head: str, lines: list[str]) -> bool:
+    return bool(_JSON_START.match(head)) or _mostly_objects(lines)
+
+
+def _mostly_objects(lines: list[str]) -> bool:
+    return 2 * sum(bool(re.match(r'\{\s*".*\}$', line)) for line in lines) >= len(lines) > 0
+
+
+def _json_format(lines: list[str]) -> str:
+    """People use either ending for either form."""
+    first, second = [*(line for line in lines if not line.startswith("//")), "", ""][:2]
+    if first.startswith("["):
+        rows_are_arrays = first.endswith("]") and second.startswith("[")
+        is_stray_line = first != "[" and not re.match(r"\[\s*\{", first) and _mostly_objects(lines)
+        return "jsonl" if rows_are_arrays or is_stray_line else "json"
+    is_indented = first.startswith("{") and not first.endswith("}") and second.startswith('"')
+    return "json" if first == "{" or is_indented else "jsonl"
+
+
+def _read_table_or_lines(text: Text, kind: str | None, options: ReadOptions) -> Iterator[Rows]:
+    chunks = text.chunks()
+    first = next(chunks, None)
+    if first is None:
+        return iter(())
+    layout = find_layout(first, {"csv": ",", "tsv": "\t", None: None}[kind], options)
+    if kind or _is_table(text, layout, options):
+        return read_table(text.name, layout, first, chunks, options)
+    return read_lines(text.name, chain([first], chunks), options)
+
+
+def _is_table(text: Text, layout: Layout, options: ReadOptions) -> bool:
+    """Whether a source that is not named as a table is one. Plain lines have commas too."""
+    if options.header is not None or (options.need_texts and options.named().keys() - {"label"}):
+        return True
+    if layout.width == 1:
+        return False
+    if layout.is_named and layout.header:
+        is_prose = ", " in layout.header.record or "; " in layout.header.record
+        is_expected = options.labels == "needed" or bool(options.label)
+        return is_expected or (layout.regularity > 0.5 and not is_prose)
+    if layout.separator == "\t" and options.labels == "needed":
+        return True
+    if layout.regularity < REGULAR or not (layout.has_label_column or _must_split(layout, options)):
+        return False
+    if options.labels == "unused" and not options.label:
+        logger.warning(
+            "%s looks like a table (%s); if it is one, name its text column with --text",
+            printable(text.name),
+            layout,
+        )
+        return False
+    return True
+
+
+def _must_split(layout: Layout, options: ReadOptions) -> bool:
+    """Whether regular lines need their separator to give a label, since no first word does."""
+    if options.labels != "needed":
+        return False
+    if not options.need_texts:
+        return True
+    first_words = [row.record.split(None, 1)[0] for row in layout.rows]
+    return len(first_words) > 2 and not repeats(first_words) and not options.label

@@ -1,0 +1,180 @@
+"""Writing feature rows as they come, in the format that a file's ending names."""
+
+import logging
+import re
+import shutil
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import IO, Any, Protocol
+
+import numpy as np
+import orjson
+from scipy import sparse
+
+from stream_sfm.errors import RecordError, StreamSFMError
+from stream_sfm.maps.base import Features, dense
+from stream_sfm.records.canonical import canonical
+from stream_sfm.support.atomic import atomic_write
+from stream_sfm.support.terminal import printable
+
+logger = logging.getLogger(__name__)
+
+_NUMBER = re.compile(r"[+-]?([0-9]{1,9}(\.[0-9]*)?|\.[0-9]+)([eE]-[0-9]{1,2})?")
+_LISTED_CLASSES = 20
+
+
+class Writer(Protocol):
+    def write(self, features: Features, labels: Sequence[bytes]) -> None: ...
+
+    def finish(self) -> None: ...
+
+
+@contextmanager
+def open_features(path: str, dim: int) -> Iterator[Writer]:
+    """The file appears, whole, when the block ends."""
+    ending = Path(path).suffix.lower()
+    if ending not in (".npy", ".npz", ".libsvm"):
+        raise StreamSFMError(f"{path}: the name must end in .npy, .npz or .libsvm")
+    with atomic_write(path) as file, ExitStack() as stack:
+        writer: Writer
+        if ending == ".npz":
+            # Beside the output, since the temporary folder may be small.
+            folder = Path(path).resolve().parent
+            spools = [stack.enter_context(tempfile.TemporaryFile(dir=folder)) for _ in range(3)]
+            writer = _Npz(file, dim, spools)
+        else:
+            writer = _Npy(file, dim) if ending == ".npy" else _Libsvm(file)
+        yield writer
+        writer.finish()
+
+
+class _GrowingArray:
+    """A .npy file that is appended to. NumPy pads the header so that the length can grow."""
+
+    def __init__(self, file: IO[bytes], dtype: str, *row_shape: int) -> None:
+        self.file, self._dtype, self._row_shape, self._length = file, dtype, row_shape, 0
+        self.write_header()
+
+    def append(self, rows: Any) -> None:
+        self.file.write(np.ascontiguousarray(rows, self._dtype).data)
+        self._length += len(rows)
+
+    def write_header(self) -> None:
+        self.file.seek(0)
+        shape = (self._length, *self._row_shape)
+        header = {"descr": self._dtype, "fortran_order": False, "shape": shape}
+        np.lib.format.write_array_header_1_0(self.file, header)
+
+
+class _Npy:
+    def __init__(self, file: IO[bytes], dim: int) -> None:
+        self._array = _GrowingArray(file, "<f4", dim)
+
+    def write(self, features: Features, labels: Sequence[bytes]) -> None:
+        self._array.append(dense(features))
+
+    def finish(self) -> None:
+        self._array.write_header()
+
+
+class _Npz:
+    """A CSR matrix as `scipy.sparse.load_npz` reads it."""
+
+    def __init__(self, file: IO[bytes], dim: int, spools: Sequence[IO[bytes]]) -> None:
+        self._file, self._dim, self._rows, self._entries = file, dim, 0, 0
+        kinds = zip(("data", "indices", "indptr"), spools, ("<f4", "<i4", "<i8"), strict=True)
+        self._arrays = {name: _GrowingArray(spool, dtype) for name, spool, dtype in kinds}
+        self._arrays["indptr"].append([0])
+
+    def write(self, features: Features, labels: Sequence[bytes]) -> None:
+        rows = sparse.csr_matrix(features)
+        self._arrays["data"].append(rows.data)
+        self._arrays["indices"].append(rows.indices)
+        self._arrays["indptr"].append(rows.indptr[1:].astype(np.int64) + self._entries)
+        self._rows += rows.shape[0]
+        self._entries += rows.nnz
+
+    def finish(self) -> None:
+        with zipfile.ZipFile(self._file, "w") as archive:
+            for name, value in (("format", b"csr"), ("shape", (self._rows, self._dim))):
+                with archive.open(f"{name}.npy", "w") as member:
+                    np.save(member, np.array(value))
+            for name, array in self._arrays.items():
+                array.write_header()
+                array.file.seek(0)
+                with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                    shutil.copyfileobj(array.file, member, 1 << 20)
+
+
+class _Libsvm:
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file = file
+
+    def write(self, features: Features, labels: Sequence[bytes]) -> None:
+        rows = sparse.csr_matrix(features)
+        for label, start, end in zip(labels, rows.indptr[:-1], rows.indptr[1:], strict=True):
+            columns, values = _digits(rows.indices[start:end] + 1), _digits(rows.data[start:end])
+            pairs = map(b":".join, zip(columns, values, strict=True))
+            self._file.write(b" ".join([label, *pairs]) + b"\n")
+
+    def finish(self) -> None:
+        pass
+
+
+def _digits(numbers: Any) -> list[bytes]:
+    """The shortest spellings that read back exactly, many times quicker than `repr`."""
+    listed = orjson.dumps(numbers, option=orjson.OPT_SERIALIZE_NUMPY)[1:-1]
+    return listed.split(b",") if listed else []
+
+
+class ClassNumbers:
+    """LIBLINEAR's labels are numbers. A class gets the same one in every file.
+
+    Listed classes count from 0. Without a list a number stands for itself and a name is hashed:
+    numbering names as they arrive would differ between a training and a test file.
+    """
+
+    def __init__(self, classes: Sequence[str] | None) -> None:
+        self._listed = classes is not None
+        names = dict.fromkeys(map(canonical, classes or ()))
+        self._numbers = {name: str(index) for index, name in enumerate(names)}
+        self._owners: dict[float, str] = {}
+        self._unlabelled = False
+
+    def number(self, label: object) -> bytes:
+        if label is None:
+            self._unlabelled = True
+            return b"0"
+        name = str(label)
+        if name not in self._numbers:
+            if self._listed:
+                raise RecordError(f"the label {name!r} is not among --classes")
+            self._numbers[name] = self._new_number(name)
+        return self._numbers[name].encode()
+
+    def _new_number(self, name: str) -> str:
+        # Six digits, which even LIBLINEAR's oldest way of printing a prediction keeps.
+        hashed = 100_000 + zlib.crc32(name.encode("utf-8", "surrogatepass")) % 900_000
+        number = name if _NUMBER.fullmatch(name) else str(hashed)
+        if (owner := self._owners.setdefault(float(number), name)) != name:
+            raise StreamSFMError(
+                f"the labels {owner!r} and {name!r} would both be {number}: give --classes"
+            )
+        return number
+
+    def summarise(self) -> None:
+        renamed = [
+            f"{printable(name, 40)} = {number}"
+            for name, number in self._numbers.items()
+            if name != number
+        ]
+        if renamed and not self._listed:
+            more = ", ..." if len(renamed) > _LISTED_CLASSES else ""
+            listing = ", ".join(renamed[:_LISTED_CLASSES]) + more
+            logger.info("Labels as numbers: %s (--classes counts from 0 instead).", listing)
+        if self._unlabelled and self._numbers:
+            logger.warning("Some rows have no label, and were written with label 0.")

@@ -1,0 +1,5 @@
+"""The only code that imports kafka-python.
+
+`clients` opens its clients for a `connection`. `topics` finds and creates topics, `group` is a
+worker's membership, and `library` passes on the plain types that other packages need.
+"""

@@ -1,0 +1,210 @@
+"""What an operator sees: a line of progress in the log, /metrics and /healthz."""
+
+import logging
+import socket
+import threading
+import time
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from http.server import ThreadingHTTPServer
+
+import numpy as np
+from prometheus_client import CollectorRegistry, MetricsHandler, ProcessCollector
+from prometheus_client.core import (
+    CounterMetricFamily,
+    GaugeMetricFamily,
+    HistogramMetricFamily,
+    Metric,
+)
+from prometheus_client.registry import Collector
+
+from stream_sfm.engine.outcome import Outcome
+from stream_sfm.errors import StreamSFMError
+from stream_sfm.evaluation.drift import LossDrift
+from stream_sfm.evaluation.input_drift import InputDrift
+from stream_sfm.evaluation.rolling import RollingMetrics
+from stream_sfm.kafka.client.group import Positions
+from stream_sfm.kafka.consumer.sink import Results
+from stream_sfm.kafka.roles.role import Role
+
+logger = logging.getLogger(__name__)
+
+_PREFIX = "stream_sfm_"
+_LATENCY_BOUNDS = (0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 60, 600)
+_PROGRESS_SECONDS = 10
+_STALLED_SECONDS = 60
+
+METRICS = {
+    "records_total": "Records read and committed",
+    "outputs_total": "Predictions or feature vectors committed",
+    "labels_total": "Labels that scored a prediction",
+    "dead_letters_total": "Records sent to the dead-letter topic",
+    "tombstones_total": "Records with no value, which are skipped",
+    "failures_total": "Times that the worker had to connect again",
+    "records_per_second": "Rate over about the last half second",
+    "log_loss": "Log loss over the last 1,000 labels",
+    "error": "Share of wrong predictions over the last 1,000 labels",
+    "loss_drifts_total": "Rises in the loss that ADWIN has found",
+    "input_drifts_total": "Changes in the texts, found without labels",
+    "input_drift_distance": "How far recent texts are from earlier ones",
+    "waiting_records": "Records that wait for a label",
+    "waiting_labels": "Labels that wait for a record",
+    "joined_total": "Labels joined with their record",
+    "expired_records_total": "Records that gave up waiting",
+    "expired_labels_total": "Labels that gave up waiting",
+    "repeated_ids_total": "Waiting records replaced by another with their id",
+    "repeated_labels_total": "Labels ignored because the record had one",
+    "records_learned": "Records in the model",
+    "dictionary_size": "Entries in the dictionary",
+    "model_bytes": "Memory of the model",
+    "checkpoint_age_seconds": "Age of the checkpoint; 0 if it lacks nothing",
+    "exchange_pause_seconds": "How long the last exchange and checkpoint held up the records",
+    "model_topic_sent_bytes_total": "Bytes sent to the model topic, before compression",
+}
+
+
+class Monitor(Collector):
+    """The loop updates it. The server's threads only read what `beat` last put aside."""
+
+    def __init__(self, role: Role) -> None:
+        self._role = role
+        self._totals: Counter[str] = Counter()
+        self._rolling = RollingMetrics()
+        self._latencies, self._latency_sum = np.zeros(len(_LATENCY_BOUNDS) + 1, np.int64), 0.0
+        self._values: dict[str, float | None] = {}
+        self._lag: Positions = {}
+        self._problem: str | None = "starting"
+        self._beat_at = self._sampled_at = self._logged_at = time.monotonic()
+        self._logged_records = 0
+
+    def warm_up(self) -> None:
+        """These are slow to load, and a mistake in the settings should show first."""
+        self._loss_drift, self._input_drift = LossDrift(), InputDrift()
+
+    def observe(self, outcome: Outcome) -> None:
+        self._totals["labels"] += len(outcome.scored)
+        self._rolling.update(outcome.scored)
+        if self._loss_drift.update(outcome.scored):
+            logger.warning("drift: the loss has risen")
+        if self._input_drift.update(outcome.predictions.texts):
+            logger.warning("drift: the texts have changed")
+
+    def committed(self, results: Results) -> None:
+        if results.dead_letters and not self._totals["dead_letters"]:
+            origin, reason = results.dead_letters[0]
+            place = f"{origin.topic} partition {origin.partition} offset {origin.offset}"
+            logger.warning("first dead letter, from %s: %s", place, reason)
+        self._totals.update(
+            records=results.records,
+            outputs=len(results.outputs),
+            dead_letters=len(results.dead_letters),
+            tombstones=results.tombstones,
+        )
+        stamps = np.array([origin.timestamp for origin, _, _ in results.outputs], np.float64)
+        seconds = np.maximum(time.time() - stamps / 1000, 0)
+        buckets = np.searchsorted(_LATENCY_BOUNDS, seconds)
+        self._latencies = self._latencies + np.bincount(buckets, minlength=len(self._latencies))
+        self._latency_sum += float(seconds.sum())
+
+    def failed(self, problem: str) -> None:
+        logger.warning("%s; connecting again", problem)
+        self._problem = problem
+        self._totals["failures"] += 1
+        self._sample()
+
+    def beat(self, lag: Positions) -> None:
+        """The loop is turning."""
+        now = self._beat_at = time.monotonic()
+        self._problem, self._lag = None, lag
+        if now - self._sampled_at >= 0.5 or not self._values:
+            self._sample()
+        if now - self._logged_at >= _PROGRESS_SECONDS:
+            if self._totals["records"] > self._logged_records:
+                logger.info("%s, lag %s", self.summary(), f"{sum(lag.values()):,}")
+            self._logged_at, self._logged_records = now, self._totals["records"]
+
+    def summary(self) -> str:
+        names = ("records", "outputs", "labels", "dead_letters")
+        parts = [f"{self._totals[name]:,} {name.replace('_', ' ')}" for name in names]
+        if self._rolling.error is not None:
+            parts.append(f"recent error {self._rolling.error:.1%}")
+        return ", ".join(parts)
+
+    def _sample(self) -> None:
+        now, before = time.monotonic(), self._values.get("records_total") or 0
+        names = ("records", "outputs", "labels", "dead_letters", "tombstones", "failures")
+        self._values = {
+            **{f"{name}_total": self._totals[name] for name in names},
+            "records_per_second": (self._totals["records"] - before) / (now - self._sampled_at),
+            "log_loss": self._rolling.log_loss,
+            "error": self._rolling.error,
+            "loss_drifts_total": self._loss_drift.changes,
+            "input_drifts_total": self._input_drift.changes,
+            "input_drift_distance": self._input_drift.distance,
+            **self._role.gauges(),
+        }
+        self._sampled_at = now
+
+    def problem(self) -> str | None:
+        stalled = time.monotonic() - self._beat_at > _STALLED_SECONDS
+        return self._problem or ("the loop has stalled" if stalled else None)
+
+    def collect(self) -> Iterator[Metric]:
+        for name, value in self._values.items():
+            if value is not None:
+                family = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
+                yield family(_PREFIX + name, METRICS[name], value)
+        lag = GaugeMetricFamily(f"{_PREFIX}lag", "Offsets to read", labels=["topic", "partition"])
+        for (topic, partition), offsets in self._lag.items():
+            lag.add_metric([topic, str(partition)], offsets)
+        yield lag
+        bounds = [*(str(float(bound)) for bound in _LATENCY_BOUNDS), "+Inf"]
+        yield HistogramMetricFamily(
+            f"{_PREFIX}latency_seconds",
+            "From a record's timestamp to the commit of its output",
+            list(zip(bounds, self._latencies.cumsum().tolist(), strict=True)),
+            self._latency_sum,
+        )
+
+
+@contextmanager
+def serving(monitor: Monitor, host: str, port: int) -> Iterator[None]:
+    class Handler(MetricsHandler):
+        registry = CollectorRegistry()
+        timeout = 10
+
+        def do_GET(self) -> None:  # noqa: N802
+            path = self.path.partition("?")[0]
+            if path == "/metrics":
+                super().do_GET()
+            elif path == "/healthz":
+                problem = monitor.problem()
+                self._say(503 if problem else 200, problem or "ok")
+            else:
+                self._say(404, "try /metrics or /healthz")
+
+        def _say(self, status: int, text: str) -> None:
+            self.send_response(status)
+            self.send_header("Content-Type", "text/plain; charset=utf-8")
+            self.end_headers()
+            self.wfile.write(f"{text}\n".encode("utf-8", "replace"))
+
+    class Server(ThreadingHTTPServer):
+        address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
+
+        def handle_error(self, *_: object) -> None:
+            logger.debug("a request for metrics failed", exc_info=True)
+
+    Handler.registry.register(monitor)
+    ProcessCollector(registry=Handler.registry)
+    try:
+        server = Server((host, port), Handler)
+    except OSError as error:
+        raise StreamSFMError(f"metrics_port {port} on {host}: {error.strerror}") from None
+    with server:
+        threading.Thread(target=server.serve_forever, args=(0.1,), daemon=True).start()
+        try:
+            yield
+        finally:
+            server.shutdown()

@@ -1,0 +1,77 @@
+"""Runs a consumer: the command and the Python function both come here."""
+
+import hashlib
+import logging
+import os
+import secrets
+import threading
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import Any
+
+from stream_sfm.kafka.client.clients import clear_errors
+from stream_sfm.kafka.config import Config, load_config
+from stream_sfm.kafka.consumer.monitor import Monitor, serving
+from stream_sfm.kafka.consumer.worker import Worker
+from stream_sfm.kafka.roles.features import FeaturePublisher
+from stream_sfm.kafka.roles.learner import LearningRole
+from stream_sfm.kafka.roles.predictor import FilePredictor, Replica
+from stream_sfm.kafka.roles.role import Role
+from stream_sfm.kafka.sharing.state_folder import StateFolder
+from stream_sfm.model.estimators.classifier import StringClassifier
+from stream_sfm.model.model import Model
+
+logger = logging.getLogger(__name__)
+
+
+def consume(
+    config: str | os.PathLike[str] | None = None,
+    *,
+    stop: threading.Event | None = None,
+    on_output: Callable[[dict[str, Any]], object] | None = None,
+    **settings: Any,
+) -> StringClassifier | None:
+    """Do what `stream-sfm consume` does, until `stop` is set or, with `until_end`, to the end.
+
+    `config` is a TOML file. The environment overrides it, and `settings`, which have the names of
+    its keys, override both. `on_output` gets each prediction or feature vector after its commit,
+    so never twice, but a crash may come between the two. Returns the model; None in the role
+    features.
+    """
+    given = {name: (value, name) for name, value in settings.items() if value is not None}
+    model = run(load_config(config, given), stop or threading.Event(), on_output)
+    return None if model is None else StringClassifier._wrap(model)
+
+
+def run(
+    config: Config,
+    stop: threading.Event,
+    on_output: Callable[[dict[str, Any]], object] | None = None,
+) -> Model | None:
+    with ExitStack() as stack:
+        if config.state:
+            home = stack.enter_context(StateFolder(config.state).locked())
+        else:
+            home = secrets.token_hex(16)
+        role = _role(config)
+        monitor = Monitor(role)
+        if config.metrics_port:
+            stack.enter_context(serving(monitor, config.metrics_host, config.metrics_port))
+        with clear_errors(config.connection):
+            model = Worker(config, _worker_name(config, home), role, monitor, stop, on_output).run()
+    logger.info("stopped after %s", monitor.summary())
+    return model
+
+
+def _role(config: Config) -> Role:
+    if config.role == "learn":
+        return LearningRole(config)
+    if config.role == "features":
+        return FeaturePublisher(config)
+    return FilePredictor(config) if config.model else Replica(config)
+
+
+def _worker_name(config: Config, home: str) -> str:
+    """The member's and the transactions' id. Brokers keep a member's topics under its name."""
+    identity = repr((home, config.group, config.topic, config.label_topic))
+    return f"stream-sfm-{hashlib.sha256(identity.encode()).hexdigest()[:20]}"

@@ -1,0 +1,88 @@
+"""What the consumer loop asks of a role: learning, predicting or making features."""
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from typing import Any
+
+from stream_sfm.engine.engine import Engine
+from stream_sfm.engine.outcome import Outcome
+from stream_sfm.kafka.client.group import Group, Positions
+from stream_sfm.kafka.client.library import KafkaAdminClient
+from stream_sfm.kafka.config import BATCH, Config
+from stream_sfm.model.model import Model
+from stream_sfm.records.block import Block, RecordId
+
+
+@dataclass
+class Answers:
+    """A message for each of `rows` of a block, and the rows that were refused."""
+
+    rows: Sequence[int]
+    ids: Sequence[RecordId | None]
+    messages: list[bytes]
+    refused: dict[int, str]
+    outcome: Outcome | None = None
+
+
+class Role:
+    """By default a role keeps no state, so it takes up wherever the group's offsets are."""
+
+    engine: Engine[Model] | None = None
+
+    def __init__(self, config: Config) -> None:
+        self.config = config
+
+    def connect(self, stack: ExitStack, admin: KafkaAdminClient, group: Group) -> None:
+        """Called at start and after each failure. Clients go on `stack`."""
+        self.group = group
+
+    def warm_up(self) -> None:
+        """Compile now, while no other worker waits for this one."""
+        if self.engine:
+            self.engine.model.warm_up()
+
+    def take_over(self) -> Positions:
+        """Prepare for the partitions that the group has assigned; where to read them from."""
+        partitions = self.group.partitions(self.group.owned)
+        return self.group.edge(partitions, self.config.start) | self.group.committed(partitions)
+
+    def batch_size(self) -> int:
+        return BATCH
+
+    def process(self, block: Block, partition: int, names: Sequence[RecordId]) -> Answers:
+        """`names` are the ids to answer with: a record that has none is named by its place."""
+        raise NotImplementedError
+
+    def committed(self, positions: Positions, drained: list[int]) -> None:
+        """All that was processed is committed. The partitions `drained` are at their ends."""
+
+    def maintain(self, hurry: bool) -> bool:
+        """Do what is due between batches. False asks for `take_over` again."""
+        return True
+
+    def covers(self, ends: Positions) -> bool:
+        """Whether the whole group has come this far."""
+        committed = self.group.committed(ends)
+        return all(committed.get(partition, 0) >= end for partition, end in ends.items())
+
+    def finish(self) -> Model | None:
+        """The worker is stopping, perhaps with no connection. The model, if the role has one."""
+        return self.engine.model if self.engine else None
+
+    def gauges(self) -> dict[str, float | None]:
+        """Values for the metrics of these names."""
+        if self.engine is None:
+            return {}
+        model = self.engine.model
+        return {
+            "records_learned": model.records_learned,
+            "dictionary_size": model.dictionary_size,
+            "model_bytes": model.nbytes,
+        }
+
+
+def predictions(outcome: Outcome, names: Sequence[RecordId], **extra: Any) -> Answers:
+    made = outcome.predictions
+    made.ids = [names[row] for row in made.rows]
+    return Answers(made.rows, made.ids, made.messages(extra), outcome.refused, outcome)

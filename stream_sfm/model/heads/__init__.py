@@ -1,0 +1,1 @@
+"""The linear heads whose scores the blend weighs."""

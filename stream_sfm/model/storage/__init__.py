@@ -1,0 +1,1 @@
+"""Models as bytes: `container` is the envelope, and `model_file` what it holds."""

@@ -1,0 +1,129 @@
+"""How functions are compiled, and where the machine code is kept between runs."""
+
+import contextlib
+import functools
+import hashlib
+import logging
+import os
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+_F = TypeVar("_F", bound=Callable[..., Any])
+
+_PACKAGE = Path(__file__).parents[1]
+_IMPORT = re.compile(r"^from stream_sfm\.([\w.]+) import", re.MULTILINE)
+
+_OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",  # a check for zero would stop loops with a division from vectorising
+    "_nrt": False,  # no reference counts, and any allocation is a compile error
+    "no_cfunc_wrapper": True,
+}
+
+
+def kernel(function: _F) -> _F:
+    """Compile on first use, and cache. The caller supplies every array, outputs included."""
+    return _cached(function, fastmath={"contract"})
+
+
+def summing_kernel(function: _F) -> _F:
+    """A kernel that may reorder its floating-point sums, so that they vectorise."""
+    return _cached(function, fastmath={"contract", "reassoc", "nsz"})
+
+
+def inline(function: _F) -> _F:
+    """A small step of a kernel, compiled into its callers."""
+    return cast(_F, numba.njit(function, forceinline=True, fastmath={"contract"}, **_OPTIONS))
+
+
+def pinned(function: _F) -> _F:
+    """A kernel whose arguments always have the types that they have at its first call.
+
+    numba would take longer to work out the types of nested tuples than a short record takes.
+    """
+    dispatcher: Any = function
+    entry = function if numba.config.DISABLE_JIT else None
+
+    @functools.wraps(function, updated=())
+    def call(*arguments: Any) -> Any:
+        nonlocal entry
+        if entry is None:
+            entry = dispatcher.compile(tuple(map(numba.typeof, arguments)))
+        return entry(*arguments)
+
+    return cast(_F, call)
+
+
+def _cached(function: _F, fastmath: set[str]) -> _F:
+    root = _cache_root()
+    dispatcher = numba.njit(function, fastmath=fastmath, **_OPTIONS)
+    if root is not None and not numba.config.DISABLE_JIT:
+        # numba notices changes to a function's own file only, so the folder is named after
+        # everything that the file imports.
+        users_choice = numba.config.CACHE_DIR
+        numba.config.CACHE_DIR = str(root / _source_digest(function.__module__))
+        try:
+            dispatcher.enable_caching()
+        except RuntimeError:
+            pass  # no folder can be written after all: compile on each run
+        finally:
+            numba.config.CACHE_DIR = users_choice
+    return cast(_F, dispatcher)
+
+
+@functools.cache
+def _source_digest(module: str) -> str:
+    names, sources = [module.removeprefix("stream_sfm.")], []
+    for name in names:
+        sources.append(_source(name))
+        names.extend(sorted(set(_IMPORT.findall(sources[-1])) - set(names)))
+    return hashlib.sha256("".join(sources).encode()).hexdigest()[:16]
+
+
+@functools.cache
+def _source(name: str) -> str:
+    path = _PACKAGE / f"{name.replace('.', '/')}.py"
+    return path.read_text(encoding="utf-8") if path.is_file() else ""
+
+
+@functools.cache
+def _cache_root() -> Path | None:
+    """The first usable folder. It must be the user's own, because what it holds gets run."""
+    user = os.getuid() if hasattr(os, "getuid") else 0
+    chosen = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME")
+    cache = Path(chosen or os.path.expanduser("~/.cache")) / "stream-sfm" / "compiled"
+    spare = Path(os.environ.get("TMPDIR", "/tmp")) / f"stream-sfm-{user}"
+    for folder in (cache, spare):
+        with contextlib.suppress(OSError):
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            if folder.lstat().st_uid == user and os.access(folder, os.W_OK):
+                return folder
+    return None
+
+
+class _CompileNotice(event.Listener):  # type: ignore[misc]
+    """Says once why the first run is slow."""
+
+    said = False
+
+    def on_start(self, compilation: Any) -> None:
+        module = compilation.data["dispatcher"].py_func.__module__ or ""
+        if not self.said and module.startswith("stream_sfm."):
+            self.said = True
+            later = "later runs reuse it" if _cache_root() else "set NUMBA_CACHE_DIR to keep it"
+            logging.getLogger(__name__).info(
+                "Compiling for this processor, which takes about half a minute; %s.", later
+            )
+
+    def on_end(self, compilation: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())

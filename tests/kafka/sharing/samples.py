@@ -1,0 +1,75 @@
+"""Small checkpoints and model topics from synthetic data, made and read without a broker."""
+
+import msgpack
+
+from stream_sfm.engine.engine import Engine
+from stream_sfm.engine.join import LabelJoin
+from stream_sfm.kafka.sharing.builder import Cursor, ModelBuilder
+from stream_sfm.kafka.sharing.pieces import Assembler, Kind, cut
+from stream_sfm.kafka.sharing.shared_model import (
+    OffsetOwner,
+    Progress,
+    SharedModel,
+    Update,
+    write_update,
+)
+from stream_sfm.kafka.sharing.state_folder import StateFolder
+from stream_sfm.model.merging.merge import changes
+from stream_sfm.model.model import Model
+from stream_sfm.model.settings import Settings
+from stream_sfm.records.block import Block
+from stream_sfm.support.chunks import Chunks
+from stream_sfm.support.synthetic import log_stream
+
+SOURCE = OffsetOwner("triage", "logs", "id")
+KEY = "logs:id"
+
+
+def sample_shared(count=70):
+    """A shared model that has read `count` records of partition 0. The last three wait."""
+    texts, labels = log_stream(count, seed=1)
+    join, model = LabelJoin(), Model(Settings(dim=32, memory_mb=1))
+    block = Block(range(count), texts, [*labels[:-3], None, None, None], times=range(count))
+    Engine(model, join=join).process(block)
+    waiting = msgpack.packb(join.dump(0))
+    return SharedModel(SOURCE, model, {0: Progress({KEY: count}, waiting), 1: Progress({KEY: 0})})
+
+
+def sample_update(shared, partition, count=5, whole=False):
+    """What a worker publishes after it has learned `count` more records of a partition."""
+    start, local = shared.offsets(partition), shared.model.copy()
+    local.run(*log_stream(count, seed=100 * partition + start[KEY]))
+    ends = {partition: Progress({KEY: start[KEY] + count})}
+    if whole:
+        starts = {number: shared.offsets(number) for number in shared.progress}
+        return Update(SOURCE, starts, shared.progress | ends, local, shared.model.records_learned)
+    return Update(SOURCE, {partition: start}, ends, changes(local, shared.model))
+
+
+def pieces_of(update, kind, number, size=50_000, resume=0):
+    """The values of the records that carry an entry; `number` stands for its random id."""
+    buffer = Chunks()
+    write_update(update, buffer)
+    return list(cut(kind, number.to_bytes(16), buffer, size, resume))
+
+
+def sample_topic():
+    """The record values of a model topic: a snapshot, and an update of partition 1."""
+    shared = sample_shared()
+    snapshot = pieces_of(shared.snapshot(), Kind.SNAPSHOT, 1)
+    return snapshot + pieces_of(sample_update(shared, 1), Kind.UPDATE, 2)
+
+
+def model_from_pieces(pieces, start=0):
+    """The shared model, or None, that a newcomer finds in these values from offset `start` on."""
+    assembler, builder = Assembler("topic"), ModelBuilder("topic", None, Cursor())
+    entries = [assembler.add(offset, piece) for offset, piece in enumerate(pieces[start:], start)]
+    builder.begin([entry for entry in entries if entry], start)
+    return builder.shared
+
+
+def write_sample_checkpoint(folder):
+    """Writes `checkpoint-00000001` into an empty folder. `load_from_folder` reads it."""
+    shared = sample_shared()
+    StateFolder(folder).save(shared, Cursor("id", offset=3))
+    return shared

@@ -1,0 +1,64 @@
+from dataclasses import replace
+
+from stream_sfm.kafka.sharing.pieces import Kind
+from stream_sfm.kafka.sharing.shared_model import OffsetOwner
+from tests.kafka.sharing.samples import (
+    KEY,
+    model_from_pieces,
+    pieces_of,
+    sample_shared,
+    sample_topic,
+    sample_update,
+)
+from tests.kafka.support import behaviour
+
+
+def standing(shared):
+    return shared.model.records_learned, shared.offsets(0)[KEY], shared.offsets(1)[KEY]
+
+
+def test_the_sample_topic_folds_to_its_snapshot_and_update():
+    shared = model_from_pieces(sample_topic())
+    assert standing(shared) == (72, 70, 5)
+    assert shared.progress[0] == sample_shared().progress[0]
+
+
+def test_an_update_counts_once_and_only_where_the_model_stands():
+    shared = sample_shared()
+    first, rival, other = (sample_update(shared, *given) for given in [(0, 5), (0, 9), (1, 2)])
+    stale_whole = sample_update(shared, 1, 7, whole=True)
+    foreign = replace(other, source=OffsetOwner("other", "logs", "id"))
+    updates = [foreign, first, first, rival, stale_whole, other]
+    assert [shared.apply(update, "") for update in updates] == [0, 1, 0, 0, 0, 1]
+    assert standing(shared) == (74, 75, 2)
+
+
+def test_damaged_changes_leave_the_model_and_the_offsets_alone():
+    shared = sample_shared()
+    update = sample_update(shared, 1)
+    update.learned = update.learned[:-9]
+    pieces = pieces_of(shared.snapshot(), Kind.SNAPSHOT, 1) + pieces_of(update, Kind.UPDATE, 2)
+    folded = model_from_pieces(pieces)
+    assert (standing(folded), behaviour(folded.model)) == (
+        standing(shared),
+        behaviour(shared.model),
+    )
+
+
+def test_readers_agree_wherever_the_topic_was_cut():
+    pieces, cuts = sample_topic(), [0]
+
+    def add(update, kind, resume=0):
+        pieces.extend(pieces_of(update, kind, len(pieces) + 10, resume=resume))
+
+    cuts.append(len(pieces))
+    add(sample_update(model_from_pieces(pieces), 0, whole=True), Kind.SNAPSHOT)
+    seen = model_from_pieces(pieces)
+    cuts.append(len(pieces))
+    add(sample_update(seen, 1), Kind.UPDATE)
+    add(sample_update(seen, 0, 20, whole=True), Kind.SNAPSHOT)  # too late to count
+    without_summary = behaviour(model_from_pieces(pieces).model)
+    add(seen.snapshot(), Kind.SUMMARY, resume=cuts[-1])
+    for start in cuts:
+        shared = model_from_pieces(pieces, start)
+        assert (standing(shared), behaviour(shared.model)) == ((82, 75, 10), without_summary)

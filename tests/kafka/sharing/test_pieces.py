@@ -1,0 +1,60 @@
+import struct
+import zlib
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from stream_sfm.errors import ModelFileError
+from stream_sfm.kafka.sharing.pieces import OVERHEAD, Assembler, Kind, cut
+from stream_sfm.support.chunks import Chunks
+
+A, B = bytes(16), bytes([1] * 16)
+
+
+def assembled(pieces):
+    assembler = Assembler("topic")
+    entries = [assembler.add(offset, piece) for offset, piece in enumerate(pieces)]
+    return [b"".join(entry.chunks) for entry in entries if entry]
+
+
+@given(st.binary(min_size=1), st.binary(min_size=1), st.integers(1, 20), st.randoms())
+def test_interleaved_entries_come_out_whole(one, other, size, chance):
+    queues = [
+        list(cut(Kind.UPDATE, A, Chunks([one]), size)),
+        list(cut(Kind.UPDATE, B, Chunks([other]), size)),
+    ]
+    pieces = []
+    while any(queues):
+        pieces.append(chance.choice([queue for queue in queues if queue]).pop(0))
+    assert max(map(len, pieces)) <= size + OVERHEAD
+    assert sorted(assembled(pieces)) == sorted([one, other])
+
+
+def test_any_damaged_byte_or_missing_piece_loses_the_entry():
+    first, middle, last = cut(Kind.UPDATE, A, Chunks([b"abcdef"]), 2)
+    assert assembled([first, first, middle, middle, None, b"junk", last]) == [b"abcdef"]
+    assert assembled([first, last]) == assembled([middle, last]) == []
+    for at in range(len(middle)):
+        flipped = middle[:at] + bytes([middle[at] ^ 1]) + middle[at + 1 :]
+        assert assembled([first, flipped, last]) == assembled([first, middle[:at], last]) == []
+
+
+def test_no_entry_straddles_a_snapshot():
+    first, last = cut(Kind.UPDATE, A, Chunks([b"ab"]), 1)
+    assert assembled([first, *cut(Kind.SNAPSHOT, B, Chunks([b"c"]), 1), last]) == [b"c"]
+
+
+def test_a_restart_reads_from_the_first_unfinished_entry():
+    assembler, (first, last) = Assembler("topic"), cut(Kind.UPDATE, A, Chunks([b"ab"]), 1)
+    assembler.add(5, first)
+    assert assembler.resume_offset(9) == 5
+    assembler.add(9, last)
+    assert assembler.resume_offset(10) == 10
+
+
+def test_a_newer_format_is_refused_not_skipped():
+    (piece,) = cut(Kind.UPDATE, A, Chunks([b"a"]), 1)
+    body = piece[:8] + struct.pack("<H", 2) + piece[10:-4]
+    with pytest.raises(ModelFileError, match="newer release"):
+        assembled([body + struct.pack("<I", zlib.crc32(body))])

@@ -1,0 +1,49 @@
+import shutil
+
+import pytest
+
+from stream_sfm.errors import ModelFileError, StreamSFMError
+from stream_sfm.kafka.sharing.builder import Cursor
+from stream_sfm.kafka.sharing.state_folder import StateFolder, load_from_folder
+from tests.kafka.sharing.samples import write_sample_checkpoint
+from tests.kafka.support import behaviour
+
+
+def names(folder):
+    return sorted(path.name[-1] for path in folder.glob("checkpoint-*"))
+
+
+def test_a_checkpoint_comes_back_whole(tmp_path):
+    saved = write_sample_checkpoint(tmp_path)
+    shared, cursor = StateFolder(tmp_path).load()
+    assert (shared.source, shared.progress) == (saved.source, saved.progress)
+    assert (cursor, behaviour(shared.model)) == (Cursor("id", 3), behaviour(saved.model))
+
+
+def test_the_last_sound_checkpoint_is_kept_and_used(tmp_path):
+    shared, folder = write_sample_checkpoint(tmp_path), StateFolder(tmp_path)
+    for offset in (4, 5):
+        folder.save(shared, Cursor("id", offset))
+    assert names(tmp_path) == ["2", "3"]
+    newest = tmp_path / "checkpoint-00000003"
+    newest.write_bytes(newest.read_bytes()[:-1])
+    restarted = StateFolder(tmp_path)
+    assert restarted.load()[1].offset == 4
+    restarted.save(shared, Cursor("id", 6))
+    assert names(tmp_path) == ["2", "4"]
+
+
+def test_a_folder_without_a_checkpoint_says_so(tmp_path):
+    with pytest.raises(ModelFileError, match="no usable checkpoint"):
+        load_from_folder(tmp_path)
+
+
+def test_one_process_at_a_time_under_a_lasting_name(tmp_path):
+    folder = StateFolder(tmp_path / "a")
+    with folder.locked() as name, pytest.raises(StreamSFMError, match="in use"), folder.locked():
+        pass
+    (folder.path / ".checkpoint-00000001.ab.tmp").touch()
+    shutil.copytree(folder.path, tmp_path / "b")
+    with folder.locked() as again, StateFolder(tmp_path / "b").locked() as copy:
+        assert name == again != copy
+    assert [path.name for path in folder.path.iterdir()] == ["lock"]
