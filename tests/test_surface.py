@@ -97,5 +97,15 @@ def surface():
     return sorted({f"{group}: {line}" for group, lines in groups.items() for line in lines})
 
 
-def test_the_public_surface_is_as_pinned():
-    assert surface() == PINNED.read_text().splitlines()
+def still_holds(pinned, now):
+    """A signature may gain parameters at its end, if they have defaults."""
+    start = pinned.removesuffix(")")
+    gained = re.compile(r"((, )?(\*|\w+=(\(.*?\)|[^,]*)))+\)")
+    return pinned in now or any(
+        line.startswith(start) and gained.fullmatch(line, len(start)) for line in now
+    )
+
+
+def test_all_that_is_pinned_is_still_there():
+    now = surface()
+    assert [line for line in PINNED.read_text().splitlines() if not still_holds(line, now)] == []

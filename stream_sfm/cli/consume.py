@@ -9,11 +9,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime
 
-from stream_sfm.cli.options.kafka import (
-    add_connection_arguments,
-    add_option_arguments,
-    given_options,
-)
+from stream_sfm.cli.options.flags import add_option_arguments, given_options
+from stream_sfm.cli.options.kafka import add_connection_arguments
 from stream_sfm.cli.options.model import add_model_arguments
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.kafka.config import OWNERS, Config, load_config

@@ -75,9 +75,9 @@ class ESP(EspEmbedding, _RiverEmbedding):
     {'a': 2.0, 'b': 2.0, 'ab': 2.0, 'abab': 1.0}
     """
 
-    def spell(self, fingerprint: int) -> str | None:
+    def spell(self, label: int) -> str | None:
         """The substring under a learned fingerprint; None if it is unknown or was forgotten."""
-        return self._dictionary.spell(fingerprint_of(fingerprint))
+        return self._dictionary.spell(fingerprint_of(label))
 
 
 @dataclass(eq=False, repr=False)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from stream_sfm.errors import StreamSFMError
-from stream_sfm.support.checks import check_beta, check_choice, check_whole
+from stream_sfm.support.options import check_fields, option
 
 DEFAULT_HEADS = ("sfm", "nodes", "counts", "position")
 # Any embedding with any map, as EMBED+MAP.
@@ -14,39 +14,26 @@ PIPELINE_HEADS = tuple(
     for name in ("sfm", "tensor", "count", "cws", "stable")
 )
 HEADS = DEFAULT_HEADS + PIPELINE_HEADS
-LOSSES = ("logistic", "hinge")
-
-_RANGES = {
-    "dim": (4, 1 << 20),
-    "seed": (0, (1 << 64) - 1),
-    "memory_mb": (1, 1 << 16),
-    "max_length": (1, 1 << 28),
-    "max_classes": (2, 1 << 16),
-}
 
 
 @dataclass(frozen=True)
 class Settings:
-    heads: tuple[str, ...] = DEFAULT_HEADS
-    loss: str = "logistic"
-    dim: int = 1024
-    beta: float | None = None
-    seed: int = 0
-    memory_mb: int = 256
-    max_length: int = 16_000_000
-    max_classes: int = 1000
+    heads: tuple[str, ...] = option(DEFAULT_HEADS, f"any of {', '.join(HEADS)}")
+    loss: str = option("logistic", "what the heads minimise", choices=("logistic", "hinge"))
+    dim: int = option(1024, "number of random features", between=(4, 1 << 20))
+    beta: float | None = option(
+        None, "SFM's kernel width (default: automatic)", between=(1e-30, 1e30)
+    )
+    seed: int = option(0, "seed of the random features", between=(0, (1 << 64) - 1))
+    memory_mb: int = option(256, "memory budget of the whole model", between=(1, 1 << 16))
+    max_length: int = option(16_000_000, "refuse strings with more symbols", between=(1, 1 << 28))
+    max_classes: int = option(1000, "refuse classes beyond this many", between=(2, 1 << 16))
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "heads", ordered_heads(self.heads))
-        for name, (low, high) in _RANGES.items():
-            check_whole(name, getattr(self, name), low, high)
-            object.__setattr__(self, name, int(getattr(self, name)))
+        check_fields(self)
         if self.dim % 2:
             raise StreamSFMError(f"dim must be even (sines and cosines pair up), not {self.dim}")
-        check_choice("loss", self.loss, LOSSES)
-        if self.beta is not None:
-            check_beta(self.beta)
-            object.__setattr__(self, "beta", float(self.beta))
 
     @property
     def dense_heads(self) -> tuple[str, ...]:

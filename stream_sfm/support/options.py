@@ -8,6 +8,7 @@ from dataclasses import MISSING, Field, field, fields
 from typing import Any, get_args
 
 from stream_sfm.errors import StreamSFMError
+from stream_sfm.support.checks import check_choice, check_number, check_whole
 
 ENVIRONMENT_PREFIX = "STREAM_SFM_"
 _SWITCH_WORDS = {"true": True, "1": True, "yes": True, "false": False, "0": False, "no": False}
@@ -21,10 +22,14 @@ def option(
     choices: tuple[str, ...] = (),
     between: tuple[float, float] | None = None,
     secret: bool = False,
+    repeatable: bool = False,
 ) -> Any:
-    """A dataclass field that knows its help text and its allowed values."""
+    """A dataclass field that knows its help text and its allowed values.
+
+    A `repeatable` one is a tuple: its flag may be given several times, and its key may be a list.
+    """
     metadata = {"meaning": meaning, "choices": choices, "between": between, "secret": secret}
-    return field(default=default, repr=not secret, metadata=metadata)
+    return field(default=default, repr=not secret, metadata=metadata | {"repeatable": repeatable})
 
 
 def option_type(setting: Field[Any]) -> type:
@@ -34,6 +39,19 @@ def option_type(setting: Field[Any]) -> type:
 
 def option_names(*owners: type) -> list[str]:
     return [s.name for owner in owners for s in fields(owner) if s.default is not MISSING]
+
+
+def check_fields(settings: Any) -> None:
+    """Hold a frozen dataclass, as Python code has built it, to what its fields declare."""
+    for setting in fields(settings):
+        name, value, kind = setting.name, getattr(settings, setting.name), option_type(setting)
+        if value is None and setting.default is None:
+            continue
+        if choices := setting.metadata["choices"]:
+            check_choice(name, value, choices)
+        elif between := setting.metadata["between"]:
+            (check_whole if kind is int else check_number)(name, value, *between)
+            object.__setattr__(settings, name, kind(value))
 
 
 def from_environment(*owners: type) -> dict[str, tuple[Any, str]]:
@@ -57,6 +75,13 @@ def checked_values(owner: type, given: Mapping[str, tuple[Any, str]]) -> dict[st
 
 
 def _checked(setting: Field[Any], given: Any, place: str) -> Any:
+    if setting.metadata.get("repeatable"):
+        several = given if isinstance(given, list | tuple) else [given]
+        return tuple(_checked_one(setting, one, place) for one in several)
+    return _checked_one(setting, given, place)
+
+
+def _checked_one(setting: Field[Any], given: Any, place: str) -> Any:
     kind = option_type(setting)
     value = _converted(given, kind)
     choices, between = setting.metadata.get("choices"), setting.metadata.get("between")

@@ -1,0 +1,43 @@
+"""Flags made from the settings' own declarations."""
+
+import argparse
+from dataclasses import Field, fields
+from typing import Any
+
+from stream_sfm.support.options import option_names, option_type
+
+
+def add_option_arguments(
+    parser: argparse.ArgumentParser, owner: type, title: str, typed: bool = False
+) -> None:
+    """With `typed`, argparse converts the values. Otherwise `checked_values` does so later."""
+    group = parser.add_argument_group(title)
+    for setting in fields(owner):
+        if setting.metadata and not setting.metadata["secret"]:  # `ps` shows flags to everyone
+            group.add_argument(_flag(setting.name), **_argument(setting, typed))
+
+
+def _argument(setting: Field[Any], typed: bool) -> dict[str, Any]:
+    meaning, choices, default = (
+        *map(setting.metadata.get, ("meaning", "choices")),
+        setting.default,
+    )
+    if option_type(setting) is bool:
+        return {"action": argparse.BooleanOptionalAction, "help": meaning}
+    shown = ",".join(default) if isinstance(default, tuple) else default
+    return {
+        "action": "append" if setting.metadata["repeatable"] else "store",
+        "metavar": "|".join(choices or ()) or setting.name.split("_")[-1].upper(),
+        "help": meaning if shown in (None, "") else f"{meaning} (default: {shown})",
+        **({"type": option_type(setting), "choices": choices or None} if typed else {}),
+    }
+
+
+def given_options(args: argparse.Namespace, *owners: type) -> dict[str, tuple[Any, str]]:
+    """Each setting of the dataclasses `owners` that a flag gives, and that flag."""
+    values = {name: getattr(args, name, None) for name in option_names(*owners)}
+    return {name: (value, _flag(name)) for name, value in values.items() if value is not None}
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
