@@ -2,6 +2,7 @@
 
 import contextlib
 import copy
+import dataclasses
 import logging
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -10,7 +11,7 @@ import numpy as np
 
 from stream_sfm.embed.dictionary import Dictionary
 from stream_sfm.embed.table import Entries
-from stream_sfm.errors import RecordError
+from stream_sfm.errors import RecordError, StreamSFMError
 from stream_sfm.model import state, step
 from stream_sfm.model.beta import SAMPLE, BetaEstimate
 from stream_sfm.model.checks import (
@@ -49,6 +50,7 @@ class Model:
         self.weights = state.new_weights(self.settings, state.width_for(0))
         self.dictionary = Dictionary(*self.dictionary_shape())
         self.lock = self.dictionary.lock
+        self.journal: list[tuple[str, Label, float]] | None = None
         self._makers: list[BatchParser] = []
         # For single records, whose predictions are read from the scratch.
         ones, zeros = np.ones(1), np.zeros(1, np.int64)
@@ -99,6 +101,33 @@ class Model:
     def nbytes(self) -> int:
         return self.dictionary.nbytes + sum(part.nbytes for part in self.weights)
 
+    @property
+    def episodes(self) -> int:
+        return self.restarts
+
+    in_episode = False
+    recent_loss: float | None = None
+
+    def trusted_copy(self) -> "Model":
+        return self.copy()
+
+    def guard_facts(self) -> dict[str, float]:
+        return {}
+
+    def keep_journal(self) -> None:
+        """From now on, list the records that `run` learns."""
+        self.journal = []
+
+    def with_settings(self, changes: dict[str, Any]) -> "Model":
+        """A copy with other values for settings in `CHANGEABLE`."""
+        model = self.copy()
+        model.settings = dataclasses.replace(self.settings, **changes)
+        if len(self.classes) > model.settings.max_classes:
+            raise StreamSFMError(f"max_classes is below the model's {len(self.classes):,} classes")
+        model.dictionary.reshape(*model.dictionary_shape())
+        model.refresh()
+        return model
+
     def head_weights(self) -> dict[str, float]:
         names = state.signal_names(self.settings)
         return dict(zip(names, self.weights.blend.tolist(), strict=True))
@@ -130,6 +159,9 @@ class Model:
                     for batch in made:
                         done += self._run_batch(batch, job, done, classes)
                 self.estimate = estimate
+            if self.journal is not None:
+                rows = np.flatnonzero(targets != UNLABELLED).tolist()
+                self.journal += [(strings[i], classes[targets[i]], float(amounts[i])) for i in rows]
         return Scores(job.proba, job.known, job.novelty)
 
     def predict_one(self, text: object) -> dict[Label, float]:

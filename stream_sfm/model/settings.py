@@ -14,6 +14,8 @@ PIPELINE_HEADS = tuple(
     for name in ("sfm", "tensor", "count", "cws", "stable")
 )
 HEADS = DEFAULT_HEADS + PIPELINE_HEADS
+# These can be changed on a model that exists.
+CHANGEABLE = ("memory_mb", "max_length", "max_classes")
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ import numpy as np
 from stream_sfm.embed.table import FREQUENCY, MAX_FREQUENCY, Entries
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.model.checks import too_many_classes
+from stream_sfm.model.merging import journal
 from stream_sfm.model.merging.changes import Changes, difference
 from stream_sfm.model.model import Model
 from stream_sfm.model.state import ABSENT, BIAS, DENSE_RECORDS, MASS, RECORDS, SQUARES, WEIGHTS
@@ -71,6 +72,9 @@ def changes(local: Model, base: Model) -> bytes:
 
 def apply_changes(shared: Model, data: bytes | memoryview, name: str) -> None:
     """All or nothing. `shared` may have taken in other changes since their base."""
+    if data[: len(journal.MAGIC)] == journal.MAGIC:
+        journal.relearn(shared, data, name)
+        return
     learned = Changes.from_bytes(data, name)
     _check_alike(shared, "the shared model", learned.contents, name)
     absorb(shared, learned, averaged_by_overlap)
