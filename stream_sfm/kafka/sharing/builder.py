@@ -1,4 +1,4 @@
-"""Folds the entries of a model topic into the shared model. It does no I/O."""
+"""Applies the entries of a model topic to the shared model. It does no I/O."""
 
 import logging
 from dataclasses import dataclass

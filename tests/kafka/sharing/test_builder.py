@@ -17,7 +17,7 @@ def standing(shared):
     return shared.model.records_learned, shared.offsets(0)[KEY], shared.offsets(1)[KEY]
 
 
-def test_the_sample_topic_folds_to_its_snapshot_and_update():
+def test_the_sample_topic_gives_its_snapshot_and_update():
     shared = model_from_pieces(sample_topic())
     assert standing(shared) == (72, 70, 5)
     assert shared.progress[0] == sample_shared().progress[0]
@@ -38,8 +38,8 @@ def test_damaged_changes_leave_the_model_and_the_offsets_alone():
     update = sample_update(shared, 1)
     update.learned = update.learned[:-9]
     pieces = pieces_of(shared.snapshot(), Kind.SNAPSHOT, 1) + pieces_of(update, Kind.UPDATE, 2)
-    folded = model_from_pieces(pieces)
-    assert (standing(folded), behaviour(folded.model)) == (
+    found = model_from_pieces(pieces)
+    assert (standing(found), behaviour(found.model)) == (
         standing(shared),
         behaviour(shared.model),
     )
