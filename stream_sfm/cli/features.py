@@ -7,8 +7,10 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any, BinaryIO
 
+from stream_sfm.cli.options.flags import add_option_arguments, given_options
 from stream_sfm.cli.options.source import add_source_arguments, open_source
 from stream_sfm.errors import RecordError, StreamSFMError
+from stream_sfm.maps.settings import FileFeatureSettings
 from stream_sfm.support.atomic import atomic_write
 from stream_sfm.support.terminal import printable
 
@@ -21,25 +23,6 @@ if TYPE_CHECKING:
 logger = logging.getLogger(__name__)
 
 _BLOCK_CELLS = 1 << 21  # of output, held at one time
-
-# By their names in Python. A setting that the chosen embedding and map do not have is refused.
-_SETTINGS: dict[str, tuple[type, str]] = {
-    "dim": (int, "number of columns (default: 1024)"),
-    "seed": (int, "the same seed gives the same features (default: 0)"),
-    "height": (int, "esp: count only this many levels above the symbols"),
-    "tfidf": (bool, "esp: weight counts by rarity in the input, which is then read twice"),
-    "memory_mb": (int, "esp: memory budget for TF-IDF frequencies (default: 256)"),
-    "beta": (float, "sfm: the kernel's width, best near a typical distance (default: 100)"),
-    "kernel": (str, "sfm: laplacian (default) or gaussian"),
-    "independence": (int, "sfm: from 2 (default) to 16"),
-    "generator": (str, "sfm: paper (default), or the quicker pool"),
-    "degree": (int, "tensor: the polynomial's degree (default: 2)"),
-    "constant": (float, "tensor: added to the inner product (default: 0)"),
-    "normalize": (bool, "tensor, cws: scale each vector to unit length, or sum, first"),
-    "bits": (int, "cws: a sample takes 2^bits columns (default: 2 to 8, by --dim)"),
-    "full": (bool, "cws: the full scheme, not the 0-bit one"),
-    "p": (float, "stable: the Lp norm to keep (default: 1)"),
-}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -56,15 +39,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--unlabelled", action="store_true", help="read no labels (.libsvm lines get 0)"
     )
-    group = parser.add_argument_group("features")
-    group.add_argument("--embed", default="esp", help="esp (default) or cgk")
-    group.add_argument("--map", default="sfm", help="sfm (default), tensor, count, cws or stable")
-    for name, (kind, meaning) in _SETTINGS.items():
-        how: dict[str, Any] = {"action": "store_true"} if kind is bool else {"type": kind}
-        group.add_argument(f"--{name.replace('_', '-')}", default=None, help=meaning, **how)
-    group.add_argument(
+    parser.add_argument(
         "--tfidf-from", metavar="FILE", help="as --tfidf, with rarity in this (training) file"
     )
+    add_option_arguments(parser, FileFeatureSettings, "features", typed=True)
     add_source_arguments(parser)
 
 
@@ -75,7 +53,8 @@ def run(args: argparse.Namespace) -> None:
     libsvm = args.output.lower().endswith(".libsvm")
     _check_flags(args, libsvm)
     args.tfidf = True if args.tfidf_from else args.tfidf
-    pipeline = Pipeline(args.embed, args.map, **{name: getattr(args, name) for name in _SETTINGS})
+    given = given_options(args, FileFeatureSettings)
+    pipeline = Pipeline(**{name: value for name, (value, _) in given.items()})
     numbers = ClassNumbers(args.classes and args.classes.split(",")) if libsvm else None
     need_labels = None if args.unlabelled else libsvm
     with ExitStack() as stack:
