@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from typing import Literal
 
-FORMATS = ("csv", "tsv", "jsonl", "json", "msgpack", "parquet", "fasta", "fasttext", "text")
 ROLES = ("text", "label", "id", "weight", "time")
 
 

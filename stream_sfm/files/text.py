@@ -5,6 +5,7 @@ import io
 import logging
 import re
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from itertools import chain, compress
 from typing import NamedTuple
 
@@ -53,16 +54,23 @@ class Text:
 
     def __init__(self, source: Input, options: ReadOptions) -> None:
         self.name = source.name
-        self.ending = source.ending
         self._options = options
         self._warned = False
         self._encoding = options.encoding or marked_encoding(source.head)
         pieces = self._decode(source.pieces)
         self.head = self._read_head(pieces)
         self.pieces = chain([self.head], pieces)
+        self._chunks = self._numbered_chunks()
+
+    @cached_property
+    def first_chunk(self) -> Chunk | None:
+        """It starts at the first line that is not blank, and covers `head`."""
+        return next(self._chunks, None)
 
     def chunks(self) -> Iterator[Chunk]:
-        """The first chunk starts at the first line that is not blank, and covers `head`."""
+        return chain(filter(None, [self.first_chunk]), self._chunks)
+
+    def _numbered_chunks(self) -> Iterator[Chunk]:
         first, started = 1, False
         for text in self._whole_lines():
             if not started:

@@ -3,20 +3,14 @@
 import logging
 import re
 from collections.abc import Iterator
-from itertools import chain
+from pkgutil import resolve_name
 
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.files.detect.columns import repeats
 from stream_sfm.files.detect.layout import REGULAR, Layout, find_layout
-from stream_sfm.files.formats.binary_files import msgpack_start, read_msgpack, read_parquet
-from stream_sfm.files.formats.json_files import read_json, read_json_lines
-from stream_sfm.files.formats.line_files import (
-    FASTTEXT_LABEL,
-    read_fasta,
-    read_fasttext,
-    read_lines,
-)
-from stream_sfm.files.formats.tables import read_table
+from stream_sfm.files.formats import FORMATS
+from stream_sfm.files.formats.binary_files import msgpack_start
+from stream_sfm.files.formats.line_files import FASTTEXT_LABEL
 from stream_sfm.files.opening import Input
 from stream_sfm.files.options import ReadOptions
 from stream_sfm.files.rows import Rows
@@ -25,15 +19,7 @@ from stream_sfm.support.terminal import printable
 
 logger = logging.getLogger(__name__)
 
-_ENDINGS = {
-    **dict.fromkeys([".tsv", ".tab"], "tsv"),
-    **dict.fromkeys([".jsonl", ".ndjson"], "jsonl"),
-    **dict.fromkeys([".fasta", ".fa", ".faa", ".fna", ".fas"], "fasta"),
-    **dict.fromkeys([".msgpack", ".mpk"], "msgpack"),
-    ".csv": "csv",
-    ".json": "json",
-    ".parquet": "parquet",
-}
+_ENDINGS = {ending: name for name, one in FORMATS.items() for ending in one.endings.split()}
 _UNREADABLE = {
     rb"PK\x03\x04": "a zip archive or a workbook: unpack it, or save it as CSV",
     rb"\xd0\xcf\x11\xe0": "a workbook: save it as CSV",
@@ -42,29 +28,28 @@ _UNREADABLE = {
     rb"\x1f\x8b": "compressed twice: unpack it once",
 }
 _CONTROL_BYTES = bytes([*range(9), *range(14, 27), *range(28, 31)])
-_LINE_READERS = {"fasta": read_fasta, "fasttext": read_fasttext, "text": read_lines}
 _JSON_START = re.compile(r'\s*+(//.*+\s*+)*+(\[\s*+)?\{\s*+"|\s*+(\[\s*+\{?|\{)\s*+\Z')
-_FASTA_START = re.compile(r"\s*+(;.*+\s*+)*+>.*\n\s*+[A-Za-z*.-]++ *+(\n|\Z)")
 
 
 def read_rows(source: Input, options: ReadOptions) -> Iterator[Rows]:
-    named = options.format or _ENDINGS.get(source.ending)
     if not source.head:
         return iter(())
-    if named == "parquet" or (not options.format and source.head.startswith(b"PAR1\x15")):
-        return read_parquet(source, options)
-    if named == "msgpack" or (not named and not options.encoding and _is_msgpack(source.head)):
-        return read_msgpack(source, options)
-    _refuse_binary(source, options)
-    text = Text(source, options)
-    kind = _text_format(text.head[: 1 << 16], named, options)
-    if kind == "json":
-        return read_json(text, options)
-    if kind == "jsonl":
-        return read_json_lines(text, options)
-    if kind in _LINE_READERS:
-        return _LINE_READERS[kind](text.name, text.chunks(), options)
-    return _read_table_or_lines(text, kind, options)
+    kind = options.format or _by_start(source.head.decode("latin-1"), binary=True)
+    kind = kind or _ENDINGS.get(source.ending)
+    if not kind and not options.encoding and _is_msgpack(source.head):
+        kind = "msgpack"
+    content: Input | Text = source
+    if not kind or not FORMATS[kind].binary:
+        _refuse_binary(source, options)
+        content = Text(source, options)
+        kind = _text_format(content.head[: 1 << 16], kind, options)
+        kind = kind or _table_or_lines(content, options)
+    return iter(resolve_name(f"stream_sfm.files.formats.{FORMATS[kind].reader}")(content, options))
+
+
+def _by_start(head: str, binary: bool) -> str | None:
+    alike = (name for name, one in FORMATS.items() if one.binary == binary)
+    return next((name for name in alike if re.match(FORMATS[name].start, head)), None)
 
 
 def _is_msgpack(head: bytes) -> bool:
@@ -97,8 +82,8 @@ def _text_format(head: str, named: str | None, options: ReadOptions) -> str | No
         return named
     if options.separator:
         return "csv"
-    if _FASTA_START.match(head):
-        return "fasta"
+    if kind := _by_start(head, binary=False):
+        return kind
     if 2 * sum(bool(FASTTEXT_LABEL.search(line)) for line in lines) >= len(lines) > 0:
         return "fasttext"
     return None if options.label_pattern is None else "text"
@@ -123,15 +108,11 @@ def _json_format(lines: list[str]) -> str:
     return "json" if first == "{" or is_indented else "jsonl"
 
 
-def _read_table_or_lines(text: Text, kind: str | None, options: ReadOptions) -> Iterator[Rows]:
-    chunks = text.chunks()
-    first = next(chunks, None)
-    if first is None:
-        return iter(())
-    layout = find_layout(first, {"csv": ",", "tsv": "\t", None: None}[kind], options)
-    if kind or _is_table(text, layout, options):
-        return read_table(text.name, layout, first, chunks, options)
-    return read_lines(text.name, chain([first], chunks), options)
+def _table_or_lines(text: Text, options: ReadOptions) -> str:
+    layout = text.first_chunk and find_layout(text.first_chunk, None, options)
+    if not layout or not _is_table(text, layout, options):
+        return "text"
+    return "csv" if layout.separator == "," else "tsv"
 
 
 def _is_table(text: Text, layout: Layout, options: ReadOptions) -> bool:

@@ -14,7 +14,7 @@ from stream_sfm.files.detect.columns import (
 )
 from stream_sfm.files.options import ReadOptions
 from stream_sfm.files.rows import Rows, line_origins
-from stream_sfm.files.text import TOO_LONG, Chunk
+from stream_sfm.files.text import TOO_LONG, Chunk, Text
 from stream_sfm.support.terminal import printable
 
 FASTTEXT_LABEL = re.compile(r"(?<!\S)__label__(\S*)\s*")
@@ -23,7 +23,8 @@ FASTTEXT_LABEL = re.compile(r"(?<!\S)__label__(\S*)\s*")
 LabelRule = Callable[[str], tuple[str | None, str]]
 
 
-def read_lines(source: str, chunks: Iterable[Chunk], options: ReadOptions) -> Iterator[Rows]:
+def read_lines(text: Text, options: ReadOptions) -> Iterator[Rows]:
+    source, chunks = text.name, text.chunks()
     _refuse_columns(source, "plain lines", options)
     rule, chosen = None, False
     for chunk in chunks:
@@ -44,7 +45,8 @@ def read_lines(source: str, chunks: Iterable[Chunk], options: ReadOptions) -> It
         yield Rows(columns, line_origins(source, numbers, lines))
 
 
-def read_fasttext(source: str, chunks: Iterable[Chunk], options: ReadOptions) -> Iterator[Rows]:
+def read_fasttext(text: Text, options: ReadOptions) -> Iterator[Rows]:
+    source, chunks = text.name, text.chunks()
     _refuse_columns(source, "fastText lines", options)
     announce(source, "fastText lines")
     must_check = options.labels != "unused" and not options.first_label
@@ -64,7 +66,8 @@ def read_fasttext(source: str, chunks: Iterable[Chunk], options: ReadOptions) ->
         yield Rows({"text": texts, "label": labels}, line_origins(source, numbers, lines))
 
 
-def read_fasta(source: str, chunks: Iterable[Chunk], options: ReadOptions) -> Iterator[Rows]:
+def read_fasta(text: Text, options: ReadOptions) -> Iterator[Rows]:
+    source, chunks = text.name, text.chunks()
     _refuse_columns(source, "FASTA", options)
     rule, chosen, has_ids = None, False, True
     for entries in _fasta_entries(chunks, options.max_record_bytes):

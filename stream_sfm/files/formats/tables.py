@@ -7,24 +7,29 @@ from itertools import chain
 from typing import Any
 
 from stream_sfm.files.detect.columns import choose_columns
-from stream_sfm.files.detect.layout import Layout, new_splitter
+from stream_sfm.files.detect.layout import Layout, find_layout, new_splitter
 from stream_sfm.files.formats.cells import Row
 from stream_sfm.files.opening import PIECE_BYTES
 from stream_sfm.files.options import ReadOptions
 from stream_sfm.files.rows import Origin, Rows, line_origins
-from stream_sfm.files.text import Chunk
+from stream_sfm.files.text import Chunk, Text
 from stream_sfm.support.terminal import printable
 
 logger = logging.getLogger(__name__)
 
 
-def read_table(
-    source: str, layout: Layout, first: Chunk, chunks: Iterator[Chunk], options: ReadOptions
-) -> Iterator[Rows]:
+def read_tsv(text: Text, options: ReadOptions) -> Iterator[Rows]:
+    return read_csv(text, options, "\t")
+
+
+def read_csv(text: Text, options: ReadOptions, usual_separator: str = ",") -> Iterator[Rows]:
+    chunks = text.chunks()
+    first = next(chunks, Chunk(1, ""))
+    layout = find_layout(first, usual_separator, options)
     if not layout.header and not layout.rows:
         return
     body = Chunk(layout.start, first.text.split("\n", layout.start - first.first)[-1])
-    table = _Table(source, layout, options)
+    table = _Table(text.name, layout, options)
     for chunk in chain([body] if body.text else [], chunks):
         yield from table.rows(chunk, chunks)
 

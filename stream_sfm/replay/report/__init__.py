@@ -1,1 +1,1 @@
-"""The HTML report: `page` fills it with `charts`, the run's `history` and its `mistakes`."""
+"""The HTML `page`: `charts` of a replay's `history`, and its `mistakes` with a `highlight`."""

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from benchmarks.data import read_stream
 from stream_sfm.errors import StreamSFMError
-from stream_sfm.files.options import FORMATS
+from stream_sfm.files.formats import FORMATS
 from tests.files.reading import json_lines, objects, read, read_paths, read_piped, tsv
 
 SMS = {"ham": 256, "spam": 44}
