@@ -13,6 +13,11 @@ def print_table(header: Sequence[object], rows: Iterable[Sequence[object]]) -> N
         print("|", " | ".join(map(str, row)), "|", flush=True)
 
 
+def print_titled(title: str, header: Sequence[object], rows: Iterable[Sequence[object]]) -> None:
+    print(f"\n{title}")
+    print_table(header, rows)
+
+
 def run_sections(
     description: str | None, sections: Mapping[str, Callable[[], None]], slow: Sequence[str] = ()
 ) -> None:

@@ -52,7 +52,7 @@ class _Embedding(_Transformer, Embedding):
         return self
 
     def transform(self, X: Any) -> Vectors:
-        """A sequence of {label: value}, for any map here or for `DictVectorizer`."""
+        """A sequence of {fingerprint: value}, for any map here or for `DictVectorizer`."""
         self._check()
         return Vectors(self._embed(checked_strings(X)))
 

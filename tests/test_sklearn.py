@@ -10,7 +10,8 @@ from sklearn.feature_extraction import DictVectorizer
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.svm import LinearSVC
-from sklearn.utils.estimator_checks import check_estimator
+from sklearn.utils import estimator_checks
+from sklearn.utils.validation import check_is_fitted
 
 import stream_sfm
 from stream_sfm import sklearn as ours
@@ -18,13 +19,62 @@ from stream_sfm.maps.base import dense
 from stream_sfm.support.synthetic import log_stream
 
 MAPS = ["SFM", "CountSketch", "TensorSketch", "CWS", "StableProjection"]
+EMBEDDINGS = [ours.ESP(), ours.ESP(height=2, tfidf=True), ours.CGK(seed=3)]
 TEXTS, LABELS = log_stream(200)
 
 
-@pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
-@pytest.mark.parametrize("name", ours.__all__)
-def test_estimator_checks(name):
-    check_estimator(getattr(ours, name)(**({"dim": 16} if name in MAPS else {})))
+@pytest.mark.parametrize("name", MAPS)
+def test_a_map_passes_the_estimator_checks(name):
+    results = estimator_checks.check_estimator(getattr(ours, name)(dim=16), on_skip=None)
+    left_out = {each["check_name"] for each in results if each["status"] != "passed"}
+    assert len(results) > 30
+    assert left_out <= {"check_array_api_input"}  # it needs a switch in the environment
+
+
+# `check_estimator` feeds numbers only, so it leaves out nearly all checks for what takes texts.
+# Those that need no data are called here by name, and the next test restates the rest on texts.
+@pytest.mark.parametrize("embedding", EMBEDDINGS, ids=repr)
+@pytest.mark.parametrize(
+    "check",
+    [
+        "estimator_cloneable",
+        "estimator_repr",
+        "valid_tag_types",
+        "mixin_order",
+        "no_attributes_set_in_init",
+        "parameters_default_constructible",
+        "get_params_invariance",
+        "set_params",
+        "do_not_raise_errors_in_init_or_set_params",
+    ],
+)
+def test_an_embedding_passes_the_checks_that_need_no_data(embedding, check):
+    getattr(estimator_checks, f"check_{check}")(type(embedding).__name__, embedding)
+
+
+@pytest.mark.parametrize("embedding", EMBEDDINGS, ids=repr)
+def test_an_embedding_keeps_the_contract_of_a_transformer(embedding):
+    texts, fitted = [*TEXTS[:20], ""], clone(embedding)
+    assert fitted.fit(texts, LABELS[:21]) is fitted
+    assert fitted.get_params() == embedding.get_params()
+    assert all(key[0] == "_" or key[-1] == "_" for key in vars(fitted).keys() - vars(embedding))
+    check_is_fitted(fitted)
+    expected = list(fitted.transform(texts))
+    assert [bool(vector) for vector in expected] == [True] * 20 + [False]
+    assert texts == [*TEXTS[:20], ""]
+    assert list(fitted.transform(texts[::-1])) == expected[::-1]
+    assert [fitted.transform([text])[0] for text in texts] == expected
+    assert list(pickle.loads(pickle.dumps(fitted)).transform(texts)) == expected
+    assert list(fitted.fit(TEXTS[50:]).fit(texts).transform(texts)) == expected
+    assert list(make_pipeline(clone(fitted)).fit_transform(texts)) == expected
+    with pytest.raises(ValueError, match="row 1: the text must be"):
+        fitted.transform(["a", float("nan")])
+
+
+@pytest.mark.parametrize("embedding", [ours.ESP(height=-1), ours.CGK(seed="x")], ids=repr)
+def test_an_embeddings_settings_are_checked_by_fit(embedding):
+    with pytest.raises(ValueError, match=r"height|seed"):
+        embedding.fit(TEXTS)
 
 
 @pytest.mark.parametrize("embed", ["ESP", "CGK"])

@@ -14,9 +14,9 @@ from stream_sfm.support.compiled import Array
 
 
 def count_matrix(rows: Counts) -> Any:
-    """A CSR matrix with a column for each distinct label."""
-    labels, columns = np.unique(rows.fingerprints, return_inverse=True)
-    shape = (len(rows.offsets) - 1, len(labels))
+    """A CSR matrix with a column for each distinct fingerprint."""
+    distinct, columns = np.unique(rows.fingerprints, return_inverse=True)
+    shape = (len(rows.offsets) - 1, len(distinct))
     return sparse.csr_matrix((rows.values.astype(np.float32), columns, rows.offsets), shape)
 
 
@@ -79,7 +79,7 @@ def _agreeing_pairs(starts: Counts, letters: Array, places: Sequence[int]) -> Ar
     keys, base = np.zeros(len(starts.fingerprints), np.int64), letters.max() + 1
     for place in places:
         keys = keys * base + letters[starts.fingerprints + place]
-    counts = count_matrix(starts._replace(labels=keys)).astype(np.float64)
+    counts = count_matrix(starts._replace(fingerprints=keys)).astype(np.float64)
     return np.asarray((counts @ counts.T).toarray())
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.svm import SVC, LinearSVC
 
 from benchmarks.data import DATA, read_stream
-from benchmarks.papers.measure import print_table
+from benchmarks.tables import print_titled
 from stream_sfm import CWS, ESP, exact_kernel
 from stream_sfm import sklearn as batch
 from stream_sfm.support.compiled import Array
@@ -57,12 +57,12 @@ def _variance_rows(count: int, repeats: int) -> Iterator[list[str]]:
 
 
 def report() -> None:
-    print_table(
+    print_titled(
         "CWS on the ESP vectors of a review and of its beginnings: 2,000 estimates from k = 64",
         ["K", "scheme", "mean estimate", "variance / (K(1 - K) / k)"],
         _variance_rows(64, 2000),
     )
-    print_table(
+    print_titled(
         f"Test accuracy, %, at C = {COST:g}",
         ["set", "published min-max", "exact min-max", f"0-bit CWS, {SAMPLES:,} x {BITS} bits"],
         _accuracy_rows(),

@@ -10,8 +10,9 @@ from sklearn.svm import LinearSVC
 
 from benchmarks.papers.baselines import stored_fourier
 from benchmarks.papers.kernel_error import DIMS, median_distance
-from benchmarks.papers.measure import cost, print_table
+from benchmarks.papers.measure import cost
 from benchmarks.papers.strings import NAMES, STREAMS, load
+from benchmarks.tables import print_titled
 from stream_sfm.embed.counts import Counts
 from stream_sfm.embed.vectors import row_blocks
 from stream_sfm.maps.fourier import fourier_features
@@ -50,7 +51,7 @@ def _rows() -> Iterator[list[str]]:
 
 
 def report() -> None:
-    print_table(
+    print_titled(
         f"CPU seconds to map {RECORDS:,} vectors (+ to train LIBLINEAR on them, C = 1), "
         "and the map's peak memory beyond its input and output",
         ["stream", "method", *(f"D = {dim:,}" for dim in DIMS)],

@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks.data import read_stream
 from benchmarks.papers.baselines import stored_fourier
-from benchmarks.papers.measure import print_table
+from benchmarks.tables import print_titled
 from stream_sfm.embed.counts import Counts
 from stream_sfm.maps.exact import l1_distances
 from stream_sfm.maps.fourier import fourier_features
@@ -68,14 +68,14 @@ def _median_rows(rows: Counts, beta: float, seeds: int) -> Iterator[list[object]
 
 
 def report() -> None:
-    print_table(
+    print_titled(
         "Kernel error x 100 at beta = 1, first 600 records of Music",
         ["embedding", "D", "SFM", "published", "pool", "stored matrix", "published"],
         _published_rows(600),
     )
     rows = music("esp", 100)
     beta = median_distance(rows)
-    print_table(
+    print_titled(
         f"Kernel error x 100 at beta = {beta:g}, ESP of the first 100 records, 40 seeds",
         ["D", "SFM", "pool", "stored matrix", "SFM / stored", "pool / stored"],
         _median_rows(rows, beta, 40),

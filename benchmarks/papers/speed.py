@@ -3,13 +3,13 @@
 from collections.abc import Callable, Iterator
 from functools import partial
 
-from datasketch import WeightedMinHashGenerator  # type: ignore[import-untyped]
 from scipy import sparse
 
 from benchmarks.data import read_stream
 from benchmarks.papers import tensor
 from benchmarks.papers.baselines import count_matrix
-from benchmarks.papers.measure import best_seconds, print_table
+from benchmarks.papers.measure import best_seconds
+from benchmarks.tables import print_titled
 from stream_sfm.embed.counts import esp_counts
 from stream_sfm.sklearn import CWS
 
@@ -22,6 +22,8 @@ def _compared(task: str, ours: Callable[[], object], theirs: Callable[[], object
 
 
 def _rows() -> Iterator[list[str]]:
+    from datasketch import WeightedMinHashGenerator
+
     adult = tensor.load_adult()[0]
     for form, X in (("dense", adult), ("sparse", sparse.csr_matrix(adult))):
         calls = (partial(method, X, 2, 0, 0) for method in (tensor.ours, tensor.scikit_learns))
@@ -36,4 +38,4 @@ def _rows() -> Iterator[list[str]]:
 
 
 def report() -> None:
-    print_table("CPU seconds, one thread", ["task: peer", "ours", "peer", "ratio"], _rows())
+    print_titled("CPU seconds, one thread", ["task: peer", "ours", "peer", "ratio"], _rows())

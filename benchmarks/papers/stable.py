@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from benchmarks.data import read_stream
-from benchmarks.papers.measure import print_table
+from benchmarks.tables import print_titled
 from stream_sfm import ESP, StableSketch
 from stream_sfm.support.compiled import Array
 
@@ -21,7 +21,7 @@ def relative_errors(vectors: list[dict[int, float]], p: float) -> Array:
         a, b = StableSketch(p=p, seed=seed), StableSketch(p=p, seed=seed)
         a.update(x)
         b.update(y)
-        difference = [x.get(label, 0) - y.get(label, 0) for label in x | y]
+        difference = [x.get(key, 0) - y.get(key, 0) for key in x | y]
         if p == HAMMING_P:
             errors.append((a - b).hamming_norm() / np.count_nonzero(difference) - 1)
         else:
@@ -38,7 +38,7 @@ def _rows() -> Iterator[list[str]]:
 
 
 def report() -> None:
-    print_table(
+    print_titled(
         f"Relative error of sketches of 1,024 values, on {PAIRS} pairs of Music reviews",
         ["distance", "median", "90th percentile"],
         _rows(),

@@ -10,8 +10,9 @@ from benchmarks.data import read_stream
 from benchmarks.papers import alignment
 from benchmarks.papers.baselines import mismatch_kernel, stored_fourier, waves
 from benchmarks.papers.kernel_error import DIMS
-from benchmarks.papers.measure import cost, print_table
+from benchmarks.papers.measure import cost
 from benchmarks.papers.svm import BETAS, auc, best_auc, folds, linear, precomputed
+from benchmarks.tables import print_titled
 from stream_sfm.embed.counts import esp_counts
 from stream_sfm.maps.exact import l1_distances
 from stream_sfm.maps.pipeline import EMBEDDINGS, Pipeline
@@ -135,7 +136,7 @@ def _growth_rows() -> Iterator[list[str]]:
 
 
 def report() -> None:
-    print_table(
+    print_titled(
         "AUC by three-fold cross-validation, at the best beta and C",
         ["stream", "records", "method", *(f"D = {d:,}" for d in DIMS), "exact ESP", "one pass"],
         _growth_rows(),
@@ -152,7 +153,7 @@ def _baseline_rows() -> Iterator[list[str]]:
 
 
 def report_baselines() -> None:
-    print_table(
+    print_titled(
         f"AUC, CPU seconds and peak memory of the whole search, on the first {SUBSET:,} records "
         f"of at most {alignment.LONGEST} symbols",
         ["method", *STREAMS],

@@ -12,7 +12,7 @@ from sklearn.svm import LinearSVC
 
 from benchmarks.data import DATA
 from benchmarks.papers.baselines import random_maclaurin
-from benchmarks.papers.measure import print_table
+from benchmarks.tables import print_titled
 from stream_sfm.sklearn import TensorSketch
 from stream_sfm.support.compiled import Array
 
@@ -80,7 +80,7 @@ def _rows() -> Iterator[list[object]]:
 
 
 def report() -> None:
-    print_table(
+    print_titled(
         f"Adult, D = {DIM}: test accuracy (5 seeds, C = 1), kernel error (300 rows, 200 seeds)",
         ["degree", "constant", "method", "accuracy, %", "published", "relative kernel error"],
         _rows(),

@@ -8,7 +8,6 @@ from numbers import Integral, Real
 from typing import Any, NoReturn, overload
 
 import numpy as np
-from scipy import sparse
 
 from stream_sfm.embed.counts import Counts
 from stream_sfm.errors import RecordError
@@ -48,7 +47,7 @@ class Vectors(Sequence[dict[int, float]]):
         )
 
     def __repr__(self) -> str:
-        return f"<{len(self)} vectors of {{label: value}}, {len(self._counts.values)} entries>"
+        return f"<{len(self)} vectors with {len(self._counts.values)} entries>"
 
 
 def fingerprint_of(key: object) -> int:
@@ -134,6 +133,8 @@ def _as_float(value: Any) -> float:
 
 
 def _from_matrix(matrix: Any, nonnegative: bool) -> Counts:
+    from scipy import sparse
+
     if not sparse.issparse(matrix):
         try:
             matrix = np.asarray(matrix, np.float64)

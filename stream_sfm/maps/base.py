@@ -4,7 +4,6 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy import sparse
 
 from stream_sfm.embed.counts import Counts
 from stream_sfm.errors import RecordError
@@ -49,6 +48,8 @@ class FeatureMap:
 
 def sparse_features(values: Array, columns: Array, offsets: Array, dim: int) -> Features:
     """With 32-bit indices where they fit, which is all that LIBLINEAR takes."""
+    from scipy import sparse
+
     features = sparse.csr_matrix((values, columns, offsets), (len(offsets) - 1, dim), copy=True)
     features.sum_duplicates()
     features.eliminate_zeros()
@@ -56,4 +57,4 @@ def sparse_features(values: Array, columns: Array, offsets: Array, dim: int) -> 
 
 
 def dense(features: Features) -> Array:
-    return np.asarray(features.toarray() if sparse.issparse(features) else features)
+    return np.asarray(features if isinstance(features, np.ndarray) else features.toarray())

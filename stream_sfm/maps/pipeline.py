@@ -39,7 +39,6 @@ class Pipeline:
         self.embedding = EMBEDDINGS[embed](**for_embedding)
         self.map = MAPS[map](**for_map)
         self.dim = int(self.map.dim)
-        self.sparse = self.map._sparse
 
     def learn(self, strings: Sequence[str]) -> None:
         """Count the strings towards TF-IDF weights."""

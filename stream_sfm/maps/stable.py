@@ -129,8 +129,7 @@ def _sine(x: Float) -> Float:
 @inline
 def _exponential(word: Word) -> Float:
     """From the low 31 bits. Small values make the large variates, so they keep full precision."""
-    u = (np.float32(np.int32(word & np.uint64(0x7FFFFFFF))) + np.float32(0.5)) * np.float32(
-        2.0**-31
-    )
+    bits = np.float32(np.int32(word & np.uint64(0x7FFFFFFF)))
+    u = (bits + np.float32(0.5)) * np.float32(2.0**-31)
     large = -logarithm(max(np.float32(1) - u, np.float32(2.0**-25)))
     return u + np.float32(0.5) * u * u if u < np.float32(2.0**-9) else large

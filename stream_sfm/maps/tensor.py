@@ -11,7 +11,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 
 from stream_sfm.embed.counts import Counts
 from stream_sfm.embed.hashing import Word, mix, random_word
@@ -36,10 +35,7 @@ class CountMap(FeatureMap):
     _sparse = True
 
     def _map(self, rows: Counts) -> Features:
-        buckets, values = (
-            np.empty(len(rows.fingerprints), np.int32),
-            np.empty(len(rows.fingerprints)),
-        )
+        buckets, values = np.empty(len(rows.values), np.int32), np.empty(len(rows.values))
         _hash_entries(rows, _hashes(int(self.seed), int(self.dim), 1)[0], buckets, values)
         return sparse_features(values, buckets, rows.offsets, self.dim)
 
@@ -66,6 +62,8 @@ class TensorMap(FeatureMap):
         return out
 
     def _convolve(self, rows: Counts) -> Array:
+        from scipy import fft
+
         sketches = np.empty((len(rows.offsets) - 1, self.dim), np.float32)
         sums, product = np.empty(self.dim), np.complex64(1)
         for hashes in _hashes(int(self.seed), int(self.dim), int(self.degree)):

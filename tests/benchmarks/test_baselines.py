@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 from sklearn.metrics import roc_auc_score
 from sklearn.svm import LinearSVC
 
-from benchmarks.generators import algorithm_2
 from benchmarks.papers import alignment, svm
 from benchmarks.papers.baselines import mismatch_kernel, random_maclaurin
+from benchmarks.papers.generators import algorithm_2
 from stream_sfm.embed.vectors import from_dicts
 from stream_sfm.maps.fourier import fourier_features
 from tests.maps.rows import random_word

@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 
 from benchmarks.data import read_stream
-from benchmarks.papers.measure import best_seconds, print_table
+from benchmarks.papers.measure import best_seconds
+from benchmarks.tables import print_titled
 from stream_sfm.embed.counts import Counts, esp_counts
 from stream_sfm.maps.fourier import fourier_features
 from stream_sfm.maps.pool import pool_features
@@ -17,7 +18,7 @@ RECORDS, BETA = 200, 1000.0
 
 @kernel
 def algorithm_2(rows: Counts, array1: Array, array2: Array, beta: float, out: Array) -> None:
-    """Labels index the two arrays. Zero entries are skipped, as any implementation would."""
+    """Fingerprints index the two arrays. Zeros are skipped, as in any implementation."""
     dim = out.shape[1]
     for row in range(len(out)):
         for i in range(1, dim // 2 + 1):
@@ -34,7 +35,7 @@ def _row(rows: Counts, dim: int) -> list[str]:
     distinct, indices = np.unique(rows.fingerprints, return_inverse=True)
     arrays = np.random.default_rng(0).integers(0, 1 << 64, (2, len(distinct)), np.uint64)
     out = np.empty((len(rows.offsets) - 1, dim))
-    numbered = rows._replace(labels=indices.astype(np.uint64))
+    numbered = rows._replace(fingerprints=indices.astype(np.uint64))
     printed = best_seconds(partial(algorithm_2, numbered, arrays[0], arrays[1], BETA, out), 2)
     ours = [
         best_seconds(partial(generator, rows, dim, BETA, 0), 20)
@@ -45,14 +46,10 @@ def _row(rows: Counts, dim: int) -> list[str]:
     return [f"{dim:,}", *times, *(f"{printed / seconds:.0f}" for seconds in ours)]
 
 
-def main() -> None:
+def report() -> None:
     rows = esp_counts(read_stream("reviews_music")[0][:RECORDS])
-    print_table(
-        f"Nanoseconds of CPU for one (label, frequency) pair, on {RECORDS} Music reviews",
+    print_titled(
+        f"Nanoseconds of CPU for one fingerprint and frequency, on {RECORDS} Music reviews",
         ["D", "as printed", "paper's generator", "pool", "times as fast", "pool, times as fast"],
         (_row(rows, dim) for dim in (512, 1024, 2048, 8192)),
     )
-
-
-if __name__ == "__main__":
-    main()
