@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from benchmarks.data import DATA, read_stream
+from benchmarks.data import DATA, numbered, read_stream
 from benchmarks.peers import SET_UPS, run_peer
 from benchmarks.tables import print_table, run_sections
 from stream_sfm.evaluation.calibration import Calibration
@@ -44,8 +44,7 @@ def baselines() -> dict[str, dict[str, str]]:
 @functools.cache
 def numbered_stream(name: str) -> tuple[list[str], Array]:
     texts, labels = read_stream(name)
-    numbers: dict[str, int] = {}
-    return texts, np.array([numbers.setdefault(label, len(numbers)) for label in labels])
+    return texts, numbered(labels)
 
 
 def predictions(model: Model, texts: Sequence[str], truth: Array, learn: bool = True) -> Result:

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from benchmarks.tables import print_table, run_sections
+from benchmarks.timing import Times, time_call
 from stream_sfm.model.model import Model
 from stream_sfm.support.synthetic import log_stream
 
@@ -22,31 +23,32 @@ def _noise(chance: np.random.Generator, count: int, length: int) -> list[str]:
     return [letters[start : start + length] for start in range(0, len(letters), length)]
 
 
-def records() -> None:
+def records(millions: int = 20, steps: int = 10) -> None:
     """Log lines that each end in twelve random letters, so the dictionary never stops filling."""
     model, chance = Model(), np.random.default_rng(0)
     lines, labels = log_stream(_BLOCK)
-    model.warm_up()
-    print(f"\nPeak memory before the first record: {_peak_mb():.0f} MB")
+    Model().run(lines, labels, threads=2)  # compiles
+    print(f"\nBudget: {model.settings.memory_mb} MB. Peak before the run: {_peak_mb():.0f} MB")
+    count = millions * 1_000_000 // steps
+
+    def block() -> Times:
+        texts = list(map(" ".join, zip(lines, _noise(chance, _BLOCK, 12), strict=True)))
+        return time_call(lambda: model.run(texts, labels, threads=2))
 
     def rows() -> Iterator[Sequence[object]]:
-        for millions in range(1, 6):
-            spent = 0.0
-            for _ in range(1_000_000 // _BLOCK):
-                texts = list(map(" ".join, zip(lines, _noise(chance, _BLOCK, 12), strict=True)))
-                start = time.perf_counter()
-                model.run(texts, labels, threads=2)
-                spent += time.perf_counter() - start
+        for step in range(1, steps + 1):
+            clock, cpu = np.sum([block() for _ in range(count // _BLOCK)], axis=0)
+            speed = f"{count / clock:,.0f}", f"{cpu * 1e6 / count:.1f}"
             sizes = f"{model.nbytes / 2**20:.0f}", f"{_peak_mb():.0f}"
-            yield millions, f"{1e6 / spent:,.0f}", f"{model.dictionary_size:,}", *sizes
+            yield f"{step * count / 1e6:g}", *speed, f"{model.dictionary_size:,}", *sizes
 
-    header = ["million records", "records a second", "dictionary", "model MB", "peak process MB"]
-    print_table(header, rows())
+    header = "million records, records a second, CPU µs a record, patterns, model MB, process MB"
+    print_table(header.split(", "), rows())
 
 
 def length() -> None:
     """Four million random letters, cut into strings of each length."""
-    Model().warm_up()
+    Model().run(*log_stream(1000))  # compiles
 
     def rows() -> Iterator[Sequence[object]]:
         for symbols in (100, 1000, 10_000, 100_000, 1_000_000):

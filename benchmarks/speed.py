@@ -1,124 +1,252 @@
-"""Speed against Vowpal Wabbit and River, and start-up times. Run it on an idle machine."""
+"""Speed beside Vowpal Wabbit, fastText and River, and start-up. Run it on an idle machine.
 
-import gzip
+Each program is a process of its own, timed from outside, with both cores, a file that is in the
+page cache, and nothing to write. Its time on a file of a few records is taken off as start-up.
+"""
+
 import json
-import os
 import statistics
-import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from itertools import cycle, islice
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from benchmarks.accuracy import numbered_stream
-from benchmarks.data import stream_path
-from benchmarks.peers import run_vw, write_vw_file
+from benchmarks.accuracy import predictions
+from benchmarks.data import numbered, read_records, read_stream
+from benchmarks.peers import vw
 from benchmarks.tables import print_table, run_sections
+from benchmarks.timing import (
+    ROUNDS,
+    Command,
+    Times,
+    median,
+    stream_sfm,
+    take_turns,
+    time_call,
+    time_command,
+)
 from stream_sfm import StringClassifier
+from stream_sfm.model.model import Model
 from stream_sfm.support.synthetic import log_stream
 
-_ROUNDS = 5
+# Each stream is repeated, or cut, to this many records, so that a run lasts seconds.
+TWO_CLASSES = {
+    "sms_spam": 200_000,
+    "reviews_music": 35_000,
+    "smiles_hiv": 250_000,
+    "dna_ctcf": 160_000,
+}
+MANY_CLASSES = {"names_language": 200_000, "banking77": 30_000, "udhr_languages": 5000}
+_START_UP_RECORDS = 20
+# Each epoch counts as a pass. Five are its default, and the short files need more to last seconds.
+_FASTTEXT_EPOCHS = {"sms_spam": 5, "reviews_music": 5, "banking77": 20, "udhr_languages": 20}
+_PYTHON_RECORDS = {"sms_spam": 55_000, "reviews_music": 20_000}
+_VW, _FASTTEXT = "Vowpal Wabbit", "fastText"
+_RUN_VW = "import sys, vowpalwabbit; vowpalwabbit.Workspace(arg_list=sys.argv[1:]).finish()"
 
 
-def seconds(action: Callable[[], object]) -> float:
-    start = time.perf_counter()
-    action()
-    return time.perf_counter() - start
+def _read(name: str) -> tuple[list[str], list[str]]:
+    if name != "udhr_languages":
+        return read_stream(name)
+    records = read_records(name)
+    return [" ".join(each["text"].split()) for each in records], [each["label"] for each in records]
 
 
-def command(*words: object, **environment: str) -> str:
-    line = [sys.executable, "-m", "stream_sfm", *map(str, words)]
-    env = os.environ | environment
-    return subprocess.run(line, env=env, check=True, capture_output=True, text=True).stdout
+def _write(path: Path, lines: Sequence[str], count: int, header: str = "") -> Path:
+    with path.open("w", encoding="utf-8", newline="\n") as file:
+        file.write(header)
+        file.writelines(f"{line}\n" for line in islice(cycle(lines), count))
+    return path
 
 
-def _replay_rates(name: str, folder: Path) -> list[float]:
-    """Medians for replay on one and two threads and for VW, taking turns. No start-up counts."""
-    texts, truth = numbered_stream(name)
-    log, split, empty = folder / "log.tsv", folder / "log.vw", folder / "empty.vw"
-    log.write_bytes(gzip.decompress(stream_path(name).read_bytes()))
-    write_vw_file(split, texts, truth, "chars")
-    empty.touch()
-    rounds = []
-    for _ in range(_ROUNDS):
-        runs = (command("replay", log, "--json", "--threads", threads) for threads in (1, 2))
-        rates = [json.loads(run)["records_per_s"] for run in runs]
-        whole, start_up = (seconds(partial(run_vw, f, ["--ngram", "5"])) for f in (split, empty))
-        rounds.append([*rates, len(texts) / (whole - start_up)])
-    return [statistics.median(column) for column in zip(*rounds, strict=True)]
+def _replay(path: Path, texts: Sequence[str], labels: Sequence[str], count: int) -> Command:
+    """Write the file, in the format of its ending. --strict makes sure that no row is skipped."""
+    pairs = zip(texts, labels, strict=True)
+    if path.suffix == ".tsv":
+        _write(path, [f"{label}\t{text}" for text, label in pairs], count, "label\ttext\n")
+        return stream_sfm("replay", path, "--json", "--strict", "--no-quoting")
+    lines = [json.dumps({"label": y, "text": text}, ensure_ascii=False) for text, y in pairs]
+    return stream_sfm("replay", _write(path, lines, count), "--json", "--strict")
 
 
-def replay() -> None:
-    def rows(folder: Path) -> Iterator[Sequence[object]]:
-        ratios = []
-        for name in ("sms_spam", "reviews_music", "smiles_hiv", "dna_ctcf"):
-            rates = _replay_rates(name, folder)
-            ratios.append(rates[1] / rates[2])
-            yield name, *(f"{rate:,.0f}" for rate in rates), f"{ratios[-1]:.2f}"
-        yield "geometric mean", "", "", "", f"{statistics.geometric_mean(ratios):.2f}"
+def _fasttext(
+    path: Path, name: str, texts: list[str], labels: list[str], count: int
+) -> tuple[Command, int]:
+    """Its defaults on words; where there are none, one epoch on character 1- to 5-grams."""
+    settings = {"thread": 2, "verbose": 0, "epoch": _FASTTEXT_EPOCHS.get(name, 1)}
+    split: Callable[[str], Sequence[str]] = vw.words
+    if name not in _FASTTEXT_EPOCHS:
+        split, settings = list, settings | {"wordNgrams": 5, "dim": 10}
+    lines = [f"__label__{y} {' '.join(split(text))}" for text, y in zip(texts, labels, strict=True)]
+    code = f"import sys, fasttext; fasttext.train_supervised(sys.argv[1], **{settings})"
+    return [sys.executable, "-c", code, _write(path, lines, count)], settings["epoch"]
 
-    header = ["records a second", "replay, 1 thread", "2 threads", "Vowpal Wabbit", "ratio"]
+
+def _commands(stem: Path, name: str, count: int) -> tuple[dict[str, Command], int]:
+    """Each program's command, and fastText's epochs. The peers get their text already split."""
+    texts, labels = _read(name)
+    truth = numbered(labels)
+    texts, labels = texts[:count], labels[:count]
+    split = _write(stem.with_suffix(".vw"), vw.lines(texts, truth, "chars"), count)
+    one_against_all = ["--oaa", truth.max() + 1] if truth.max() > 1 else []
+    fasttext, epochs = _fasttext(stem.with_suffix(".txt"), name, texts, labels, count)
+    commands = {
+        "replay, TSV": _replay(stem.with_suffix(".tsv"), texts, labels, count),
+        _VW: [sys.executable, "-c", _RUN_VW, *vw.options(split), "--ngram", 5, *one_against_all],
+        "replay, JSON Lines": _replay(stem.with_suffix(".jsonl"), texts, labels, count),
+        _FASTTEXT: fasttext,
+    }
+    return commands, epochs
+
+
+def _without_start_up(
+    whole: dict[str, Command], short: dict[str, Command], rounds: int = ROUNDS
+) -> dict[str, Times]:
+    time_command(next(iter(short.values())))  # the first replay may have to compile
+    times = take_turns(whole | {f"{name} starting": short[name] for name in short}, rounds)
+    return {name: times[name].less(times[f"{name} starting"]) for name in whole}
+
+
+def _race(name: str, count: int) -> dict[str, Times]:
+    """Microseconds a record."""
     with tempfile.TemporaryDirectory() as folder:
-        print_table(header, rows(Path(folder)))
+        whole, epochs = _commands(Path(folder, "whole"), name, count)
+        short, _ = _commands(Path(folder, "short"), name, _START_UP_RECORDS)
+        times = _without_start_up(whole, short)
+    passes = {program: epochs if program == _FASTTEXT else 1 for program in times}
+    count -= _START_UP_RECORDS
+    return {program: times[program].microseconds_each(count * passes[program]) for program in times}
 
 
-def _latencies(model: Any, name: str) -> list[float]:
-    """Mean, median and 99th percentile, in microseconds."""
-    texts, truth = numbered_stream(name)
-    times = [time.perf_counter()]
-    for text, label in zip(texts, (truth == 1).tolist(), strict=True):
-        model.predict_proba_one(text)
-        model.learn_one(text, label)
-        times.append(time.perf_counter())
-    each = np.diff(times) * 1e6
-    return [each.mean(), *np.percentile(each, [50, 99])]
+def _shown(times: Times) -> str:
+    return f"{times.clock:,.1f} ({times.cpu:,.1f})"
+
+
+def replay(streams: dict[str, int]) -> None:
+    """A ratio is the peer's time by the clock over ours, so above 1 we are faster."""
+    ours = ("replay, TSV", "replay, JSON Lines")
+    pairs = [(ours[0], _VW), (ours[1], _VW), (ours[0], _FASTTEXT)]
+    programs = (*ours, _VW, _FASTTEXT)
+
+    def rows() -> Iterator[Sequence[object]]:
+        ratios = []
+        for name, count in streams.items():
+            times = _race(name, count)
+            ratios.append([times[peer].clock / times[own].clock for own, peer in pairs])
+            shown = (_shown(times[program]) for program in programs)
+            yield name, f"{count:,}", *shown, *(f"{ratio:.2f}" for ratio in ratios[-1])
+        means = map(statistics.geometric_mean, zip(*ratios, strict=True))
+        yield "geometric mean", *[""] * (1 + len(programs)), *(f"{mean:.2f}" for mean in means)
+
+    titles = ["TSV over VW", "JSON Lines over VW", "TSV over fastText"]
+    print_table(["µs a record: clock (CPU)", "records", *programs, *titles], rows())
+
+
+def languages() -> None:
+    """What 447 classes cost beside two, on the same texts, with the default budget."""
+    texts, labels = _read("udhr_languages")
+    truth = numbered(labels)
+    kinds = {"447": labels, "2": [("even", "odd")[number % 2] for number in truth]}
+    with tempfile.TemporaryDirectory() as folder:
+        whole, short = (
+            {k: _replay(Path(folder, f"{k}-{n}.tsv"), texts, kinds[k], n) for k in kinds}
+            for n in (len(texts), _START_UP_RECORDS)
+        )
+        times = _without_start_up(whole, short, rounds=2)
+    many, two = (times[kind].microseconds_each(len(texts)) for kind in kinds)
+    error = predictions(Model(), texts, truth).since(-len(texts) // 5).error
+    print_table(
+        ["447 classes, µs: clock (CPU)", "2 classes", "ratio of CPU", "error on the last fifth"],
+        [[_shown(many), _shown(two), f"{many.cpu / two.cpu:.1f}", f"{error:.2%}"]],
+    )
+
+
+def _predict_and_learn(model: Any, records: Sequence[tuple[Any, bool]]) -> None:
+    for x, y in records:
+        model.predict_proba_one(x)
+        model.learn_one(x, y)
+
+
+def _river_pipeline(records: Sequence[tuple[str, bool]]) -> None:
+    from river import feature_extraction, linear_model
+
+    _predict_and_learn(feature_extraction.TFIDF() | linear_model.LogisticRegression(), records)
+
+
+def _river_once(records: Sequence[tuple[str, bool]]) -> None:
+    """The pipeline transforms a text twice, to predict and to learn. We parse it once."""
+    from river import feature_extraction, linear_model
+
+    tfidf, model = feature_extraction.TFIDF(), linear_model.LogisticRegression()
+    for text, y in records:
+        tfidf.learn_one(text)
+        x = tfidf.transform_one(text)
+        model.predict_proba_one(x)
+        model.learn_one(x, y)
+
+
+def _ours(records: Sequence[tuple[str, bool]]) -> None:
+    _predict_and_learn(StringClassifier(), records)
 
 
 def python() -> None:
-    from river import feature_extraction, linear_model
-
-    peer: Any = feature_extraction.TFIDF() | linear_model.LogisticRegression()
+    """Each pass starts from an empty model, and the passes take turns."""
+    programs = (_ours, _river_pipeline, _river_once)
 
     def rows() -> Iterator[Sequence[object]]:
-        for name in ("sms_spam", "reviews_music"):
-            models = (StringClassifier(), peer)
-            rounds = [[_latencies(model.clone(), name) for model in models] for _ in range(5)]
-            own, river = np.median(rounds, axis=0)
-            yield name, *(f"{x:.0f}" for x in (*own, *river)), f"{river[0] / own[0]:.2f}"
+        for name, count in _PYTHON_RECORDS.items():
+            texts, labels = read_stream(name)
+            records = list(zip(texts, (numbered(labels) == 1).tolist(), strict=True))
+            for program in programs:
+                program(records[:500])  # imports and compiles
+            turns = range(max(ROUNDS, count // len(records)))
+            passes = [[time_call(partial(each, records)) for each in programs] for _ in turns]
+            own, *river = (
+                median(each).microseconds_each(len(records)) for each in zip(*passes, strict=True)
+            )
+            ratios = (f"{each.clock / own.clock:.2f}" for each in river)
+            yield name, *map(_shown, (own, *river)), *ratios
 
-    StringClassifier()._model.warm_up()
-    header = [
-        "µs to predict and learn",
-        "mean",
-        "p50",
-        "p99",
-        "River's mean",
-        "p50",
-        "p99",
-        "ratio",
-    ]
-    print_table(header, rows())
+    programs_shown = ["stream-sfm", "River's pipeline", "River, TF-IDF once"]
+    ratios_shown = ["over the pipeline", "over TF-IDF once"]
+    print_table(["µs a record: clock (CPU)", *programs_shown, *ratios_shown], rows())
 
 
 def start_up() -> None:
+    """Whole commands, once their compiled code is cached."""
     with tempfile.TemporaryDirectory() as folder:
-        model, lines = StringClassifier(), Path(folder, "lines.txt")
-        model.learn_many(*log_stream(20_000))
-        model.save(Path(folder, "m.sfm"))
-        lines.write_text("connection refused\n")
-        predict = partial(command, "predict", Path(folder, "m.sfm"), lines, NUMBA_CACHE_DIR=folder)
-        times = {
-            "`predict`, first run, which compiles": seconds(predict),
-            "`predict`": statistics.median(seconds(predict) for _ in range(5)),
-            "`--help`": statistics.median(seconds(partial(command, "--help")) for _ in range(5)),
+        model, line = Path(folder, "m.sfm"), _write(Path(folder, "line.txt"), ["disk full"], 1)
+        texts, labels = log_stream(20_000)
+        time_command([*_replay(Path(folder, "log.tsv"), texts, labels, 20_000), "--save", model])
+        _replay(Path(folder, "short.tsv"), texts, labels, 100)
+        commands = {
+            "`replay` of 100 rows": stream_sfm("replay", Path(folder, "short.tsv")),
+            "`predict` of one line": stream_sfm("predict", model, line),
+            "`--help`": stream_sfm("--help"),
         }
-    print_table(["command", "seconds"], ((name, f"{x:.2f}") for name, x in times.items()))
+        times = take_turns(commands, rounds=5)
+    rows = ((name, *(f"{x:.2f}" for x in each)) for name, each in times.items())
+    print_table(["seconds", "clock", "CPU"], rows)
+
+
+def first_run() -> None:
+    """With nothing compiled yet."""
+    with tempfile.TemporaryDirectory() as folder:
+        command = _replay(Path(folder, "short.tsv"), *log_stream(100), 100)
+        times = time_command(command, NUMBA_CACHE_DIR=folder)
+    print_table(["seconds: clock (CPU)", ""], [["`replay` of 100 rows", _shown(times)]])
 
 
 if __name__ == "__main__":
-    run_sections(__doc__, {"replay": replay, "python": python, "start-up": start_up})
+    sections: dict[str, Callable[[], None]] = {
+        "replay": partial(replay, TWO_CLASSES),
+        "many-classes": partial(replay, MANY_CLASSES),
+        "languages": languages,
+        "python": python,
+        "start-up": start_up,
+        "first-run": first_run,
+    }
+    run_sections(__doc__, sections, slow=["first-run"])

@@ -1,0 +1,68 @@
+"""Vowpal Wabbit's input format, and its own loop over a file."""
+
+import re
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from stream_sfm.support.compiled import Array
+
+_ESCAPES = {" ": "SPACE", "|": "BAR", ":": "COLON", "\t": "TAB", "\n": "LF", "\r": "CR"}
+_PLACED = 64  # symbols, from the start
+
+
+def words(text: str) -> list[str]:
+    return re.findall(r"\w+", text.lower())
+
+
+def chars(text: str) -> list[str]:
+    return [_ESCAPES.get(symbol, symbol) for symbol in text]
+
+
+def placed(text: str) -> list[str]:
+    """Each symbol, and each pair, with its offset."""
+    symbols = chars(text[:_PLACED])
+    pairs = map(str.__add__, symbols, symbols[1:])
+    return [f"{at}_{part}" for parts in (symbols, pairs) for at, part in enumerate(parts)]
+
+
+TOKENS = {"words": words, "chars": chars, "placed": placed}
+
+
+def targets(truth: Array) -> list[int]:
+    """`truth` numbers the classes from 0."""
+    return list((2 * truth - 1 if truth.max() == 1 else truth + 1).tolist())
+
+
+def lines(texts: Sequence[str], truth: Array, tokens: str) -> list[str]:
+    """`tokens` is one of TOKENS, or several joined by +. Each has a namespace of its name."""
+    kinds = tokens.split("+")
+    return [
+        f"{target} " + " ".join(f"|{kind} {' '.join(TOKENS[kind](text))}" for kind in kinds)
+        for text, target in zip(texts, targets(truth), strict=False)
+    ]
+
+
+def options(path: Path, loss: str = "logistic") -> list[str]:
+    return ["-d", str(path), "-b", "22", "--loss_function", loss, "--quiet"]
+
+
+def predictions(examples: Sequence[str], flags: Sequence[str], loss: str = "logistic") -> Array:
+    """All that it predicts, in one flat array. It predicts each example before it learns it."""
+    from vowpalwabbit import Workspace
+
+    with tempfile.TemporaryDirectory() as folder:
+        data, output = Path(folder, "data"), Path(folder, "predictions")
+        data.write_text("".join(f"{line}\n" for line in examples), encoding="utf-8")
+        Workspace(arg_list=[*options(data, loss), *flags, "-p", str(output)]).finish()
+        return np.array(re.sub(r"\d+:", "", output.read_text()).split(), float)
+
+
+def probabilities(examples: Sequence[str], flags: Sequence[str], classes: int) -> Array:
+    if classes == 2:
+        second = predictions(examples, [*flags, "--link", "logistic"])
+        return np.column_stack([1 - second, second])
+    each = predictions(examples, [*flags, "--oaa", str(classes), "--probabilities"])
+    return each.reshape(-1, classes)
