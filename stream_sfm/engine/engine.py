@@ -8,13 +8,12 @@ import numpy as np
 
 from stream_sfm.engine.join import LabelJoin
 from stream_sfm.engine.outcome import Floats, Ints, Outcome, Predictions, Scored
-from stream_sfm.engine.steps import ClassLimit, Steps, take
+from stream_sfm.engine.steps import Steps
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.model.settings import Settings
-from stream_sfm.records.block import Block, Label
+from stream_sfm.records.block import Block, Label, take
 from stream_sfm.records.canonical import canonical, canonical_labels
-
-MAX_LABEL_LENGTH = 1000
+from stream_sfm.records.classes import Classes
 
 
 class Scores(Protocol):
@@ -44,44 +43,51 @@ class Engine(Generic[M]):
     """Predicts each record, scores it when its label is there, and then learns it.
 
     `learn` is the share of the labels that the model gets to see: True for all, False for none.
-    `model` may be replaced between blocks.
+    `model` may be replaced between blocks. With `top`, a prediction's message has only that many
+    of the likeliest classes; scores still use them all.
     """
 
     def __init__(
-        self, model: M, *, learn: float = True, join: LabelJoin | None = None, threads: int = 1
+        self,
+        model: M,
+        *,
+        learn: float = True,
+        join: LabelJoin | None = None,
+        threads: int = 1,
+        top: int | None = None,
     ) -> None:
         self.model = model
         self.learn = learn
         self.join = join
         self.threads = threads
+        self.top = top
         self._lottery = np.random.default_rng(0) if 0 < learn < 1 else None
 
     def process(self, block: Block, partition: int = 0) -> Outcome:
         """Refused rows leave the model and the join as they would be without them."""
-        labels = canonical_labels(block.labels)
         refused = self.refusals(block)
-        steps = self._plan(block, labels, refused, partition)
-        scores = self.model.run(
-            steps.texts, self._labels_to_learn(steps), steps.weights, self.threads
-        )
-        classes = self._class_names()
-        _remember_served(steps, scores, classes)
-        return Outcome(
-            _predictions(block, steps, scores, classes),
-            _scored(block, steps, scores, classes),
-            dict(sorted(refused.items())),
-        )
+        limit = self.model.settings.max_classes if self.learn else math.inf
+        classes = Classes(self.model.classes, limit)
+        steps = self._plan(block, classes, refused, partition)
+        found = {label: classes.find(label) for label in set(steps.labels) if label is not None}
+        labels = _respelled(steps.labels, found)
+        steps.labels = canonical_labels(labels)
+        scores = self.model.run(steps.texts, self._revealed(labels), steps.weights, self.threads)
+        names = self._class_names()
+        _remember_served(steps, scores, names)
+        predictions = _predictions(block, steps, scores, names)
+        predictions.top = self.top
+        scored = _scored(block, steps, scores, names)
+        return Outcome(predictions, scored, dict(sorted(refused.items())))
 
     def refusals(self, block: Block) -> dict[int, str]:
         """The rows that are wrong in themselves, whatever came before them."""
-        texts, labels = block.texts, block.labels
+        texts, labels, weights = block.texts, block.labels, block.weights
         textless = [] if all(texts) else [row for row, text in enumerate(texts) if text is None]
         if textless:
             texts = [text or "" for text in texts]
-        refused = self.model.refusals(texts, None, block.weights)
-        if long := {label for label in set(labels) if len(str(label)) > MAX_LABEL_LENGTH}:
-            reason = f"the label is longer than {MAX_LABEL_LENGTH:,} symbols"
-            refused |= {row: reason for row, label in enumerate(labels) if label in long}
+            weights = None if weights is None else [weight or 0.0 for weight in weights]
+        refused = self.model.refusals(texts, None, weights)
         for row in textless:
             if labels[row] is None or self.join is None:
                 refused[row] = "the record has no text"
@@ -97,37 +103,41 @@ class Engine(Generic[M]):
         return names
 
     def _plan(
-        self, block: Block, labels: Sequence[str | None], refused: dict[int, str], partition: int
+        self, block: Block, classes: Classes, refused: dict[int, str], partition: int
     ) -> Steps:
-        max_classes = self.model.settings.max_classes if self.learn else math.inf
-        limit = ClassLimit(self._class_names(), max_classes)
+        """`classes` gains those that the steps bring. Rows past its limit join `refused`."""
+        labels = canonical_labels(block.labels)
         if self.join is not None and not self.join.is_idle(block, partition):
-            return self.join.plan(block, labels, partition, limit, refused)
-        if len(limit.classes.union(labels)) > max_classes:
-            for row, label in enumerate(labels):
-                if not limit.allows(label):
-                    refused.setdefault(row, limit.reason(label))
-                elif row not in refused:
-                    limit.add(label)
+            return self.join.plan(block, labels, partition, classes, refused)
         rows: Sequence[int] = range(len(block))
         if refused:
             rows = [row for row in rows if row not in refused]
-        weights = None if block.weights is None else take(block.weights, rows)
-        texts = cast(Sequence[str], take(block.texts, rows))
-        return Steps(rows, texts, take(labels, rows), weights)
+        excess = set()
+        for label in dict.fromkeys(take(labels, rows)):
+            if classes.allows(label):
+                classes.add(label)
+            else:
+                excess.add(label)
+        if excess:
+            refused |= {row: classes.reason(labels[row]) for row in rows if labels[row] in excess}
+            rows = [row for row in rows if row not in refused]
+        kept = block.select(rows)  # all have texts now, and so weights
+        return Steps(rows, cast(Any, kept.texts), take(labels, rows), cast(Any, kept.weights))
 
-    def _labels_to_learn(self, steps: Steps) -> Sequence[Label | None] | None:
-        """The labels to learn, spelled as the model spells its classes."""
-        if not self.learn:
-            return None
-        labels: Sequence[Label | None] = steps.labels
-        if self._lottery is not None:
-            draw = self._lottery.random
-            labels = [None if one is None or draw() >= self.learn else one for one in labels]
-        own: dict[Label | None, Label] = {
-            name: label for label in self.model.classes if (name := canonical(label)) != label
-        }
-        return [own.get(label, label) for label in labels] if own else labels
+    def _revealed(self, labels: Sequence[Label | None]) -> Sequence[Label | None] | None:
+        if self._lottery is None:
+            return labels if self.learn else None
+        draw = self._lottery.random
+        return [None if one is None or draw() >= self.learn else one for one in labels]
+
+
+def _respelled(
+    labels: Sequence[str | None], classes: dict[Any, Label | None]
+) -> Sequence[Label | None]:
+    """The labels as the model spells their classes."""
+    if all(label == own for label, own in classes.items()):
+        return labels
+    return list(map(classes.get, labels))
 
 
 def _remember_served(steps: Steps, scores: Scores, classes: list[str]) -> None:

@@ -17,11 +17,12 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
-from stream_sfm.engine.steps import ClassLimit, Steps
+from stream_sfm.engine.steps import Steps
 from stream_sfm.engine.waiting import Waiting, WaitingLabel, WaitingRoom
 from stream_sfm.errors import ModelFileError, StreamSFMError
 from stream_sfm.records.block import Block
 from stream_sfm.records.canonical import canonical
+from stream_sfm.records.classes import Classes
 
 _COUNTERS = ("joined", "expired_records", "expired_labels", "repeated_ids", "repeated_labels")
 
@@ -75,29 +76,29 @@ class LabelJoin:
         block: Block,
         labels: Sequence[str | None],
         partition: int,
-        limit: ClassLimit,
+        limit: Classes,
         refused: dict[int, str],
     ) -> Steps:
         """Turn a block into steps. Rows in `refused` are skipped; those past `limit` join them."""
         room = self._rooms.setdefault(partition, WaitingRoom())
         times = [time.time()] * len(block) if block.times is None else map(float, block.times)
-        weights = [1.0] * len(block) if block.weights is None else block.weights
+        weights = [None] * len(block) if block.weights is None else block.weights
         planner = _Planner(self, room, limit)
-        for row, (record_id, text, label, now) in enumerate(
-            zip(block.ids, block.texts, labels, times, strict=True)
+        for row, (record_id, text, label, own_weight, now) in enumerate(
+            zip(block.ids, block.texts, labels, weights, times, strict=True)
         ):
             if not limit.allows(label):
                 refused.setdefault(row, limit.reason(label))
             if row in refused:
                 continue
+            weight = 1.0 if own_weight is None else float(own_weight)
             if record_id is None:
-                planner.add_step(row, text or "", label, weights[row])
+                planner.add_step(row, text or "", label, weight)
             elif text is None:
-                planner.add_label(
-                    row, canonical(record_id), WaitingLabel(label or "", float(weights[row]), now)
-                )
+                late = WaitingLabel(label or "", None if own_weight is None else weight, now)
+                planner.add_label(row, canonical(record_id), late)
             else:
-                record = Waiting(text, float(weights[row]), now, room.turn)
+                record = Waiting(text, weight, now, room.turn)
                 planner.add_record(row, canonical(record_id), record, label)
             room.clock, room.latest = min(now, room.latest), now
             self._expire(room, by_label=text is None, by_record=text is not None)
@@ -138,7 +139,7 @@ class LabelJoin:
 class _Planner:
     """Applies the rules of the join to the rows of one block, and collects the steps."""
 
-    def __init__(self, join: LabelJoin, room: WaitingRoom, limit: ClassLimit) -> None:
+    def __init__(self, join: LabelJoin, room: WaitingRoom, limit: Classes) -> None:
         self._max_age, self._counters = join.max_age, join.counters
         self._room, self._limit = room, limit
         self._steps: list[tuple[int, str, str | None, float]] = []
@@ -194,4 +195,4 @@ class _Planner:
 
 def _joint_weight(record: Waiting, label: WaitingLabel) -> float:
     """The label's own weight if it has one, else the record's."""
-    return record.weight if label.weight == 1 else label.weight
+    return record.weight if label.weight is None else label.weight

@@ -29,6 +29,7 @@ class Predictions:
     proba: Floats  # a column for each class
     known: Ints  # how many of the classes the model had met
     novelty: Floats
+    top: int | None = None  # a message has only this many classes, the likeliest first
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -36,28 +37,34 @@ class Predictions:
     def messages(self, extra: Mapping[str, object] | None = None) -> list[bytes]:
         """Each prediction as a JSON object, with the fields of `extra` added."""
         ending = b"," + _to_json(dict(extra))[1:] if extra else b"}"
+        names = [_to_json(name) for name in self.classes]
         cuts = [0, *(np.flatnonzero(np.diff(self.known)) + 1).tolist(), len(self)]
         messages: list[bytes] = []
         for start, end in pairwise(cuts) if len(self) else ():
-            messages += self._filled_in(slice(start, end), ending)
+            messages += self._filled_in(slice(start, end), names[: self.known[start]], ending)
         return messages
 
     def lines(self) -> bytes:
         """The predictions as JSON Lines."""
         return b"\n".join([*self.messages(), b""])
 
-    def _filled_in(self, rows: slice, ending: bytes) -> Iterator[bytes]:
+    def _filled_in(self, rows: slice, names: list[bytes], ending: bytes) -> Iterator[bytes]:
         """Rows with the same classes share a template: several times as fast as a dict each."""
-        known = int(self.known[rows.start])
-        names = [_to_json(name) for name in self.classes[:known]]
-        fields = b",".join(name.replace(b"%", b"%%") + b":%b" for name in names)
-        template = b'{"id":%b,"prediction":%b,"proba":{' + fields + b'},"novelty":%b'
+        proba = self.proba[rows, : len(names)]
+        best = map((names or [b"null"]).__getitem__, _best(proba).tolist())
+        if self.top:
+            columns, proba = _likeliest(proba, min(self.top, len(names)))
+            fields = [b"%b:%b"] * proba.shape[1]
+        else:
+            fields = [name.replace(b"%", b"%%") + b":%b" for name in names]
+        template = b'{"id":%b,"prediction":%b,"proba":{' + b",".join(fields) + b'},"novelty":%b'
         template += ending.replace(b"%", b"%%")
-        proba = self.proba[rows, :known]
         numbers = np.column_stack([proba, self.novelty[rows]]).ravel()
         spelled = iter(orjson.dumps(numbers, option=orjson.OPT_SERIALIZE_NUMPY)[1:-1].split(b","))
-        best = map((names or [b"null"]).__getitem__, _best(proba).tolist())
-        values = zip(map(_to_json, self.ids[rows]), best, *[spelled] * (known + 1), strict=True)
+        each: list[Iterator[bytes]] = [spelled]
+        if self.top:
+            each.insert(0, map(names.__getitem__, columns.ravel().tolist()))
+        values = zip(_json_ids(self.ids[rows]), best, *each * len(fields), spelled, strict=True)
         return map(template.__mod__, values)
 
 
@@ -104,6 +111,23 @@ class Outcome:
 
 def _best(proba: Floats) -> Ints:
     return proba.argmax(axis=1) if proba.shape[1] else np.zeros(len(proba), np.int64)
+
+
+def _likeliest(proba: Floats, count: int) -> tuple[Ints, Floats]:
+    """Each row's largest values and their columns. A few passes cost much less than a sort."""
+    left, rows = proba.copy(), np.arange(len(proba))
+    columns = np.empty((len(proba), count), np.int64)
+    for place in range(count):
+        columns[:, place] = left.argmax(axis=1)
+        left[rows, columns[:, place]] = -1
+    return columns, np.take_along_axis(proba, columns, axis=1)
+
+
+def _json_ids(ids: Sequence[RecordId | None]) -> list[bytes]:
+    try:
+        return list(map(orjson.dumps, ids))
+    except orjson.JSONEncodeError:
+        return list(map(_to_json, ids))
 
 
 def _to_json(value: object) -> bytes:

@@ -25,7 +25,7 @@ class WaitingLabel:
     """A label that has no record yet; or, with no text, the time at which an id was labelled."""
 
     text: str
-    weight: float
+    weight: float | None  # None takes the record's
     time: float
 
 
@@ -92,6 +92,7 @@ class WaitingRoom:
             "turn": self.turn,
             "latest": self.latest,
             "clock": self.clock,
+            "null_weights": True,
         }
 
     @classmethod
@@ -111,10 +112,11 @@ class WaitingRoom:
         served = np.frombuffer(b"".join(r.proba for r in room.records.entries.values()), "<f8")
         if not np.all((served >= 0) & (served <= 1)):
             raise ValueError("a probability is out of range")
+        no_weight = None if data.get("null_weights") else 1  # format 1 wrote 1 for none
         for queue, entries in ((room.labels, data["labels"]), (room.settled, data["settled"])):
-            for entry in entries:
-                key, text, weight, time = _restore_entry(*entry)
-                queue.put(key, WaitingLabel(text, weight, time))
+            for key, text, given, time in entries:
+                own = None if given == no_weight else _within(given, 0)
+                queue.put(_unpack(key), WaitingLabel(_unpack(text), own, _within(time)))
         return room
 
 

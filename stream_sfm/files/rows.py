@@ -23,6 +23,7 @@ class Rows:
     origin: Callable[[int], Origin]
     faults: dict[int, str] = field(default_factory=dict)
     times: Sequence[float] | None = None  # from a source that stamps its rows itself
+    typed: bool = False  # the values have their own types, and are not cells with padding
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))

@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol, TypeVar
+from typing import Any, Protocol
 
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.files.detect.format import read_rows
@@ -13,8 +13,6 @@ from stream_sfm.files.rejects import Rejects
 from stream_sfm.files.rows import Origin, Rows
 from stream_sfm.files.values import Values
 from stream_sfm.records.block import Block
-
-T = TypeVar("T")
 
 BLOCK_RECORDS = 4096
 
@@ -117,16 +115,6 @@ class Source:
 
 
 def _select(block: Block, rows: Sequence[int], origin: Callable[[int], Origin]) -> Block:
-    def take(column: Sequence[T]) -> Sequence[T]:
-        if isinstance(rows, range):
-            return column[rows.start : rows.stop]
-        return [column[row] for row in rows]
-
-    return _TracedBlock(
-        take(block.ids),
-        take(block.texts),
-        take(block.labels),
-        None if block.weights is None else take(block.weights),
-        None if block.times is None else take(block.times),
-        origin=lambda row: origin(rows[row]),
-    )
+    part = block.select(rows)
+    columns = (part.ids, part.texts, part.labels, part.weights, part.times)
+    return _TracedBlock(*columns, origin=lambda row: origin(rows[row]))

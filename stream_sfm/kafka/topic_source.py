@@ -10,9 +10,7 @@ import time
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import product
 from operator import attrgetter
-from typing import Any
 
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.files.rows import Origin, Rows
@@ -84,31 +82,13 @@ class TopicRows:
         return {partition: span for partition, span in spans.items() if span}
 
     def _rows(self, batch: Sequence[Message]) -> Rows:
-        decoded = self._decoder.decode(batch)
-        block, messages = decoded.block, list(decoded.messages)
-        ids = [
-            f"{message.partition}:{message.offset}" if given is None and text is not None else given
-            for given, text, message in zip(block.ids, block.texts, messages, strict=True)
+        messages, columns, faults = self._decoder.columns(batch)
+        columns["id"] = [
+            f"{one.partition}:{one.offset}" if given in (None, "") and text is not None else given
+            for given, text, one in zip(columns["id"], columns["text"], messages, strict=True)
         ]
-        columns: dict[str, list[Any]] = {
-            "id": ids,
-            "text": [*block.texts],
-            "label": [*block.labels],
-        }
-        if block.weights:
-            columns["weight"] = [*block.weights]
-        faults = {}
-        if decoded.refused:  # they go back in their places, for --strict to stop at
-            reasons = {id(message): reason for message, reason in decoded.refused}
-            listed = reasons.keys() | map(id, messages)
-            messages = [message for message in batch if id(message) in listed]
-            faults = {
-                row: reasons[id(one)] for row, one in enumerate(messages) if id(one) in reasons
-            }
-            for row, column in product(faults, columns.values()):
-                column.insert(row, None)
         times = [message.timestamp / 1000 for message in messages]
-        return Rows(columns, lambda row: _origin(messages[row]), faults, times)
+        return Rows(columns, lambda row: _origin(messages[row]), faults, times, typed=True)
 
 
 class _Reader:

@@ -1,5 +1,7 @@
 """Records, and the one way from outside values to them.
 
-`block` holds records by column. `canonical` gives labels and ids one spelling. `messages` decodes
-a topic's records.
+`codecs` turn bytes into objects, and `paths` picks columns from those; `messages` does both for a
+topic. `values` says what a text, label, id or weight may be, and `validator` holds columns to that
+to make a `block`. `canonical` gives labels and ids one spelling, and `classes` finds a label's
+class.
 """

@@ -2,11 +2,12 @@
 
 import re
 from collections.abc import Sequence
+from decimal import Decimal
 
 _WHOLE_NUMBER = re.compile(r"(-?[0-9]+)\.0+")
 
 
-def canonical(value: str | float) -> str:
+def canonical(value: str | float | Decimal) -> str:
     """The spelling by which labels, and ids, are compared.
 
     >>> [canonical(value) for value in (1, 1.0, "1", "1.0", "007", 1.5, True)]

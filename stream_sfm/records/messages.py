@@ -1,22 +1,16 @@
-"""From a Kafka record's bytes to an id, a text, a label and a weight."""
+"""From Kafka's records to a block."""
 
-import json
-import math
-import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any, Protocol
 
-import orjson
+from stream_sfm.errors import StreamSFMError
+from stream_sfm.records.block import Block, take
+from stream_sfm.records.codecs import codec_for
+from stream_sfm.records.paths import pick
+from stream_sfm.records.validator import Faults, Validator
+from stream_sfm.records.values import kind_of
 
-from stream_sfm.errors import RecordError, StreamSFMError
-from stream_sfm.records.block import Block, Label, RecordId
-from stream_sfm.records.canonical import canonical
-from stream_sfm.support.packing import unpack
-
-MAX_ID_LENGTH = 4096
-_SURROGATE = re.compile("[\ud800-\udfff]")
 _KEY, _HEADER = "@key", "@header."
 
 
@@ -32,13 +26,10 @@ class Message(Protocol):
     headers: list[tuple[str, bytes | None]]
 
 
-_Getter = Callable[[Message, Any], Any]
-
-
 @dataclass
 class Decoded:
     block: Block
-    messages: list[Message]  # one for each row of the block
+    messages: Sequence[Message]  # one for each row of the block
     refused: list[tuple[Message, str]] = field(default_factory=list)
     tombstones: int = 0
 
@@ -56,174 +47,71 @@ class Decoder:
     label_topic: str | None = None  # its records are labels, even if they repeat the text
 
     def __post_init__(self) -> None:
-        self._parse = {"json": _from_json, "msgpack": _from_msgpack, "text": _from_text}[
-            self.format
-        ]
-        self._text, self._label = _getter("text", self.text), _getter("label", self.label)
-        self._id = _getter("id", self.id)
-        self._weight = _getter("weight", self.weight) if self.weight else None
+        self._codec, self._validator = codec_for(self.format), Validator()
+        roles = ("text", "label", "id", "weight")
+        self._paths = {role: path for role in roles if (path := getattr(self, role))}
+        for role, path in self._paths.items():
+            if path == "@header":
+                raise StreamSFMError(f"{role} must name the header, as in {_HEADER}NAME")
 
     def decode(self, messages: Sequence[Message]) -> Decoded:
-        """Never raises: what cannot be used is listed with the reason."""
-        rows, decoded = [], Decoded(Block([], [], []), [])
-        for message in messages:
-            try:
-                row = self._row(message)
-            except RecordError as error:
-                decoded.refused.append((message, str(error)))
-                continue
-            if row is None:
-                decoded.tombstones += 1
-            else:
-                rows.append(row)
-                decoded.messages.append(message)
-        if rows:
-            ids, texts, labels, weights = zip(*rows, strict=True)
-            times = [message.timestamp / 1000 for message in decoded.messages]
-            decoded.block = Block(ids, texts, labels, weights if self.weight else None, times)
-        return decoded
+        """What cannot be used is listed with the reason."""
+        kept, columns, faults = self.columns(messages)
+        block = self._validator.block(columns, len(kept), faults)
+        block.times = [message.timestamp / 1000 for message in kept]
+        for row in _rows_of_none(block.texts):
+            if block.labels[row] is None:
+                role = "label" if kept[row].topic == self.label_topic else "text"
+                faults.setdefault(row, f"the record has no {role} ({self._paths[role]})")
+        rows = (
+            [row for row in range(len(kept)) if row not in faults] if faults else range(len(kept))
+        )
+        refused = [(kept[row], faults[row]) for row in sorted(faults)]
+        return Decoded(block.select(rows), take(kept, rows), refused, len(messages) - len(kept))
 
-    def _row(
-        self, message: Message
-    ) -> tuple[RecordId | None, str | None, Label | None, float] | None:
-        is_label = message.topic == self.label_topic
-        body = self._body(message, is_label)
-        label = _checked_label(self._label(message, body))
-        if message.value is None and (label is None or self.label == _KEY):
-            return None
-        text = None if is_label else self._text(message, body)
-        if type(text) is not str:
-            text = self._other_text(text, label, is_label)
-        weight = _checked_weight(self._weight(message, body)) if self._weight else 1.0
-        return _checked_id(self._id(message, body)), text, label, weight
+    def columns(
+        self, messages: Sequence[Message]
+    ) -> tuple[Sequence[Message], dict[str, list[Any]], Faults]:
+        """The messages that are not tombstones, their unchecked values by role, and the faults."""
+        kept = [one for one in messages if one.value is not None or self._has_label_header(one)]
+        faults: Faults = {}
+        bodies = self._bodies(kept, faults)
+        columns = {role: _column(kept, bodies, path) for role, path in self._paths.items()}
+        if self.label_topic:
+            texts = zip(kept, columns["text"], strict=True)
+            columns["text"] = [None if m.topic == self.label_topic else text for m, text in texts]
+        return kept, columns, faults
 
-    def _body(self, message: Message, is_label: bool) -> Any:
-        if message.value is None:
-            return {}
-        if len(message.value) > self.max_record_bytes:
-            raise RecordError(
-                f"the record has {len(message.value):,} bytes, more than max_record_bytes"
-            )
-        body = self._parse(message.value)
+    def _has_label_header(self, message: Message) -> bool:
+        return self.label != _KEY and bool((_column([message], [{}], self.label)[0] or b"").strip())
+
+    def _bodies(self, messages: Sequence[Message], faults: Faults) -> list[dict[Any, Any]]:
+        values = [message.value for message in messages]
+        if max(map(len, filter(None, values)), default=0) > self.max_record_bytes:
+            for row, value in enumerate(values):
+                if value and len(value) > self.max_record_bytes:
+                    faults[row] = f"the record has {len(value):,} bytes, more than max_record_bytes"
+                    values[row] = None
+        bodies = self._codec.decode_many(values, faults)
         if self.format == "text":
-            return {self.label if is_label else self.text: body}
-        if type(body) is not dict:
-            raise RecordError(f"the record is {_kind(body)}, not an object")
-        return body
-
-    def _other_text(self, text: Any, label: Label | None, is_label: bool) -> str | None:
-        if isinstance(text, bytes):
-            return _from_text(text)
-        if text is not None:
-            raise RecordError(f"the text ({self.text}) is {_kind(text)}, not a string")
-        if label is None:
-            missing = f"label ({self.label})" if is_label else f"text ({self.text})"
-            raise RecordError(f"the record has no {missing}")
-        return None
+            names = (self.label if one.topic == self.label_topic else self.text for one in messages)
+            return [{name: body} for name, body in zip(names, bodies, strict=True)]
+        for row, body in enumerate(bodies) if set(map(type, bodies)) != {dict} else ():
+            if type(body) is not dict:
+                bodies[row] = {}
+                if values[row] is not None:
+                    faults.setdefault(row, f"the record is {kind_of(body)}, not an object")
+        return bodies
 
 
-def _from_json(value: bytes) -> Any:
-    try:
-        return orjson.loads(value)
-    except orjson.JSONDecodeError as error:
-        try:  # real producers write byte-order marks, NaN, and halves of surrogate pairs
-            return json.loads(value.decode("utf-8-sig"))
-        except (ValueError, RecursionError):
-            raise RecordError(f"not JSON: {error}") from None
-
-
-def _from_msgpack(value: bytes) -> Any:
-    try:
-        return unpack(value)
-    except ValueError as error:
-        raise RecordError(f"not msgpack: {error}") from None
-
-
-def _from_text(value: bytes) -> str:
-    try:
-        return value.decode("utf-8")
-    except UnicodeDecodeError as error:
-        raise RecordError(f"not UTF-8 text, at byte {error.start}") from None
-
-
-def _getter(setting: str, path: str) -> _Getter:
+def _column(messages: Sequence[Message], bodies: list[dict[Any, Any]], path: str) -> list[Any]:
     if path == _KEY:
-        return lambda message, _: message.key
+        return [message.key for message in messages]
     if path.startswith(_HEADER):
         name = path.removeprefix(_HEADER)
-        return lambda message, _: dict(message.headers).get(name)
-    if path == "@header":
-        raise StreamSFMError(f"{setting} must name the header, as in {_HEADER}NAME")
-    if "." not in path:
-        return lambda _, body: body.get(path)
-    return partial(_nested, path, path.split("."))
+        return [dict(message.headers).get(name) for message in messages]
+    return pick(bodies, path)
 
 
-def _nested(path: str, steps: list[str], _: Message, body: Any) -> Any:
-    if path in body:  # a field's own name may have dots
-        return body[path]
-    for step in steps:
-        if type(body) is dict:
-            body = body.get(step)
-        elif type(body) is list and step.isdecimal() and int(step) < len(body):
-            body = body[int(step)]
-        else:
-            return None
-    return body
-
-
-def _checked_label(label: Any) -> str | None:
-    if type(label) is not str:
-        if label is None or label != label:  # NaN is how some producers write "none"
-            return None
-        if not isinstance(label, bytes | int | float):
-            raise RecordError(f"the label is {_kind(label)}, not a string or a number")
-        label = _from_text(label) if isinstance(label, bytes) else canonical(label)
-    return _whole_unicode(label.strip(), "label") or None
-
-
-def _checked_id(record_id: Any) -> RecordId | None:
-    if record_id is None or (type(record_id) is int and -(1 << 63) <= record_id < 1 << 64):
-        return record_id
-    if isinstance(record_id, float) and not abs(record_id) < 1 << 53:
-        raise RecordError("the id is too large a number to be exact; write it as a string")
-    if isinstance(record_id, bytes):
-        record_id = _binary_id(record_id)
-    elif isinstance(record_id, int | float):
-        record_id = canonical(record_id)
-    if not isinstance(record_id, str):
-        raise RecordError(f"the id is {_kind(record_id)}, not a string or a number")
-    if len(record_id) > MAX_ID_LENGTH:
-        raise RecordError(f"the id is longer than {MAX_ID_LENGTH:,} symbols")
-    return _whole_unicode(record_id, "id") or None
-
-
-def _whole_unicode(name: str, role: str) -> str:
-    """Ids and labels are written out again, as UTF-8."""
-    if not name.isascii() and _SURROGATE.search(name):
-        raise RecordError(f"the {role} has half of a surrogate pair")
-    return name
-
-
-def _binary_id(raw: bytes) -> str:
-    """Keys are often binary: a UUID or a packed number."""
-    try:
-        return raw.decode("utf-8")
-    except UnicodeDecodeError:
-        return raw.hex()
-
-
-def _checked_weight(weight: Any) -> float:
-    try:
-        value = 1.0 if weight is None else float(weight)
-    except (TypeError, ValueError, OverflowError):
-        value = math.nan
-    if not 0 <= value < math.inf:
-        raise RecordError("the weight is not a number of 0 or more")
-    return value
-
-
-def _kind(value: Any) -> str:
-    kinds = {dict: "an object", list: "a list", str: "a string", bool: "a boolean"}
-    others = {int: "a number", float: "a number", type(None): "null"}
-    return (kinds | others).get(type(value), "binary data")
+def _rows_of_none(values: Sequence[object]) -> list[int]:
+    return [] if all(values) else [row for row, value in enumerate(values) if value is None]

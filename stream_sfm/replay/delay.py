@@ -24,7 +24,7 @@ class Delayed:
 
 
 _Held = tuple[float, int, int, Label, RecordId | None]  # due, record number, ticket, label, id
-_Row = tuple[int | None, str | None, Label | None, float]  # ticket, text, label, weight
+_Row = tuple[int | None, str | None, Label | None, float | None]  # ticket, text, label, weight
 
 
 class Delay:
@@ -88,7 +88,7 @@ class Delay:
         while self._held and self._held[0][0] <= now:
             _, _, ticket, label, record_id = heapq.heappop(self._held)
             self._tickets.append(ticket)
-            rows.append((ticket, None, label, 1))
+            rows.append((ticket, None, label, None))
             label_ids.append(record_id)
 
 

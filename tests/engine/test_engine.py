@@ -56,6 +56,46 @@ def test_a_model_from_python_keeps_its_own_spelling():
 
 
 @pytest.mark.parametrize("join", [None, LabelJoin()])
+@pytest.mark.parametrize(
+    ("own", "label"),
+    [
+        (True, "True"),
+        (False, "FALSE"),
+        ("True", "true"),
+        (1, "1"),
+        ("cafe\u0301", "café"),
+        ("1e+3", "1000"),
+        (" padded ", "padded"),
+    ],
+)
+def test_a_label_finds_its_class_even_at_the_limit(own, label, join):
+    engine = Engine(Tally(max_classes=2), join=join)
+    engine.model.counts.update(["other", own])
+    outcome = engine.process(block((0, "x", label), (1, "y", None)))
+    assert list(engine.model.counts.items()) == [("other", 1), (own, 2)]
+    assert (outcome.scored.truth.tolist(), outcome.refused) == ([1], {})
+
+
+def test_a_new_class_keeps_its_first_spelling_and_two_old_spellings_stay_apart():
+    engine = Engine(Tally())
+    engine.model.counts.update(["True", "true"])
+    engine.process(block(*[(0, "x", label) for label in ("False", False, "true", "True", "true")]))
+    assert engine.model.counts == {"True": 2, "true": 3, "False": 2}
+
+
+def test_top_keeps_the_likeliest_classes_in_order():
+    outcome = Engine(Tally(), top=2).process(block(*[(0, "x", label) for label in "abccbba"]))
+    found = [list(message["proba"].items()) for message in messages(outcome)]
+    assert found[:2] == [[], [("a", 1)]]
+    assert found[4:] == [
+        [("c", 2 / 4), ("a", 1 / 4)],
+        [("b", 2 / 5), ("c", 2 / 5)],
+        [("b", 3 / 6), ("c", 2 / 6)],
+    ]
+    assert outcome.scored.true_proba[-1] == 1 / 6
+
+
+@pytest.mark.parametrize("join", [None, LabelJoin()])
 def test_refused_rows_leave_no_trace(join):
     engine = Engine(Tally(max_length=3, max_classes=2), join=join)
     rows = [
@@ -63,7 +103,7 @@ def test_refused_rows_leave_no_trace(join):
         (1, "x", "a"),
         (2, None, None),
         (None, None, "z"),
-        (4, "x", "z" * 1001),
+        (4, "longer", "a"),
         (5, "y", "b"),
         (6, "x", "z"),
         (7, "z", "a"),

@@ -132,9 +132,21 @@ def test_waiting_records_follow_their_partition_to_a_model_with_other_classes():
 def test_the_weight_is_the_labels_or_else_the_records():
     engine = joined()
     engine.process(
-        Block([1, 2, 1, 2], ["x", "y", None, None], [None, None, "a", "b"], [3, 3, 1, 5])
+        Block([1, 2, 1, 2], ["x", "y", None, None], [None, None, "a", "b"], [3, 3, None, 1])
     )
-    assert engine.model.counts == {"a": 3, "b": 5}
+    assert engine.model.counts == {"a": 3, "b": 1}
+
+
+@pytest.mark.parametrize(("is_format_1", "counts"), [(False, (3, 1)), (True, (3, 3))])
+def test_a_stored_label_of_weight_1_had_no_weight_in_format_1(is_format_1, counts):
+    before, after = joined(), joined()
+    before.process(Block([1, 2], [None, None], ["a", "b"], [1 if is_format_1 else None, 1]))
+    stored = before.join.dump(0)
+    if is_format_1:
+        del stored["null_weights"]
+    after.join.restore(0, stored)
+    after.process(Block([1, 2], ["x", "y"], [None, None], [3, 3]))
+    assert tuple(after.model.counts.values()) == counts
 
 
 def test_a_refused_label_leaves_its_record_waiting():

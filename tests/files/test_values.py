@@ -26,10 +26,14 @@ def test_an_empty_text_is_a_record_with_a_warning(caplog):
     assert "line 11 and maybe others: an empty text counts as a record" in caplog.text
 
 
+def test_an_id_in_a_cell_loses_its_padding():
+    assert read("id,text,label\n a ,one,x\nb,two,y\n", "t.csv").column("ids") == ["a", "b"]
+
+
 def test_ids_come_as_given_or_are_rejected():
     ids = [7, " a ", 8.0, None, 2**70, [1]]
     found = read(json_lines({"id": one, "text": "x", "label": "a"} for one in ids))
-    assert found.column("ids") == [7, "a", 8, None]
+    assert found.column("ids") == [7, " a ", 8, None]
     assert list(found.reasons) == [5, 6]
 
 
@@ -37,7 +41,7 @@ def test_ids_come_as_given_or_are_rejected():
 def test_a_bad_weight_rejects_its_row(weight):
     found = read(f"text,label,w\none,a,2\ntwo,b,{weight}\n", "t.csv", "--weight=w")
     assert found.column("weights") == [2]
-    assert "the weight must be a number" in found.reasons[3]
+    assert "weight must be a number" in found.reasons[3]
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,7 @@ def row(record, **settings):
     [
         (b'{"id": 7, "text": "a", "label": "x"}', (7, "a", "x")),
         (b'\xef\xbb\xbf{"text": ""}', (None, "", None)),
-        (b'{"id": 7.0, "text": "null", "label": 1.0}', ("7", "null", "1")),
+        (b'{"id": 7.0, "text": "null", "label": 1.0}', (7, "null", "1")),
         (b'{"text": "a", "label": false}', (None, "a", "false")),
         (b'{"text": "a", "label": 0}', (None, "a", "0")),
         (b'{"id": "", "text": "a", "label": " "}', (None, "a", None)),
@@ -36,6 +36,12 @@ def test_json(value, expected):
 def test_paths_reach_into_objects_and_lists_and_may_be_names_with_dots():
     value = b'{"a": {"b": [{"c": "text"}]}, "log.level": "warn", "@id": 3}'
     assert row(message(value), text="a.b.0.c", label="log.level", id="@id") == (3, "text", "warn")
+
+
+def test_a_key_at_any_depth_may_have_dots_and_slashes():
+    value = b'{"k": {"app": "other", "app.kubernetes.io/name": {"a.b": "text"}}, "k.app": null}'
+    path = "k.app.kubernetes.io/name.a.b"
+    assert row(message(value), text=path, label="k.app") == (None, "text", "other")
 
 
 def test_plain_text_with_the_id_in_the_key_and_the_label_in_the_last_header():
@@ -62,7 +68,7 @@ def test_a_record_with_no_value_is_a_tombstone_unless_a_header_has_a_label():
 def test_weights():
     records = [message(b'{"text": "a", "w": %s}' % w) for w in (b"2", b"null", b"-1", b'"x"')]
     decoded = Decoder(weight="w").decode(records)
-    assert (decoded.block.weights, len(decoded.refused)) == ((2, 1), 2)
+    assert (decoded.block.weights, len(decoded.refused)) == ([2, 1], 2)
 
 
 @pytest.mark.parametrize(
@@ -74,7 +80,7 @@ def test_weights():
         (b"[1]", {}, "is a list, not an object"),
         (b'{"id": 1}', {}, "no text (text)"),
         (b'{"text": 5}', {}, "is a number, not a string"),
-        (b'{"text": "a", "label": ["x"]}', {}, "label is a list"),
+        (b'{"text": "a", "label": ["x", "y"]}', {}, "several labels"),
         (b'{"text": "a", "id": {}}', {}, "id is an object"),
         (b'{"text": "a", "id": "%s"}' % (b"1" * 5000), {}, "id is longer"),
         (b'{"text": "a", "id": 123456789012345678901234}', {}, "too large a number"),

@@ -1,7 +1,6 @@
 """Columns from the objects of JSON and msgpack, whose fields may be nested or missing."""
 
-from collections.abc import Callable, Iterator, Sequence
-from itertools import repeat
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from stream_sfm.files.detect.columns import (
@@ -13,11 +12,9 @@ from stream_sfm.files.detect.columns import (
 )
 from stream_sfm.files.options import ReadOptions
 from stream_sfm.files.rows import Origin, Rows
+from stream_sfm.records.paths import Path, paths_in, pick
 
-_MAX_DEPTH = 8
 _MAX_COLUMNS = 1000
-
-Path = tuple[str, ...]
 
 
 class Fields:
@@ -44,7 +41,8 @@ class Fields:
                     faults.setdefault(row, "the record is not an object")
                     objects[row] = {}
         paths = self._paths or {"text": ("text",)}
-        return Rows({role: _pick(objects, path) for role, path in paths.items()}, origin, faults)
+        columns = {role: _pick(objects, path) for role, path in paths.items()}
+        return Rows(columns, origin, faults, typed=True)
 
     def _choose(self, sample: list[Any]) -> None:
         self._wrap = not any(isinstance(value, dict) for value in sample)
@@ -54,7 +52,7 @@ class Fields:
             self._wrap = False
             return
         spellings: dict[str, Path] = {}
-        for path in dict.fromkeys(path for value in objects for path in _paths(value, ())):
+        for path in dict.fromkeys(path for value in objects for path in paths_in(value)):
             name = ".".join(path)
             if name.lower() not in spellings or name in self._options.named().values():
                 spellings[name.lower()] = path
@@ -92,24 +90,11 @@ def _as_object(value: object) -> dict[str, object] | None:
     return {"text": value} if isinstance(value, str) else None
 
 
-def _paths(value: dict[Any, Any], above: Path) -> Iterator[Path]:
-    for key, item in value.items():
-        if isinstance(item, dict) and item and len(above) < _MAX_DEPTH:
-            yield from _paths(item, (*above, key)) if isinstance(key, str) else ()
-        elif isinstance(key, str):
-            yield (*above, key)
-
-
 def _pick(objects: Sequence[dict[Any, Any]], path: Path) -> list[Any]:
-    values: list[Any] = list(map(dict.get, objects, repeat(path[0])))
-    if None in values:
-        name = path[0].lower()
-        for key in set().union(*objects) - {path[0]}:
-            if isinstance(key, str) and key.lower() == name:
-                values = [
-                    one.get(path[0], one.get(key, old))
-                    for one, old in zip(objects, values, strict=True)
-                ]
-    for key in path[1:]:
-        values = [value.get(key) if isinstance(value, dict) else None for value in values]
+    """A file's first key may change its case from one record to the next."""
+    values = pick(objects, ".".join(path))
+    for key in set().union(*objects) - {path[0]} if None in values else ():
+        if isinstance(key, str) and key.lower() == path[0].lower():
+            others = zip(values, pick(objects, ".".join((key, *path[1:]))), strict=True)
+            values = [other if value is None else value for value, other in others]
     return values

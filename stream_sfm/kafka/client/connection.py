@@ -26,6 +26,10 @@ class Connection:
     sasl_password_file: str | None = option(
         None, "file with the SASL password, or else set STREAM_SFM_SASL_PASSWORD"
     )
+    request_seconds: float = option(15, "how long a broker may take to answer", between=(1, 300))
+    max_request_bytes: int = option(
+        32 << 20, "the most that is sent to a broker at once", between=(16 << 10, 1 << 30)
+    )
 
     def __post_init__(self) -> None:
         for address in self._addresses():

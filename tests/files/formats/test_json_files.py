@@ -60,7 +60,6 @@ def test_a_large_array_on_one_line_streams():
         ('{"label": "ham", "text": 5}', "the text is a number"),
         ('{"label": {"a": 1}, "text": "x"}', "the label is an object"),
         ('{"label": ["a", "b"], "text": "x"}', "--first-label"),
-        ('{"label": "ham", "text": "\\ud800"}', "not valid in its encoding"),
         pytest.param('{"text": "x", "y": ' + "[" * 100_000, "nested too deeply", id="deep"),
     ],
 )
