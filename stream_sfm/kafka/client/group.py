@@ -6,6 +6,7 @@ from typing import Any
 from kafka import ConsumerRebalanceListener, KafkaAdminClient, KafkaConsumer, TopicPartition, errors
 
 from stream_sfm.errors import StreamSFMError
+from stream_sfm.kafka.client import internals
 from stream_sfm.kafka.client.clients import REQUEST_MS, with_deadline
 from stream_sfm.kafka.client.topics import Topic, find_topic
 
@@ -52,9 +53,7 @@ class Group(ConsumerRebalanceListener):  # type: ignore[misc]
 
     def on_partitions_revoked(self, revoked: Collection[TopicPartition]) -> None:
         self.changed, self._assigned = True, None
-        # If new metadata started this rebalance and a poll ends in its middle, the client would
-        # forget to finish it, and send no heartbeat ever again.
-        self.consumer._coordinator.request_rejoin()
+        internals.request_rejoin(self.consumer)
 
     def on_partitions_assigned(self, assigned: Collection[TopicPartition]) -> None:
         for partition in assigned:  # nothing is fetched before the worker has found its place
