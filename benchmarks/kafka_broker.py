@@ -1,10 +1,12 @@
-"""A real Apache Kafka broker on loopback, for tests and benchmarks."""
+"""Real Apache Kafka on loopback, for tests and benchmarks."""
 
 import itertools
+import random
 import socket
 import subprocess
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+import tempfile
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,33 +15,61 @@ from kafka import TopicPartition
 
 from stream_sfm.kafka.client.clients import confirm, open_admin, open_consumer, open_producer
 from stream_sfm.kafka.client.connection import Connection
-from stream_sfm.kafka.client.topics import ensure_topic, find_topic
+from stream_sfm.kafka.client.topics import find_topic
 
 LOCAL_KAFKA = Path(__file__).parents[1] / "deploy" / "local-kafka"
 
+# Kafka notices a lost broker in 9 s, and waits 30 s for a frozen one. Here each takes about 3 s.
+QUICK_FAILOVER = """\
+broker.session.timeout.ms=3000
+broker.heartbeat.interval.ms=500
+controller.quorum.fetch.timeout.ms=1500
+request.timeout.ms=3000
+replica.socket.timeout.ms=3000
+socket.connection.setup.timeout.ms=2000
+socket.connection.setup.timeout.max.ms=2000
+"""
 
-def free_port() -> int:
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return int(probe.getsockname()[1])
+
+def free_port(count: int = 1) -> int:
+    """The first of `count` in a row, below those that outgoing connections take."""
+    while True:
+        first = random.SystemRandom().randrange(10_000, 20_000)
+        with suppress(OSError):
+            for port in range(first, first + count):
+                with socket.socket() as probe:
+                    probe.bind(("127.0.0.1", port))
+            return first
 
 
 class Broker:
-    def __init__(self, properties: Path | None = None) -> None:
-        self.port = free_port()
-        self.address = f"127.0.0.1:{self.port}"
+    """One broker, or a cluster of `count`, whose nodes are numbered from 1."""
+
+    def __init__(self, properties: Path | None = None, count: int = 1) -> None:
+        self.port, self.count = free_port(count), count
+        self.address = ",".join(f"127.0.0.1:{self.port + n}" for n in range(count))
         self.connection = Connection(brokers=self.address)
-        self._properties = [str(properties)] if properties else []
+        self._options = [f"--brokers={count}", *([str(properties)] if properties else [])]
         self._numbers = itertools.count()
 
-    def control(self, action: str) -> None:
-        """Run `local-kafka` with start, stop or remove."""
-        extra = self._properties if action == "start" else []
-        subprocess.run([LOCAL_KAFKA, action, str(self.port), *extra], check=True)
+    def control(self, action: str, node: int = 1) -> None:
+        """Run `local-kafka` with this action."""
+        extra = self._options if action == "start" else []
+        subprocess.run([LOCAL_KAFKA, action, str(self.port + node - 1), *extra], check=True)
 
-    def new_topic(self, partitions: int = 1, configs: dict[str, str] | None = None) -> str:
+    def new_topic(
+        self,
+        partitions: int = 1,
+        configs: dict[str, str] | None = None,
+        placement: Sequence[Sequence[int]] = (),
+    ) -> str:
+        """On every broker, or else with each partition on the nodes that `placement` gives."""
+        name = f"topic{next(self._numbers)}"
+        spread = {"num_partitions": partitions, "replication_factor": self.count}
+        shape = {"assignments": dict(enumerate(placement))} if placement else spread
         with open_admin(self.connection) as admin:
-            return ensure_topic(admin, f"topic{next(self._numbers)}", partitions, configs).name
+            admin.create_topics({name: {**shape, "configs": configs or {}}}, wait_for_metadata=True)
+        return name
 
     def send(self, topic: str, records: Iterable[Any], **producer_options: Any) -> None:
         """Send dicts as JSON, keyed by id; bytes as they are; and tuples as `send`'s arguments."""
@@ -71,10 +101,18 @@ def _arguments(record: Any) -> tuple[Any, ...]:
 
 
 @contextmanager
-def running_broker(properties: Path | None = None) -> Iterator[Broker]:
-    broker = Broker(properties)
+def running_broker(properties: Path | None = None, count: int = 1) -> Iterator[Broker]:
+    broker = Broker(properties, count)
     try:
         broker.control("start")
         yield broker
     finally:
         broker.control("remove")
+
+
+@contextmanager
+def running_cluster(properties: str = QUICK_FAILOVER) -> Iterator[Broker]:
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "extra.properties").write_text(properties)
+        with running_broker(Path(folder, "extra.properties"), 3) as cluster:
+            yield cluster

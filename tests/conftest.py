@@ -18,9 +18,11 @@ settings.load_profile("seeded")
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """The broker's tests share one process and one broker, and the others run beside them."""
+    """The tests of one broker share a process, those of three another, and the rest run beside."""
     for item in items:
-        if "kafka" in item.nodeid.split("/"):
+        if "cluster" in getattr(item, "fixturenames", ()):
+            item.add_marker(pytest.mark.xdist_group("cluster"))
+        elif "kafka" in item.nodeid.split("/"):
             item.add_marker(pytest.mark.xdist_group("kafka"))
 
 

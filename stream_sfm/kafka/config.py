@@ -62,11 +62,29 @@ class Config:
     max_waiting: int = option(
         100_000, "most records, and most labels, that wait in a partition", between=(1, 10**8)
     )
+    max_waiting_mb: int = option(
+        128, "most megabytes of records, and of labels, that wait in a partition", between=(1, 2000)
+    )
+    top: int | None = option(None, "the likeliest classes to give in proba", between=(1, 10**6))
+    replication_factor: int | None = option(
+        None, "replicas of the topics that it creates (default: as the input)", between=(1, 32_767)
+    )
+    compression: str | None = option(
+        None,
+        "of all that it writes (default: lz4 for the model, none for the rest)",
+        choices=("none", "gzip", "snappy", "lz4", "zstd"),
+    )
 
     threads: int = option(1, "threads that compute features", between=(1, 256))
     checkpoint_seconds: float = option(60, "time between checkpoints", between=(0.01, 86_400))
     exchange_seconds: float = option(
         5, "time between exchanges through the model topic", between=(0.01, 86_400)
+    )
+    history_models: int = option(
+        6, "older models to keep of each kind; 0 keeps none", between=(0, 1000)
+    )
+    history_seconds: float = option(
+        14_400, "time between the models that are kept", between=(0.01, _YEAR)
     )
     session_seconds: float = option(
         15, "silence after which a worker loses its partitions", between=(1, 300)

@@ -1,4 +1,7 @@
-"""The one broker of a test run. Besides plain text, it listens on SASL_SSL for one user."""
+"""The one broker of a test run. Besides plain text, it listens on SASL_SSL for two users.
+
+USER may do anything, and GUEST only what a test allows.
+"""
 
 import shutil
 import subprocess
@@ -8,8 +11,10 @@ import pytest
 from benchmarks.kafka_broker import free_port, running_broker
 from tests.requirements import require
 
-USER, PASSWORD = "alice", "correct-horse-4711"
+USER, GUEST, PASSWORD = "alice", "bob", "correct-horse-4711"
 SECURE_LISTENER = """\
+authorizer.class.name=org.apache.kafka.metadata.authorizer.StandardAuthorizer
+super.users=User:ANONYMOUS;User:alice
 listeners=SASL_SSL://127.0.0.1:{port}
 ssl.keystore.location={folder}/broker.p12
 ssl.keystore.type=PKCS12
@@ -44,7 +49,7 @@ def broker(tmp_path_factory):
             port=port,
             folder=folder,
             security="org.apache.kafka.common.security",
-            user=f'user_{USER}="{PASSWORD}"',
+            user=f'user_{USER}="{PASSWORD}" user_{GUEST}="{PASSWORD}"',
         )
     )
     with running_broker(properties) as running:

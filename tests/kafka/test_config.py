@@ -76,5 +76,5 @@ def test_the_kubernetes_settings_are_valid(monkeypatch):
 
 
 def test_the_manual_lists_every_setting_and_metric():
-    manual = (ROOT / "docs/kafka.md").read_text()
+    manual = "".join(page.read_text() for page in ROOT.glob("docs/*.md"))
     assert [name for name in [*option_names(*OWNERS), *METRICS] if f"`{name}`" not in manual] == []

@@ -61,6 +61,18 @@ METRICS = {
     "checkpoint_age_seconds": "Age of the checkpoint; 0 if it lacks nothing",
     "exchange_pause_seconds": "How long the last exchange and checkpoint held up the records",
     "model_topic_sent_bytes_total": "Bytes sent to the model topic, before compression",
+    "waiting_bytes": "Size of the records and labels that wait",
+    "crowded_out_total": "Waiting records and labels that expired early, for lack of room",
+    "model_generation": "Times that the group's model was restored or had its settings changed",
+    "model_topic_cut_failures_total": "Times that the model topic's old entries were not deleted",
+    "history_failures_total": "Times that a model could not be kept in the history",
+    "suspicion": "How strongly recent labels contradict the model; 1 starts an episode",
+    "labels_held": "Suspect labels that are held back",
+    "labels_discarded_total": "Suspect labels that were never learned",
+    "episodes_total": "Episodes of suspect labels",
+    "model_switches_total": "Times that a fresh model replaced the old one",
+    "in_episode": "1 during an episode of suspect labels",
+    "serving_fresh_model": "1 while a fresh model predicts in place of the old one",
 }
 
 
