@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo demo-kafka test lint check-wheel bench
+.PHONY: demo demo-kafka test lint check-wheel data bench
 
 demo: $(VENV)/.has-base
 	$(BIN)/stream-sfm demo
@@ -22,8 +22,13 @@ lint: $(VENV)/.has-dev
 check-wheel: $(VENV)/.has-dev
 	.ci/check-wheel $(BIN)/python
 
-bench: $(VENV)/.has-bench
+# To build from local clones: make data CLONES=folder
+data: $(VENV)/.has-parquet
+	$(BIN)/python -m benchmarks.data $(if $(CLONES),--clones $(CLONES))
+
+bench: data $(VENV)/.has-bench
 	$(BIN)/python -m benchmarks.accuracy
+	$(BIN)/python -m benchmarks.records
 	$(BIN)/python -m benchmarks.speed
 
 $(BIN)/python:

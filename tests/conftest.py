@@ -29,5 +29,5 @@ def pytest_collection_modifyitems(items):
 @pytest.fixture(scope="session")
 def data():
     """The folder of public data."""
-    require(DATA.is_dir(), f"no data at {DATA}: set STREAM_SFM_DATA")
+    require(DATA.is_dir(), f"no data at {DATA}: run `make data`, or set STREAM_SFM_DATA")
     return DATA

@@ -1,4 +1,9 @@
-"""The public data that tests and benchmarks measure on. It is not part of this repository."""
+"""The public data that tests and benchmarks measure on. It is not part of this repository.
+
+This file finds and reads it. `python -m benchmarks.data` builds it: sources.toml says where each
+set comes from, `repository` reads from there, `streams` and `records` hold a recipe for each set,
+and `build` orders, checks and writes the result.
+"""
 
 import gzip
 import json
@@ -11,7 +16,23 @@ import numpy as np
 
 from stream_sfm.support.compiled import Array
 
-DATA = Path(os.environ.get("STREAM_SFM_DATA", Path(__file__).parents[3] / "shared" / "data"))
+
+def _folder() -> Path:
+    """STREAM_SFM_DATA, else a copy beside the checkout, else the user's cache."""
+    if named := os.environ.get("STREAM_SFM_DATA"):
+        return Path(named)
+    beside = Path(__file__).parents[3] / "shared" / "data"
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+    return beside if beside.is_dir() else cache / "stream-sfm" / "data"
+
+
+DATA = _folder()
+
+
+def existing(path: Path) -> Path:
+    if not path.exists():
+        raise FileNotFoundError(f"there is no {path}: see 'The data' in docs/benchmarks.md")
+    return path
 
 
 def stream_path(name: str) -> Path:
@@ -20,13 +41,13 @@ def stream_path(name: str) -> Path:
 
 def read_stream(name: str) -> tuple[list[str], list[str]]:
     """The texts and the labels of a stream."""
-    with gzip.open(stream_path(name), "rt", encoding="utf-8", newline="\n") as file:
+    with gzip.open(existing(stream_path(name)), "rt", encoding="utf-8", newline="\n") as file:
         rows = [line.removesuffix("\n").split("\t", 1) for line in file][1:]
     return [text for _, text in rows], [label for label, _ in rows]
 
 
 def read_records(name: str) -> list[dict[str, Any]]:
-    with gzip.open(DATA / "records" / f"{name}.jsonl.gz", "rb") as file:
+    with gzip.open(existing(DATA / "records" / f"{name}.jsonl.gz"), "rb") as file:
         return [json.loads(line) for line in file]
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from sklearn.svm import SVC, LinearSVC
 
-from benchmarks.data import DATA, read_stream
+from benchmarks.data import DATA, existing, read_stream
 from benchmarks.tables import print_titled
 from stream_sfm import CWS, ESP, exact_kernel
 from stream_sfm import sklearn as batch
@@ -18,7 +18,8 @@ COST = 10.0
 
 
 def load(name: str) -> tuple[Array, Array]:
-    table = np.loadtxt(DATA / "numeric" / f"{name}.csv.gz", str, delimiter=",", skiprows=1)
+    path = existing(DATA / "numeric" / f"{name}.csv.gz")
+    table = np.loadtxt(path, str, delimiter=",", skiprows=1)
     return table[:, 1:].astype(np.float64), table[:, 0]
 
 

@@ -10,7 +10,7 @@ from sklearn.kernel_approximation import PolynomialCountSketch
 from sklearn.preprocessing import normalize
 from sklearn.svm import LinearSVC
 
-from benchmarks.data import DATA
+from benchmarks.data import DATA, existing
 from benchmarks.papers.baselines import random_maclaurin
 from benchmarks.tables import print_titled
 from stream_sfm.sklearn import TensorSketch
@@ -51,7 +51,7 @@ PUBLISHED = {
 
 def load_adult() -> tuple[Array, Array]:
     """Training rows and then test rows, of unit length."""
-    paths = (str(DATA / "numeric" / name) for name in ("a9a.gz", "a9a.t.gz"))
+    paths = (str(existing(DATA / "numeric" / name)) for name in ("a9a.gz", "a9a.t.gz"))
     parts = [load_svmlight_file(path, n_features=123) for path in paths]
     rows = np.vstack([X.toarray() for X, _ in parts])
     return normalize(rows), np.concatenate([y for _, y in parts])

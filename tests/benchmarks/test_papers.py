@@ -9,6 +9,12 @@ from benchmarks.papers.svm import BETAS
 from stream_sfm.maps.fourier import fourier_features
 from stream_sfm.maps.pipeline import Pipeline
 from stream_sfm.support.synthetic import log_stream
+from tests.requirements import require
+
+
+@pytest.fixture
+def numeric(data):
+    require((data / "numeric").is_dir(), "no UCI sets: see docs/papers.md")
 
 
 @pytest.mark.parametrize("embed", ["esp", "cgk"])
@@ -27,7 +33,7 @@ def test_error_at_the_median_distance_is_that_of_a_stored_matrix(data):
     np.testing.assert_allclose(ours, stored, rtol=0.1)
 
 
-def test_tensor_sketch_on_adult(data):
+def test_tensor_sketch_on_adult(numeric):
     X, y = tensor.load_adult()
     assert tensor.accuracy(tensor.ours(X, 2, 0, 0), y) >= 84.2
     ours, *others = (
@@ -37,7 +43,7 @@ def test_tensor_sketch_on_adult(data):
     assert ours < min(others)
 
 
-def test_cws_is_within_a_point_of_the_exact_kernel(data):
+def test_cws_is_within_a_point_of_the_exact_kernel(numeric):
     X, y = (part[:1500] for part in cws.load("optdigits"))
     exact = cws.exact_accuracy(X, y, 500)
     assert exact > 95
