@@ -9,6 +9,7 @@ SECTIONS = {
     "error": kernel_error.report,
     "auc": strings.report,
     "baselines": strings.report_baselines,
+    "stk17": strings.report_stk17,
     "growth": growth.report,
     "generators": generators.report,
     "tensor": tensor.report,

@@ -2,7 +2,8 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+import random
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ from scipy import sparse
 from stream_sfm.embed.counts import Counts
 from stream_sfm.embed.symbols import to_symbols
 from stream_sfm.support.compiled import Array
+
+Places = tuple[int, ...]
 
 
 def count_matrix(rows: Counts) -> Any:
@@ -60,6 +63,26 @@ def random_maclaurin(
 
 def mismatch_kernel(texts: Sequence[str], k: int, m: int) -> Array:
     """Leslie et al.'s kernel: the k-mers within m changes of a k-mer of each string."""
+    return _from_subsets(texts, k, m, lambda size: list(itertools.combinations(range(k), size)))
+
+
+def stk17(texts: Sequence[str], k: int, m: int, samples: int, seed: int = 0) -> Array:
+    """Farhan et al.'s unbiased estimate of it, from up to `samples` subsets of each size."""
+    chance = random.Random(seed)
+
+    def drawn(size: int) -> list[Places]:
+        subsets: set[Places] = set()
+        while len(subsets) < min(samples, math.comb(k, size)):
+            subsets.add(tuple(sorted(chance.sample(range(k), size))))
+        return sorted(subsets)
+
+    return _from_subsets(texts, k, m, drawn)
+
+
+def _from_subsets(
+    texts: Sequence[str], k: int, m: int, subsets: Callable[[int], list[Places]]
+) -> Array:
+    """The kernel follows from how many pairs of k-mers agree on each subset of the k places."""
     codes, offsets = to_symbols(texts)
     letters = np.unique(codes, return_inverse=True)[1]
     alphabet = int(letters.max()) + 1
@@ -68,14 +91,15 @@ def mismatch_kernel(texts: Sequence[str], k: int, m: int) -> Array:
     starts = Counts(np.cumsum([0, *map(len, each)]), where, np.ones(len(where)))
     pairs: list[Array] = []  # of k-mers that differ in exactly 0, 1, ... places
     for hidden in range(min(2 * m, k) + 1):
-        shown = itertools.combinations(range(k), k - hidden)
-        agreeing = sum(_agreeing_pairs(starts, letters, places) for places in shown)
+        shown = subsets(k - hidden)
+        counted = sum(_agreeing_pairs(starts, letters, places) for places in shown)
+        agreeing = counted * (math.comb(k, hidden) / len(shown))
         closer = sum(math.comb(k - d, hidden - d) * found for d, found in enumerate(pairs))
         pairs.append(np.asarray(agreeing - closer))
     return np.asarray(sum(_shared(k, m, d, alphabet) * found for d, found in enumerate(pairs)))
 
 
-def _agreeing_pairs(starts: Counts, letters: Array, places: Sequence[int]) -> Array:
+def _agreeing_pairs(starts: Counts, letters: Array, places: Places) -> Array:
     keys, base = np.zeros(len(starts.fingerprints), np.int64), letters.max() + 1
     for place in places:
         keys = keys * base + letters[starts.fingerprints + place]

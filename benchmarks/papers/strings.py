@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks.data import read_stream
 from benchmarks.papers import alignment
-from benchmarks.papers.baselines import mismatch_kernel, stored_fourier, waves
+from benchmarks.papers.baselines import mismatch_kernel, stk17, stored_fourier, waves
 from benchmarks.papers.kernel_error import DIMS
 from benchmarks.papers.measure import cost
 from benchmarks.papers.svm import BETAS, auc, best_auc, folds, linear, precomputed
@@ -158,4 +158,36 @@ def report_baselines() -> None:
         f"of at most {alignment.LONGEST} symbols",
         ["method", *STREAMS],
         _baseline_rows(),
+    )
+
+
+def _stk17_rows() -> Iterator[list[str]]:
+    k, m, seeds = 8, 2, 3
+    for stream in ("protein_amp", "dna_ctcf"):
+        texts, positive = load(stream, SUBSET)
+        exact, seconds, _ = cost(partial(mismatch_kernel, texts, k, m))
+        exact = _normalised(exact)
+        yield [
+            stream,
+            "all",
+            "0",
+            f"{best_auc(precomputed(exact), positive):.3f}",
+            f"{seconds:.1f}",
+        ]
+        for samples in (2, 8, 32):
+            figures = []
+            for seed in range(seeds):
+                gram, seconds, _ = cost(partial(stk17, texts, k, m, samples, seed))
+                gram = _normalised(gram)
+                error = 100 * np.abs(gram - exact).sum() / exact.sum()
+                figures.append([error, best_auc(precomputed(_definite(gram)), positive), seconds])
+            error, area, seconds = np.mean(figures, axis=0)
+            yield [stream, str(samples), f"{error:.1f}", f"{area:.3f}", f"{seconds:.1f}"]
+
+
+def report_stk17() -> None:
+    print_titled(
+        f"STK17 beside the exact (8, 2)-mismatch kernel, on {SUBSET:,} records; mean of 3 seeds",
+        ["stream", "subsets of each size", "kernel error, %", "AUC", "CPU seconds"],
+        _stk17_rows(),
     )

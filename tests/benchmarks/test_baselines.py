@@ -12,7 +12,7 @@ from sklearn.metrics import roc_auc_score
 from sklearn.svm import LinearSVC
 
 from benchmarks.papers import alignment, svm
-from benchmarks.papers.baselines import mismatch_kernel, random_maclaurin
+from benchmarks.papers.baselines import mismatch_kernel, random_maclaurin, stk17
 from benchmarks.papers.generators import algorithm_2
 from stream_sfm.embed.vectors import from_dicts
 from stream_sfm.maps.fourier import fourier_features
@@ -77,6 +77,16 @@ def test_mismatch_kernel(k, m):
     words = list(itertools.product("abcd", repeat=k))
     features = np.array([[count(text, word) for word in words] for text in strings])
     assert np.array_equal(mismatch_kernel(strings, k, m), features @ features.T)
+    assert np.array_equal(stk17(strings, k, m, samples=10), features @ features.T)  # all subsets
+
+
+def test_stk17_is_unbiased_and_improves_with_its_samples():
+    strings = ["".join(row) for row in np.random.default_rng(0).choice(list("acgt"), (4, 40))]
+    exact = mismatch_kernel(strings, 6, 1)
+    few, many = (np.array([stk17(strings, 6, 1, n, seed) for seed in range(80)]) for n in (2, 10))
+    assert 0 < np.abs(many - exact).mean() < np.abs(few - exact).mean() / 3
+    standard_error = few.std(axis=0) / math.sqrt(len(few))
+    assert (np.abs(few.mean(axis=0) - exact) <= 4 * standard_error).all()
 
 
 @pytest.mark.parametrize(("constant", "h01"), [(0, False), (1.5, False), (1.5, True)])
