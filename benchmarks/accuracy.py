@@ -1,21 +1,21 @@
 """Test-then-train accuracy on the twelve streams, against the peers and head by head."""
 
-import csv
 import functools
 import statistics
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from benchmarks.data import DATA, numbered, read_stream
-from benchmarks.peers import SET_UPS, run_peer
+from benchmarks.peers import SET_UPS, measured, read_table, run_peer
 from benchmarks.tables import print_table, run_sections
 from stream_sfm.evaluation.calibration import Calibration
 from stream_sfm.model.model import Model
 from stream_sfm.model.settings import DEFAULT_HEADS, Settings
 from stream_sfm.support.compiled import Array
+from stream_sfm.support.synthetic import log_stream
 
 
 class Result(NamedTuple):
@@ -35,10 +35,38 @@ class Result(NamedTuple):
         return Result(self.proba[row:], self.truth[row:])
 
 
+class Peer(NamedTuple):
+    """The best on one stream. The lowest error may be another set-up's."""
+
+    log_loss: float
+    error: float
+    set_up: str
+
+
+def _best(runs: Sequence[Peer]) -> Peer:
+    return min(runs)._replace(error=min(run.error for run in runs))
+
+
 @functools.cache
-def baselines() -> dict[str, dict[str, str]]:
-    with (DATA / "baselines.tsv").open() as file:
-        return {row["data"]: row for row in csv.DictReader(file, delimiter="\t")}
+def recorded_runs() -> dict[str, list[Peer]]:
+    runs: dict[str, list[Peer]] = {}
+    for row in measured("streams"):
+        run = Peer(float(row["log_loss"]), float(row["error"]), row["set_up"])
+        runs.setdefault(row["data"], []).append(run)
+    return runs
+
+
+def best_peers() -> dict[str, Peer]:
+    return {name: _best(runs) for name, runs in recorded_runs().items()}
+
+
+def outside_peers() -> dict[str, Peer]:
+    """Figures from elsewhere, if the data's folder has a peers.tsv."""
+    rows = read_table(DATA / "peers.tsv") if (DATA / "peers.tsv").exists() else []
+    return {
+        row["data"]: Peer(float(row["peer_log_loss"]), float(row["peer_error"]), row["peer"])
+        for row in rows
+    }
 
 
 @functools.cache
@@ -63,51 +91,69 @@ def ours(name: str, **settings: Any) -> Result:
 
 
 def ratio(name: str, **settings: Any) -> float:
-    return ours(name, **settings).log_loss / float(baselines()[name]["peer_log_loss"])
+    return ours(name, **settings).log_loss / best_peers()[name].log_loss
 
 
-def peers(every_set_up: bool = False) -> None:
-    """The peer's figure is the better of the recorded one and this run's."""
+def summary(own: Mapping[str, Result], others: Mapping[str, Peer]) -> str:
+    ratios = {name: own[name].log_loss / peer.log_loss for name, peer in others.items()}
+    higher_loss = [name for name in others if ratios[name] > 1]
+    higher_error = [name for name, peer in others.items() if round(own[name].error, 4) > peer.error]
+    return (
+        f"geometric mean {statistics.geometric_mean(ratios.values()):.3f}, "
+        f"median {statistics.median(ratios.values()):.3f}. "
+        f"Our log loss is higher on: {', '.join(higher_loss) or 'none'}. "
+        f"Our error is higher on: {', '.join(higher_error) or 'none'}."
+    )
+
+
+def _run(set_up: str, name: str) -> Peer:
+    texts, truth = numbered_stream(name)
+    result = Result(run_peer(set_up, texts, truth), truth)
+    return Peer(result.log_loss, round(result.error, 4), set_up)
+
+
+def peers(set_ups: Callable[[str], Sequence[str]] | None = None) -> None:
+    """Run the set-ups that this gives for each stream, or else take the recorded figures."""
+    best = best_peers()
 
     def rows() -> Iterator[Sequence[object]]:
-        ratios = []
-        for name, recorded in baselines().items():
-            texts, truth = numbered_stream(name)
-            set_ups = SET_UPS if every_set_up else [recorded["peer"]]
-            runs = {one: Result(run_peer(one, texts, truth), truth) for one in set_ups}
-            best = min(runs, key=lambda one: runs[one].log_loss)
-            loss = min(runs[best].log_loss, float(recorded["peer_log_loss"]))
-            error = min(runs[best].error, float(recorded["peer_error"]))
-            own = ours(name)
-            ratios.append(own.log_loss / loss)
-            losses = own.log_loss, float(recorded["peer_log_loss"]), runs[best].log_loss
-            errors = f"{own.error:.2%}", f"{error:.2%}"
-            yield name, *(f"{x:.4f}" for x in losses), f"{ratios[-1]:.2f}", *errors, f"`{best}`"
-        yield "geometric mean", "", "", "", f"{statistics.geometric_mean(ratios):.3f}", "", "", ""
+        for name in best:
+            if set_ups:
+                best[name] = _best([_run(set_up, name) for set_up in set_ups(name)])
+            own, peer = ours(name), best[name]
+            losses = f"{own.log_loss:.4f}", f"{peer.log_loss:.4f}"
+            errors = f"{own.error:.2%}", f"{peer.error:.2%}"
+            yield name, *losses, f"{own.log_loss / peer.log_loss:.2f}", *errors, f"`{peer.set_up}`"
 
-    header = "stream, log loss, peer (recorded), peer (rerun), ratio, error, peer's error, peer"
-    print_table(header.split(", "), rows())
+    print_table(["stream", "log loss", "peer's", "ratio", "error", "peer's", "peer"], rows())
+    own = {name: ours(name) for name in best}
+    print(f"\nRatios of log loss: {summary(own, best)}")
+    if outside_peers():
+        print(f"\nAgainst {DATA / 'peers.tsv'}: {summary(own, outside_peers())}")
+
+
+def _recorded_set_ups(name: str) -> list[str]:
+    return [run.set_up for run in recorded_runs()[name]]
 
 
 def compare(set_ups: dict[str, dict[str, Any]]) -> None:
-    """Log loss over the recorded peer's, and processor time over the default model's."""
-    Model().warm_up()
+    """Log loss and processor time over the default model's. The mean is geometric."""
     ours.cache_clear()
 
     def rows() -> Iterator[Sequence[object]]:
         unit = 0.0
         for title, settings in ({"default": {}} | set_ups).items():
-            Model(Settings(**settings)).warm_up()
+            Model(Settings(**settings)).run(*log_stream(1000))  # compiles
             start = time.process_time()
-            ratios = [ratio(name, **settings) for name in baselines()]
+            ratios = [ratio(name, **settings) / ratio(name) for name in best_peers()]
             seconds = time.process_time() - start
             unit = unit or seconds
-            mean = f"**{statistics.geometric_mean(ratios):.3f}**"
+            mean = f"{statistics.geometric_mean(ratios):.2f}"
             yield title, mean, f"{seconds / unit:.2f}", *(f"{x:.2f}" for x in ratios)
 
-    for name in baselines():
+    for name in best_peers():
         numbered_stream(name)
-    short_names = [name.removeprefix("log_").replace("_", " ") for name in baselines()]
+    short_names = [name.removeprefix("log_").replace("_", " ") for name in best_peers()]
     print_table(["set-up", "mean", "time", *short_names], rows())
 
 
@@ -142,7 +188,7 @@ def calibration_error(result: Result) -> float:
 
 
 def calibration() -> None:
-    two_class = [name for name in baselines() if numbered_stream(name)[1].max() == 1]
+    two_class = [name for name in best_peers() if numbered_stream(name)[1].max() == 1]
     rows = ((name, f"{calibration_error(ours(name)):.4f}") for name in two_class)
     print_table(["stream", "expected calibration error, second half"], rows)
 
@@ -164,12 +210,13 @@ def drift() -> None:
 
 if __name__ == "__main__":
     sections = {
-        "peers": peers,
+        "peers": functools.partial(peers, _recorded_set_ups),
+        "recorded-peers": peers,
         "calibration": calibration,
         "drift": drift,
         "heads": heads,
         "settings": settings,
         "other-heads": other_heads,
-        "all-peers": functools.partial(peers, every_set_up=True),
+        "all-peers": functools.partial(peers, lambda name: SET_UPS),
     }
-    run_sections(__doc__, sections, slow=["other-heads", "all-peers"])
+    run_sections(__doc__, sections, slow=["recorded-peers", "other-heads", "all-peers"])

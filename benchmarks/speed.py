@@ -6,20 +6,19 @@ page cache, and nothing to write. Its time on a file of a few records is taken o
 
 import json
 import statistics
-import sys
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from itertools import cycle, islice
 from pathlib import Path
 from typing import Any
 
 from benchmarks.accuracy import predictions
 from benchmarks.data import numbered, read_records, read_stream
-from benchmarks.peers import vw
+from benchmarks.peers import fasttext, vw
 from benchmarks.tables import print_table, run_sections
 from benchmarks.timing import (
     ROUNDS,
+    START_UP_RECORDS,
     Command,
     Times,
     median,
@@ -27,6 +26,8 @@ from benchmarks.timing import (
     take_turns,
     time_call,
     time_command,
+    without_start_up,
+    write_lines,
 )
 from stream_sfm import StringClassifier
 from stream_sfm.model.model import Model
@@ -39,13 +40,11 @@ TWO_CLASSES = {
     "smiles_hiv": 250_000,
     "dna_ctcf": 160_000,
 }
-MANY_CLASSES = {"names_language": 200_000, "banking77": 30_000, "udhr_languages": 5000}
-_START_UP_RECORDS = 20
+MANY_CLASSES = {"names_language": 200_000, "banking77": 30_000, "udhr_languages": 3000}
 # Each epoch counts as a pass. Five are its default, and the short files need more to last seconds.
 _FASTTEXT_EPOCHS = {"sms_spam": 5, "reviews_music": 5, "banking77": 20, "udhr_languages": 20}
 _PYTHON_RECORDS = {"sms_spam": 55_000, "reviews_music": 20_000}
 _VW, _FASTTEXT = "Vowpal Wabbit", "fastText"
-_RUN_VW = "import sys, vowpalwabbit; vowpalwabbit.Workspace(arg_list=sys.argv[1:]).finish()"
 
 
 def _read(name: str) -> tuple[list[str], list[str]]:
@@ -55,34 +54,26 @@ def _read(name: str) -> tuple[list[str], list[str]]:
     return [" ".join(each["text"].split()) for each in records], [each["label"] for each in records]
 
 
-def _write(path: Path, lines: Sequence[str], count: int, header: str = "") -> Path:
-    with path.open("w", encoding="utf-8", newline="\n") as file:
-        file.write(header)
-        file.writelines(f"{line}\n" for line in islice(cycle(lines), count))
-    return path
-
-
 def _replay(path: Path, texts: Sequence[str], labels: Sequence[str], count: int) -> Command:
     """Write the file, in the format of its ending. --strict makes sure that no row is skipped."""
     pairs = zip(texts, labels, strict=True)
     if path.suffix == ".tsv":
-        _write(path, [f"{label}\t{text}" for text, label in pairs], count, "label\ttext\n")
+        write_lines(path, [f"{label}\t{text}" for text, label in pairs], count, "label\ttext\n")
         return stream_sfm("replay", path, "--json", "--strict", "--no-quoting")
     lines = [json.dumps({"label": y, "text": text}, ensure_ascii=False) for text, y in pairs]
-    return stream_sfm("replay", _write(path, lines, count), "--json", "--strict")
+    return stream_sfm("replay", write_lines(path, lines, count), "--json", "--strict")
 
 
 def _fasttext(
     path: Path, name: str, texts: list[str], labels: list[str], count: int
 ) -> tuple[Command, int]:
     """Its defaults on words; where there are none, one epoch on character 1- to 5-grams."""
-    settings = {"thread": 2, "verbose": 0, "epoch": _FASTTEXT_EPOCHS.get(name, 1)}
+    settings = {"epoch": _FASTTEXT_EPOCHS.get(name, 1)}
     split: Callable[[str], Sequence[str]] = vw.words
     if name not in _FASTTEXT_EPOCHS:
         split, settings = list, settings | {"wordNgrams": 5, "dim": 10}
     lines = [f"__label__{y} {' '.join(split(text))}" for text, y in zip(texts, labels, strict=True)]
-    code = f"import sys, fasttext; fasttext.train_supervised(sys.argv[1], **{settings})"
-    return [sys.executable, "-c", code, _write(path, lines, count)], settings["epoch"]
+    return fasttext.command(write_lines(path, lines, count), settings), settings["epoch"]
 
 
 def _commands(stem: Path, name: str, count: int) -> tuple[dict[str, Command], int]:
@@ -90,39 +81,27 @@ def _commands(stem: Path, name: str, count: int) -> tuple[dict[str, Command], in
     texts, labels = _read(name)
     truth = numbered(labels)
     texts, labels = texts[:count], labels[:count]
-    split = _write(stem.with_suffix(".vw"), vw.lines(texts, truth, "chars"), count)
+    split = write_lines(stem.with_suffix(".vw"), vw.lines(texts, truth, "chars"), count)
     one_against_all = ["--oaa", truth.max() + 1] if truth.max() > 1 else []
-    fasttext, epochs = _fasttext(stem.with_suffix(".txt"), name, texts, labels, count)
+    training, epochs = _fasttext(stem.with_suffix(".txt"), name, texts, labels, count)
     commands = {
         "replay, TSV": _replay(stem.with_suffix(".tsv"), texts, labels, count),
-        _VW: [sys.executable, "-c", _RUN_VW, *vw.options(split), "--ngram", 5, *one_against_all],
+        _VW: vw.command(split, ["--ngram", 5, *one_against_all]),
         "replay, JSON Lines": _replay(stem.with_suffix(".jsonl"), texts, labels, count),
-        _FASTTEXT: fasttext,
+        _FASTTEXT: training,
     }
     return commands, epochs
-
-
-def _without_start_up(
-    whole: dict[str, Command], short: dict[str, Command], rounds: int = ROUNDS
-) -> dict[str, Times]:
-    time_command(next(iter(short.values())))  # the first replay may have to compile
-    times = take_turns(whole | {f"{name} starting": short[name] for name in short}, rounds)
-    return {name: times[name].less(times[f"{name} starting"]) for name in whole}
 
 
 def _race(name: str, count: int) -> dict[str, Times]:
     """Microseconds a record."""
     with tempfile.TemporaryDirectory() as folder:
         whole, epochs = _commands(Path(folder, "whole"), name, count)
-        short, _ = _commands(Path(folder, "short"), name, _START_UP_RECORDS)
-        times = _without_start_up(whole, short)
+        short, _ = _commands(Path(folder, "short"), name, START_UP_RECORDS)
+        times = without_start_up(whole, short)
     passes = {program: epochs if program == _FASTTEXT else 1 for program in times}
-    count -= _START_UP_RECORDS
+    count -= START_UP_RECORDS
     return {program: times[program].microseconds_each(count * passes[program]) for program in times}
-
-
-def _shown(times: Times) -> str:
-    return f"{times.clock:,.1f} ({times.cpu:,.1f})"
 
 
 def replay(streams: dict[str, int]) -> None:
@@ -136,7 +115,7 @@ def replay(streams: dict[str, int]) -> None:
         for name, count in streams.items():
             times = _race(name, count)
             ratios.append([times[peer].clock / times[own].clock for own, peer in pairs])
-            shown = (_shown(times[program]) for program in programs)
+            shown = (times[program] for program in programs)
             yield name, f"{count:,}", *shown, *(f"{ratio:.2f}" for ratio in ratios[-1])
         means = map(statistics.geometric_mean, zip(*ratios, strict=True))
         yield "geometric mean", *[""] * (1 + len(programs)), *(f"{mean:.2f}" for mean in means)
@@ -153,14 +132,14 @@ def languages() -> None:
     with tempfile.TemporaryDirectory() as folder:
         whole, short = (
             {k: _replay(Path(folder, f"{k}-{n}.tsv"), texts, kinds[k], n) for k in kinds}
-            for n in (len(texts), _START_UP_RECORDS)
+            for n in (len(texts), START_UP_RECORDS)
         )
-        times = _without_start_up(whole, short, rounds=2)
+        times = without_start_up(whole, short, rounds=2)
     many, two = (times[kind].microseconds_each(len(texts)) for kind in kinds)
     error = predictions(Model(), texts, truth).since(-len(texts) // 5).error
     print_table(
         ["447 classes, µs: clock (CPU)", "2 classes", "ratio of CPU", "error on the last fifth"],
-        [[_shown(many), _shown(two), f"{many.cpu / two.cpu:.1f}", f"{error:.2%}"]],
+        [[many, two, f"{many.cpu / two.cpu:.1f}", f"{error:.2%}"]],
     )
 
 
@@ -208,7 +187,7 @@ def python() -> None:
                 median(each).microseconds_each(len(records)) for each in zip(*passes, strict=True)
             )
             ratios = (f"{each.clock / own.clock:.2f}" for each in river)
-            yield name, *map(_shown, (own, *river)), *ratios
+            yield name, own, *river, *ratios
 
     programs_shown = ["stream-sfm", "River's pipeline", "River, TF-IDF once"]
     ratios_shown = ["over the pipeline", "over TF-IDF once"]
@@ -218,7 +197,7 @@ def python() -> None:
 def start_up() -> None:
     """Whole commands, once their compiled code is cached."""
     with tempfile.TemporaryDirectory() as folder:
-        model, line = Path(folder, "m.sfm"), _write(Path(folder, "line.txt"), ["disk full"], 1)
+        model, line = Path(folder, "m.sfm"), write_lines(Path(folder, "line.txt"), ["disk full"], 1)
         texts, labels = log_stream(20_000)
         time_command([*_replay(Path(folder, "log.tsv"), texts, labels, 20_000), "--save", model])
         _replay(Path(folder, "short.tsv"), texts, labels, 100)
@@ -237,7 +216,7 @@ def first_run() -> None:
     with tempfile.TemporaryDirectory() as folder:
         command = _replay(Path(folder, "short.tsv"), *log_stream(100), 100)
         times = time_command(command, NUMBA_CACHE_DIR=folder)
-    print_table(["seconds: clock (CPU)", ""], [["`replay` of 100 rows", _shown(times)]])
+    print_table(["seconds: clock (CPU)", ""], [["`replay` of 100 rows", times]])
 
 
 if __name__ == "__main__":

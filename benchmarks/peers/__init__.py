@@ -1,7 +1,7 @@
 """The other learners, each run test-then-train and told the classes beforehand.
 
-This file runs them on one text, `fields` on records with several fields, and `vw` speaks to
-Vowpal Wabbit. The .tsv files hold the best set-up for each set, and what it scored here.
+This file runs them on one text, and `fields` on records with several; `vw` and `fasttext` speak
+to those programs. The .tsv files hold the best set-up for each set, and what it scored here.
 A set-up has a name such as "vw chars ngram 5 -l 2".
 """
 

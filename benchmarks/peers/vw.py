@@ -1,6 +1,7 @@
 """Vowpal Wabbit's input format, and its own loop over a file."""
 
 import re
+import sys
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
@@ -22,10 +23,10 @@ def chars(text: str) -> list[str]:
 
 
 def placed(text: str) -> list[str]:
-    """Each symbol, and each pair, with its offset."""
-    symbols = chars(text[:_PLACED])
-    pairs = map(str.__add__, symbols, symbols[1:])
-    return [f"{at}_{part}" for parts in (symbols, pairs) for at, part in enumerate(parts)]
+    """Each symbol, and each pair, with its offset. The last symbol pairs with the end."""
+    symbols = chars(text[: _PLACED + 1])
+    pairs = list(map(str.__add__, symbols, [*symbols[1:], "END"]))
+    return [f"{at}_{part}" for parts in (symbols, pairs) for at, part in enumerate(parts[:_PLACED])]
 
 
 TOKENS = {"words": words, "chars": chars, "placed": placed}
@@ -45,8 +46,14 @@ def lines(texts: Sequence[str], truth: Array, tokens: str) -> list[str]:
     ]
 
 
-def options(path: Path, loss: str = "logistic") -> list[str]:
+def _options(path: Path, loss: str) -> list[str]:
     return ["-d", str(path), "-b", "22", "--loss_function", loss, "--quiet"]
+
+
+def command(path: Path, flags: Sequence[object], loss: str = "logistic") -> list[object]:
+    """A process that learns from the file: one thread parses it and another learns."""
+    code = "import sys, vowpalwabbit; vowpalwabbit.Workspace(arg_list=sys.argv[1:]).finish()"
+    return [sys.executable, "-c", code, *_options(path, loss), *flags]
 
 
 def predictions(examples: Sequence[str], flags: Sequence[str], loss: str = "logistic") -> Array:
@@ -56,7 +63,7 @@ def predictions(examples: Sequence[str], flags: Sequence[str], loss: str = "logi
     with tempfile.TemporaryDirectory() as folder:
         data, output = Path(folder, "data"), Path(folder, "predictions")
         data.write_text("".join(f"{line}\n" for line in examples), encoding="utf-8")
-        Workspace(arg_list=[*options(data, loss), *flags, "-p", str(output)]).finish()
+        Workspace(arg_list=[*_options(data, loss), *flags, "-p", str(output)]).finish()
         return np.array(re.sub(r"\d+:", "", output.read_text()).split(), float)
 
 
