@@ -1,5 +1,6 @@
 """Reading and writing users' files.
 
-`opening` gives bytes and `text` gives lines. `detect` picks one of the `formats`, which yields
-`rows`. `source` makes blocks of them, and bad ones go to `rejects`. `writers` writes features.
+`folders` lists the files, `opening` gives their bytes and `text` their lines. `detect` picks one of
+the `formats`, which yields `rows`. `source` makes blocks of their `values`, and bad ones go to
+`rejects`. `writers` writes features.
 """

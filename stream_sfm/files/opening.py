@@ -9,11 +9,11 @@ import os
 import re
 import stat
 import sys
+import tempfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import chain
-from pathlib import PurePath
 from typing import Any, BinaryIO
 
 from stream_sfm.errors import StreamSFMError
@@ -41,14 +41,25 @@ class Input:
     def __init__(self, file: BinaryIO, name: str) -> None:
         self.file = file
         self.name = name
-        self.ending = _ending(name)
+        self.ending = stem_and_ending(name)[1]
         self.bytes_read = 0
+        self.misencoded = False  # and the user was told so
         self.head, self.pieces = _peek(self._read())
         self.compression = next(
             (kind for kind, magic in _COMPRESSIONS.items() if re.match(magic, self.head)), None
         )
         if self.compression:
             self.head, self.pieces = _peek(self._unpack(self.compression, self.pieces))
+
+    @contextmanager
+    def seekable(self) -> Iterator[BinaryIO]:
+        """For formats that keep their index at the end."""
+        if self.file.seekable() and not self.compression:
+            yield self.file
+            return
+        with tempfile.TemporaryFile() as file:
+            file.writelines(self.pieces)
+            yield file
 
     def _read(self) -> Iterator[bytes]:
         # read1 returns what a pipe has now; read would wait for a whole piece.
@@ -90,14 +101,18 @@ def size_of(path: str) -> int | None:
     if path == STANDARD_INPUT:
         return None
     status = os.stat(path)
-    if stat.S_ISDIR(status.st_mode):
-        raise StreamSFMError(f"{path} is a folder: name the files in it")
     return status.st_size if stat.S_ISREG(status.st_mode) else None
 
 
-def _ending(name: str) -> str:
-    path = PurePath(name.lower())
-    return path.with_suffix("").suffix if path.suffix in _COMPRESSED_ENDINGS else path.suffix
+def stem_and_ending(name: str) -> tuple[str, str]:
+    """
+    >>> stem_and_ending("mail/Spam.TXT.gz")
+    ('Spam', '.txt')
+    """
+    stem, ending = os.path.splitext(os.path.basename(name))
+    if ending.lower() in _COMPRESSED_ENDINGS:
+        stem, ending = os.path.splitext(stem)
+    return stem, ending.lower()
 
 
 def _peek(pieces: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:

@@ -3,11 +3,13 @@
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import chain, groupby
 from typing import Any, Protocol
 
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.files.detect.format import read_rows
-from stream_sfm.files.opening import STANDARD_INPUT, open_input, size_of
+from stream_sfm.files.folders import File, files_in
+from stream_sfm.files.opening import PIECE_BYTES, STANDARD_INPUT, open_input, size_of
 from stream_sfm.files.options import ReadOptions
 from stream_sfm.files.rejects import Rejects
 from stream_sfm.files.rows import Origin, Rows
@@ -32,20 +34,46 @@ class Files:
     unit = "B"
 
     def __init__(self, paths: Sequence[str], options: ReadOptions) -> None:
-        self._paths = paths
-        self._options = options
-        self._sizes = [size_of(path) for path in paths]  # a missing file shows before any work
+        self._files = files_in(paths, options)
+        sizes = [size_of(file.path) for file in self._files]  # a missing one shows before any work
         self.name = ", ".join("standard input" if one == STANDARD_INPUT else one for one in paths)
-        self.total = None if None in self._sizes else sum(filter(None, self._sizes))
+        self.total = None if None in sizes else sum(filter(None, sizes))
         self.done = 0
+        self._misencoded = False
 
     def __iter__(self) -> Iterator[Rows]:
-        for path in self._paths:
-            before = self.done
-            with open_input(path) as source:
-                for rows in read_rows(source, self._options):
-                    self.done = before + source.bytes_read
-                    yield rows
+        for are_small, files in groupby(
+            self._files, lambda file: file.options.format == "document"
+        ):
+            rows = chain.from_iterable(map(self._read, files))
+            yield from _gathered(rows) if are_small else rows
+
+    def _read(self, file: File) -> Iterator[Rows]:
+        before = self.done
+        with open_input(file.path) as source:
+            # One warning is enough for thousands of documents.
+            source.misencoded = self._misencoded and file.options.format == "document"
+            for rows in read_rows(source, file.options):
+                self.done = before + source.bytes_read
+                own = rows.columns.get("label", ()) if file.options.reads_labels else ()
+                if file.label is not None and all(label is None for label in own):
+                    rows.columns["label"] = [file.label] * len(rows)
+                yield rows
+            self._misencoded = source.misencoded
+
+
+def _gathered(singles: Iterator[Rows]) -> Iterator[Rows]:
+    """Batches of documents: a block for each would cost more than the model does."""
+    while True:
+        batch, size = [], 0
+        while size < PIECE_BYTES and (one := next(singles, None)) is not None:
+            batch.append(one)
+            size += len(one.columns["text"][0]) + 100
+        if not batch:
+            return
+        roles = {role for one in batch for role in one.columns}
+        columns = {role: [one.columns.get(role, [None])[0] for one in batch] for role in roles}
+        yield Rows(columns, [one.origin(0) for one in batch].__getitem__)
 
 
 @dataclass(slots=True)

@@ -6,7 +6,7 @@ import logging
 import re
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from itertools import chain, compress
+from itertools import chain, compress, islice
 from typing import NamedTuple
 
 from stream_sfm.errors import StreamSFMError
@@ -20,6 +20,7 @@ logger = logging.getLogger(__name__)
 # is known, and is rejected whole. U+DC00 + n stands for the undecodable byte n.
 TOO_LONG = "\udbff"
 _BAD_BYTE = re.compile("[\udc00-\udcff]")
+_NOT_ASCII = re.compile("[^\0-\x7f]")
 _AS_WINDOWS_1252 = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256)
 }
@@ -30,7 +31,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16-le"),
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
-_FASTA_HEADER_ALONE = re.compile(r">\S.*\n.*")
+_FASTA_HEADER_ALONE = re.compile(r">\S.*\n.*|@\S.*\n[ACGTN]+\n?")  # or a FASTQ read's start
 _HEAD_LINES = 50
 _MAX_HEAD = 1 << 22
 _ENDLESS = 1 << 30  # a line this far over the limit may never end
@@ -39,6 +40,22 @@ _ENDLESS = 1 << 30  # a line this far over the limit may never end
 class Chunk(NamedTuple):
     first: int  # the number of its first line
     text: str  # whole lines, each with its line end
+    exact: str = ""  # the same with the file's own line ends, if they are not all LF
+
+    def exact_lines(self) -> Iterator[str]:
+        return io.StringIO(self.exact or self.text, newline="")
+
+    def cut(self, lines: int) -> tuple["Chunk", "Chunk"]:
+        """That many lines, and the rest."""
+        rest = self.text.split("\n", lines)[-1]
+        end = sum(map(len, islice(self.exact_lines(), lines))) if self.exact else 0
+        start = Chunk(self.first, self.text[: len(self.text) - len(rest)], self.exact[:end])
+        return start, Chunk(self.first + lines, rest, self.exact[end:])
+
+    def extended(self, others: Sequence["Chunk"]) -> "Chunk":
+        parts = [self, *others]
+        exact = [one.exact or one.text for one in parts] if any(p.exact for p in parts) else []
+        return Chunk(self.first, "".join(one.text for one in parts), "".join(exact))
 
     def filled_lines(self) -> tuple[Sequence[int], list[str]]:
         """The lines that are not blank, stripped, and their numbers."""
@@ -55,11 +72,13 @@ class Text:
     def __init__(self, source: Input, options: ReadOptions) -> None:
         self.name = source.name
         self._options = options
-        self._warned = False
+        self._source = source
         self._encoding = options.encoding or marked_encoding(source.head)
         pieces = self._decode(source.pieces)
-        self.head = self._read_head(pieces)
-        self.pieces = chain([self.head], pieces)
+        head = self._read_head(pieces)
+        self._exact_pieces = chain([head], pieces)
+        self.head = _with_line_feeds(head)
+        self.pieces = map(_with_line_feeds, self._exact_pieces)
         self._chunks = self._numbered_chunks()
 
     @cached_property
@@ -72,14 +91,15 @@ class Text:
 
     def _numbered_chunks(self) -> Iterator[Chunk]:
         first, started = 1, False
-        for text in self._whole_lines():
-            if not started:
-                start = text.rfind("\n", 0, len(text) - len(text.lstrip())) + 1
-                first, text = first + text.count("\n", 0, start), text[start:]
-            if text:
+        for exact in self._whole_lines():
+            chunk = _as_chunk(first, exact, self._options.max_record_bytes)
+            text = chunk.text
+            first += text.count("\n")
+            if not started and (blank := text.count("\n", 0, len(text) - len(text.lstrip()))):
+                chunk = chunk.cut(blank)[1]
+            if chunk.text:
                 started = True
-                yield Chunk(first, text)
-                first += text.count("\n")
+                yield chunk
 
     def _read_head(self, pieces: Iterator[str]) -> str:
         """Only a command that scores waits for a full sample. Others answer a slow pipe at once."""
@@ -87,10 +107,10 @@ class Text:
         head = ""
         for piece in pieces:
             head = (head + piece).removeprefix("\ufeff")
+            lines = _with_line_feeds(head).lstrip()
             if patient:
-                enough = len(head) >= PIECE_BYTES // 2 and head.count("\n") >= _HEAD_LINES
+                enough = len(head) >= PIECE_BYTES // 2 and lines.count("\n") >= _HEAD_LINES
             else:
-                lines = head.lstrip()
                 enough = "\n" in lines and not _FASTA_HEADER_ALONE.fullmatch(lines)
             if enough or len(head) >= _MAX_HEAD:
                 break
@@ -98,7 +118,7 @@ class Text:
 
     def _decode(self, pieces: Iterator[bytes]) -> Iterator[str]:
         decoder = codecs.getincrementaldecoder(self._encoding or "utf-8")()
-        line_ends = io.IncrementalNewlineDecoder(None, translate=True)
+        line_ends = io.IncrementalNewlineDecoder(None, translate=False)  # keeps a CRLF together
         for piece in chain(filter(None, pieces), [b""]):
             try:
                 text = self._decode_piece(decoder, piece)
@@ -120,14 +140,13 @@ class Text:
         if self._encoding:
             return text
         mended = text.translate(_AS_WINDOWS_1252)
-        if not self._warned and (bad := _BAD_BYTE.search(text)):
-            self._warned = True
-            start = max(bad.start() - 15, text.rfind("\n", 0, bad.start()) + 1)
+        if not self._source.misencoded and (bad := _BAD_BYTE.search(text)):
+            self._source.misencoded = True
             logger.warning(
-                "%s is not UTF-8; reading it as Windows-1252, as in '%s'. If that looks wrong, "
-                "name its encoding with --encoding.",
+                "%s is not UTF-8; reading it as Windows-1252, as in '%s'. If that looks wrong, %s.",
                 printable(self.name),
-                printable(mended[start : start + 30].splitlines()[0]),
+                _excerpt(mended, bad.start()),
+                _advice(text),
             )
         return mended
 
@@ -135,10 +154,11 @@ class Text:
         limit = self._options.max_record_bytes
         unfinished: list[str] = []
         length = 0
-        for piece in self.pieces:
+        for piece in self._exact_pieces:
             end = piece.rfind("\n") + 1
+            end = piece.rfind("\r", end) + 1 or end
             if end:
-                yield _tidy("".join([*unfinished, piece[:end]]), limit)
+                yield "".join([*unfinished, piece[:end]])
                 unfinished, length = [], 0
             if length <= limit:  # enough of a long line is kept to show that it is too long
                 unfinished.append(piece[end:])
@@ -146,14 +166,46 @@ class Text:
             if length > limit + _ENDLESS:
                 raise StreamSFMError(f"{self.name}: a line has no end; {self._options.too_long}")
         if length:
-            yield _tidy("".join([*unfinished, "\n"]), limit)
+            yield "".join([*unfinished, "\n"])
 
 
-def _tidy(text: str, limit: int) -> str:
-    if len(text) > limit:
-        text = "\n".join(TOO_LONG if len(line) > limit else line for line in text.split("\n"))
-    # Files that were joined have a byte-order mark where each began.
-    return text.removeprefix("\ufeff").replace("\n\ufeff", "\n")
+def _as_chunk(first: int, exact: str, limit: int) -> Chunk:
+    if "\ufeff" in exact:  # files that were joined have a byte-order mark where each began
+        exact = re.sub("(?<![^\r\n])\ufeff", "", exact)
+    text = _with_line_feeds(exact)
+    if len(text) > limit and max(map(len, lines := text.split("\n"))) > limit:
+        return Chunk(first, "\n".join(TOO_LONG if len(line) > limit else line for line in lines))
+    return Chunk(first, text, "" if text is exact else exact)
+
+
+def _with_line_feeds(text: str) -> str:
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+
+
+def _advice(text: str) -> str:
+    """What to do about text with undecodable bytes: the encoding that a detector finds, if any."""
+    from charset_normalizer import from_bytes
+
+    lines = (line[:2000] for line in text.splitlines() if _BAD_BYTE.search(line))
+    data = "\n".join(islice(lines, 200)).encode(errors="surrogateescape")
+    matches = from_bytes(data, enable_fallback=False)
+    best = matches.best()
+    western = [match for match in matches if "cp1252" in match.could_be_from_charset]
+    if best is None or (western and western[0].chaos <= best.chaos and _is_latin(str(best))):
+        return "name its encoding with --encoding"
+    return f"try --encoding {best.encoding}, which gives '{_excerpt(str(best), 0)}'"
+
+
+def _is_latin(text: str) -> bool:
+    return not any(symbol.isalpha() and symbol > "\u024f" for symbol in text)
+
+
+def _excerpt(text: str, place: int) -> str:
+    """A few symbols around the first that is not ASCII, from `place` on."""
+    found = _NOT_ASCII.search(text, place)
+    place = found.start() if found else place
+    start = max(place - 15, text.rfind("\n", 0, place) + 1)
+    return printable(re.split("[\r\n]", text[start : start + 30])[0])
 
 
 def marked_encoding(head: bytes) -> str | None:

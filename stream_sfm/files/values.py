@@ -1,17 +1,23 @@
 """A file's rows as blocks: the shared validator, and what only a file needs or is warned of."""
 
 import logging
+import shlex
+from itertools import filterfalse
 
 from stream_sfm.files.options import ReadOptions
 from stream_sfm.files.rows import Rows
 from stream_sfm.files.times import TimeParser
 from stream_sfm.records.block import Block
 from stream_sfm.records.validator import Validator, convert
+from stream_sfm.records.values import read_label
 from stream_sfm.support.terminal import printable
 
 logger = logging.getLogger(__name__)
 
 _MAX_WATCHED_LABELS = 10_000
+# As R, databases, Python, pandas, Excel, Weka and JavaScript write a missing value.
+_OFTEN_MISSING = {"NA", "N/A", "n/a", "NULL", "null", "(null)", "\\N", "None", "nan", "NaN", "<NA>"}
+_OFTEN_MISSING |= {"#N/A", "#NA", "?", "nil", "undefined", "Null", "NAN"}
 _NOT_UNICODE = "the record has bytes that are not valid in its encoding (see --encoding)"
 
 
@@ -25,7 +31,8 @@ class Values:
         self._source: str | None = None
         self._times = TimeParser(options.time_format)
         self._spellings: dict[str, str] = {}
-        self._labels: set[str] = set()
+        self._labels: set[str | None] = {None}
+        self._missing = {read_label(label) for label in options.missing_label} - {None}
         self._met_empty_text = False
 
     def block(self, rows: Rows) -> Block:
@@ -39,9 +46,12 @@ class Values:
             block.ids = range(self._rows_before + 1, self._rows_before + count + 1)
         self._rows_before += count
         _check_encoding(block, rows)
-        for label in dict.fromkeys(block.labels):
+        labels = set(block.labels)
+        if labels & self._missing:
+            block.labels = [None if label in self._missing else label for label in block.labels]
+        for label in dict.fromkeys(block.labels) if labels - self._labels - self._missing else ():
             if isinstance(label, str) and label not in self._labels:
-                self._watch_case(label)
+                self._watch(label)
         block.times = self._seconds(rows) if "time" in columns else rows.times
         if not all(block.texts):
             self._check_missing_texts(block, "id" in columns, faults)
@@ -75,9 +85,15 @@ class Values:
             self._times.study(source, values)
         return convert(values, self._times.seconds, rows.faults)
 
-    def _watch_case(self, label: str) -> None:
+    def _watch(self, label: str) -> None:
         if len(self._labels) < _MAX_WATCHED_LABELS:
             self._labels.add(label)
+            if label in _OFTEN_MISSING:
+                logger.warning(
+                    "The label %s counts as a class; if it means no label, add --missing-label %s",
+                    label,
+                    shlex.quote(label),
+                )
             first = self._spellings.setdefault(label.casefold(), label)
             if first != label and first.casefold() not in ("true", "false"):
                 logger.warning(
@@ -89,7 +105,7 @@ class Values:
 
 def _check_encoding(block: Block, rows: Rows) -> None:
     """Readers keep a byte that they cannot decode as half of a surrogate pair."""
-    if _is_unicode("".join(filter(None, block.texts))):
+    if _is_unicode("".join(filterfalse(str.isascii, filter(None, block.texts)))):
         return
     for row, text in enumerate(block.texts):
         if text and not _is_unicode(text):

@@ -15,6 +15,8 @@ from stream_sfm.cli import features as command
 from stream_sfm.cli.main import main
 from stream_sfm.maps.base import dense
 from stream_sfm.maps.pipeline import EMBEDDINGS, MAPS
+from stream_sfm.maps.settings import FileFeatureSettings
+from stream_sfm.support.options import option_names
 from stream_sfm.support.synthetic import log_stream
 
 TEXTS, LABELS = log_stream(600)
@@ -59,7 +61,9 @@ def test_every_format_holds_the_features_of_python(embed, name, monkeypatch):
 
 def test_every_setting_has_a_flag():
     stages = [*EMBEDDINGS.values(), *MAPS.values()]
-    assert set(command._SETTINGS) == {f.name for s in stages for f in dataclasses.fields(s)}
+    assert set(option_names(FileFeatureSettings)) - {"embed", "map"} == {
+        f.name for s in stages for f in dataclasses.fields(s)
+    }
 
 
 def test_liblinear_trains_on_one_file_of_lines_and_is_right_on_another():

@@ -55,7 +55,7 @@ def test_a_bomb_unpacks_in_small_pieces(kind):
     assert max(sizes) <= PIECE_BYTES
 
 
-def test_a_folder_or_a_missing_file_is_reported_before_any_reading(tmp_path):
+def test_an_empty_folder_or_a_missing_file_is_reported_before_any_reading(tmp_path):
     with pytest.raises(StreamSFMError, match="is a folder"):
         read_paths([tmp_path])
     (tmp_path / "empty").touch()

@@ -65,3 +65,17 @@ def test_a_line_that_never_ends_stops_the_reading(monkeypatch):
     monkeypatch.setattr("stream_sfm.files.text._ENDLESS", 1 << 23)
     with pytest.raises(StreamSFMError, match="a line has no end"):
         read(gzip.compress(b"x" * (17 << 20), 1), "t.gz", "--max-record-bytes=1000000")
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        ("привет, как твои дела сегодня вечером", "cp1251"),
+        ("明日の会議は十時からです。", "shift_jis"),
+    ],
+)
+def test_another_encoding_is_suggested(text, encoding, caplog):
+    content = tsv([("a", text)] * 5).encode(encoding)
+    read(content)
+    suggested = caplog.text.split("try --encoding ")[1].split(",")[0]
+    assert read(content, "t", "--encoding", suggested).records == [("a", text)] * 5

@@ -13,6 +13,7 @@ from stream_sfm.cli.options.topic import add_topic_arguments, given_topic
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.files.formats import FORMATS
 from stream_sfm.files.options import ReadOptions
+from stream_sfm.records.codecs import FORMATS as TOPIC_FORMATS
 from stream_sfm.support.atomic import atomic_write
 
 if TYPE_CHECKING:
@@ -31,7 +32,8 @@ def add_source_arguments(parser: argparse.ArgumentParser, topic: bool = True) ->
 def _add_column_arguments(group: argparse._ArgumentGroup) -> None:
     for role, meaning in {
         "text": "the string to classify",
-        "label": "its class; in plain lines and FASTA headers, the number of a word",
+        "label": "its class; in plain lines and FASTA headers, the number of a word (-1 is the "
+        "last), or in a log the word level",
         "id": "its id (default: a column called id, or the row number)",
         "weight": "how much it counts in learning (default: 1)",
         "time": "when it happened",
@@ -49,17 +51,37 @@ def _add_column_arguments(group: argparse._ArgumentGroup) -> None:
         help="finds the label (its first group) in a plain line or a FASTA header",
     )
     group.add_argument(
+        "--label-from", choices=("file", "folder"), help="the label is the file's or folder's name"
+    )
+    group.add_argument(
+        "--missing-label",
+        action="append",
+        metavar="TEXT",
+        help="a label that means none, such as NA; may be repeated",
+    )
+    group.add_argument(
         "--first-label", action="store_true", help="of several labels, take the first"
     )
 
 
 def _add_file_arguments(group: argparse._ArgumentGroup) -> None:
-    switch = argparse.BooleanOptionalAction
-    group.add_argument("--format", choices=FORMATS, help="text is plain lines")
+    switch, formats = argparse.BooleanOptionalAction, dict.fromkeys([*FORMATS, *TOPIC_FORMATS])
+    group.add_argument("--format", choices=formats, help="text: a record a line; document: a file")
     group.add_argument("--encoding", type=_encoding, metavar="NAME", help="such as cp1251")
     group.add_argument("--separator", type=_separator, metavar="CHAR", help="between cells")
     group.add_argument("--header", action=switch, help="whether a table names its columns")
     group.add_argument("--quoting", action=switch, help="whether quotes may enclose a cell")
+    group.add_argument(
+        "--backslash-escapes", action=switch, help='whether \\" is a quote in a cell'
+    )
+    group.add_argument(
+        "--multiline", action=switch, help="join lines that continue a record, such as a trace"
+    )
+    group.add_argument(
+        "--record-start", type=_pattern, metavar="REGEX", help="join the lines that do not start so"
+    )
+    group.add_argument("--records", metavar="PATH", help="the list that holds the records, in JSON")
+    group.add_argument("--sheet", metavar="NAME", help="of a workbook; or its number")
     group.add_argument(
         "--max-record-bytes",
         type=_size,
@@ -114,7 +136,7 @@ def open_labels(
     from stream_sfm.files.source import Files, Source
 
     given = _given_options(args)
-    names = {role: name for role, name in given.named().items() if not name.isdecimal()}
+    names = {role: name for role, name in given.named().items() if not name.lstrip("-").isdecimal()}
     options = ReadOptions(
         encoding=given.encoding,
         label=names.get("label"),
@@ -122,6 +144,7 @@ def open_labels(
         time=names.get("time"),
         time_format=given.time_format,
         first_label=given.first_label,
+        missing_label=given.missing_label,
         max_record_bytes=given.max_record_bytes,
         need_texts=False,
         two_files=True,
@@ -134,6 +157,8 @@ def open_labels(
 def _given_options(args: argparse.Namespace) -> ReadOptions:
     flags = {field.name for field in fields(ReadOptions)} - set(ReadOptions.NEEDS)
     values = {name: getattr(args, name) for name in flags}
+    if args.label_from and (args.label or args.label_pattern):
+        raise StreamSFMError("--label-from cannot go with --label or --label-pattern")
     return ReadOptions(**{name: value for name, value in values.items() if value is not None})
 
 

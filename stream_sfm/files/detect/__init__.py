@@ -1,1 +1,4 @@
-"""What a file is: its `format`, a table's `layout`, and which `columns` hold what."""
+"""What a file is: its `format` (or one left `unread`), a table's `layout` and its `columns`.
+
+In lines, `line_labels` follows the flags, `words` judges a guess, and `logs` knows logs' habits.
+"""

@@ -9,6 +9,7 @@ from itertools import chain
 from typing import Any
 
 from stream_sfm.errors import StreamSFMError
+from stream_sfm.files.detect.logs import COMPACT_DATE, MONTH, WEEKDAY
 from stream_sfm.files.options import ReadOptions
 from stream_sfm.support.terminal import printable
 
@@ -28,6 +29,7 @@ _NAMES = {
         "label",
         "labels|class|target|category|intent|sentiment|tag|y",
         r"(\w+_)?(label|class)|(label|class)_name",
+        "(label|class)_?(id|idx|index|num|number|no|code)",
     ),
     "id": ("id",),
     "time": (
@@ -38,6 +40,11 @@ _NAMES = {
     ),
 }
 _KEY_NAME = re.compile(r"(\w+_)?(id|uuid|index|idx)|unnamed_\d+")
+_CLASS_KEY = re.compile(
+    r"(\w+_)?(label|class|category|cat|target|intent|sentiment|tag|topic|type)_?(id|idx|index)"
+)
+_DAY_OR_MONTH = re.compile(rf"\W*({MONTH}|{WEEKDAY})\W*|{COMPACT_DATE}", re.IGNORECASE)
+_PART_OF_DATA = {"train", "training", "test", "testing", "val", "valid", "validation", "dev"}
 _NUMBER_OR_DATE = re.compile(r"[-+]?[\d.][-+\d.,:/ eETZ]*")
 _DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?[/.]\d\d?[/.]\d{4}|\d\d:\d\d|1\d{9}")
 _MUCH_LONGER = 3
@@ -70,7 +77,18 @@ class Column:
 
     @property
     def is_key_or_time(self) -> bool:
-        return bool(_KEY_NAME.fullmatch(words(self.name or ""))) or are_times(self.values)
+        name = words(self.name or "")
+        if _CLASS_KEY.fullmatch(name) and could_be_labels(self.values):
+            return False
+        return bool(_KEY_NAME.fullmatch(name)) or are_times(self.values)
+
+    @property
+    def is_calendar_or_split(self) -> bool:
+        """Values that recur as labels do, and are none."""
+        values = set(map(str.lower, self.values))
+        return are_days(self.values) or (
+            bool(values & {"train", "test"}) and values <= _PART_OF_DATA
+        )
 
 
 def words(name: str) -> str:
@@ -103,6 +121,16 @@ def are_times(values: Sequence[str]) -> bool:
     return bool(values) and all(is_number_or_date(one) and _DATE.match(one) for one in values)
 
 
+def are_days(values: Sequence[str]) -> bool:
+    """Weekdays, months, or dates in digits alone."""
+    return sum(bool(_DAY_OR_MONTH.fullmatch(one)) for one in values) > 0.9 * len(values)
+
+
+def is_place(name: str) -> bool:
+    """A column's number; a negative one counts from the end."""
+    return name.removeprefix("-").isdecimal()
+
+
 def repeats(values: Sequence[str]) -> bool:
     """Whether values recur as labels do."""
     return 0 < len(set(values)) <= 0.7 * len(values) and max(map(len, values)) <= 100
@@ -128,7 +156,7 @@ def choose_columns(
     chosen = _Chooser(source, columns, options).choose()
     if not options.need_texts:
         chosen.pop("text", None)
-    if options.labels == "unused":
+    if not options.reads_labels:
         chosen.pop("label", None)
     choices = [f"{role} from {column}" for role, column in chosen.items()]
     if options.two_files:
@@ -151,7 +179,7 @@ class _Chooser:
         for role, name in options.named().items():
             # Of two files, the first may lack the label, and the second any column named.
             may_lack = options.two_files and (role == "label" or not options.need_texts)
-            is_there = name.isdecimal() or any(
+            is_there = is_place(name) or any(
                 same_name(one.name or "", name) for one in self._columns
             )
             if is_there or not may_lack:
@@ -196,6 +224,7 @@ class _Chooser:
             [column for column in columns if column.name == name]
             or [column for column in columns if same_name(column.name or "", name)]
             or [column for column in columns if str(column.number) == name]
+            or [column for column in columns if str(column.number - len(columns) - 1) == name]
         )
         if len(found) > 1:
             raise self._error(f"several columns are called {name!r}; give --{role} a number")
@@ -214,6 +243,8 @@ class _Chooser:
             found = [column for column, name in names.items() if re.fullmatch(pattern, name)]
             if role == "text" and pattern != "text":  # "line" and "seq" may be counters
                 found = [column for column in found if column.is_wordy or not column.sample]
+            if role == "label" and pattern == _NAMES[role][-1]:  # it may number the rows instead
+                found = [one for one in found if could_be_labels(one.values) or not one.sample]
             if found:
                 return [column for column in found if "." not in str(column.name)] or found
         return []
@@ -228,7 +259,7 @@ class _Chooser:
         return [column for column in long if not repeats(column.values)] or long
 
     def _likely_labels(self) -> list[Column]:
-        free = [column for column in self._free() if not column.is_key_or_time]
+        free = [one for one in self._free() if not (one.is_key_or_time or one.is_calendar_or_split)]
         # An unnamed column beside named ones is an index, or the overflow of a long row.
         free = [column for column in free if column.name] or free
         return [column for column in free if repeats(column.values)] or [

@@ -8,9 +8,12 @@ from pkgutil import resolve_name
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.files.detect.columns import repeats
 from stream_sfm.files.detect.layout import REGULAR, Layout, find_layout
-from stream_sfm.files.formats import FORMATS
+from stream_sfm.files.detect.line_labels import names_level
+from stream_sfm.files.detect.logs import has_trace, is_stamped
+from stream_sfm.files.detect.unread import refuse_binary_formats, refuse_text_formats
+from stream_sfm.files.formats import ENDINGS, FORMATS
 from stream_sfm.files.formats.binary_files import msgpack_start
-from stream_sfm.files.formats.line_files import FASTTEXT_LABEL
+from stream_sfm.files.formats.fasttext import is_fasttext
 from stream_sfm.files.opening import Input
 from stream_sfm.files.options import ReadOptions
 from stream_sfm.files.rows import Rows
@@ -19,32 +22,40 @@ from stream_sfm.support.terminal import printable
 
 logger = logging.getLogger(__name__)
 
-_ENDINGS = {ending: name for name, one in FORMATS.items() for ending in one.endings.split()}
-_UNREADABLE = {
-    rb"PK\x03\x04": "a zip archive or a workbook: unpack it, or save it as CSV",
-    rb"\xd0\xcf\x11\xe0": "a workbook: save it as CSV",
-    rb"(?s).{257}ustar[\0 ]": "a tar archive: unpack it",
-    rb"%PDF-\d": "a PDF document",
-    rb"\x1f\x8b": "compressed twice: unpack it once",
-}
 _CONTROL_BYTES = bytes([*range(9), *range(14, 27), *range(28, 31)])
 _JSON_START = re.compile(r'\s*+(//.*+\s*+)*+(\[\s*+)?\{\s*+"|\s*+(\[\s*+\{?|\{)\s*+\Z')
 
 
 def read_rows(source: Input, options: ReadOptions) -> Iterator[Rows]:
-    if not source.head:
+    if not source.head and options.format != "document":
         return iter(())
     kind = options.format or _by_start(source.head.decode("latin-1"), binary=True)
-    kind = kind or _ENDINGS.get(source.ending)
+    kind = kind or ENDINGS.get(source.ending)
     if not kind and not options.encoding and _is_msgpack(source.head):
         kind = "msgpack"
     content: Input | Text = source
     if not kind or not FORMATS[kind].binary:
         _refuse_binary(source, options)
         content = Text(source, options)
+        if not options.format and not options.separator:
+            refuse_text_formats(source.name, content.head[:4096])
         kind = _text_format(content.head[: 1 << 16], kind, options)
         kind = kind or _table_or_lines(content, options)
-    return iter(resolve_name(f"stream_sfm.files.formats.{FORMATS[kind].reader}")(content, options))
+    _refuse_idle_flags(source.name, kind, options)
+    read = resolve_name(f"stream_sfm.files.formats.{FORMATS[kind].reader}")
+    rows: Iterator[Rows] = read(content, options)
+    return rows
+
+
+def _refuse_idle_flags(source: str, kind: str, options: ReadOptions) -> None:
+    for flag, value, kinds in (
+        ("--sheet", options.sheet, ["xlsx"]),
+        ("--records", options.records, ["json", "jsonl", "msgpack"]),
+        ("--multiline", options.multiline, ["text"]),
+        ("--record-start", options.record_start, ["text"]),
+    ):
+        if value and kind not in kinds:
+            raise StreamSFMError(f"{source} is read as {kind}; {flag} is for --format {kinds[0]}")
 
 
 def _by_start(head: str, binary: bool) -> str | None:
@@ -62,9 +73,7 @@ def _is_msgpack(head: bytes) -> bool:
 
 
 def _refuse_binary(source: Input, options: ReadOptions) -> None:
-    for magic, what in _UNREADABLE.items():
-        if re.match(magic, source.head):
-            raise StreamSFMError(f"{source.name} is {what}")
+    refuse_binary_formats(source.name, source.head)
     head = source.head[:4096]
     controls = len(head) - len(head.translate(None, _CONTROL_BYTES))
     if controls > 8 + len(head) / 20 and not (options.encoding or marked_encoding(head)):
@@ -78,15 +87,16 @@ def _text_format(head: str, named: str | None, options: ReadOptions) -> str | No
     lines = [line for line in map(str.strip, head.split("\n")[:100]) if line]
     if named in ("json", "jsonl") or (not named and _looks_like_json(head, lines)):
         return _json_format(lines)
-    if named:
+    if named and (options.format or named not in ("csv", "tsv")):
         return named
     if options.separator:
         return "csv"
-    if kind := _by_start(head, binary=False):
+    is_table = named and options.named()
+    if kind := not is_table and _by_start(head, binary=False):
         return kind
-    if 2 * sum(bool(FASTTEXT_LABEL.search(line)) for line in lines) >= len(lines) > 0:
+    if not is_table and is_fasttext(lines, could_be_table=bool(named)):
         return "fasttext"
-    return None if options.label_pattern is None else "text"
+    return named or ("text" if options.label_pattern is not None or options.joins_lines else None)
 
 
 def _looks_like_json(head: str, lines: list[str]) -> bool:
@@ -125,11 +135,13 @@ def _is_table(text: Text, layout: Layout, options: ReadOptions) -> bool:
         is_prose = ", " in layout.header.record or "; " in layout.header.record
         is_expected = options.labels == "needed" or bool(options.label)
         return is_expected or (layout.regularity > 0.5 and not is_prose)
+    if _is_log(text, layout, options):
+        return False
     if layout.separator == "\t" and options.labels == "needed":
         return True
     if layout.regularity < REGULAR or not (layout.has_label_column or _must_split(layout, options)):
         return False
-    if options.labels == "unused" and not options.label:
+    if not options.reads_labels and not options.label:
         logger.warning(
             "%s looks like a table (%s); if it is one, name its text column with --text",
             printable(text.name),
@@ -137,6 +149,17 @@ def _is_table(text: Text, layout: Layout, options: ReadOptions) -> bool:
         )
         return False
     return True
+
+
+def _is_log(text: Text, layout: Layout, options: ReadOptions) -> bool:
+    """The tabs of a stack trace and the comma before milliseconds separate no cells."""
+    if names_level(options) or (layout.separator == "\t" and has_trace(text.head)):
+        return True
+    cut_stamps = sum(
+        is_stamped(row.record) and bool(re.match(r"[^,]*:\d\d,\d{3,}[^,\d]|\w, \[", row.record))
+        for row in layout.rows
+    )
+    return layout.separator == "," and 2 * cut_stamps > len(layout.rows)
 
 
 def _must_split(layout: Layout, options: ReadOptions) -> bool:

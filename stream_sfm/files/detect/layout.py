@@ -11,6 +11,7 @@ from stream_sfm.files.detect.columns import (
     Column,
     is_name_of,
     is_number_or_date,
+    is_place,
     is_usual_name,
     repeats,
     same_name,
@@ -40,7 +41,7 @@ class Layout:
 
     def __str__(self) -> str:
         name = _SEPARATORS.get(self.separator, repr(self.separator))
-        parts = ["one column" if self.width == 1 else f"separated by {name}"]
+        parts = ["one column" if self.width == 1 else f"separated by {name}"] * bool(self.separator)
         if self.header is None:
             parts.append("no header (see --header)")
         if self.has_title:
@@ -103,8 +104,9 @@ class Layout:
 
 
 def new_splitter(separator: str, options: ReadOptions) -> Splitter:
-    by_default = None if separator == "\t" else True
-    return Splitter(separator, by_default if options.quoting is None else options.quoting)
+    by_default = None if separator == "\t" and not options.backslash_escapes else True
+    quoting = by_default if options.quoting is None else options.quoting
+    return Splitter(separator, quoting, options.backslash_escapes)
 
 
 def find_layout(chunk: Chunk, usual_separator: str | None, options: ReadOptions) -> Layout:
@@ -142,10 +144,16 @@ def _merit(layout: Layout, usual_separator: str | None) -> tuple[bool, bool, boo
 
 def _layout(sample: Chunk, separator: str, options: ReadOptions) -> Layout:
     rows = list(new_splitter(separator, options).rows(sample, iter(()), 0))
+    return layout_of_rows(rows, options, separator, sample.first)
+
+
+def layout_of_rows(
+    rows: list[Row], options: ReadOptions, separator: str = "", first: int = 1
+) -> Layout:
     place = None if options.header is False else _find_header(rows, options)
     if place is None:
         title = _title_rows(rows)
-        start = rows[title].line if title else sample.first
+        start = rows[title].line if title else first
         return Layout(separator, None, rows[title:], start, has_title=title > 0, is_named=False)
     header = rows[place]
     start = header.line + 1 + header.record.count("\n")
@@ -192,7 +200,7 @@ def _title_rows(rows: Sequence[Row]) -> int:
 
 
 def _given_names(row: Row, options: ReadOptions) -> set[str]:
-    given = [name for name in options.named().values() if not name.isdecimal()]
+    given = [name for name in options.named().values() if not is_place(name)]
     short = (cell for cell in row.cells if len(cell) < 200)
     return {cell for cell in short if any(same_name(cell, name) for name in given)}
 

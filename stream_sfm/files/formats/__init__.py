@@ -1,6 +1,6 @@
 """The formats that are read. A new one is a file here and a line in `FORMATS`.
 
-`objects` picks fields for the formats that hold objects, and `cells` splits the lines of `tables`.
+Of objects, `wrappers` finds the records and `objects` their fields. `cells` splits `tables`.
 """
 
 from typing import NamedTuple
@@ -20,11 +20,18 @@ FORMATS = {
     "json": Format("json_files.read_json", ".json"),
     "msgpack": Format("binary_files.read_msgpack", ".msgpack .mpk", binary=True),
     "parquet": Format("binary_files.read_parquet", ".parquet", "PAR1\x15", binary=True),
-    "fasta": Format(
-        "line_files.read_fasta",
-        ".fasta .fa .faa .fna .fas",
-        r"\s*+(;.*+\s*+)*+>.*\n\s*+[A-Za-z*.-]++ *+(\n|\Z)",
+    "xlsx": Format(
+        "workbooks.read_workbook", ".xlsx .xlsm", r"(?s)PK\x03\x04.*xl/work(book|sheets)", True
     ),
-    "fasttext": Format("line_files.read_fasttext"),
+    "arff": Format("arff.read_arff", ".arff", r"(?i)\s*+(%.*+\s*+)*+@relation\s"),
+    "fasta": Format(
+        "sequences.read_fasta",
+        ".fasta .fa .faa .fna .fas",
+        r"\s*+([;#].*+\s*+)*+>.*\n\s*+([;#].*+\s*+)*+[A-Za-z*.-]++ *+(\n|\Z)",
+    ),
+    "fastq": Format("sequences.read_fastq", ".fastq .fq", r"\s*+@.*\n([A-Za-z*.-]++\n++)++\+"),
+    "fasttext": Format("fasttext.read_fasttext"),
     "text": Format("line_files.read_lines"),
+    "document": Format("documents.read_document"),
 }
+ENDINGS = {ending: name for name, one in FORMATS.items() for ending in one.endings.split()}

@@ -1,18 +1,17 @@
 """Records from msgpack and Parquet."""
 
-import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack
+from collections.abc import Iterator
 from typing import Any
 
 import msgpack
 
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.files.detect.columns import SAMPLE_ROWS
-from stream_sfm.files.formats.objects import Fields
+from stream_sfm.files.formats.objects import Fields, record_origins
+from stream_sfm.files.formats.wrappers import Documents
 from stream_sfm.files.opening import PIECE_BYTES, Input
 from stream_sfm.files.options import ReadOptions
-from stream_sfm.files.rows import Origin, Rows
+from stream_sfm.files.rows import Rows
 
 _MAX_ITEMS = 1 << 16  # an array's header alone makes msgpack allocate it
 _MAP_MARKS = {*range(0x80, 0x90), 0xDE, 0xDF}
@@ -26,7 +25,7 @@ def msgpack_start(head: bytes) -> int | None:
 
 def read_msgpack(source: Input, options: ReadOptions) -> Iterator[Rows]:
     """A series of maps, or one array of them, whose header is skipped so that it streams."""
-    fields = Fields(source.name, "msgpack", options)
+    documents = Documents(source.name, "msgpack", options)
     unpacker = msgpack.Unpacker(
         max_buffer_size=options.max_record_bytes + PIECE_BYTES,
         max_array_len=_MAX_ITEMS,
@@ -57,7 +56,7 @@ def read_msgpack(source: Input, options: ReadOptions) -> Iterator[Rows]:
         except (ValueError, TypeError, OverflowError) as error:
             problem = f"not valid msgpack ({str(error) or 'unknown type'})"
         if objects:
-            yield fields.rows(objects[:], _record_origins(source.name, count, objects), {})
+            yield from documents.rows(objects[:], record_origins(source.name, count, objects), {})
             count += len(objects)
         if problem:
             raise StreamSFMError(f"{source.name}, record {count + 1}: {problem}")
@@ -73,11 +72,7 @@ def read_parquet(source: Input, options: ReadOptions) -> Iterator[Rows]:
         raise StreamSFMError(
             f"{source.name} is Parquet, which needs: pip install pyarrow"
         ) from None
-    with ExitStack() as stack:
-        file = source.file
-        if source.compression or not file.seekable():  # Parquet keeps its index at the end
-            file = stack.enter_context(tempfile.TemporaryFile())
-            file.writelines(source.pieces)
+    with source.seekable() as file:
         try:
             table = parquet.ParquetFile(file, buffer_size=PIECE_BYTES, pre_buffer=False)
             yield from _parquet_rows(source, table, options)
@@ -97,7 +92,7 @@ def _parquet_rows(source: Input, table: Any, options: ReadOptions) -> Iterator[R
     count = 0
     for batch in table.iter_batches(size, use_threads=False):
         objects = _plain_times(batch).to_pylist()
-        yield fields.rows(objects, _record_origins(source.name, count, objects), {})
+        yield fields.rows(objects, record_origins(source.name, count, objects), {})
         count += len(objects)
 
 
@@ -113,14 +108,3 @@ def _plain_times(batch: Any) -> Any:
         for column in batch.columns
     ]
     return pyarrow.RecordBatch.from_arrays(columns, batch.schema.names)
-
-
-def _record_origins(source: str, before: int, objects: list[Any]) -> Callable[[int], Origin]:
-    def origin(row: int) -> Origin:
-        try:
-            record = repr(objects[row])
-        except RecursionError:
-            record = ""
-        return Origin(source, "record", before + row + 1, record)
-
-    return origin

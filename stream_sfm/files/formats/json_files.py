@@ -5,55 +5,35 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-import orjson
-
 from stream_sfm.errors import StreamSFMError
-from stream_sfm.files.formats.objects import Fields
+from stream_sfm.files.formats.wrappers import Documents
 from stream_sfm.files.opening import PIECE_BYTES
 from stream_sfm.files.options import ReadOptions
 from stream_sfm.files.rows import Rows, line_origins
 from stream_sfm.files.text import Text
+from stream_sfm.records.codecs.json import LENIENT, JsonCodec, cause_of
 
-_TOO_DEEP = "the record is nested too deeply"
 _GAP = re.compile(r"(?:[\s,\ufeff]++|//[^\n]*+\n)*+")
-_DECODER = json.JSONDecoder(strict=False)
+
+
+class _Line(JsonCodec):
+    refusal = "not valid JSON ({})"
+
+    def decode(self, data: Any) -> Any:
+        return super().decode(data.removesuffix(","))
 
 
 def read_json_lines(text: Text, options: ReadOptions) -> Iterator[Rows]:
-    fields = Fields(text.name, "JSON Lines", options)
+    documents, codec = Documents(text.name, "JSON Lines", options), _Line()
     for chunk in text.chunks():
         numbers, lines = chunk.filled_lines()
         faults: dict[int, str] = {}
-        try:
-            objects = list(map(orjson.loads, lines))
-        except orjson.JSONDecodeError:
-            objects = [_parse_line(line, row, faults) for row, line in enumerate(lines)]
-        if objects:
-            yield fields.rows(objects, line_origins(text.name, numbers, lines), faults)
-
-
-def _parse_line(line: str, row: int, faults: dict[int, str]) -> Any:
-    try:
-        return orjson.loads(line)
-    except orjson.JSONDecodeError:
-        pass
-    try:
-        # Python writes NaN for a missing value, which only its own parser reads.
-        return _DECODER.decode(line.removesuffix(","))
-    except (ValueError, RecursionError) as error:
-        faults[row] = _reason(error)
-        return None
-
-
-def _reason(error: ValueError | RecursionError) -> str:
-    if isinstance(error, RecursionError):
-        return _TOO_DEEP
-    cause = error.msg if isinstance(error, json.JSONDecodeError) else "a number is too long"
-    return f"not valid JSON ({cause.removesuffix(' at').removesuffix(' starting')})"
+        if objects := codec.decode_many(lines, faults):
+            yield from documents.rows(objects, line_origins(text.name, numbers, lines), faults)
 
 
 def read_json(text: Text, options: ReadOptions) -> Iterator[Rows]:
-    fields = Fields(text.name, "JSON", options)
+    documents = Documents(text.name, "JSON", options)
     batch: list[tuple[int, str, Any]] = []
     size = 0
     for item in _Values(text, options):
@@ -62,7 +42,7 @@ def read_json(text: Text, options: ReadOptions) -> Iterator[Rows]:
             size += len(item[1])
         if batch and (item is None or size >= PIECE_BYTES):
             numbers, records, objects = zip(*batch, strict=True)
-            yield fields.rows(list(objects), line_origins(text.name, numbers, records), {})
+            yield from documents.rows(list(objects), line_origins(text.name, numbers, records), {})
             batch, size = [], 0
 
 
@@ -90,13 +70,14 @@ class _Values:
                 self._advance(self._position + 1)
                 continue
             try:
-                value, end = _DECODER.raw_decode(self._buffer, self._position)
+                value, end = LENIENT.raw_decode(self._buffer, self._position)
             except (ValueError, RecursionError) as error:
                 yield None
                 if self._may_be_cut(error) and self._read_more():
                     continue
                 if mark or in_array:
-                    raise self._error(_reason(error) if mark else "the array has no end") from None
+                    reason = _Line.refusal.format(cause_of(error))
+                    raise self._error(reason if mark else "the array has no end") from None
                 return
             if end - self._position > self._options.max_record_bytes:
                 raise self._error(self._options.too_long)

@@ -1,187 +1,125 @@
-"""Records from plain lines, fastText lines and FASTA."""
+"""Records from plain lines, such as a log's."""
 
-import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import repeat
+import logging
+from collections.abc import Iterator, Sequence
+from itertools import compress
+from operator import not_
 
-from stream_sfm.errors import StreamSFMError
-from stream_sfm.files.detect.columns import (
-    SAMPLE_ROWS,
-    announce,
-    are_times,
-    could_be_labels,
-    repeats,
+from stream_sfm.files.detect.columns import SAMPLE_ROWS, announce
+from stream_sfm.files.detect.line_labels import (
+    LEVEL,
+    Choice,
+    given_rule,
+    refusal,
+    refuse_columns,
+    word_rule,
 )
+from stream_sfm.files.detect.logs import Continuations, LabelRule, level_rule
+from stream_sfm.files.detect.words import doubt_about_first_word, ends_in_label
 from stream_sfm.files.options import ReadOptions
 from stream_sfm.files.rows import Rows, line_origins
-from stream_sfm.files.text import TOO_LONG, Chunk, Text
+from stream_sfm.files.text import TOO_LONG, Text
 from stream_sfm.support.terminal import printable
 
-FASTTEXT_LABEL = re.compile(r"(?<!\S)__label__(\S*)\s*")
+logger = logging.getLogger(__name__)
 
-# A line's label and the rest of it.
-LabelRule = Callable[[str], tuple[str | None, str]]
+# Records' first line numbers, their texts, and which of them only continue the one before.
+_Batch = tuple[Sequence[int], list[str], list[bool] | None]
 
 
 def read_lines(text: Text, options: ReadOptions) -> Iterator[Rows]:
-    source, chunks = text.name, text.chunks()
-    _refuse_columns(source, "plain lines", options)
-    rule, chosen = None, False
-    for chunk in chunks:
+    if options.need_texts:
+        refuse_columns(text.name, "plain lines", options)
+    if not text.first_chunk:
+        return
+    sample = text.first_chunk.text.split("\n", SAMPLE_ROWS)[:-1]
+    continuations = Continuations(sample, options.record_start, options.joins_lines)
+    batches = (_joined if options.joins_lines else _lines)(text, continuations, options)
+    choice = None
+    for numbers, records, continuing in batches:
+        if choice is None:
+            heads = list(compress(records, map(not_, continuing))) if continuing else records
+            choice = _choose_rule(text.name, (heads or records)[:SAMPLE_ROWS], options)
+            announce(text.name, f"plain lines; {choice[1]}")
+        if options.label_pattern is not None:  # it says for itself which lines have a label
+            continuing = None
+        columns: dict[str, list[str]] = {"text": records}
+        if rule := choice[0]:
+            pairs = list(map(rule, records))
+            for row in compress(range(len(records)), continuing or ()):
+                pairs[row] = None, records[row]
+            labels, texts = map(list, zip(*pairs, strict=True))
+            # In a file of labels, the first word is the id.
+            roles = ("label", "text") if options.need_texts else ("id", "label")
+            columns = dict(zip(roles, (labels, texts), strict=True))
+        yield Rows(columns, line_origins(text.name, numbers, records))
+
+
+def _lines(text: Text, continuations: Continuations, options: ReadOptions) -> Iterator[_Batch]:
+    name, count = printable(text.name), 0
+    must_tell_of_blanks, must_warn = options.labels == "unused", True
+    looks = options.multiline is None and options.need_texts
+    for chunk in text.chunks():
         numbers, lines = chunk.filled_lines()
         if not lines:
             continue
-        if not chosen:
-            word = 1 if options.labels == "needed" else None
-            rule, choice = _label_rule(source, lines[:SAMPLE_ROWS], word, options)
-            announce(source, f"plain lines; {choice or 'each is all text (see --label)'}")
-            chosen = True
-        columns: dict[str, list[str]] = {"text": lines}
-        if rule:
-            labels, texts = zip(*map(rule, lines), strict=True)
-            columns = {"text": list(texts), "label": list(labels)}
-            if not options.need_texts:  # in a file of labels, the first word is the id
-                columns = {"id": list(labels), "label": list(texts)}
-        yield Rows(columns, line_origins(source, numbers, lines))
+        if must_tell_of_blanks and numbers[-1] > count + len(lines):
+            must_tell_of_blanks = False
+            logger.warning(
+                "%s, line %d and maybe others: a blank line is no record and gets no result, so "
+                "the ids that follow are not line numbers",
+                name,
+                next(due for due, number in enumerate(numbers, count + 1) if number != due),
+            )
+        count += len(lines)
+        continuing = continuations.find(chunk.text) if looks else None
+        if continuing and must_warn:
+            must_warn = False
+            logger.warning(
+                "%s, line %d and maybe others: a continuation line, as in a stack trace, is read "
+                "as an unlabelled record; --multiline joins it to the record above, and "
+                "--no-multiline reads it as any other line",
+                name,
+                numbers[continuing.index(True)],
+            )
+        yield numbers, lines, continuing
 
 
-def read_fasttext(text: Text, options: ReadOptions) -> Iterator[Rows]:
-    source, chunks = text.name, text.chunks()
-    _refuse_columns(source, "fastText lines", options)
-    announce(source, "fastText lines")
-    must_check = options.labels != "unused" and not options.first_label
-    for chunk in chunks:
-        numbers, lines = chunk.filled_lines()
-        parts = list(map(FASTTEXT_LABEL.split, lines))
-        labels = [part[1::2] for part in parts]
-        texts = ["".join(part[::2]).rstrip() for part in parts]
-        if must_check and lines:
-            several = [row for row, found in enumerate(labels) if len(set(found)) > 1]
-            if len(several) > max(1, len(lines) / 10):
-                raise StreamSFMError(
-                    f"{source}, line {numbers[several[0]]}: many records have several labels, and "
-                    "the model learns one a record; --first-label takes the first of each"
-                )
-            must_check = False
-        yield Rows({"text": texts, "label": labels}, line_origins(source, numbers, lines))
-
-
-def read_fasta(text: Text, options: ReadOptions) -> Iterator[Rows]:
-    source, chunks = text.name, text.chunks()
-    _refuse_columns(source, "FASTA", options)
-    rule, chosen, has_ids = None, False, True
-    for entries in _fasta_entries(chunks, options.max_record_bytes):
-        numbers, headers, sequences = zip(*entries, strict=True)
-        titles = [header[1:].strip() for header in headers]
-        if not chosen:
-            rule, choice = _fasta_label_rule(source, titles[:SAMPLE_ROWS], options)
-            has_ids = not repeats(_words(titles[:SAMPLE_ROWS], 1))
-            announce(source, f"FASTA; {choice or 'no label (see --label)'}")
-            chosen = True
-        columns: dict[str, list[str | None]] = {"text": list(sequences)}
-        if rule:
-            columns["label"] = [rule(title)[0] for title in titles]
-        if has_ids:
-            columns["id"] = [_split_word(title, 1)[0] for title in titles]
-        faults = {
-            row: "the sequence has no header" if not header else "the header has no sequence"
-            for row, (_, header, sequence) in enumerate(entries)
-            if not header or not sequence
-        }
-        records = list(map("\n".join, zip(headers, sequences, strict=True)))
-        yield Rows(columns, line_origins(source, numbers, records), faults)
-
-
-def _fasta_entries(chunks: Iterable[Chunk], limit: int) -> Iterator[list[tuple[int, str, str]]]:
-    """Batches of each entry's line number, header and sequence."""
-    start, header, length = 0, "", 0
+def _joined(text: Text, continuations: Continuations, options: ReadOptions) -> Iterator[_Batch]:
+    """A record is complete only once the next one starts."""
+    start, length = 0, 0
     parts: list[str] = []
-    for chunk in chunks:
-        entries = []
-        for number, line in zip(*chunk.filled_lines(), strict=True):
-            if line[0] == ">":
-                if start:
-                    entries.append((start, header, "".join("".join(parts).split())))
-                start, header, parts, length = number, line, [], 0
-            elif line[0] != ";":
-                start, length = start or number, length + len(line)
-                if length > limit:
-                    parts = [TOO_LONG]
-                else:
-                    parts.append(line)
-        if entries:
-            yield entries
-    if start:
-        yield [(start, header, "".join("".join(parts).split()))]
+    for chunk in text.chunks():
+        numbers, lines = chunk.filled_lines()
+        continuing = continuations.find(chunk.text) or [False] * len(lines)
+        starts, records = [], []
+        for number, line, continues in zip(numbers, lines, continuing, strict=True):
+            if not continues or not parts:
+                if parts:
+                    starts.append(start)
+                    records.append("\n".join(parts))
+                start, parts, length = number, [], -1
+            length += len(line) + 1
+            if length > options.max_record_bytes:
+                parts, line = [], TOO_LONG
+            parts.append(line)
+        if records:
+            yield starts, records, None
+    if parts:
+        yield [start], ["\n".join(parts)], None
 
 
-def _fasta_label_rule(
-    source: str, titles: Sequence[str], options: ReadOptions
-) -> tuple[LabelRule | None, str]:
-    word = 2 if 2 * len(_words(titles, 2)) >= len(titles) else 1
-    is_plain = options.labels == "optional" and repeats(_words(titles, word))
-    return _label_rule(
-        source, titles, word if is_plain or options.labels == "needed" else None, options
-    )
-
-
-def _label_rule(
-    source: str, sample: Sequence[str], usual_word: int | None, options: ReadOptions
-) -> tuple[LabelRule | None, str]:
-    """The rule that the user gave, or else the usual word if it looks like a label."""
-    if options.label_pattern is not None:
-        pattern = re.compile(options.label_pattern)
-        if options.labels == "needed" and not any(map(pattern.search, sample)):
-            raise StreamSFMError(f"{source}: --label-pattern matches none of the first lines")
-        return lambda line: _split_match(line, pattern), "label from --label-pattern"
-    if not options.need_texts:
-        return lambda line: _split_word(line, 1), "id from word 1, label from the rest"
-    word = int(options.label) if options.label and options.label.isdecimal() else usual_word
-    if word is None:
-        return None, ""
-    found = _words(sample, word)
-    if not options.label and (not could_be_labels(found) or are_times(found)):
-        raise StreamSFMError(
-            f"{source}: word {word} does not look like a label in {printable(sample[0], 60)!r}; "
-            "give the label's word with --label NUMBER, or use --label-pattern"
-        )
-    return lambda line: _split_word(line, word), f"label from word {word}"
-
-
-def _words(lines: Sequence[str], number: int) -> list[str]:
-    return [word for word, _ in map(_split_word, lines, repeat(number)) if word]
-
-
-def _split_word(line: str, number: int) -> tuple[str | None, str]:
-    words = line.split(None, number)
-    if len(words) < number:
-        return None, line
-    return words.pop(number - 1), " ".join(words)
-
-
-def _split_match(line: str, pattern: re.Pattern[str]) -> tuple[str | None, str]:
-    match = pattern.search(line)
-    if match is None:
-        return None, line
-    label = "label" if "label" in pattern.groupindex else min(pattern.groups, 1)
-    if "text" in pattern.groupindex:
-        return match[label], match["text"] or ""
-    # A pattern for the whole line would leave no text, so then only the label goes.
-    start, end = match.span(label if match[0] == line and match[label] else 0)
-    return match[label], f"{line[:start].rstrip()} {line[end:].lstrip()}".strip()
-
-
-def _refuse_columns(source: str, layout: str, options: ReadOptions) -> None:
-    if not options.need_texts and layout == "plain lines":
-        return
-    named = options.named()
-    if layout != "fastText lines" and re.fullmatch("[1-9][0-9]{0,3}", named.get("label", "")):
-        del named["label"]
-    if options.two_files:
-        named.pop("label", None)
-    problems = [f"--{role} {name}" for role, name in named.items()] + ["times"] * options.need_times
-    if problems:
-        raise StreamSFMError(
-            f"{source} is read as {layout}, where there is no column for {problems[0]}; "
-            "if it is a table, name its format with --format"
-        )
+def _choose_rule(source: str, records: Sequence[str], options: ReadOptions) -> Choice:
+    if choice := given_rule(source, records, options):
+        return choice
+    if options.labels != "needed":
+        return None, "each is all text" + " (see --label)" * (options.labels != "elsewhere")
+    sample = [record.partition("\n")[0] for record in records]
+    if doubt := doubt_about_first_word(sample):
+        flags: dict[str, LabelRule] = {}
+        if rule := level_rule(sample):
+            flags[f"--label {LEVEL}"] = rule
+        if ends_in_label(sample):
+            flags["--label -1"] = word_rule(-1)[0]
+        raise refusal(source, sample[0], 1, doubt, flags)
+    return word_rule(1)

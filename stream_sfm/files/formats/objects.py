@@ -98,3 +98,16 @@ def _pick(objects: Sequence[dict[Any, Any]], path: Path) -> list[Any]:
             others = zip(values, pick(objects, ".".join((key, *path[1:]))), strict=True)
             values = [other if value is None else value for value, other in others]
     return values
+
+
+def record_origins(source: str, before: int, objects: list[Any]) -> Callable[[int], Origin]:
+    """For records that have no line of their own."""
+
+    def origin(row: int) -> Origin:
+        try:
+            record = repr(objects[row])
+        except RecursionError:
+            record = ""
+        return Origin(source, "record", before + row + 1, record)
+
+    return origin

@@ -28,20 +28,20 @@ def read_csv(text: Text, options: ReadOptions, usual_separator: str = ",") -> It
     layout = find_layout(first, usual_separator, options)
     if not layout.header and not layout.rows:
         return
-    body = Chunk(layout.start, first.text.split("\n", layout.start - first.first)[-1])
-    table = _Table(text.name, layout, options)
-    for chunk in chain([body] if body.text else [], chunks):
-        yield from table.rows(chunk, chunks)
+    body = first.cut(layout.start - first.first)[1]
+    table = Table(text.name, layout, options)
+    yield from table.rows(chain([body] if body.text else [], chunks))
 
 
-class _Table:
-    def __init__(self, source: str, layout: Layout, options: ReadOptions) -> None:
+class Table:
+    def __init__(self, source: str, layout: Layout, options: ReadOptions, part: str = "") -> None:
         self._source = source
         self._limit = options.max_record_bytes
         self._width = layout.width
         self._splitter = new_splitter(layout.separator, options)
-        self._splitter.is_row = layout.is_row
-        chosen = choose_columns(source, str(layout), layout.columns, options)
+        self._splitter.is_row, self._splitter.width = layout.is_row, layout.width
+        described = ", ".join(filter(None, [part, str(layout)]))
+        chosen = choose_columns(source, described, layout.columns, options)
         self._indexes: dict[str, int] = {role: column.key for role, column in chosen.items()}
         self._trim = "text" in chosen and layout.is_padded(self._indexes["text"])
         self._late_labels = options.late_labels and {"id", "label"} <= chosen.keys()
@@ -51,25 +51,20 @@ class _Table:
         self._least_width = max(column.number for column in [*used, *chosen.values()])
         self._warned: set[str] = set()
 
-    def rows(self, chunk: Chunk, more: Iterator[Chunk]) -> Iterator[Rows]:
-        while (rows := self._clean_rows(chunk)) is None:
-            # A clean chunk may end within a quoted cell, whose row then joins the next chunk.
-            cut = self._splitter.open_row(chunk.text)
-            closed = self._clean_rows(Chunk(chunk.first, chunk.text[:cut])) if cut else None
-            if closed is None:
-                yield from self._careful_rows(chunk, more)
-                return
-            yield closed
-            rest = chunk.text[cut:] + next(more, Chunk(0, "")).text
-            chunk = Chunk(chunk.first + chunk.text.count("\n", 0, cut), rest)
-        yield rows
+    def rows(self, chunks: Iterator[Chunk]) -> Iterator[Rows]:
+        chunks = self._splitter.closed_chunks(chunks, self._limit)
+        for chunk in chunks:
+            if (rows := self._clean_rows(chunk)) is not None:
+                yield rows
+            else:
+                yield from self.batches(self._splitter.rows(chunk, chunks, self._limit))
 
     def _clean_rows(self, chunk: Chunk) -> Rows | None:
         """The rows of a chunk that has nothing but full rows."""
-        cells = self._splitter.flat_cells(chunk.text, self._width)
-        if cells is None:
+        flat = self._splitter.flat_cells(chunk, self._width)
+        if flat is None:
             return None
-        step = self._width + 1
+        cells, step = flat
         columns = {role: cells[index::step] for role, index in self._indexes.items()}
         role, index = next(iter(self._indexes.items()))
         if not all(map(str.strip, columns[role])):
@@ -83,9 +78,9 @@ class _Table:
         rows = cache(lambda: list(self._splitter.rows(chunk, iter(()), 0)))
         return Rows(self._tidy(columns), lambda row: Origin(self._source, "line", *rows()[row][:2]))
 
-    def _careful_rows(self, chunk: Chunk, more: Iterator[Chunk]) -> Iterator[Rows]:
+    def batches(self, rows: Iterator[Row]) -> Iterator[Rows]:
         batch, size = [], 0
-        for row in self._splitter.rows(chunk, more, self._limit):
+        for row in rows:
             if row.cells != self._header:  # files that were joined repeat it
                 batch.append(row)
                 size += len(row.record)
@@ -97,7 +92,14 @@ class _Table:
 
     def _as_rows(self, rows: list[Row]) -> Rows:
         if line := self._splitter.first_stray_quote:
-            self._warn_once(line, "a quote that does not enclose its cell is kept as text")
+            hint = "; see --backslash-escapes" * any('\\"' in row.record for row in rows)
+            self._warn_once(line, "a quote that does not enclose its cell is kept as text", hint)
+        if line := self._splitter.first_cell_like_rows:
+            self._warn_once(
+                line,
+                "a quoted cell has lines that look like rows; if its quotes are only text, "
+                "add --no-quoting",
+            )
         faults = {}
         for place, row in enumerate(rows):
             if len(row.cells) != self._least_width and (fault := self._fault(row)):
@@ -125,9 +127,9 @@ class _Table:
             columns["text"] = [None if label and not text else text for text, label in pairs]
         return columns
 
-    def _warn_once(self, line: int, message: str) -> None:
+    def _warn_once(self, line: int, message: str, hint: str = "") -> None:
         if message not in self._warned:
             self._warned.add(message)
             logger.warning(
-                "%s, line %d and maybe others: %s", printable(self._source), line, message
+                "%s, line %d and maybe others: %s", printable(self._source), line, message + hint
             )

@@ -77,3 +77,29 @@ def test_optional_labels_are_taken_only_where_plain():
 def test_unused_labels_are_not_read():
     content = "label\ttext\n" + "".join(f"{'x' * 2000}\t{text}\n" for _, text in RECORDS)
     assert read(content, need_labels=None).records == [(None, text) for _, text in RECORDS]
+
+
+@pytest.mark.parametrize("name", ["label_id", "Class Index", "labelId", "class_idx"])
+def test_a_numbered_label_is_likelier_than_another_column(name):
+    assert read(rows(f"text,{name},source", "{text},{kind},web"), "t.csv").records[1][0] == "b"
+
+
+def test_a_numbered_category_is_a_candidate():
+    assert read(rows("text,category_id,user_id", "{text},{kind},7"), "t.csv").records[1][0] == "b"
+    with pytest.raises(StreamSFMError, match="could be 'category_id' or 'source'"):
+        read(rows("text,category_id,source", "{text},{kind},web"), "t.csv")
+
+
+@pytest.mark.parametrize("cell", ["Monday", "Jun", "240314", "train"])
+def test_a_day_or_a_split_is_no_label(cell):
+    with pytest.raises(StreamSFMError, match="found no label column"):
+        read(rows("text,other", "{text}," + cell), "t.csv")
+
+
+@pytest.mark.parametrize("missing", ["NA", "NULL", "\\N", "nan", "None"])
+def test_a_missing_label_is_mentioned_and_can_be_declared(missing, caplog):
+    content = f"text,label\none,a\ntwo,{missing}\n"
+    assert read(content, "t.csv", "--missing-label", missing).column("labels") == ["a", None]
+    assert "--missing-label" not in caplog.text
+    assert read(content, "t.csv").column("labels") == ["a", missing]
+    assert f"The label {missing} counts as a class" in caplog.text

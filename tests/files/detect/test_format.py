@@ -12,6 +12,7 @@ from benchmarks.data import read_stream
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.files.formats import FORMATS
 from tests.files.reading import json_lines, objects, read, read_paths, read_piped, tsv
+from tests.requirements import require
 
 SMS = {"ham": 256, "spam": 44}
 PUBLISHED = {
@@ -26,19 +27,25 @@ PUBLISHED = {
 }
 
 
+@pytest.fixture
+def published(data):
+    require((data / "as-published").is_dir(), "no samples of published files")
+    return data / "as-published"
+
+
 @pytest.mark.parametrize("name", PUBLISHED)
-def test_published_files_have_their_classes(data, name):
+def test_published_files_have_their_classes(published, name):
     flags, classes = PUBLISHED[name]
-    found = read_paths([data / "as-published" / name], *flags)
+    found = read_paths([published / name], *flags)
     assert (Counter(found.column("labels")), found.rejects) == (classes, [])
 
 
-def test_published_files_have_their_texts_and_times(data):
+def test_published_files_have_their_texts_and_times(published):
     def lines(name):
-        return (data / "as-published" / name).read_text("utf-8").splitlines()
+        return (published / name).read_text("utf-8").splitlines()
 
     def column(name, *flags, of="texts", **needs):
-        return read_paths([data / "as-published" / name], *flags, **needs).column(of)
+        return read_paths([published / name], *flags, **needs).column(of)
 
     assert column("SMSSpamCollection") == [one.split("\t")[1] for one in lines("SMSSpamCollection")]
     assert column("BGL_2k.log") == [one.split(" ", 1)[1].strip() for one in lines("BGL_2k.log")]

@@ -17,16 +17,17 @@ def careful_rows(chunks, quoting=True):
 @given(st.lists(st.tuples(cells, cells).map(",".join), min_size=1, max_size=2), st.booleans())
 def test_the_quick_split_agrees_with_the_careful_one_or_declines(rows, quoting):
     text = "".join(f"x,{row}\n" for row in rows)
-    flat = Splitter(",", quoting).flat_cells(text, 3)
-    careful = [
-        cell for row in careful_rows([Chunk(1, text)], quoting) for cell in [*row.cells, "\0"]
-    ]
-    assert flat in (None, careful)
+    if flat := Splitter(",", quoting).flat_cells(Chunk(1, text), 3):
+        cells, step = flat
+        careful = Splitter(",", quoting)._recovered_rows(Chunk(1, text), quoting, iter(()), 0)
+        assert [cells[at : at + 3] for at in range(0, len(cells), step)] == [
+            row.cells for row in careful
+        ]
 
 
 def test_the_quick_split_takes_ordinary_quoting():
-    flat = Splitter(",", True).flat_cells('"a,b","say ""hi"""\n"","c\nd"\n', 2)
-    assert flat == ["a,b", 'say "hi"', "\0", "", "c\nd", "\0"]
+    flat = Splitter(",", True).flat_cells(Chunk(1, '"a,b","say ""hi"""\n"","c"\n'), 2)
+    assert flat == (["a,b", 'say "hi"', "", "c"], 2)
 
 
 @settings(max_examples=200)

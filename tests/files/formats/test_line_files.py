@@ -90,3 +90,11 @@ def test_fasta_entries_that_lack_a_part_are_rejected():
     found = read("ACGT\n>s1 a\n>s2 b\n; a comment\nAC GT\n\nTT\n", "t.fa")
     assert found.records == [("b", "ACGTTT")]
     assert found.reasons == {1: "the sequence has no header", 2: "the header has no sequence"}
+
+
+@pytest.mark.parametrize(
+    ("content", "line"), [("one\n\ntwo\n", 2), ("\none\n", 1), ("a\n\n", None)]
+)
+def test_a_blank_line_that_shifts_the_ids_is_mentioned(content, line, caplog):
+    read(content, need_labels=None)
+    assert (f"line {line} and maybe others: a blank" in caplog.text) if line else not caplog.text

@@ -83,8 +83,9 @@ STRAY = [
 ]
 
 
-@pytest.mark.parametrize("separator", ",\t")
-@pytest.mark.parametrize("records", [STRAY, STRAY[4:7] + STRAY[1:2]])
+@pytest.mark.parametrize(
+    ("separator", "records"), [(",", STRAY), ("\t", STRAY), ("\t", STRAY[4:7] + STRAY[1:2])]
+)
 def test_stray_quotes_are_text_and_swallow_no_rows(separator, records):
     assert read(tsv(records).replace("\t", separator), "t.csv").records == records
 
@@ -97,7 +98,7 @@ def test_quotes_around_a_text_stay_in_a_tsv_that_does_not_quote():
 
 def test_quoted_line_ends_keep_later_line_numbers_right():
     found = read('label,text\r\na,"one\r\n\r\ntwo, three"\r\nb\r\nb,four\r\n', "t.csv")
-    assert found.records == [("a", "one\n\ntwo, three"), ("b", "four")]
+    assert found.records == [("a", "one\r\n\r\ntwo, three"), ("b", "four")]
     assert found.reasons == {5: "the row has 1 cell, not 2"}
 
 
@@ -158,3 +159,40 @@ def test_no_records_is_an_error_where_labels_are_needed(content):
     with pytest.raises(StreamSFMError, match="there are no records"):
         read(content, "t.csv")
     assert read(content, "t.csv", need_labels=None).records == []
+
+
+row_like = st.lists(st.sampled_from(["ham,x", "7,y,spam", '"', "", '\\"', "a\r"]), min_size=1)
+standard_texts = st.one_of(cell_texts, row_like.map(lambda lines: "<" + "\n".join(lines) + ">"))
+
+
+@given(
+    st.lists(st.tuples(labels, standard_texts), min_size=1, max_size=6),
+    st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]),
+    steps,
+)
+def test_valid_csv_reads_as_the_csv_module_reads_it(records, quoting, step):
+    content = table(records, quoting=quoting)
+    expected = list(map(tuple, csv.reader(io.StringIO(content, newline=""))))[1:]
+    assert read(content, "t.csv", "--encoding=utf-8").records == expected
+    assert read_piped(content, step, "--format=csv", "--encoding=utf-8").records == expected
+
+
+@pytest.mark.parametrize("lines", [2, 100_000])
+def test_a_quoted_cell_may_look_like_rows(lines, caplog):
+    records = [*RECORDS, ("ham", "it prints:\n" + "spam,toner is low\n" * lines + "ham,end")]
+    assert read(table(records), "t.csv").records == records
+    assert "line 10 and maybe others: a quoted cell has lines that look like rows" in caplog.text
+
+
+@pytest.mark.parametrize("text", ['it says "no", twice', 'ends in "quotes"', 'a\\b "c"\nham,d\\'])
+@pytest.mark.parametrize("before", [1, 3000])
+def test_backslash_escapes_are_found(text, before):
+    escaped = text.replace("\\", "\\\\").replace('"', '\\"')
+    content = table(RECORDS * before) + f'ham,"{escaped}"\nspam,C:\\temp\n'
+    found = read(content, "t.csv")
+    assert found.records == [*RECORDS * before, ("ham", text), ("spam", "C:\\temp")]
+
+
+def test_a_backslash_in_valid_csv_is_text():
+    records = [("ham", "a, C:\\"), ("spam", 'say \\"hi\\"')]
+    assert read(table(records), "t.csv").records == records

@@ -1,0 +1,99 @@
+"""Records from a sheet of an Excel workbook."""
+
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from datetime import date, time
+from itertools import chain, islice
+from typing import Any
+
+from stream_sfm.errors import StreamSFMError
+from stream_sfm.files.detect.columns import SAMPLE_ROWS, same_name
+from stream_sfm.files.detect.layout import Layout, layout_of_rows
+from stream_sfm.files.formats.cells import Row
+from stream_sfm.files.formats.tables import Table
+from stream_sfm.files.opening import Input
+from stream_sfm.files.options import ReadOptions
+from stream_sfm.files.rows import Rows
+from stream_sfm.records.canonical import canonical
+
+_MAX_STRINGS_BYTES = 1 << 30  # a workbook's texts are all loaded before its first row
+_CONTROL = re.compile("_x(00[01][0-9A-F])_")
+
+
+def read_workbook(source: Input, options: ReadOptions) -> Iterator[Rows]:
+    try:
+        from openpyxl import load_workbook
+    except ImportError:
+        raise StreamSFMError(
+            f"{source.name} is an Excel workbook, which needs: pip install openpyxl"
+        ) from None
+    warnings.filterwarnings("ignore", module="openpyxl")  # about styles, which are not read
+    with source.seekable() as file:
+        try:
+            parts = zipfile.ZipFile(file).infolist()
+            size = sum(part.file_size for part in parts if "worksheets/" not in part.filename)
+            if size > _MAX_STRINGS_BYTES:
+                raise ValueError("its texts take over 1 GiB")
+            book = load_workbook(file, read_only=True, data_only=True)
+        except Exception as error:  # openpyxl lets through whatever its parsers raise
+            raise _unreadable(source.name, error) from None
+        if chosen := _choose_sheet(source.name, book.worksheets, options):
+            sheet, layout = chosen
+            table = Table(source.name, layout, options, f"sheet {sheet.title!r}")
+            rows = (row for row in _rows(source.name, sheet) if row.line >= layout.start)
+            yield from table.batches(_padded(row, layout.width) for row in rows)
+
+
+def _choose_sheet(
+    source: str, sheets: list[Any], options: ReadOptions
+) -> tuple[Any, Layout] | None:
+    """The one that is named, or the only one with rows, or the only one with usual columns."""
+    names, wanted = ", ".join(repr(sheet.title) for sheet in sheets), options.sheet
+    if wanted is not None:
+        sheets = (
+            [sheet for sheet in sheets if sheet.title == wanted]
+            or [sheet for sheet in sheets if same_name(sheet.title, wanted)]
+            or [sheet for number, sheet in enumerate(sheets, 1) if str(number) == wanted]
+        )
+        if not sheets:
+            raise StreamSFMError(f"{source} has no sheet {wanted!r}, only {names}")
+    filled = []
+    for sheet in sheets:
+        if sample := list(islice(_rows(source, sheet), SAMPLE_ROWS)):
+            width = max(len(row.cells) for row in sample)
+            filled.append((sheet, layout_of_rows([_padded(r, width) for r in sample], options)))
+    likely = [(sheet, layout) for sheet, layout in filled if layout.is_named] or filled
+    if len(likely) > 1:
+        raise StreamSFMError(f"{source} has the sheets {names}: name one with --sheet")
+    return likely[0] if likely else None
+
+
+def _rows(source: str, sheet: Any) -> Iterator[Row]:
+    sheet.reset_dimensions()  # some programs state a wrong size, which would cut rows off
+    try:
+        for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
+            cells = list(map(_spelled, values))
+            while cells and not cells[-1].strip():
+                cells.pop()
+            if cells:
+                yield Row(number, "\t".join(cells).replace("\n", " "), cells)
+    except Exception as error:
+        raise _unreadable(source, error) from None
+
+
+def _padded(row: Row, width: int) -> Row:
+    return row._replace(cells=list(chain(row.cells, [""] * (width - len(row.cells)))))
+
+
+def _spelled(value: object) -> str:
+    if isinstance(value, str):
+        return _CONTROL.sub(lambda match: chr(int(match[1], 16)), value)
+    if isinstance(value, int | float):
+        return canonical(value)
+    return value.isoformat() if isinstance(value, date | time) else str(value or "")
+
+
+def _unreadable(source: str, error: Exception) -> StreamSFMError:
+    return StreamSFMError(f"{source}: not a workbook that can be read ({error}); save it as CSV")
