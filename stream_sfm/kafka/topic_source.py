@@ -18,10 +18,12 @@ from stream_sfm.kafka.client import clients
 from stream_sfm.kafka.client.connection import Connection
 from stream_sfm.kafka.client.library import KafkaConsumer, TopicPartition
 from stream_sfm.kafka.client.topics import find_topic
-from stream_sfm.records.messages import Decoder, Message
+from stream_sfm.records.messages import Decoder, Message, Unchecked
+from stream_sfm.records.registry import RegistryDownError
 
 logger = logging.getLogger(__name__)
 
+REGISTRY_PATIENCE_SECONDS = 30
 _BATCH_RECORDS = 4096
 _BATCH_BYTES = 1 << 20
 
@@ -82,13 +84,27 @@ class TopicRows:
         return {partition: span for partition, span in spans.items() if span}
 
     def _rows(self, batch: Sequence[Message]) -> Rows:
-        messages, columns, faults = self._decoder.columns(batch)
+        messages, _, columns, faults = self._unchecked(batch)
         columns["id"] = [
             f"{one.partition}:{one.offset}" if given in (None, "") and text is not None else given
             for given, text, one in zip(columns["id"], columns["text"], messages, strict=True)
         ]
         times = [message.timestamp / 1000 for message in messages]
         return Rows(columns, lambda row: _origin(messages[row]), faults, times, typed=True)
+
+    def _unchecked(self, batch: Sequence[Message]) -> Unchecked:
+        deadline = time.monotonic() + REGISTRY_PATIENCE_SECONDS
+        pause = 0.0
+        while True:
+            try:
+                return self._decoder.unchecked(batch)
+            except RegistryDownError as error:
+                if time.monotonic() > deadline:
+                    raise
+                if not pause:
+                    logger.warning("%s; trying for %d s", error, REGISTRY_PATIENCE_SECONDS)
+            pause = min(2 * pause + 0.1, 2)
+            time.sleep(pause)
 
 
 class _Reader:

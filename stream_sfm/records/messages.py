@@ -1,15 +1,23 @@
 """From Kafka's records to a block."""
 
+import json
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
-from stream_sfm.errors import StreamSFMError
+import orjson
+
+from stream_sfm.errors import RecordError, StreamSFMError
+from stream_sfm.records import debezium
 from stream_sfm.records.block import Block, take
 from stream_sfm.records.codecs import codec_for
-from stream_sfm.records.paths import pick
+from stream_sfm.records.codecs.base import Codec, schema_id
+from stream_sfm.records.debezium import Body, Change
+from stream_sfm.records.paths import leaves, pick
+from stream_sfm.records.settings import FormatSettings
 from stream_sfm.records.validator import Faults, Validator
-from stream_sfm.records.values import kind_of
+from stream_sfm.records.values import binary_as_text, kind_of, read_label
 
 _KEY, _HEADER = "@key", "@header."
 
@@ -26,12 +34,30 @@ class Message(Protocol):
     headers: list[tuple[str, bytes | None]]
 
 
+class Unchecked(NamedTuple):
+    """The messages that are not skipped, and their values before the validator."""
+
+    messages: Sequence[Message]
+    bodies: Sequence[Body]
+    columns: dict[str, list[Any]]  # by role
+    faults: Faults
+
+
 @dataclass
 class Decoded:
     block: Block
     messages: Sequence[Message]  # one for each row of the block
     refused: list[tuple[Message, str]] = field(default_factory=list)
-    tombstones: int = 0
+    tombstones: int = 0  # and change events that bring nothing
+    passed: dict[str, list[Any]] = field(default_factory=dict)  # a column for each of pass_fields
+
+    def with_passed_fields(self, rows: Sequence[int], outputs: list[bytes]) -> list[bytes]:
+        """The JSON objects that answer `rows`, each with its record's chosen fields added."""
+        if not self.passed:
+            return outputs
+        chosen = ({path: column[row] for path, column in self.passed.items()} for row in rows)
+        pairs = zip(outputs, map(_as_json, chosen), strict=True)
+        return [b'%b,"fields":%b}' % (output[:-1], fields) for output, fields in pairs]
 
 
 @dataclass
@@ -45,66 +71,132 @@ class Decoder:
     weight: str | None = None
     max_record_bytes: int = 16 << 20
     label_topic: str | None = None  # its records are labels, even if they repeat the text
+    settings: FormatSettings = field(default_factory=FormatSettings)
 
     def __post_init__(self) -> None:
-        self._codec, self._validator = codec_for(self.format), Validator()
+        settings, format = self.settings, self.format
+        if format == "json" and (settings.schema_registry or settings.schema_file):
+            # Plain JSON needs no extra, if the registry may be there for the output alone.
+            is_for_output = settings.output_format == "avro" and not settings.schema_file
+            format = format if is_for_output else "json-schema"
+        self._codec, self._validator = codec_for(format, settings), Validator()
+        if settings.schema_file and not self._codec.uses_schemas:
+            raise StreamSFMError(f"schema_file has no meaning for the format {format}")
+        self._label_codec = settings.label_format and codec_for(settings.label_format, settings)
         roles = ("text", "label", "id", "weight")
         self._paths = {role: path for role in roles if (path := getattr(self, role))}
-        for role, path in self._paths.items():
+        for role, path in [
+            *self._paths.items(),
+            *(("pass_fields", p) for p in settings.pass_fields),
+        ]:
             if path == "@header":
                 raise StreamSFMError(f"{role} must name the header, as in {_HEADER}NAME")
 
     def decode(self, messages: Sequence[Message]) -> Decoded:
-        """What cannot be used is listed with the reason."""
-        kept, columns, faults = self.columns(messages)
+        """What cannot be used is listed with the reason. Only a registry or a schema may raise."""
+        kept, bodies, columns, faults = self.unchecked(messages)
         block = self._validator.block(columns, len(kept), faults)
         block.times = [message.timestamp / 1000 for message in kept]
-        for row in _rows_of_none(block.texts):
-            if block.labels[row] is None:
+        for row in () if all(block.texts) else range(len(kept)):
+            if block.texts[row] is None and block.labels[row] is None:
                 role = "label" if kept[row].topic == self.label_topic else "text"
                 faults.setdefault(row, f"the record has no {role} ({self._paths[role]})")
         rows = (
             [row for row in range(len(kept)) if row not in faults] if faults else range(len(kept))
         )
         refused = [(kept[row], faults[row]) for row in sorted(faults)]
-        return Decoded(block.select(rows), take(kept, rows), refused, len(messages) - len(kept))
+        good, bodies = take(kept, rows), take(bodies, rows)
+        passed = {path: _column(good, bodies, path) for path in self.settings.pass_fields}
+        return Decoded(block.select(rows), good, refused, len(messages) - len(kept), passed)
 
-    def columns(
-        self, messages: Sequence[Message]
-    ) -> tuple[Sequence[Message], dict[str, list[Any]], Faults]:
-        """The messages that are not tombstones, their unchecked values by role, and the faults."""
+    def unchecked(self, messages: Sequence[Message]) -> Unchecked:
         kept = [one for one in messages if one.value is not None or self._has_label_header(one)]
         faults: Faults = {}
         bodies = self._bodies(kept, faults)
+        changes = self._unwrap(kept, bodies, faults)
+        if Change.NOTHING in changes:
+            rows = [row for row, change in enumerate(changes) if change is not Change.NOTHING]
+            faults = {new: faults[old] for new, old in enumerate(rows) if old in faults}
+            kept, bodies = [kept[row] for row in rows], [bodies[row] for row in rows]
+            changes = [changes[row] for row in rows]
         columns = {role: _column(kept, bodies, path) for role, path in self._paths.items()}
-        if self.label_topic:
-            texts = zip(kept, columns["text"], strict=True)
-            columns["text"] = [None if m.topic == self.label_topic else text for m, text in texts]
-        return kept, columns, faults
+        for row, message in enumerate(kept) if self.label_topic or changes else ():
+            if message.topic == self.label_topic or (changes and changes[row] is Change.LABEL):
+                columns["text"][row] = None
+        return Unchecked(kept, bodies, columns, faults)
+
+    def fields(self, message: Message) -> dict[str, Any]:
+        """The value's leaves, by the paths that reach them; none if it cannot be read."""
+        with suppress(StreamSFMError):
+            return leaves(self._bodies([message], {})[0])
+        return {}
 
     def _has_label_header(self, message: Message) -> bool:
         return self.label != _KEY and bool((_column([message], [{}], self.label)[0] or b"").strip())
 
-    def _bodies(self, messages: Sequence[Message], faults: Faults) -> list[dict[Any, Any]]:
+    def _bodies(self, messages: Sequence[Message], faults: Faults) -> list[Body]:
         values = [message.value for message in messages]
         if max(map(len, filter(None, values)), default=0) > self.max_record_bytes:
             for row, value in enumerate(values):
                 if value and len(value) > self.max_record_bytes:
                     faults[row] = f"the record has {len(value):,} bytes, more than max_record_bytes"
                     values[row] = None
-        bodies = self._codec.decode_many(values, faults)
-        if self.format == "text":
-            names = (self.label if one.topic == self.label_topic else self.text for one in messages)
-            return [{name: body} for name, body in zip(names, bodies, strict=True)]
+        if not self._label_codec:
+            return self._objects(self._codec, messages, values, faults)
+        pairs = [
+            (None, value) if message.topic == self.label_topic else (value, None)
+            for message, value in zip(messages, values, strict=True)
+        ]
+        records = self._objects(self._codec, messages, [pair[0] for pair in pairs], faults)
+        labels = self._objects(self._label_codec, messages, [pair[1] for pair in pairs], faults)
+        return [record or label for record, label in zip(records, labels, strict=True)]
+
+    def _objects(
+        self, codec: Codec, messages: Sequence[Message], values: list[bytes | None], faults: Faults
+    ) -> list[Body]:
+        bodies = codec.decode_many(values, faults)
         for row, body in enumerate(bodies) if set(map(type, bodies)) != {dict} else ():
-            if type(body) is not dict:
-                bodies[row] = {}
-                if values[row] is not None:
+            if type(body) is str and codec.has_bare_strings:
+                is_label = messages[row].topic == self.label_topic
+                bodies[row] = {self.label if is_label else self.text: body}
+            elif type(body) is not dict:
+                bodies[row], value = {}, values[row]
+                if value is not None:
                     faults.setdefault(row, f"the record is {kind_of(body)}, not an object")
+                if value and not codec.uses_schemas and (number := schema_id(value)) is not None:
+                    faults[row] = (
+                        f"the value is in Schema Registry's framing, with the schema id {number}: "
+                        "give --schema-registry, and --format avro, protobuf or json-schema"
+                    )
         return bodies
 
+    def _unwrap(self, messages: list[Message], bodies: list[Body], faults: Faults) -> list[Change]:
+        """Put rows in the place of change events, and say what each means; [] with no envelope."""
+        envelope = self.settings.envelope
+        if envelope == "none" or not (envelope or self.text.startswith(debezium.PREFIXES)):
+            return []
+        changes = [Change.RECORD] * len(bodies)
+        for row, (message, body) in enumerate(zip(messages, bodies, strict=True)):
+            is_expected = envelope and message.topic != self.label_topic
+            if row in faults or not (is_expected or debezium.is_event(body)):
+                continue
+            try:
+                change, bodies[row] = debezium.unwrap(body, self._text_of, self._label_of)
+                if message.topic == self.label_topic and change is not Change.NOTHING:
+                    change = Change.NOTHING if self._label_of(bodies[row]) is None else change
+                changes[row] = change
+            except RecordError as error:
+                faults[row] = str(error)
+        return changes
 
-def _column(messages: Sequence[Message], bodies: list[dict[Any, Any]], path: str) -> list[Any]:
+    def _text_of(self, body: Body) -> object:
+        return pick([body], self.text)[0]
+
+    def _label_of(self, body: Body) -> object:
+        return read_label(pick([body], self.label)[0])
+
+
+def _column(messages: Sequence[Message], bodies: Sequence[Body], path: str) -> list[Any]:
     if path == _KEY:
         return [message.key for message in messages]
     if path.startswith(_HEADER):
@@ -113,5 +205,20 @@ def _column(messages: Sequence[Message], bodies: list[dict[Any, Any]], path: str
     return pick(bodies, path)
 
 
-def _rows_of_none(values: Sequence[object]) -> list[int]:
-    return [] if all(values) else [row for row, value in enumerate(values) if value is None]
+def _as_json(fields: dict[str, Any]) -> bytes:
+    """One value that JSON cannot hold becomes null, rather than cost its record the prediction."""
+    with suppress(orjson.JSONEncodeError):
+        return orjson.dumps(fields, _as_text, orjson.OPT_NON_STR_KEYS)
+    parts = []
+    for path, value in fields.items():
+        try:
+            encoded = orjson.dumps(value, _as_text, orjson.OPT_NON_STR_KEYS)
+        except orjson.JSONEncodeError:
+            is_cut = isinstance(value, str)  # at half of a surrogate pair
+            encoded = orjson.dumps(value.encode(errors="replace").decode() if is_cut else None)
+        parts.append(b"%b:%b" % (json.dumps(path).encode(), encoded))
+    return b"{%b}" % b",".join(parts)
+
+
+def _as_text(value: object) -> str:
+    return binary_as_text(value) if isinstance(value, bytes) else str(value)

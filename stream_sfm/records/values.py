@@ -99,14 +99,14 @@ def read_id(value: object) -> RecordId | None:
     if value is None or (type(value) is int and -(1 << 63) <= value < 1 << 64):
         return value
     if isinstance(value, bytes):
-        value = _binary_id(value)
+        value = binary_as_text(value)
     if not isinstance(value, str | int | float | Decimal | UUID):
         raise RecordError(f"the id is {kind_of(value)}, not a string or a number")
     text = canonical(value) if isinstance(value, bool) else str(value)
     return _writable(text, "id", MAX_ID_LENGTH) or None
 
 
-def _binary_id(raw: bytes) -> str:
+def binary_as_text(raw: bytes) -> str:
     """Keys are often binary: a UUID or a packed number."""
     try:
         return raw.decode()

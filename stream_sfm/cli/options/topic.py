@@ -3,14 +3,18 @@
 import argparse
 from typing import TYPE_CHECKING
 
+from stream_sfm.cli.options.flags import add_option_arguments, given_options
 from stream_sfm.cli.options.kafka import add_connection_arguments, given_connection
 from stream_sfm.errors import RecordError, StreamSFMError
+from stream_sfm.files.formats import FORMATS as FILE_FORMATS
 from stream_sfm.files.options import ReadOptions
+from stream_sfm.records.codecs import FORMATS
+from stream_sfm.records.settings import FormatSettings, SchemaSettings
+from stream_sfm.support.options import checked_values, from_environment
 
 if TYPE_CHECKING:
     from stream_sfm.kafka.topic_source import Bound, TopicRows
 
-_FORMATS = ("json", "msgpack", "text")
 _NEED_A_TOPIC = ("brokers", "from_offset", "from_time", "to_offset", "to_time")
 _FOR_FILES = ("encoding", "separator", "header", "quoting", "time", "label_pattern", "first_label")
 
@@ -24,23 +28,28 @@ def add_topic_arguments(parser: argparse.ArgumentParser) -> None:
             f"--{side}-offset", type=int, metavar="N", help=f"{meaning} this in each partition"
         )
         either.add_argument(f"--{side}-time", metavar="TIME", help=f"{meaning} this time (UTC)")
+    add_option_arguments(parser, SchemaSettings, "a topic's schemas and envelope")
     add_connection_arguments(parser)
 
 
 def given_topic(args: argparse.Namespace, options: ReadOptions) -> "TopicRows | None":
     if args.topic is None:
-        _refuse(args, _NEED_A_TOPIC, "needs --topic")
+        _refuse(args, (*_NEED_A_TOPIC, *given_options(args, SchemaSettings)), "needs --topic")
+        if args.format in set(FORMATS) - set(FILE_FORMATS):
+            raise StreamSFMError(f"--format {args.format} needs --topic")
         return None
     from stream_sfm.kafka.topic_source import TopicRows
     from stream_sfm.records.messages import Decoder
 
     _refuse(args, _FOR_FILES, "is for files, not for a topic")
-    if args.format not in (None, *_FORMATS):
-        raise StreamSFMError(f"the --format of a topic is one of {', '.join(_FORMATS)}")
+    if args.format not in (None, *FORMATS):
+        raise StreamSFMError(f"the --format of a topic is one of {', '.join(FORMATS)}")
     names = ("format", "text", "label", "id", "weight", "max_record_bytes")
     given = {name: value for name in names if (value := getattr(args, name)) is not None}
     start, end = (_bound(args, side, options) for side in ("from", "to"))
-    return TopicRows(given_connection(args), args.topic, Decoder(**given), start, end)
+    schemas = from_environment(SchemaSettings) | given_options(args, SchemaSettings)
+    decoder = Decoder(**given, settings=FormatSettings(**checked_values(SchemaSettings, schemas)))
+    return TopicRows(given_connection(args), args.topic, decoder, start, end)
 
 
 def _bound(args: argparse.Namespace, side: str, options: ReadOptions) -> "Bound":

@@ -5,5 +5,7 @@ from stream_sfm.records.values import utf8
 
 
 class TextCodec(Codec):
+    has_bare_strings = True
+
     def decode(self, data: bytes) -> str:
         return utf8(data)
