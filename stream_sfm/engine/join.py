@@ -8,26 +8,30 @@ The rules, for each id of a partition:
 - A record that brings its own label is learned at once, and is not remembered.
 - Whatever has waited longer than `max_age`, or is oldest when there is no room, expires.
 
-Age is measured on the records' own times, so relearning a log repeats every decision. It takes
-two rows in a row to move the clock on, so one time far in the future expires nothing else.
+Age is measured on the records' own times, so relearning a log repeats every decision. Times far in
+the future expire nothing else: see `clock`.
 """
 
+import logging
 import math
 import time
 from collections.abc import Sequence
 from typing import Any
 
 from stream_sfm.engine.steps import Steps
-from stream_sfm.engine.waiting import Waiting, WaitingLabel, WaitingRoom
+from stream_sfm.engine.waiting import Queue, Waiting, WaitingLabel, WaitingRoom
 from stream_sfm.errors import ModelFileError, StreamSFMError
 from stream_sfm.records.block import Block
 from stream_sfm.records.canonical import canonical
 from stream_sfm.records.classes import Classes
 
+logger = logging.getLogger(__name__)
+
 _COUNTERS = ("joined", "expired_records", "expired_labels", "repeated_ids", "repeated_labels")
 
 # Labelled ids to remember. A second label for an older one finds no record, and expires.
 _MAX_SETTLED = 10_000
+_FAR_AHEAD = 3600  # seconds; a live time that is further in the future is taken for the present
 
 
 class LabelJoin:
@@ -35,7 +39,8 @@ class LabelJoin:
 
     With `two_streams`, records and labels come from sources that are read at their own pace. A
     record then ages only by the labels' times and a label by the records', so that reading one
-    source ahead of the other expires nothing by age.
+    source ahead of the other expires nothing by age. In a `live` stream, times beyond the present
+    age nothing.
     """
 
     def __init__(
@@ -43,8 +48,9 @@ class LabelJoin:
         max_age: float = 86_400.0,
         max_waiting: int = 100_000,
         *,
-        max_symbols: int = 1 << 26,
+        max_bytes: int = 128 << 20,
         two_streams: bool = False,
+        live: bool = False,
     ) -> None:
         if not max_age > 0:
             raise StreamSFMError(f"max_age must be positive, not {max_age}")
@@ -52,8 +58,10 @@ class LabelJoin:
             raise StreamSFMError(f"max_waiting must be at least 1, not {max_waiting}")
         self.max_age = max_age
         self.max_waiting = max_waiting
-        self.max_symbols = max_symbols
+        self.max_bytes = max_bytes
         self.two_streams = two_streams
+        self.live = live
+        self.crowded_out = 0  # of those that expired, how many did so for lack of room
         self.counters = dict.fromkeys(_COUNTERS, 0)
         self._rooms: dict[int, WaitingRoom] = {}
 
@@ -64,6 +72,15 @@ class LabelJoin:
     @property
     def waiting_labels(self) -> int:
         return sum(len(room.labels.entries) for room in list(self._rooms.values()))
+
+    @property
+    def waiting_bytes(self) -> int:
+        return sum(map(self.stored_bytes, list(self._rooms)))
+
+    def stored_bytes(self, partition: int) -> int:
+        """About the size of a partition's `dump`."""
+        room = self._rooms.get(partition)
+        return sum(queue.size for queue in room.queues) if room else 0
 
     def is_idle(self, block: Block, partition: int) -> bool:
         """Whether the join has no work: nothing waits, and every record brings its label."""
@@ -81,7 +98,9 @@ class LabelJoin:
     ) -> Steps:
         """Turn a block into steps. Rows in `refused` are skipped; those past `limit` join them."""
         room = self._rooms.setdefault(partition, WaitingRoom())
-        times = [time.time()] * len(block) if block.times is None else map(float, block.times)
+        present = time.time() if self.live else math.inf
+        given = [time.time()] * len(block) if block.times is None else map(float, block.times)
+        times = [present if at > present + _FAR_AHEAD else at for at in given]
         weights = [None] * len(block) if block.weights is None else block.weights
         planner = _Planner(self, room, limit)
         for row, (record_id, text, label, own_weight, now) in enumerate(
@@ -100,7 +119,7 @@ class LabelJoin:
             else:
                 record = Waiting(text, weight, now, room.turn)
                 planner.add_record(row, canonical(record_id), record, label)
-            room.clock, room.latest = min(now, room.latest), now
+            room.clock.advance(min(now, present), self.max_age)
             self._expire(room, by_label=text is None, by_record=text is not None)
         return planner.steps()
 
@@ -110,26 +129,43 @@ class LabelJoin:
             self._expire(self._rooms[partition], by_label=True, by_record=True)
 
     def _expire(self, room: WaitingRoom, *, by_label: bool, by_record: bool) -> None:
-        horizon, counters = room.clock - self.max_age, self.counters
+        horizon, counters = room.clock.now - self.max_age, self.counters
         for_records = horizon if by_label or not self.two_streams else -math.inf
         for_labels = horizon if by_record or not self.two_streams else -math.inf
-        count, symbols = self.max_waiting, self.max_symbols
-        counters["expired_records"] += room.records.expire(for_records, count, symbols)
-        counters["expired_labels"] += room.labels.expire(for_labels, count, symbols)
-        room.settled.expire(for_records, _MAX_SETTLED, symbols)
+        counters["expired_records"] += room.records.expire(for_records) + self._trim(room.records)
+        counters["expired_labels"] += room.labels.expire(for_labels) + self._trim(room.labels)
+        room.settled.expire(for_records)
+        room.settled.make_room(_MAX_SETTLED, self.max_bytes)
+
+    def _trim(self, queue: Queue[Any]) -> int:
+        dropped = queue.make_room(self.max_waiting, self.max_bytes)
+        if dropped and self.live and not self.crowded_out:
+            logger.warning(
+                "records or labels expire before max_age, since more wait than max_waiting or "
+                "max_waiting_mb allows"
+            )
+        self.crowded_out += dropped
+        return dropped
 
     def drop(self, partition: int) -> None:
         """Forget a partition that has gone to another worker."""
         self._rooms.pop(partition, None)
 
-    def dump(self, partition: int) -> dict[str, Any]:
-        """A partition's state as plain data for msgpack."""
-        return self._rooms.get(partition, WaitingRoom()).dump()
+    def dump(self, partition: int, changes_only: bool = False) -> dict[str, Any]:
+        """A partition's state, or its changes since `mark_stored`, as plain data for msgpack."""
+        return self._rooms.get(partition, WaitingRoom()).dump(changes_only)
+
+    def mark_stored(self, partition: int) -> None:
+        if partition in self._rooms:
+            self._rooms[partition].mark_stored()
 
     def restore(self, partition: int, data: Any) -> None:
-        """Replace a partition's state by what `dump` gave."""
+        """Replace a partition's state by what `dump` gave, or apply the changes that it gave."""
         try:
-            self._rooms[partition] = WaitingRoom.restore(data)
+            before = self._rooms.pop(partition, None)
+            room = before if before and "removed" in data else WaitingRoom()
+            room.restore(data)
+            self._rooms[partition] = room
         except (LookupError, TypeError, ValueError) as error:
             raise ModelFileError(
                 f"the waiting records of partition {partition} are damaged: {error}"
@@ -161,15 +197,18 @@ class _Planner:
                 room.settled.put(key, WaitingLabel("", 0.0, record.time))
                 label, weight = early.text, _joint_weight(record, early)
         if label is None:
-            room.records.put(key, record)
+            room.records.put(key, record, len(self._limit.all))
             self._parked[len(self._steps)] = record
         self.add_step(row, record.text, label, weight)
 
     def add_label(self, row: int, key: str, label: WaitingLabel) -> None:
         room = self._room
-        if key in room.settled.entries or key in room.labels.entries:
-            self._counters["repeated_labels"] += 1
-            return
+        if earlier := room.settled.entries.get(key) or room.labels.entries.get(key):
+            if label.time - earlier.time <= self._max_age:
+                self._counters["repeated_labels"] += 1
+                return
+            room.settled.take(key)  # the clock is slow to expire it
+            self._counters["expired_labels"] += bool(room.labels.take(key))
         record = room.records.take(key)
         if record is None:
             room.labels.put(key, label)

@@ -40,7 +40,7 @@ class Labelling:
 
     def new_join(self) -> LabelJoin | None:
         if self.delay:  # it keeps its own limit, and each label that it holds must find its record
-            return LabelJoin(sys.maxsize, sys.maxsize, max_symbols=sys.maxsize)
+            return LabelJoin(sys.maxsize, sys.maxsize, max_bytes=sys.maxsize)
         return LabelJoin(*self.join_limits) if self.join_limits else None
 
     def describe(self) -> str:

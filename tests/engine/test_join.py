@@ -1,3 +1,5 @@
+import time
+
 import msgpack
 import pytest
 from hypothesis import given
@@ -78,7 +80,7 @@ def test_records_and_labels_expire_by_age():
     assert engine.model.lessons == []
 
 
-@pytest.mark.parametrize("limit", [{"max_waiting": 2}, {"max_symbols": 10}])
+@pytest.mark.parametrize("limit", [{"max_waiting": 2}, {"max_bytes": 110}])
 def test_the_oldest_expire_when_there_is_no_room(limit):
     engine = joined(**limit)
     engine.process(block(*[(n, f"abc{n}", None) for n in range(5)]))
@@ -105,14 +107,43 @@ def test_catching_up_expires_records_whose_labels_never_come():
     assert (counted(engine), engine.join.waiting_records) == ({"expired_records": 1}, 2)
 
 
+def test_room_is_counted_in_bytes_of_text_and_probabilities():
+    engine = joined(max_bytes=1000)
+    engine.process(block(*[(None, "x", str(n)) for n in range(50)]))
+    engine.process(block((1, "é" * 30, None), (2, "é" * 30, None), (3, "é" * 500, None)))
+    assert (engine.join.waiting_records, engine.join.crowded_out) == (1, 2)
+    assert 400 + 60 < engine.join.waiting_bytes <= 1000
+    assert pairs(engine.process(block((2, None, "0"))))
+
+
 @pytest.mark.parametrize("two_streams", [False, True])
-@pytest.mark.parametrize("stray", [(9, "nine", None, 1e12), (9, None, "b", 1e12)])
-def test_one_time_far_in_the_future_expires_nothing(stray, two_streams):
-    engine = joined(max_age=10, two_streams=two_streams)
-    engine.process(block((1, "one", None, 100), (2, None, "a", 101), stray))
+@pytest.mark.parametrize("stray", [("text", None), (None, "b")])
+@pytest.mark.parametrize(("count", "ahead"), [(1, 1e12), (2, 172_800), (500, 80_000)])
+def test_times_far_in_the_future_expire_nothing(count, ahead, stray, two_streams):
+    engine = joined(two_streams=two_streams)
+    engine.process(block((1, "one", None, 100), (2, None, "a", 101)))
+    engine.process(block((3, "x", "a", 20_000), (4, "x", "a", 20_000)))
+    engine.process(block(*[(f"s{n}", *stray, 20_000 + ahead + n) for n in range(count)]))
     engine.join.restore(0, engine.join.dump(0))
     engine.join.catch_up(0)
-    engine.process(block((1, None, "a", 102), (2, "two", None, 103)))
+    engine.process(block((1, None, "a", 20_001), (2, "two", None, 20_002)))
+    assert counted(engine) == {"joined": 2}
+
+
+def test_a_real_gap_expires_what_waited_before_it():
+    engine = joined(max_age=10)
+    engine.process(block((1, "one", None, 0), (2, "two", None, 0), (3, None, "a", 0)))
+    engine.process(block((1, None, "a", 1000), (3, None, "b", 1000), (3, "three", None, 1000)))
+    assert counted(engine) == {"expired_records": 1, "expired_labels": 1, "joined": 1}
+    engine.process(block(*[(None, "x", "a", 1000 + n) for n in range(150)]))
+    assert (engine.join.waiting_records, counted(engine)["expired_records"]) == (0, 2)
+
+
+def test_a_live_stream_never_runs_ahead_of_the_present():
+    engine, now = joined(max_age=600, live=True), time.time()
+    engine.process(block((1, "one", None, now), (2, "two", None, now)))
+    engine.process(block(*[(None, "x", "a", now + 10 * n) for n in range(2000)]))
+    engine.process(block((1, None, "a", now + 1), (2, None, "a", now + 172_800)))
     assert counted(engine) == {"joined": 2}
 
 
@@ -188,6 +219,19 @@ def test_block_sizes_and_restarts_change_nothing(rows, size, two_streams):
     assert replay(size) == replay(len(rows))
 
 
+@given(ROWS, st.lists(st.integers(1, 9), min_size=1))
+def test_the_changes_add_up_to_what_waits(rows, sizes):
+    engine, follower = joined(max_age=9, max_waiting=3), LabelJoin()
+    for size in sizes:
+        engine.process(block(*rows[:size], (0, "x", None, 0)))
+        rows = rows[size:]
+        follower.restore(0, msgpack.unpackb(msgpack.packb(engine.join.dump(0, changes_only=True))))
+        engine.join.mark_stored(0)
+        assert follower.dump(0) == engine.join.dump(0)
+        assert follower.waiting_bytes == engine.join.waiting_bytes
+    assert engine.join.dump(0, changes_only=True)["records"] == []
+
+
 JUNK = st.recursive(
     st.none() | st.integers(-(2**63), 2**64 - 1) | st.floats() | st.binary() | st.text(), st.lists
 )
@@ -197,7 +241,7 @@ JUNK = st.recursive(
 def test_damaged_state_is_refused_or_usable(data):
     engine = joined()
     engine.process(block((1, "x", "a"), (2, "y", None), (3, None, "b")))
-    state = engine.join.dump(0)
+    state = engine.join.dump(0, changes_only=data.draw(st.booleans()))
     part = data.draw(st.sampled_from([state, state["records"][0], state["labels"][0]]))
     place = data.draw(st.sampled_from(list(part if part is state else range(len(part)))))
     part[place] = data.draw(JUNK)
