@@ -11,3 +11,7 @@ class RecordError(StreamSFMError):
 
 class ModelFileError(StreamSFMError):
     """Stored model data is truncated, corrupt, foreign or from a newer release."""
+
+
+class NewerFormatError(ModelFileError):
+    """Stored data is from a newer release. It is not damage, so nothing may skip or replace it."""

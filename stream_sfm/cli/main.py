@@ -8,6 +8,7 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 
+from stream_sfm.cli.options.parser import Parser
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.support.terminal import printable
 
@@ -22,6 +23,8 @@ COMMANDS = {
     "features": "write random features for another system's model",
     "produce": "send a file's records to a Kafka topic",
     "consume": "predict and learn from a Kafka topic",
+    "history": "list the older models that a group of consumers keeps",
+    "restore": "make a kept model, or a model file, the model of a group",
 }
 
 
@@ -35,7 +38,7 @@ class _ShowVersion(argparse.Action):
 
 def build_parser(commands: Sequence[str] = tuple(COMMANDS)) -> argparse.ArgumentParser:
     """The parser, with flags for `commands` only, so that the others are not imported."""
-    parser = argparse.ArgumentParser(
+    parser = Parser(
         prog="stream-sfm", description="A streaming string classifier.", allow_abbrev=False
     )
     parser.add_argument("--version", action=_ShowVersion, nargs=0, help="show the version")

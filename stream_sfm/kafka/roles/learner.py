@@ -11,37 +11,40 @@ from collections.abc import Sequence
 from concurrent.futures import Future
 from contextlib import ExitStack
 
-import msgpack
-
 from stream_sfm.engine.engine import Engine
 from stream_sfm.engine.join import LabelJoin
 from stream_sfm.kafka.client.clients import UnavailableError, in_background
 from stream_sfm.kafka.client.group import Group, Positions
 from stream_sfm.kafka.client.library import KafkaAdminClient
 from stream_sfm.kafka.config import BATCH, Config
-from stream_sfm.kafka.roles.recovery import join_shared_model
+from stream_sfm.kafka.roles.checkpoints import Checkpoints
+from stream_sfm.kafka.roles.history_keeper import HistoryKeeper
+from stream_sfm.kafka.roles.recovery import (
+    check_fixed_settings,
+    join_shared_model,
+    start_with_shared_model,
+)
 from stream_sfm.kafka.roles.role import Answers, Role, predictions
 from stream_sfm.kafka.roles.schedule import LEAST_LABELS, ExchangeSchedule, labels_between_exchanges
-from stream_sfm.kafka.sharing.builder import Cursor, ModelBuilder
 from stream_sfm.kafka.sharing.model_topic import ModelWriter
 from stream_sfm.kafka.sharing.pieces import Kind
 from stream_sfm.kafka.sharing.shared_model import (
     Offsets,
-    Progress,
     SharedModel,
     Update,
     restore_waiting,
+    take_progress,
 )
-from stream_sfm.kafka.sharing.state_folder import StateFolder
+from stream_sfm.model.merging.journal import take_journal
 from stream_sfm.model.merging.merge import changes
 from stream_sfm.model.model import Model
-from stream_sfm.model.storage.model_file import Contents
 from stream_sfm.records.block import Block, RecordId
 
 logger = logging.getLogger(__name__)
 
 _HANDOVER_SECONDS = 1.5
 _HURRIED_SECONDS = 0.2  # between looks at the model topic, when waiting for the group to finish
+_WAITING_SHARE = 16  # a whole model takes along all that waits, if it is this many times as large
 
 
 class LearningRole(Role):
@@ -49,21 +52,23 @@ class LearningRole(Role):
 
     def __init__(self, config: Config) -> None:
         super().__init__(config)
-        self._folder = StateFolder(config.state) if config.state else None
-        shared, cursor = (self._folder and self._folder.load()) or (None, Cursor())
-        self._builder = ModelBuilder(config.model_topic, shared, cursor)
+        self._checkpoints, self._history = Checkpoints(config), HistoryKeeper(config)
+        self._builder = self._checkpoints.builder
         self._join = LabelJoin(
-            config.max_age, config.max_waiting, two_streams=config.label_topic is not None
+            config.max_age,
+            config.max_waiting,
+            max_bytes=config.max_waiting_mb << 20,
+            two_streams=config.label_topic is not None,
+            live=True,
         )
         self._published: dict[int, Offsets] = {}  # where the unpublished part begins
         self._reached: dict[int, Offsets] = {}  # and where it ends
-        self._base = 0  # records learned before it
+        self._generation, self._base = 0, 0  # the version of the model before it
+        self._started = False
         self._uncommitted = False
         self._learning = True
         self._job: Future[None] | None = None
         self._schedule = ExchangeSchedule(config)
-        self._saved_at: float | None = None
-        self._saved_offset = (cursor.topic_id, cursor.offset)
         self._pause: float | None = None
 
     @property
@@ -78,10 +83,12 @@ class LearningRole(Role):
 
     def connect(self, stack: ExitStack, admin: KafkaAdminClient, group: Group) -> None:
         super().connect(stack, admin, group)
-        self._writer = ModelWriter(stack, self.config.connection, admin, self._builder)
+        self._writer = ModelWriter(stack, self.config, admin, self._builder)
         stack.callback(self._disconnect)
-        join_shared_model(self.config, group, self._writer)
-        self._save()
+        join = join_shared_model if self._started else start_with_shared_model
+        join(self.config, group, self._writer)
+        self._started = True
+        self._checkpoints.save()
 
     def warm_up(self) -> None:
         self._shared.model.warm_up()
@@ -92,6 +99,7 @@ class LearningRole(Role):
         self._forget_unpublished()
         self._await_handover([number for number in self.group.owned if number not in before])
         starts = self._covered(self.group.owned)
+        check_fixed_settings(self._shared.model, self.config, "the restored model")
         for number in self.group.owned:
             restore_waiting(self._join, number, self._shared.progress[number], self._builder.topic)
         self._reached = {number: self._shared.offsets(number) for number in self.group.owned}
@@ -108,6 +116,7 @@ class LearningRole(Role):
         self._uncommitted = True
         outcome = self.engine.process(block, partition)
         self._learning = len(outcome.scored) > 0
+        self._history.watch(self.engine.model)
         return predictions(outcome, names)
 
     def committed(self, positions: Positions, drained: list[int]) -> None:
@@ -132,30 +141,33 @@ class LearningRole(Role):
     def finish(self) -> Model:
         try:
             self._publish_rest()
+            if 0 in self._published:
+                self._history.keep_if_due(self._shared)
         finally:
-            self._save(last=True)
+            self._checkpoints.save(last=True)
         return self._shared.model
 
     def gauges(self) -> dict[str, float | None]:
-        up_to_date = self._reached == self._published and not self._is_unsaved()
-        age = self._saved_at and (0.0 if up_to_date else time.monotonic() - self._saved_at)
         return {
             **super().gauges(),
             **{f"{name}_total": count for name, count in self._join.counters.items()},
             "waiting_records": self._join.waiting_records,
             "waiting_labels": self._join.waiting_labels,
-            "checkpoint_age_seconds": age,
+            "waiting_bytes": self._join.waiting_bytes,
+            "crowded_out_total": self._join.crowded_out,
+            "checkpoint_age_seconds": self._checkpoints.age(self._reached == self._published),
             "exchange_pause_seconds": self._pause,
-            "model_topic_sent_bytes_total": self._writer.sent_bytes,
+            "model_topic_sent_bytes_total": self._writer.sender.sent_bytes,
+            "model_topic_cut_failures_total": self._writer.sender.cut_failures,
+            "model_generation": self._generation,
+            "history_failures_total": self._history.failures,
         }
 
     def _is_due(self, hurry: bool) -> bool:
-        has_news = self._reached != self._published
+        """Even an idle worker reads the model topic, since an operator may restore a model."""
         if hurry:
-            return has_news or self._schedule.waited > _HURRIED_SECONDS
-        if self._alone:
-            return self._schedule.is_due() and (has_news or self._is_unsaved())
-        return self._schedule.is_due() or self._labels_left() <= 0
+            return self._reached != self._published or self._schedule.waited > _HURRIED_SECONDS
+        return self._schedule.is_due() or (not self._alone and self._labels_left() <= 0)
 
     def _labels_left(self) -> float:
         learned = self.engine.model.records_learned - self._base
@@ -163,61 +175,65 @@ class LearningRole(Role):
 
     def _exchange(self) -> bool:
         """Publish, read what the others have published, and then write the checkpoint."""
-        began = time.monotonic()
+        began, before = time.monotonic(), self._shared.version
         update = self._unpublished()
-        if self._alone:
-            self._publish_in_background(update, began)
+        if self._alone:  # with no one else's learning to take in, the loop need not wait
+            self._job = in_background(lambda: self._publish_and_tidy(update, began))
         else:
             self._publish(update, began)
             if not self._in_step():
                 return False
-            self._copy_shared_model()
+            if self._shared.version != before:
+                self._copy_shared_model()
             self._job = in_background(self._tidy)
         self._pause = time.monotonic() - began
         return True
 
     def _unpublished(self) -> Update | None:
-        """Take what was committed since the last update. From now on it counts as published.
-
-        A whole model is the worker's own, which must then be frozen or replaced before it learns.
-        """
+        """Take what was committed since the last update. From now on it counts as published."""
+        self._history.collect(self._shared)
         moved = [n for n, offsets in self._reached.items() if offsets != self._published[n]]
         if not moved or self._uncommitted:
             return None
-        model, shared = self.engine.model, self._shared
-        learned: Model | bytes = b""
-        if model.records_learned > self._base:
-            # A whole model keeps one worker's result exact. It also settles an automatic beta:
-            # of several workers' first models one counts, and the others relearn on top of it.
-            whole = self._alone or shared.model.beta is None
-            learned = model if whole else changes(model, shared.model)
-        numbers = list(self._reached) if self._alone and isinstance(learned, Model) else moved
-        ends = {n: Progress(self._reached[n], msgpack.packb(self._join.dump(n))) for n in numbers}
-        update = Update(shared.source, self._published, ends, learned, self._base)
-        self._published, self._base = dict(self._reached), model.records_learned
+        shared, learned = self._shared, self._learned()
+        ends = {
+            n: take_progress(self._join, n, self._reached[n], shared.progress[n]) for n in moved
+        }
+        if self._alone and isinstance(learned, Model):
+            state = shared.progress | {n: shared.progress[n].followed_by(ends[n]) for n in ends}
+            if (
+                _WAITING_SHARE * sum(progress.weight for progress in state.values())
+                < learned.nbytes
+            ):
+                ends = {number: state[number] for number in self._reached}
+        update = Update(shared.source, self._published, ends, learned, self._base, self._generation)
+        self._published, self._base = dict(self._reached), self.engine.model.records_learned
         return update
 
+    def _learned(self) -> Model | bytes:
+        model = self.engine.model
+        if model.records_learned == self._base:
+            return b""
+        if self._alone:  # the records themselves, or the whole model, keep the result exact
+            return take_journal(model) or model.copy()
+        # Of several workers' first models one counts, and the others relearn on top of it. That
+        # settles an automatic beta.
+        shared = self._shared.model
+        return model.copy() if shared.beta is None else changes(model, shared)
+
     def _publish(self, update: Update | None, began: float) -> None:
+        self._history.keep_before_episode()
         if update:
-            whole = isinstance(update.learned, Model) and len(update.ends) == self.group.count
+            complete = sum(end.waiting is not None for end in update.ends.values())
+            whole = isinstance(update.learned, Model) and complete == self.group.count
             self._writer.publish(update, Kind.SNAPSHOT if whole else Kind.UPDATE)
         else:
             self._catch_up()
         self._schedule.note_exchange(began)
 
-    def _publish_in_background(self, update: Update | None, began: float) -> None:
-        """With no one else's learning to take in, the loop need only wait for a frozen model."""
-        frozen = None
-        if update and isinstance(update.learned, Model):
-            frozen = Contents.frozen(update.learned)
-
-        def work() -> None:
-            if update and frozen:
-                update.learned = frozen.to_model()
-            self._publish(update, began)
-            self._tidy()
-
-        self._job = in_background(work)
+    def _publish_and_tidy(self, update: Update | None, began: float) -> None:
+        self._publish(update, began)
+        self._tidy()
 
     def _publish_rest(self) -> None:
         self._await_job()
@@ -225,16 +241,16 @@ class LearningRole(Role):
             self._publish(update, time.monotonic())
 
     def _tidy(self) -> None:
+        self._checkpoints.save_if_due()
         if 0 in self._published:  # one worker of the group does this
             self._writer.summarise_if_due()
-        if self._saved_at is None or (
-            time.monotonic() - self._saved_at >= self.config.checkpoint_seconds
-        ):
-            self._save()
+            self._history.keep_if_due(self._shared)
 
     def _in_step(self) -> bool:
         """Whether the shared model has what this worker takes for published, and no more."""
-        return all(self._shared.offsets(n) == offsets for n, offsets in self._published.items())
+        return self._shared.generation == self._generation and all(
+            self._shared.offsets(number) == offsets for number, offsets in self._published.items()
+        )
 
     def _await_job(self) -> None:
         job, self._job = self._job, None
@@ -277,25 +293,12 @@ class LearningRole(Role):
             raise UnavailableError(f"another group is writing to {self._builder.topic!r}") from None
 
     def _copy_shared_model(self) -> None:
-        model = self._shared.model
-        self.engine = Engine(model.copy(), join=self._join, threads=self.config.threads)
-        self._base = model.records_learned
-
-    def _is_unsaved(self) -> bool:
-        cursor = self._builder.cursor
-        return self._folder is not None and self._saved_offset != (cursor.topic_id, cursor.offset)
-
-    def _save(self, last: bool = False) -> None:
-        """Kafka has all that a checkpoint has, so a full disk need not stop the predictions."""
-        if self._folder is None:
-            return
-        cursor = self._builder.cursor
-        try:
-            if self._is_unsaved():
-                self._folder.save(self._shared, cursor)
-        except OSError as error:
-            if last:
-                raise
-            logger.error("the checkpoint could not be written: %s", error)
-            return
-        self._saved_at, self._saved_offset = time.monotonic(), (cursor.topic_id, cursor.offset)
+        if self._shared.generation != self._generation and self.engine:
+            logger.info("the group's model was restored, or has other settings; going on with it")
+        model = self._shared.model.copy()
+        model.keep_journal()
+        self.engine = Engine(
+            model, join=self._join, threads=self.config.threads, top=self.config.top
+        )
+        self._generation, self._base = self._shared.version
+        self._history.start_watching(model, self._generation)

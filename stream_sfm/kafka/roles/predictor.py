@@ -1,8 +1,9 @@
 """The role that only predicts, with a model from a file or from another group's model topic."""
 
+import logging
 import time
 from collections.abc import Sequence
-from concurrent.futures import Future, wait
+from concurrent.futures import Future
 from contextlib import ExitStack
 
 from stream_sfm.engine.engine import Engine
@@ -11,17 +12,20 @@ from stream_sfm.kafka.client.clients import UnavailableError, in_background
 from stream_sfm.kafka.client.group import Group
 from stream_sfm.kafka.client.library import KafkaAdminClient
 from stream_sfm.kafka.config import Config
+from stream_sfm.kafka.roles.recovery import changed_settings, check_fixed_settings, load_model_file
 from stream_sfm.kafka.roles.role import Answers, Role, predictions
 from stream_sfm.kafka.sharing.builder import Cursor, ModelBuilder
 from stream_sfm.kafka.sharing.model_topic import ModelReader
+from stream_sfm.kafka.sharing.restore import describe_settings
 from stream_sfm.model.model import Model
-from stream_sfm.model.storage import model_file
 from stream_sfm.records.block import Block, RecordId
+
+logger = logging.getLogger(__name__)
 
 
 class Predictor(Role):
     def _use(self, model: Model) -> None:
-        self.engine = Engine(model, learn=False, threads=self.config.threads)
+        self.engine = Engine(model, learn=False, threads=self.config.threads, top=self.config.top)
 
     def process(self, block: Block, partition: int, names: Sequence[RecordId]) -> Answers:
         assert self.engine is not None
@@ -37,7 +41,7 @@ class Predictor(Role):
 class FilePredictor(Predictor):
     def __init__(self, config: Config) -> None:
         super().__init__(config)
-        self._use(model_file.load_with(str(config.model), config.settings))
+        self._use(load_model_file(config))
 
 
 class Replica(Predictor):
@@ -48,6 +52,7 @@ class Replica(Predictor):
         self._builder = ModelBuilder(config.model_topic, None, Cursor())
         self._job: Future[Model | None] | None = None
         self._due = 0.0
+        self._copied: tuple[str, int, int] | None = None  # the topic's id, and the model's version
 
     def connect(self, stack: ExitStack, admin: KafkaAdminClient, group: Group) -> None:
         super().connect(stack, admin, group)
@@ -72,15 +77,22 @@ class Replica(Predictor):
             self._job = in_background(self._newer_model)
         return True
 
+    def gauges(self) -> dict[str, float | None]:
+        return {**super().gauges(), "model_generation": self._copied and self._copied[1]}
+
     def _newer_model(self) -> Model | None:
         shared = self._reader.catch_up()
-        serving = self.engine.model.records_learned if self.engine else None
-        if shared is None or shared.model.records_learned == serving:
+        if shared is None or (self._builder.cursor.topic_id, *shared.version) == self._copied:
             return None
-        model_file.check_settings(shared.model, self.config.settings, self._builder.topic)
+        check_fixed_settings(shared.model, self.config, self._builder.topic)
+        if not self._copied and (ignored := changed_settings(shared.model, self.config.settings)):
+            logger.warning(
+                "%s is ignored: a replica has its learners' settings", describe_settings(ignored)
+            )
+        self._copied = (self._builder.cursor.topic_id, *shared.version)
         return shared.model.copy()
 
     def _drop_job(self) -> None:
-        if self._job:
-            wait([self._job])
-            self._job = None
+        job, self._job = self._job, None
+        if job and not job.exception() and (model := job.result()):
+            self._use(model)

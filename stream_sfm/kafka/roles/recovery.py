@@ -3,16 +3,20 @@
 import logging
 import random
 import time
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
 
-from stream_sfm.errors import StreamSFMError
+from stream_sfm.errors import NewerFormatError, StreamSFMError
 from stream_sfm.kafka.client.clients import UnavailableError
 from stream_sfm.kafka.client.group import Group
 from stream_sfm.kafka.config import Config
 from stream_sfm.kafka.sharing.model_topic import ModelWriter
 from stream_sfm.kafka.sharing.pieces import Kind
+from stream_sfm.kafka.sharing.restore import describe_settings
 from stream_sfm.kafka.sharing.shared_model import OffsetOwner, Progress, SharedModel, Update
 from stream_sfm.model.model import Model
-from stream_sfm.model.settings import Settings
+from stream_sfm.model.settings import CHANGEABLE, Settings
 from stream_sfm.model.storage import model_file
 
 logger = logging.getLogger(__name__)
@@ -20,58 +24,136 @@ logger = logging.getLogger(__name__)
 _ATTEMPTS = 20
 
 
-def join_shared_model(config: Config, group: Group, writer: ModelWriter) -> None:
+def start_with_shared_model(config: Config, group: Group, writer: ModelWriter) -> None:
+    """A worker's first connection. Later ones must not undo what others have done since."""
+    builder = writer.builder
+    builder.skip_newer = config.force
+    try:
+        founded = join_shared_model(config, group, writer)
+        if builder.skipped_newer:
+            writer.start_over()
+    except NewerFormatError as error:
+        raise NewerFormatError(f"{error} (--force deletes what that release wrote)") from None
+    finally:
+        builder.skip_newer = False
+    if config.model and not founded:
+        logger.warning(
+            "--model %s is ignored, since the group already has a model; "
+            "`stream-sfm restore` replaces that with a file",
+            config.model,
+        )
+    _change_settings(config, writer)
+
+
+def join_shared_model(config: Config, group: Group, writer: ModelWriter) -> bool:
     """Return once the model topic has this group's model, with an offset for every partition.
 
     Workers that start together each send a proposal. The first counts, and all read that one.
+    True if this worker proposed a new model.
     """
-    source = OffsetOwner(config.group, config.topic, group.inputs[0].id)
-    if writer.builder.shared:
+    founded, own = False, writer.builder.shared
+    if own:
         place = f"the state folder {config.state}" if config.state else "this worker's model"
-        _check(writer.builder.shared, source, config, place)
+        _check_owner(own, group, config, place)
     for attempt in range(_ATTEMPTS):
-        shared = writer.catch_up()
-        if shared:
-            _check(shared, source, config, f"the model topic {config.model_topic!r}")
-        if shared is None or shared.source != source:
-            writer.publish(
-                _first_snapshot(config, group, source, writer.builder.shared), Kind.SNAPSHOT
-            )
-        elif added := _first_offsets(group, shared.progress, "earliest"):
-            starts = {number: shared.offsets(number) for number in added}
-            writer.publish(Update(source, starts, added, b""), Kind.UPDATE)
+        # Asked first, since a worker commits only after it has published a model.
+        has_offsets = not own and bool(group.committed(group.partitions(range(group.count))))
+        shared, own = writer.catch_up(), writer.builder.shared
+        if own:
+            check_fixed_settings(own.model, config, f"the model of {config.model_topic!r}")
         else:
-            return
+            _check_nothing_is_lost(config, writer, has_offsets)
+            founded = True
+        if not (shared and _check_owner(shared, group, config, f"{config.model_topic!r}")):
+            writer.publish(_first_snapshot(config, group, own), Kind.SNAPSHOT)
+        elif added := _first_offsets(config, group, shared.progress, "earliest"):
+            starts = {number: shared.offsets(number) for number in added}
+            writer.publish(
+                Update(shared.source, starts, added, b"", 0, shared.generation), Kind.UPDATE
+            )
+        else:
+            return founded
         time.sleep(attempt * random.random() / 10)
     raise UnavailableError(f"the model topic {config.model_topic!r} does not take this model")
 
 
-def _check(shared: SharedModel, source: OffsetOwner, config: Config, place: str) -> None:
-    model_file.check_settings(shared.model, config.settings, place)
-    if shared.source == source:
-        return
-    problem = f"{place} belongs to {shared.source}, not to {source}"
+def check_fixed_settings(model: Model, config: Config, place: str) -> None:
+    fixed = {name: value for name, value in config.settings.items() if name not in CHANGEABLE}
+    model_file.check_settings(model, fixed, place)
+
+
+def changed_settings(model: Model, given: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of `given` that can be changed, and that the model has otherwise."""
+    return {n: v for n, v in given.items() if n in CHANGEABLE and v != getattr(model.settings, n)}
+
+
+def load_model_file(config: Config) -> Model:
+    model = model_file.load(path := str(config.model))
+    check_fixed_settings(model, config, path)
+    changed = changed_settings(model, config.settings)
+    return model.with_settings(changed) if changed else model
+
+
+def _change_settings(config: Config, writer: ModelWriter) -> None:
+    for _ in range(_ATTEMPTS):
+        shared = writer.builder.shared
+        assert shared is not None
+        if not (changed := changed_settings(shared.model, config.settings)):
+            return
+        shared.model.with_settings(changed)  # if that cannot be done, say why and send nothing
+        if writer.publish(shared.changing(changed), Kind.UPDATE):
+            logger.info("the group's model now has %s", describe_settings(changed))
+            return
+    raise UnavailableError(f"the model topic {config.model_topic!r} does not take these settings")
+
+
+def _stop_unless_forced(config: Config, problem: str, with_force: str) -> None:
     if not config.force:
-        raise StreamSFMError(f"{problem}; --force keeps its model and forgets its offsets")
-    logger.warning("%s; keeping its model and forgetting its offsets", problem)
+        raise StreamSFMError(f"{problem}; --force {with_force}")
+    logger.warning("%s; as it is forced, the worker %s", problem, with_force)
 
 
-def _first_snapshot(
-    config: Config, group: Group, source: OffsetOwner, old: SharedModel | None
-) -> Update:
+def _check_nothing_is_lost(config: Config, writer: ModelWriter, has_offsets: bool) -> None:
+    sign = writer.why_no_model()
+    if not (has_offsets or sign):
+        return
+    problem = f"the model topic {config.model_topic!r} holds no readable model"
+    problem += f" ({sign})" if sign else ""
+    if has_offsets:
+        problem = f"the group {config.group!r} has offsets, but {problem}"
+    problem += ". Check model_topic, or start a worker with a state folder that has the model"
+    instead = f"goes on with {config.model}" if config.model else "learns a new model"
+    _stop_unless_forced(config, problem, instead)
+
+
+def _own_source(config: Config, group: Group, shared: SharedModel | None) -> OffsetOwner:
+    """Any of the input topics may have been the first when the model was founded."""
+    sources = [OffsetOwner(config.group, topic.name, topic.id) for topic in group.inputs]
+    sources = [source for source in sources if source.topic != config.label_topic]
+    return shared.source if shared and shared.source in sources else sources[0]
+
+
+def _check_owner(shared: SharedModel, group: Group, config: Config, place: str) -> bool:
+    source = _own_source(config, group, shared)
+    if shared.source != source:
+        problem = f"{place} belongs to {shared.source}, not to {source}"
+        _stop_unless_forced(config, problem, "keeps its model and forgets its offsets")
+    return shared.source == source
+
+
+def _first_snapshot(config: Config, group: Group, old: SharedModel | None) -> Update:
     if old:
         model = old.model
-    elif config.model:
-        model = model_file.load_with(config.model, config.settings)
     else:
-        model = Model(Settings(**config.settings))
+        model = load_model_file(config) if config.model else Model(Settings(**config.settings))
+    source = _own_source(config, group, old)
     progress = old.progress if old and old.source == source else {}
-    added = _first_offsets(group, progress, config.start, trained=model.records_learned > 0)
-    return SharedModel(source, model, progress | added).snapshot()
+    added = _first_offsets(config, group, progress, config.start, model.records_learned > 0)
+    return SharedModel(source, model, progress | added, old.generation if old else 0).snapshot()
 
 
 def _first_offsets(
-    group: Group, known: dict[int, Progress], edge: str, trained: bool = False
+    config: Config, group: Group, known: dict[int, Progress], edge: str, trained: bool = False
 ) -> dict[int, Progress]:
     """Where to begin the partitions that have no offset yet.
 
@@ -79,6 +161,11 @@ def _first_offsets(
     unless a trained model is given in its place.
     """
     keys = {topic.name: topic.key for topic in group.inputs}
+    stored = {key for progress in known.values() for key in progress.offsets}
+    stale = {key for key in stored if keys.get(key.partition(":")[0], key) != key}
+    for key in stale:
+        problem = f"the topic {key.partition(':')[0]!r} has been deleted and made again"
+        _stop_unless_forced(config, problem, "reads the new one from its start")
     new = [
         partition
         for partition in group.partitions(range(group.count))
@@ -88,8 +175,13 @@ def _first_offsets(
         return {}
     committed = group.committed(new)
     starts = group.edge(new, edge) | (committed if trained else dict.fromkeys(committed, 0))
-    added: dict[int, Progress] = {}
+    offsets = {
+        n: {k: at for k, at in p.offsets.items() if k not in stale} for n, p in known.items()
+    }
     for (topic, number), offset in starts.items():
-        before = added.get(number) or known.get(number) or Progress({})
-        added[number] = Progress(before.offsets | {keys[topic]: offset}, before.waiting)
-    return added
+        offsets.setdefault(number, {})[keys[topic]] = offset
+    return {
+        number: replace(known.get(number, Progress({})), offsets=now)
+        for number, now in offsets.items()
+        if number not in known or now != known[number].offsets
+    }

@@ -1,5 +1,6 @@
-"""A group's model on its model topic.
+"""A group's model on its model topic, and the older models that it keeps.
 
-`model_topic` reads and writes `pieces`, from which `builder` makes the `shared_model`.
-`state_folder` keeps checkpoints of it.
+`transport` carries `pieces` to and from Kafka. `model_topic` gives them to `builder`, which applies
+each update to the `shared_model`. `state_folder` keeps checkpoints of it. `history` keeps older
+models on a second topic, and `restore` brings one back.
 """

@@ -1,17 +1,24 @@
 """Applies the entries of a model topic to the shared model. It does no I/O."""
 
 import logging
-from dataclasses import dataclass
+from collections import deque
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 
-from stream_sfm.errors import StreamSFMError
+from stream_sfm.errors import NewerFormatError, StreamSFMError
 from stream_sfm.kafka.sharing.pieces import Entry, Kind
 from stream_sfm.kafka.sharing.shared_model import SharedModel, Update, read_update
+from stream_sfm.model.merging import journal
+from stream_sfm.model.model import Model
 from stream_sfm.support.chunks import Chunks
 
 logger = logging.getLogger(__name__)
 
-# Applying an update has a fixed cost too, so a small one counts as this many bytes.
+# An update weighs what it costs a newcomer. That is at least a fixed amount, and far more than its
+# bytes if it holds records to learn.
 _LEAST_WEIGHT = 16 << 10
+_JOURNAL_WEIGHT = 16
+_STARTS_TRIED = 4
 
 
 @dataclass
@@ -21,50 +28,91 @@ class Cursor:
     topic_id: str = ""
     offset: int = 0
     snapshot_offset: int = 0  # the last place at which a reader could begin
-    backlog: int = 0  # bytes of updates since then
+    backlog: int = 0  # the weight of the updates since then
 
 
 class ModelBuilder:
+    """Damaged entries are skipped, as by every reader. A newer release's stop it, unless forced."""
+
     def __init__(self, topic: str, shared: SharedModel | None, cursor: Cursor) -> None:
         self.topic = topic
         self.shared = shared
         self.cursor = cursor
+        self.skip_newer = False
+        self.skipped: StreamSFMError | None = None  # why an entry was last skipped
+        self.skipped_newer = False
 
-    def begin(self, entries: list[Entry], log_start: int) -> bool:
-        """Start anew from a topic's entries, if a snapshot or summary among them can be used.
+    def begin(self, entries_from: Callable[[int], Iterable[Entry]], log_start: int) -> bool:
+        """Start anew, if the topic has a snapshot or summary that can be used.
 
-        A summary is right by itself. Of the snapshots only the first is known to have counted:
-        it is the topic's first entry, or the topic was cut there by a writer that saw it count.
+        The topic is read more than once, so as to hold only one entry at a time.
         """
-        summaries = [e for e in entries if e.kind == Kind.SUMMARY and e.resume >= log_start]
-        summaries.sort(key=lambda entry: -entry.resume)
-        for first in summaries + [e for e in entries if e.kind == Kind.SNAPSHOT]:
+        for start in self._starts(entries_from(log_start), log_start):
+            first = next((e for e in entries_from(start.offset) if e.id == start.id), start)
             try:
                 self.shared = SharedModel.from_snapshot(self._decode(first), self._name(first))
             except StreamSFMError as error:
-                logger.warning("ignoring %s", error)
+                self._skip(error)
                 continue
-            self._note_snapshot(first)
-            for entry in entries:
-                if entry.offset >= first.resume and entry is not first:
+            del first
+            self._note_snapshot(start)
+            for entry in entries_from(start.resume):
+                if entry.id != start.id:
                     self.add(entry)
             return True
         return False
 
-    def add(self, entry: Entry, update: Update | None = None) -> None:
-        """Apply an entry if it counts. Its writer passes the `update`, to save decoding it."""
+    def _starts(self, entries: Iterable[Entry], log_start: int) -> list[Entry]:
+        """Where a reader can begin, best first, without the data.
+
+        A summary is right by itself. Of the snapshots only the first is known to have counted:
+        it is the topic's first entry, or the topic was cut there by a writer that saw it count.
+        """
+        summaries: deque[Entry] = deque(maxlen=_STARTS_TRIED)
+        snapshots: list[Entry] = []
+        for entry in filter(self._is_of_known_version, entries):
+            if entry.kind == Kind.SUMMARY and entry.resume >= log_start:
+                summaries.append(replace(entry, chunks=[]))
+            elif entry.kind == Kind.SNAPSHOT and len(snapshots) < _STARTS_TRIED:
+                snapshots.append(replace(entry, chunks=[]))
+        return sorted(summaries, key=lambda entry: -entry.resume) + snapshots
+
+    def add(self, entry: Entry, update: Update | None = None) -> bool:
+        """Apply an entry; whether it counted. Its writer passes the `update`, to save decoding."""
         assert self.shared is not None
+        if not self._is_of_known_version(entry):
+            return False
         if entry.kind == Kind.SUMMARY:
             self._note_snapshot(entry)
-            return
+            return True
         self.cursor.backlog += max(entry.size, _LEAST_WEIGHT)
         try:
-            counted = self.shared.apply(update or self._decode(entry), self._name(entry))
+            update = update or self._decode(entry)
+            counted = self.shared.apply(update, self._name(entry))
         except StreamSFMError as error:
-            logger.warning("ignoring %s", error)
-            return
+            self._skip(error)
+            return False
+        if not isinstance(update.learned, Model) and update.learned[:8] == journal.MAGIC:
+            self.cursor.backlog += _JOURNAL_WEIGHT * len(update.learned)
         if counted and entry.kind == Kind.SNAPSHOT:
             self._note_snapshot(entry)
+        return counted
+
+    def _is_of_known_version(self, entry: Entry) -> bool:
+        try:
+            entry.check_version(self._name(entry))
+        except NewerFormatError as error:
+            self._skip(error)
+            return False
+        return True
+
+    def _skip(self, error: StreamSFMError) -> None:
+        if isinstance(error, NewerFormatError):
+            if not self.skip_newer:
+                raise error
+            self.skipped_newer = True
+        self.skipped = type(error)(str(error))  # its traceback would keep the entry alive
+        logger.warning("ignoring %s", self.skipped)
 
     def _note_snapshot(self, entry: Entry) -> None:
         if entry.resume >= self.cursor.snapshot_offset:

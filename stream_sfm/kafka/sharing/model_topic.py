@@ -1,29 +1,22 @@
 """Reading and writing the topic through which a group shares its model."""
 
 import logging
-import time
-import uuid
-from collections.abc import Iterator
 from contextlib import ExitStack
 
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.kafka.client import clients, topics
 from stream_sfm.kafka.client.connection import Connection
-from stream_sfm.kafka.client.library import KafkaAdminClient, TopicPartition, errors
-from stream_sfm.kafka.sharing import pieces
+from stream_sfm.kafka.client.library import KafkaAdminClient, errors
+from stream_sfm.kafka.config import Config
 from stream_sfm.kafka.sharing.builder import Cursor, ModelBuilder
-from stream_sfm.kafka.sharing.pieces import Assembler, Entry, Kind
+from stream_sfm.kafka.sharing.pieces import Kind
 from stream_sfm.kafka.sharing.shared_model import SharedModel, Update, write_update
+from stream_sfm.kafka.sharing.transport import EntryReader, EntryWriter, ensure_lasting_topic
 from stream_sfm.model.model import Model
 from stream_sfm.support.chunks import Chunks
 
 logger = logging.getLogger(__name__)
 
-# The workers cut the topic themselves, where a reader can begin. Small segments free the disk.
-_TOPIC_CONFIGS = {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1"}
-_SEGMENTS = {"segment.bytes": str(64 << 20)}
-_PIECE_BYTES = 512 << 10
-_PIECES_IN_FLIGHT = 16
 _LEAST_BACKLOG = 4 << 20
 
 
@@ -39,142 +32,89 @@ class ModelReader:
     ) -> None:
         self.builder = builder
         self._topic_id = topics.find_topic(admin, builder.topic).id
-        self._partition = TopicPartition(builder.topic, 0)
-        self._consumer = stack.enter_context(
-            clients.open_consumer(
-                connection,
-                isolation_level="read_uncommitted",
-                fetch_max_wait_ms=10,
-                max_partition_fetch_bytes=2 << 20,
-            )
-        )
-        self._consumer.assign([self._partition])
-        self._own: dict[bytes, Update] = {}
+        self._reader = EntryReader(stack, connection, builder.topic)
+        self._own: dict[bytes, Update] = {}  # sent, and not yet read back
+        self._own_counted = False
         self._following = builder.shared is not None and builder.cursor.topic_id == self._topic_id
-        self._seek(builder.cursor.offset)
+        self._reader.seek(builder.cursor.offset)
 
     def catch_up(self) -> SharedModel | None:
         """Read to the end. None if the topic has no model; `builder` then keeps what it had."""
         while True:
             try:
-                if not self._following:
-                    self._following = self._begin()
-                    return self.builder.shared if self._following else None
-                for entry in self._entries():
-                    self.builder.add(entry, self._own.pop(entry.id, None))
-                self.builder.cursor.offset = self._assembler.resume_offset(self._position)
+                if self._following:
+                    self._follow()
+                elif not self._begin():
+                    return None
+                self.builder.cursor.offset = self._reader.resume_offset
                 return self.builder.shared
             except errors.OffsetOutOfRangeError:
                 logger.info("%s has moved on; loading its last snapshot", self.builder.topic)
                 self._following = False
 
+    def why_no_model(self) -> str | None:
+        """After `catch_up` has found none: the sign, if any, that the topic once had a model."""
+        if self.builder.skipped:
+            return str(self.builder.skipped)
+        return "its first records have been deleted" if self._reader.first_offset() else None
+
+    def _follow(self) -> None:
+        for entry in self._reader.entries():
+            own = self._own.pop(entry.id, None)
+            if self.builder.add(entry, own) and own:
+                self._own_counted = True
+
     def _begin(self) -> bool:
-        start = self._consumer.beginning_offsets([self._partition])[self._partition]
-        self._seek(start)
-        entries = list(self._entries())
         self.builder.cursor = Cursor()
-        found = self.builder.begin(entries, start)
-        if found:
+        self._following = self.builder.begin(self._reader.entries_from, self._reader.first_offset())
+        if self._following:
             self.builder.cursor.topic_id = self._topic_id
-            self.builder.cursor.offset = self._assembler.resume_offset(self._position)
-        return found
-
-    def _seek(self, offset: int) -> None:
-        self._position, self._assembler = offset, Assembler(self.builder.topic)
-        self._consumer.seek(self._partition, offset)
-
-    def _entries(self) -> Iterator[Entry]:
-        end = self._consumer.end_offsets([self._partition])[self._partition]
-        if self._position > end:
-            raise errors.OffsetOutOfRangeError({self._partition: self._position})
-        moved = time.monotonic()
-        while self._position < end:
-            for record in self._consumer.poll(100).get(self._partition, ()):
-                if entry := self._assembler.add(record.offset, record.value):
-                    yield entry
-            position = self._consumer.position(self._partition, clients.REQUEST_MS)
-            if position > self._position:
-                self._position, moved = position, time.monotonic()
-            elif time.monotonic() - moved > clients.REQUEST_SECONDS:
-                raise errors.KafkaTimeoutError(f"{self.builder.topic} cannot be read")
+        return self._following
 
 
 class ModelWriter(ModelReader):
     """Also publishes. It needs no transactions: see `shared_model`."""
 
     def __init__(
-        self,
-        stack: ExitStack,
-        connection: Connection,
-        admin: KafkaAdminClient,
-        builder: ModelBuilder,
+        self, stack: ExitStack, config: Config, admin: KafkaAdminClient, builder: ModelBuilder
     ) -> None:
-        _ensure_model_topic(admin, builder.topic)
-        super().__init__(stack, connection, admin, builder)
-        self._admin = admin
-        self.sent_bytes = 0
-        room = topics.message_limit(admin, builder.topic) - pieces.OVERHEAD
-        self._piece_bytes = min(_PIECE_BYTES, room - room // 64)  # compression can add a little
-        self._producer = stack.enter_context(
-            clients.open_producer(
-                connection,
-                enable_idempotence=False,
-                max_in_flight_requests_per_connection=1,
-                compression_type="lz4",
-                batch_size=0,
-                linger_ms=0,
-            )
-        )
+        ensure_lasting_topic(admin, config, builder.topic, 1)
+        super().__init__(stack, config.connection, admin, builder)
+        self.sender = EntryWriter(stack, config, admin, builder.topic)
 
-    def publish(self, update: Update, kind: Kind) -> None:
-        """Send an update and read past it. The shared model then shows whether it counted."""
-        previous = self.builder.cursor.snapshot_offset
+    def publish(self, update: Update, kind: Kind) -> bool:
+        """Send an update and read past it. True if it was seen to count."""
+        previous, self._own_counted = self.builder.cursor.snapshot_offset, False
         for _ in range(3 if kind == Kind.UPDATE else 1):
             self._own = {self._send(update, kind): update}
             self.catch_up()
             if not self._own:  # or else a summary began among its pieces, which voids them
                 break
         self._own = {}
-        if kind == Kind.SNAPSHOT and self.builder.cursor.snapshot_offset > previous:
-            self._cut_before(previous)
+        # One older snapshot stays, so that readers a little behind need not start anew.
+        if kind == Kind.SNAPSHOT and self.builder.cursor.snapshot_offset > previous > 0:
+            self.sender.cut_before(previous)
+        return self._own_counted
 
     def summarise_if_due(self) -> None:
-        """Send a summary once the updates since the last weigh twice the model. Reads nothing."""
+        """Send a summary once the updates since the last weigh twice as much. Reads nothing."""
         shared, cursor = self.builder.shared, self.builder.cursor
-        if shared and cursor.backlog >= max(_LEAST_BACKLOG, 2 * shared.model.nbytes):
+        assert shared is not None
+        size = shared.model.nbytes + sum(progress.weight for progress in shared.progress.values())
+        if cursor.backlog >= max(_LEAST_BACKLOG, 2 * size):
             self._send(shared.snapshot(), Kind.SUMMARY)
-            self._cut_before(cursor.snapshot_offset)
+            self.sender.cut_before(cursor.snapshot_offset)
+
+    def start_over(self) -> None:
+        """Leave nothing on the topic but a summary of the model as it stands."""
+        assert self.builder.shared is not None
+        self._send(self.builder.shared.snapshot(), Kind.SUMMARY)
+        self.catch_up()
+        self.sender.cut_before(self.builder.cursor.snapshot_offset)
 
     def _send(self, update: Update, kind: Kind) -> bytes:
-        entry_id, buffer, deliveries = uuid.uuid4().bytes, Chunks(), []
-        write_update(update, buffer)
-        resume = self.builder.cursor.offset
-        for piece in pieces.cut(kind, entry_id, buffer, self._piece_bytes, resume):
-            deliveries.append(self._producer.send(self.builder.topic, piece, partition=0))
-            self.sent_bytes += len(piece)
-            if len(deliveries) == _PIECES_IN_FLIGHT:  # the client's own queue has no bound
-                clients.confirm(self._producer, deliveries)
-                deliveries = []
-        clients.confirm(self._producer, deliveries)
-        return entry_id
-
-    def _cut_before(self, offset: int) -> None:
-        """One older snapshot stays, so that readers a little behind need not start anew."""
-        try:
-            self._admin.delete_records({self._partition: offset})
-        except errors.BrokerResponseError as error:
-            logger.warning("%s cannot be cut, so it grows: %s", self.builder.topic, error)
-
-
-def _ensure_model_topic(admin: KafkaAdminClient, name: str) -> None:
-    topics.ensure_topic(admin, name, 1, _TOPIC_CONFIGS | _SEGMENTS)
-    found = topics.topic_configs(admin, name)
-    for key, wanted in _TOPIC_CONFIGS.items():
-        if found.get(key, wanted) != wanted:
-            raise StreamSFMError(
-                f"the model topic {name!r} needs {key}={wanted}, not {found[key]}: Kafka would "
-                "otherwise delete parts of the model"
-            )
+        write_update(update, buffer := Chunks())
+        return self.sender.send(kind, buffer, self.builder.cursor.offset)
 
 
 def load_from_topic(connection: Connection, topic: str) -> Model:

@@ -7,19 +7,21 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from enum import IntEnum
 
-from stream_sfm.errors import ModelFileError
+from stream_sfm.errors import NewerFormatError
+from stream_sfm.model.storage import container
 from stream_sfm.support.chunks import Chunks
 
 logger = logging.getLogger(__name__)
 
-_MAGIC, _VERSION = b"SFMPIECE", 1
+# Release 0.1.0 stops at a piece of version 2, whereas it takes a newer container for damage.
+_MAGIC, _VERSION = b"SFMPIECE", 2
 _HEADER = struct.Struct("<8sHB16sIIq")  # magic, version, kind, entry id, index, count, resume
 _CHECKSUM = struct.Struct("<I")
 OVERHEAD = _HEADER.size + _CHECKSUM.size
 
 
 class Kind(IntEnum):
-    UPDATE = 0  # moves some partitions on
+    UPDATE = 0  # moves some partitions on, or replaces the model
     SNAPSHOT = 1  # an update that holds the whole state, so that a reader can begin with it
     SUMMARY = 2  # the whole state as the entries before `resume` left it; it changes nothing
 
@@ -32,10 +34,18 @@ class Entry:
     offset: int  # of its first piece
     resume: int  # where a reader that begins with this entry goes on
     chunks: list[memoryview] = field(default_factory=list)
+    newer: bool = False  # stands for a piece of a later version, of which nothing is known
 
     @property
     def size(self) -> int:
         return sum(map(len, self.chunks))
+
+    def check_version(self, name: str) -> None:
+        """This takes no decoding, so it also serves for entries that a reader passes over."""
+        start = Chunks(self.chunks).read(12)
+        is_container, version = start.startswith(b"SFM"), int.from_bytes(start[8:], "little")
+        if self.newer or (is_container and version > container.VERSION):
+            raise NewerFormatError(f"{name} is from a newer release; upgrade stream-sfm")
 
 
 def cut(kind: Kind, entry_id: bytes, data: Chunks, size: int, resume: int = 0) -> Iterator[bytes]:
@@ -64,10 +74,8 @@ class Assembler:
             logger.warning("%s: ignoring the damaged piece at offset %d", self._topic, offset)
             return None
         _, version, kind, entry_id, index, count, resume = _HEADER.unpack_from(piece)
-        if version != _VERSION or kind > max(Kind):
-            raise ModelFileError(
-                f"{self._topic}: offset {offset} is from a newer release of stream-sfm; upgrade"
-            )
+        if version > _VERSION or kind > max(Kind):
+            return Entry(Kind.UPDATE, entry_id, 1, offset, offset, newer=True)
         if index == 0 and entry_id not in self._open:
             if kind != Kind.UPDATE:
                 # Readers may begin here, so nothing may straddle it. This also forgets what

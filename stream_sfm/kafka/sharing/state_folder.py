@@ -1,17 +1,18 @@
 """A worker's folder: its lock, its name and its two newest checkpoints."""
 
-import fcntl
 import logging
 import os
 import re
 import secrets
 import socket
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, fields
 from pathlib import Path
+from typing import IO
 
-from stream_sfm.errors import ModelFileError, StreamSFMError
+from stream_sfm.errors import ModelFileError, NewerFormatError, StreamSFMError
 from stream_sfm.kafka.sharing.builder import Cursor
 from stream_sfm.kafka.sharing.shared_model import SharedModel, exactly, read_update, write_update
 from stream_sfm.model.model import Model
@@ -35,26 +36,28 @@ class StateFolder:
         self.path.mkdir(parents=True, exist_ok=True)
         with open(self.path / "lock", "a+b") as lock:
             try:
-                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
+                _lock(lock)
+            except (BlockingIOError, PermissionError):
                 raise StreamSFMError(
                     f"the state folder {self.path} is in use by another process; "
                     "give each worker its own"
                 ) from None
             for draft in self.path.glob(".checkpoint-*.tmp"):
                 draft.unlink()
-            if not lock.tell():
+            if not lock.seek(0, os.SEEK_END):
                 lock.write(secrets.token_hex(16).encode())
             lock.seek(0)
             # A copy of the folder, here or on another machine, is another worker.
             yield f"{lock.read(32).hex()} {socket.gethostname()} {self.path.resolve()}"
 
-    def load(self) -> tuple[SharedModel, Cursor] | None:
-        """The newest checkpoint that is sound."""
+    def load(self, force: bool = False) -> tuple[SharedModel, Cursor] | None:
+        """The newest checkpoint that is sound. Only `force` passes over a newer release's."""
         for path in self._checkpoints():
             try:
                 found = read_checkpoint(path)
             except (ModelFileError, FileNotFoundError) as error:
+                if isinstance(error, NewerFormatError) and not force:
+                    raise
                 logger.warning("ignoring the checkpoint %s", error)
                 continue
             self._last_good = path
@@ -75,6 +78,19 @@ class StateFolder:
     def _checkpoints(self) -> list[Path]:
         found = [path for path in self.path.iterdir() if _CHECKPOINT.fullmatch(path.name)]
         return sorted(found, key=_number, reverse=True)
+
+
+def _lock(file: IO[bytes]) -> None:
+    """The lock lasts until the file is closed, or the process dies."""
+    if sys.platform == "win32":
+        import msvcrt
+
+        file.seek(0)
+        msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+    else:
+        import fcntl
+
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
 
 
 def _number(checkpoint: Path) -> int:

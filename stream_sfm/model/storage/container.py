@@ -13,7 +13,7 @@ from typing import IO, Any
 import msgpack
 import numpy as np
 
-from stream_sfm.errors import ModelFileError
+from stream_sfm.errors import ModelFileError, NewerFormatError
 from stream_sfm.support.compiled import Array
 from stream_sfm.support.packing import unpack
 
@@ -55,7 +55,7 @@ def read_container(
     reader = _Reader(file, name, zlib.crc32(start))
     _, version, length = _PREFIX.unpack(start + reader.take(_PREFIX.size - len(magic)))
     if version > VERSION:
-        raise ModelFileError(
+        raise NewerFormatError(
             f"{name}: format version {version} is newer than this release reads ({VERSION}); "
             "upgrade stream-sfm"
         )

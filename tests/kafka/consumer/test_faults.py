@@ -72,8 +72,10 @@ def test_a_failure_and_then_a_crash_after_each_step(job, step, monkeypatch):
     with monkeypatch.context() as patch, pytest.raises(Crash):
         patch.setattr(learner, "BATCH", 60)
         patch.setattr(learner, "in_background", finished)
+        if step == "cut the model topic":  # as it is after each whole model
+            patch.setattr(learner, "take_journal", lambda model: None)
         patch.setattr(owner, name, failing)
-        job.run(**EAGER, on_output=lambda _: time.sleep(0.0005))
+        job.run(**EAGER, history_models=0, on_output=lambda _: time.sleep(0.0005))
     assert behaviour(job.run()) == behaviour(undisturbed(RECORDS))
     assert (job.ids(), len(job.dead_letters())) == (list(range(1, 401)), 1)
 

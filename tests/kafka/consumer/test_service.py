@@ -31,8 +31,8 @@ def command(*words):
     assert main([str(word) for word in words]) == 0
 
 
-def flags(job):
-    return [f"--{name}={value}" for name, value in job.settings.items()]
+def flags(job, **others):
+    return [f"--{name}={value}" for name, value in (job.settings | others).items()]
 
 
 def lines(path):
@@ -162,7 +162,8 @@ def test_a_damaged_or_empty_disk_and_a_lost_model_topic_each_lose_nothing(job):
         for step in steps:
             step()
         job.send(RECORDS[75 * number : 75 * (number + 1)])
-        assert behaviour(job.run()) == behaviour(undisturbed(RECORDS[: 75 * (number + 1)]))
+        model = job.run(force=steps == mishaps[-1])  # then it is all learned again
+        assert behaviour(model) == behaviour(undisturbed(RECORDS[: 75 * (number + 1)]))
     assert job.ids() == list(range(1, 301))
 
 
@@ -196,7 +197,8 @@ def test_the_state_of_another_group_or_topic_is_refused_until_forced(job):
     assert load_from_folder(job.state).records_learned == job.run().records_learned == 300
 
 
-def test_the_model_topic_stays_bounded_and_ignores_rubbish(job):
+def test_the_model_topic_stays_bounded_and_ignores_rubbish(job, monkeypatch):
+    monkeypatch.setattr("stream_sfm.kafka.roles.learner.take_journal", lambda model: None)
     with job.running(exchange_seconds=0.01, checkpoint_seconds=0.01, dim=64):
         for count in range(50, 301, 50):
             job.send(RECORDS[count - 50 : count])
@@ -226,7 +228,7 @@ def test_start_latest_skips_only_what_was_there_at_the_first_start(job):
 
 
 def test_a_missing_topic_is_named_at_once(job, capsys):
-    assert main(["consume", *flags(job), "--topic=nowhere", "--log-format=json"]) == 1
+    assert main(["consume", *flags(job, topic="nowhere"), "--log-format=json"]) == 1
     logged = json.loads(capsys.readouterr().err)
     assert (logged["level"], logged["message"]) == ("error", "there is no topic 'nowhere'")
 
@@ -234,7 +236,7 @@ def test_a_missing_topic_is_named_at_once(job, capsys):
 def test_sasl_ssl_works_and_a_wrong_password_is_not_shown(job, tmp_path, monkeypatch, capsys):
     job.send(RECORDS)
     (tmp_path / "password").write_text(PASSWORD + "\n")
-    secure = ["consume", *flags(job), f"--brokers={job.broker.secure_address}", "--until-end"]
+    secure = ["consume", *flags(job, brokers=job.broker.secure_address), "--until-end"]
     secure += [
         f"--tls-ca={job.broker.ca_file}",
         "--sasl-mechanism=PLAIN",

@@ -1,5 +1,8 @@
 """Small checkpoints and model topics from synthetic data, made and read without a broker."""
 
+import struct
+import zlib
+
 import msgpack
 
 from stream_sfm.engine.engine import Engine
@@ -60,11 +63,35 @@ def sample_topic():
     return snapshot + pieces_of(sample_update(shared, 1), Kind.UPDATE, 2)
 
 
+def with_piece_version(piece, version):
+    body = piece[:8] + struct.pack("<H", version) + piece[10:-4]
+    return body + struct.pack("<I", zlib.crc32(body))
+
+
+def newer_container(data, magic):
+    """`data` with a far later version in the container that begins with `magic`."""
+    at = data.index(magic) + len(magic)
+    return data[:at] + struct.pack("<I", 99) + data[at + 4 :]
+
+
+def newer_pieces(update, kind, part):
+    """An entry of a later release, which shows in its pieces or in the container `part`."""
+    if part == "piece":
+        return [with_piece_version(piece, 3) for piece in pieces_of(update, kind, 99)]
+    write_update(update, buffer := Chunks())
+    data = newer_container(buffer.readall(), part)
+    return list(cut(kind, (99).to_bytes(16), Chunks([data]), 50_000))
+
+
 def model_from_pieces(pieces, start=0):
     """The shared model, or None, that a newcomer finds in these values from offset `start` on."""
-    assembler, builder = Assembler("topic"), ModelBuilder("topic", None, Cursor())
-    entries = [assembler.add(offset, piece) for offset, piece in enumerate(pieces[start:], start)]
-    builder.begin([entry for entry in entries if entry], start)
+
+    def entries_from(first):
+        assembler = Assembler("topic")
+        return filter(None, (assembler.add(*at) for at in enumerate(pieces[first:], first)))
+
+    builder = ModelBuilder("topic", None, Cursor())
+    builder.begin(entries_from, start)
     return builder.shared
 
 

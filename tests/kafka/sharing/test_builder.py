@@ -1,10 +1,15 @@
 from dataclasses import replace
 
+import pytest
+
+from stream_sfm.errors import NewerFormatError
 from stream_sfm.kafka.sharing.pieces import Kind
-from stream_sfm.kafka.sharing.shared_model import OffsetOwner
+from stream_sfm.kafka.sharing.shared_model import OffsetOwner, Progress, Update
+from stream_sfm.model.storage import model_file
 from tests.kafka.sharing.samples import (
     KEY,
     model_from_pieces,
+    newer_pieces,
     pieces_of,
     sample_shared,
     sample_topic,
@@ -62,3 +67,46 @@ def test_readers_agree_wherever_the_topic_was_cut():
     for start in cuts:
         shared = model_from_pieces(pieces, start)
         assert (standing(shared), behaviour(shared.model)) == ((82, 75, 10), without_summary)
+
+
+@pytest.mark.parametrize("part", ["piece", b"SFMUPDAT", model_file.MAGIC])
+@pytest.mark.parametrize("kind", Kind)
+def test_a_newer_format_stops_the_reader_wherever_it_shows(kind, part):
+    newer = newer_pieces(sample_shared().snapshot(), kind, part)
+    with pytest.raises(NewerFormatError, match="upgrade"):
+        model_from_pieces(sample_topic() + newer)
+
+
+def test_a_restore_counts_once_and_voids_what_was_made_for_the_old_model():
+    shared, older = sample_shared(), sample_shared().model
+    older.run(["a"], ["ok"])
+    late, restore = sample_update(shared, 1), shared.restoring(older)
+    pieces = pieces_of(shared.snapshot(), Kind.SNAPSHOT, 1)
+    for number, update in enumerate([restore, late, restore], 10):
+        pieces += pieces_of(update, Kind.UPDATE, number)
+    found = model_from_pieces(pieces)
+    assert (found.version, found.progress) == ((1, 68), shared.progress)
+    assert behaviour(found.model) == behaviour(older)
+
+
+def test_a_change_of_settings_keeps_what_was_learned_meanwhile():
+    change = pieces_of(sample_shared().changing({"max_length": 500}), Kind.UPDATE, 10)
+    found = model_from_pieces(sample_topic() + change)
+    assert (found.version, found.model.settings.max_length) == ((1, 72), 500)
+
+
+def test_changes_to_what_waits_add_up_until_all_of_it_is_sent():
+    shared = sample_shared()
+    waiting = shared.progress[0].waiting
+
+    def after(*ends):
+        pieces = sample_topic()
+        for offset, end in enumerate(ends, 70):
+            ends = {0: Progress({KEY: offset + 1}, *end)}
+            update = Update(shared.source, {0: {KEY: offset}}, ends, b"")
+            pieces += pieces_of(update, Kind.UPDATE, offset)
+        summary = pieces_of(model_from_pieces(pieces).snapshot(), Kind.SUMMARY, 9)
+        return model_from_pieces(summary).progress[0]
+
+    assert after((None, (b"a",)), (None, (b"b",))) == Progress({KEY: 72}, waiting, (b"a", b"b"))
+    assert after((None, (b"a",)), (b"all", ())) == Progress({KEY: 72}, b"all")

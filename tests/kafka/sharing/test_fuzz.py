@@ -17,13 +17,21 @@ import msgpack
 import numpy as np
 import orjson
 
+from stream_sfm.cli import history
 from stream_sfm.engine.engine import Engine
 from stream_sfm.engine.join import LabelJoin
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.kafka.consumer.sink import dead_letter
-from stream_sfm.kafka.sharing.pieces import Kind, cut
-from stream_sfm.kafka.sharing.shared_model import restore_waiting, write_update
+from stream_sfm.kafka.sharing.history import SCHEDULED, KeptModel, index_data, read_index_entry
+from stream_sfm.kafka.sharing.pieces import Entry, Kind, cut
+from stream_sfm.kafka.sharing.shared_model import (
+    Update,
+    restore_waiting,
+    take_progress,
+    write_update,
+)
 from stream_sfm.kafka.sharing.state_folder import read_checkpoint
+from stream_sfm.model.merging.journal import take_journal
 from stream_sfm.model.storage.container import read_container, write_container
 from stream_sfm.records.block import Block
 from stream_sfm.records.messages import Decoder
@@ -92,12 +100,34 @@ def payloads(chance, engine):
     assert all(len(dead_letter(*bad, 2000)[0]) < 2000 for bad in decoded.refused)
 
 
+def index_entries(chance):
+    kept = KeptModel(1, SCHEDULED, 1.7e9, 70, 0.5, 0, 0, 3, bytes(16))
+    data = chance.choice([mutated, forged])(index_data(kept).readall(), chance)
+    if kept := read_index_entry(Entry(Kind.UPDATE, bytes(16), 1, 0, 0, [memoryview(data)]), "it"):
+        assert history._as_text([history._facts(kept)])
+
+
+def updates_of_every_kind(shared):
+    """As bytes: differences, a lone worker's changes, a restore, and other settings."""
+    join, model = LabelJoin(), shared.model.copy()
+    restore_waiting(join, 0, shared.progress[0], "it")
+    model.keep_journal()
+    Engine(model, join=join).process(Block([68, 70], [None, "new"], ["ok", None], times=[70, 70]))
+    ends = {0: take_progress(join, 0, {"logs:id": 72}, shared.progress[0])}
+    assert ends[0].changes
+    lone = Update(shared.source, {0: shared.offsets(0)}, ends, take_journal(model))
+    others = [shared.restoring(model), shared.changing({"memory_mb": 2, "max_classes": 9})]
+    for update in [sample_update(shared, 0), lone, *others]:
+        write_update(update, file := io.BytesIO())
+        yield file.getvalue()
+
+
 def fuzz(rounds, folder):
     shared, chance, outcomes = write_sample_checkpoint(folder), random.Random(0), Counter()
     (path,) = folder.iterdir()
     checkpoint, snapshot = path.read_bytes(), pieces_of(shared.snapshot(), Kind.SNAPSHOT, 1)
-    update, engine = io.BytesIO(), Engine(shared.model.copy(), join=LabelJoin())
-    write_update(sample_update(shared, 0), update)
+    updates = list(updates_of_every_kind(shared))
+    engine = Engine(shared.model.copy(), join=LabelJoin())
     cursor_end = checkpoint.index(b"SFMUPDAT")
 
     def checkpoints():
@@ -107,7 +137,7 @@ def fuzz(rounds, folder):
         use(read_checkpoint(path)[0])
 
     def model_topics():
-        entry = chance.choice([mutated, forged])(update.getvalue(), chance)
+        entry = chance.choice([mutated, forged])(chance.choice(updates), chance)
         pieces = list(cut(chance.choice(list(Kind)), bytes(16), Chunks([entry]), 50_000))
         if chance.random() < 0.3:
             body = mutated(pieces[0][:-4], chance)
@@ -120,7 +150,8 @@ def fuzz(rounds, folder):
         cap = pages * resource.getpagesize() + (512 << 20)
         resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
     for _ in range(rounds):
-        for attempt in (checkpoints, model_topics, lambda: payloads(chance, engine)):
+        others = [lambda: payloads(chance, engine), lambda: index_entries(chance)]
+        for attempt in (checkpoints, model_topics, model_topics, *others):
             try:
                 attempt()
                 outcomes["used"] += 1

@@ -1,13 +1,11 @@
-import struct
-import zlib
-
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stream_sfm.errors import ModelFileError
+from stream_sfm.errors import NewerFormatError
 from stream_sfm.kafka.sharing.pieces import OVERHEAD, Assembler, Kind, cut
 from stream_sfm.support.chunks import Chunks
+from tests.kafka.sharing.samples import with_piece_version
 
 A, B = bytes(16), bytes([1] * 16)
 
@@ -55,6 +53,7 @@ def test_a_restart_reads_from_the_first_unfinished_entry():
 
 def test_a_newer_format_is_refused_not_skipped():
     (piece,) = cut(Kind.UPDATE, A, Chunks([b"a"]), 1)
-    body = piece[:8] + struct.pack("<H", 2) + piece[10:-4]
-    with pytest.raises(ModelFileError, match="newer release"):
-        assembled([body + struct.pack("<I", zlib.crc32(body))])
+    assert piece[8:10] == b"\2\0"
+    assert assembled([with_piece_version(piece, 1)]) == [b"a"]
+    with pytest.raises(NewerFormatError, match="newer release"):
+        Assembler("topic").add(0, with_piece_version(piece, 3)).check_version("it")

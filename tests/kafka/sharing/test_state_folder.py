@@ -1,11 +1,14 @@
 import shutil
+import subprocess
+import sys
 
 import pytest
 
-from stream_sfm.errors import ModelFileError, StreamSFMError
+from stream_sfm.errors import ModelFileError, NewerFormatError, StreamSFMError
 from stream_sfm.kafka.sharing.builder import Cursor
 from stream_sfm.kafka.sharing.state_folder import StateFolder, load_from_folder
-from tests.kafka.sharing.samples import write_sample_checkpoint
+from stream_sfm.model.storage import model_file
+from tests.kafka.sharing.samples import newer_container, write_sample_checkpoint
 from tests.kafka.support import behaviour
 
 
@@ -47,3 +50,19 @@ def test_one_process_at_a_time_under_a_lasting_name(tmp_path):
     with folder.locked() as again, StateFolder(tmp_path / "b").locked() as copy:
         assert name == again != copy
     assert [path.name for path in folder.path.iterdir()] == ["lock"]
+
+
+@pytest.mark.parametrize("magic", [b"SFMCHECK", b"SFMUPDAT", model_file.MAGIC])
+def test_a_newer_checkpoint_is_not_taken_for_a_damaged_one(tmp_path, magic):
+    write_sample_checkpoint(tmp_path)
+    data = (tmp_path / "checkpoint-00000001").read_bytes()
+    (tmp_path / "checkpoint-00000002").write_bytes(newer_container(data, magic))
+    with pytest.raises(NewerFormatError, match="checkpoint-00000002"):
+        StateFolder(tmp_path).load()
+    assert StateFolder(tmp_path).load(force=True)[1].offset == 3
+
+
+def test_the_consumer_loads_without_fcntl_as_on_windows():
+    code = "import sys; sys.modules['fcntl'] = None; import stream_sfm.kafka.consumer.service"
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr

@@ -1,0 +1,101 @@
+"""When a learner adds a model to its group's history."""
+
+import logging
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from stream_sfm.errors import StreamSFMError
+from stream_sfm.kafka.config import Config
+from stream_sfm.kafka.sharing.history import BEFORE_EPISODE, SCHEDULED, History, open_history
+from stream_sfm.kafka.sharing.shared_model import SharedModel
+from stream_sfm.model.model import Model
+
+logger = logging.getLogger(__name__)
+
+_RETRY_SECONDS = 60
+
+
+class HistoryKeeper:
+    """A history that cannot be written is reported, and does not stop the predictions."""
+
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        self.failures = 0
+        self._due = 0.0  # of the next scheduled model, as far as this worker knows
+        self._retry_at = 0.0
+        self._kept_version: tuple[int, int] | None = None
+        self._generation = self._episodes_seen = 0
+        self._new_episode: tuple[Model | None, int, int] | None = None  # as `_unsent`
+        self._unsent: tuple[Model, int, int] | None = None  # with its generation and episode
+
+    def start_watching(self, model: Model, generation: int) -> None:
+        """The worker has a new copy of the shared model.
+
+        An episode that it is in counts as new once, since several workers' labels may have begun
+        it together.
+        """
+        known = generation == self._generation and model.episodes == self._episodes_seen
+        self._episodes_seen = model.episodes - (model.in_episode and not known)
+        self._generation = generation
+
+    def watch(self, model: Model) -> None:
+        """After each batch, since the model from before an episode is gone once that ends."""
+        episode = self._episodes_seen + 1
+        if self._config.history_models and not self._new_episode and model.episodes >= episode:
+            still_in_it = model.in_episode and model.episodes == episode
+            before = model.trusted_copy() if still_in_it else None
+            self._new_episode = before, self._generation, episode
+        self._episodes_seen = model.episodes
+
+    def collect(self, shared: SharedModel) -> None:
+        """Before publishing, while `shared` can still stand in for a model that is gone."""
+        if self._new_episode and not self._unsent:
+            before, generation, episode = self._new_episode
+            before = before or shared.model.trusted_copy()
+            self._unsent = (before, generation, episode) if before.records_learned else None
+        self._new_episode = None
+
+    def keep_before_episode(self) -> None:
+        if not self._unsent or time.time() < self._retry_at:
+            return
+        model, generation, episode = self._unsent
+        with suppress(StreamSFMError), self._history() as history:
+            marks = [(kept.generation, kept.episode) for kept in history.models() if kept.episode]
+            # Other workers meet the same labels, and so does this one after a crash.
+            if marks[-1:] != [(generation, episode)]:
+                self._keep(history, model, BEFORE_EPISODE, generation, episode)
+            self._unsent = None
+
+    def keep_if_due(self, shared: SharedModel) -> None:
+        model, config = shared.model, self._config
+        has_news = model.records_learned and shared.version != self._kept_version
+        if not (config.history_models and has_news) or time.time() < max(self._due, self._retry_at):
+            return
+        with suppress(StreamSFMError), self._history() as history:
+            for last in [kept for kept in history.models() if kept.reason == SCHEDULED][-1:]:
+                # Another machine's clock may be far ahead.
+                self._due = min(last.time, time.time()) + config.history_seconds
+                self._kept_version = last.generation, last.records_learned
+            if time.time() >= self._due and shared.version != self._kept_version:
+                trusted = model.trusted_copy() if model.in_episode else model
+                if (shared.generation, trusted.records_learned) != self._kept_version:
+                    self._keep(history, trusted, SCHEDULED, shared.generation)
+                self._due, self._kept_version = time.time() + config.history_seconds, shared.version
+
+    def _keep(
+        self, history: History, model: Model, reason: str, generation: int, episode: int = 0
+    ) -> None:
+        kept = history.keep(model, reason, generation, episode)
+        logger.info("kept model %d (%s): %s records", kept.id, reason, f"{kept.records_learned:,}")
+
+    @contextmanager
+    def _history(self) -> Iterator[History]:
+        try:
+            with open_history(self._config) as history:
+                yield history
+        except StreamSFMError as error:
+            self.failures += 1
+            self._retry_at = time.time() + _RETRY_SECONDS
+            logger.error("no model could be kept (history_models = 0 keeps none): %s", error)
+            raise

@@ -1,0 +1,154 @@
+"""Entries to and from a topic that Kafka keeps for ever, and that its writers cut themselves."""
+
+import logging
+import time
+import uuid
+from collections.abc import Iterator
+from contextlib import ExitStack
+
+from stream_sfm.errors import StreamSFMError
+from stream_sfm.kafka.client import clients, topics
+from stream_sfm.kafka.client.connection import Connection
+from stream_sfm.kafka.client.library import KafkaAdminClient, TopicPartition, errors
+from stream_sfm.kafka.config import Config
+from stream_sfm.kafka.sharing import pieces
+from stream_sfm.kafka.sharing.pieces import Assembler, Entry, Kind
+from stream_sfm.support.chunks import Chunks
+
+logger = logging.getLogger(__name__)
+
+_KEEP_ALL = {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1"}
+_SMALL_SEGMENTS = {"segment.bytes": str(64 << 20)}  # so that a cut frees the disk
+_PIECE_BYTES = 512 << 10
+_PIECES_IN_FLIGHT = 16
+
+
+def ensure_lasting_topic(
+    admin: KafkaAdminClient, config: Config, name: str, partitions: int
+) -> topics.Topic:
+    """Find or create a topic, and make sure that Kafka deletes nothing from it."""
+    topic = topics.ensure_topic(admin, name, partitions, _KEEP_ALL | _SMALL_SEGMENTS)
+    found = topics.topic_configs(admin, name)
+    if not found:
+        problem = (
+            f"the retention of the topic {name!r} cannot be checked, so Kafka may delete the "
+            "models on it: allow this user DescribeConfigs on that topic"
+        )
+        if not config.force:
+            raise StreamSFMError(f"{problem}; --force goes on unchecked")
+        logger.warning("%s", problem)
+        return topic
+    for key, wanted in _KEEP_ALL.items():
+        if found.get(key, wanted) != wanted:
+            raise StreamSFMError(
+                f"the topic {name!r} needs {key}={wanted}, not {found[key]}: Kafka would "
+                "otherwise delete parts of the models on it"
+            )
+    return topic
+
+
+def _codec(setting: str | None) -> str | None:
+    return None if setting == "none" else setting or "lz4"
+
+
+class EntryReader:
+    """Reads one partition at a time. Its client closes with `stack`."""
+
+    def __init__(self, stack: ExitStack, connection: Connection, topic: str) -> None:
+        self._topic, self._patience = topic, connection.request_seconds
+        self._consumer = stack.enter_context(
+            clients.open_consumer(
+                connection,
+                isolation_level="read_uncommitted",
+                fetch_max_wait_ms=10,
+                max_partition_fetch_bytes=2 << 20,
+            )
+        )
+
+    def first_offset(self, number: int = 0) -> int:
+        partition = TopicPartition(self._topic, number)
+        return int(self._consumer.beginning_offsets([partition])[partition])
+
+    def end_offset(self, number: int = 0) -> int:
+        partition = TopicPartition(self._topic, number)
+        return int(self._consumer.end_offsets([partition])[partition])
+
+    @property
+    def resume_offset(self) -> int:
+        return self._assembler.resume_offset(self._position)
+
+    def seek(self, offset: int, number: int = 0) -> None:
+        self._partition = TopicPartition(self._topic, number)
+        self._position, self._assembler = offset, Assembler(self._topic)
+        self._consumer.assign([self._partition])
+        self._consumer.seek(self._partition, offset)
+
+    def entries_from(self, offset: int, number: int = 0) -> Iterator[Entry]:
+        self.seek(offset, number)
+        return self.entries()
+
+    def entries(self) -> Iterator[Entry]:
+        """Read on to the end. Whoever stops before it must `seek` again."""
+        end = self.end_offset(self._partition.partition)
+        if self._position > end:
+            raise errors.OffsetOutOfRangeError({self._partition: self._position})
+        moved = time.monotonic()
+        while self._position < end:
+            for record in self._consumer.poll(100).get(self._partition, ()):
+                if entry := self._assembler.add(record.offset, record.value):
+                    yield entry
+            position = self._consumer.position(self._partition, int(self._patience * 1000))
+            if position is not None and position > self._position:
+                self._position, moved = position, time.monotonic()
+            elif time.monotonic() - moved > self._patience:
+                raise errors.KafkaTimeoutError(f"{self._topic} cannot be read")
+
+
+class EntryWriter:
+    """Its client closes with `stack`."""
+
+    def __init__(
+        self, stack: ExitStack, config: Config, admin: KafkaAdminClient, topic: str
+    ) -> None:
+        self._admin, self._topic = admin, topic
+        self.sent_bytes = self.cut_failures = 0
+        room = topics.message_limit(admin, topic) - pieces.OVERHEAD
+        self._piece_bytes = min(_PIECE_BYTES, room - room // 64)  # compression can add a little
+        self._producer = stack.enter_context(
+            clients.open_producer(
+                config.connection,
+                enable_idempotence=False,
+                max_in_flight_requests_per_connection=1,
+                compression_type=_codec(config.compression),
+                batch_size=0,
+                linger_ms=0,
+            )
+        )
+
+    def send(self, kind: Kind, data: Chunks, resume: int = 0, number: int = 0) -> bytes:
+        """Returns the entry's id, once the brokers have all of it."""
+        entry_id, deliveries = uuid.uuid4().bytes, []
+        for piece in pieces.cut(kind, entry_id, data, self._piece_bytes, resume):
+            deliveries.append(self._producer.send(self._topic, piece, partition=number))
+            self.sent_bytes += len(piece)
+            if len(deliveries) == _PIECES_IN_FLIGHT:  # the client's own queue has no bound
+                clients.confirm(self._producer, deliveries)
+                deliveries = []
+        clients.confirm(self._producer, deliveries)
+        return entry_id
+
+    def cut_before(self, offset: int, number: int = 0) -> None:
+        admin, records = self._admin, {TopicPartition(self._topic, number): offset}
+        # The client's errors are in reference cycles. On a thread of its own, such an error cannot
+        # keep the callers' frames alive, and with them a model each time.
+        error = clients.in_background(lambda: admin.delete_records(records)).exception()
+        if isinstance(error, errors.BrokerResponseError):
+            self.cut_failures += 1
+            if self.cut_failures.bit_count() == 1:  # ever more seldom
+                logger.warning(
+                    "%s cannot be cut, so it grows; may this user Delete from it? (%s)",
+                    self._topic,
+                    clients.describe(error),
+                )
+        elif error:
+            raise error
