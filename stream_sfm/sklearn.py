@@ -103,7 +103,16 @@ class _Map(_Transformer, FeatureMap):
 
 
 class ESP(_Embedding, EspEmbedding):
-    """See `stream_sfm.ESP`. With `tfidf`, `fit` learns the weights."""
+    """Texts to counts of their patterns. With `tfidf`, `fit` learns the weights.
+
+    Parameters
+    ----------
+    height, tfidf, memory_mb
+        As in `stream_sfm.ESP`.
+
+    >>> sorted(ESP().fit_transform(["abab"])[0].values())
+    [1.0, 2.0, 2.0, 2.0]
+    """
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -126,24 +135,83 @@ class ESP(_Embedding, EspEmbedding):
 
 
 class CGK(_Embedding, CgkEmbedding):
-    """See `stream_sfm.CGK`."""
+    """Texts to vectors whose L1 distances follow the edit distance.
+
+    Parameters
+    ----------
+    seed
+        As in `stream_sfm.CGK`.
+
+    >>> set(CGK().fit_transform(["GATTACA"])[0].values())
+    {0.5}
+    """
 
 
 class SFM(_Map, FourierMap):
-    """See `stream_sfm.SFM`."""
+    """Random Fourier features, as a dense matrix.
+
+    Parameters
+    ----------
+    dim, seed, beta, kernel, independence, generator
+        As in `stream_sfm.SFM`.
+
+    >>> z = SFM(dim=4096, beta=10.0).fit_transform([[0, 4], [3, 0]])
+    >>> round(float(z[0] @ z[1]), 1)  # exp(-7 / 10)
+    0.5
+    """
 
 
 class CountSketch(_Map, CountMap):
-    """See `stream_sfm.CountSketch`. The output is sparse."""
+    """Signed feature hashing, as a sparse matrix.
+
+    Parameters
+    ----------
+    dim, seed
+        As in `stream_sfm.CountSketch`.
+
+    >>> z = CountSketch().fit_transform([{"a": 3, "b": 4}])
+    >>> (z @ z.T).toarray().tolist()
+    [[25.0]]
+    """
 
 
 class TensorSketch(_Map, TensorMap):
-    """See `stream_sfm.TensorSketch`."""
+    """Features for the polynomial kernel, as a dense matrix.
+
+    Parameters
+    ----------
+    dim, seed, degree, constant, normalize
+        As in `stream_sfm.TensorSketch`.
+
+    >>> z = TensorSketch(degree=2).fit_transform([[1, 2], [3, 1]])
+    >>> round(float(z[0] @ z[1]))  # (3 + 2)^2
+    25
+    """
 
 
 class CWS(_Map, CwsMap):
-    """See `stream_sfm.CWS`. The output is sparse."""
+    """Features for the min-max kernel, as a sparse matrix.
+
+    Parameters
+    ----------
+    dim, seed, bits, full, normalize
+        As in `stream_sfm.CWS`.
+
+    >>> z = CWS(dim=2**20, bits=8, full=True).fit_transform([[1, 3, 0], [0, 2, 1]])
+    >>> round(float((z @ z.T)[0, 1]), 1)  # (0 + 2 + 0) / (1 + 3 + 1)
+    0.4
+    """
 
 
 class StableProjection(_Map, StableMap):
-    """See `stream_sfm.StableProjection`."""
+    """Projections from which the Lp norm can be estimated, as a dense matrix.
+
+    Parameters
+    ----------
+    dim, seed, p
+        As in `stream_sfm.StableProjection`.
+
+    >>> z = StableProjection(dim=4096).fit_transform([[3, -4]])
+    >>> round(float(np.median(abs(z))))
+    7
+    """

@@ -30,6 +30,11 @@ _RESCALINGS: dict[str, Callable[[Counts], Counts]] = {
 def esp_distance(a: Text, b: Text) -> int:
     """The L1 distance between two strings' ESP vectors: about their edit distance with moves.
 
+    Parameters
+    ----------
+    a, b
+        Strings or bytes.
+
     >>> esp_distance("ABABABBAB", "ABABABBAB"), esp_distance("ab", "ba")
     (0, 2)
     """
@@ -41,11 +46,22 @@ def esp_distance(a: Text, b: Text) -> int:
 def exact_kernel(
     X: Any, Y: Any = None, *, kernel: str = "esp", beta: float = 100.0, seed: int = 0
 ) -> Array:
-    """The kernel between each item of `X` and each of `Y` (by default `X`), as a matrix.
+    """The kernel between each item of `X` and each of `Y`, as a matrix.
 
-    `esp` and `cgk` take texts and give exp(-L1 / beta); `seed` is CGK's. `min-max`,
-    `normalized-min-max`, `intersection` and `resemblance` take dicts, or a dense or sparse matrix,
-    of non-negative values, and give 0 for a vector of zeros.
+    Parameters
+    ----------
+    X
+        Texts for the kernels "esp" and "cgk". For the others, dicts or a dense or sparse matrix,
+        with no negative value.
+    Y
+        Of the same kind. None means `X`.
+    kernel
+        "esp" and "cgk" give exp(-L1 / beta) between the embeddings. "min-max",
+        "normalized-min-max", "intersection" and "resemblance" give 0 for a vector of zeros.
+    beta
+        The width of "esp" and "cgk".
+    seed
+        Decides the walk of "cgk".
 
     >>> exact_kernel([{"a": 1, "b": 3}], [{"b": 2, "c": 1}], kernel="min-max")
     array([[0.4]])

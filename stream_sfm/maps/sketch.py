@@ -34,10 +34,19 @@ class FloatSums:
 
 
 class StableSketch:
-    """`dim` numbers from which a vector's Lp norm can be estimated, for p from 0.001 to 2.
+    """`dim` numbers from which a vector's Lp norm can be estimated.
 
     Updates may have either sign and come in any order. Sketches with the same settings add and
     subtract as their vectors do.
+
+    Parameters
+    ----------
+    dim
+        How many numbers are kept. The error falls with its square root.
+    p
+        The norm, from 0.001 to 2.
+    seed
+        Decides the projections, which are never stored.
 
     >>> a, b = StableSketch(), StableSketch()
     >>> a.update({"x": 12, "y": 40})
@@ -60,7 +69,7 @@ class StableSketch:
         return self._projection.dim, self._projection.p, self._projection.seed
 
     def update(self, x: Vector) -> None:
-        """Add the amounts in `x` to the vector."""
+        """Add the amounts in `x`, a dict of numbers, to the vector."""
         self._sums.update(from_dicts([x]))
 
     def _update_rows(self, rows: Counts) -> None:
@@ -85,11 +94,17 @@ class StableSketch:
         return self._norm_to_the(1)
 
     def distance(self, other: Self) -> float:
-        """The median estimate of the Lp distance."""
+        """The median estimate of the Lp distance to `other`, a sketch with the same settings."""
         return (self - other).norm()
 
     def hamming_norm(self) -> float:
-        """The number of non-zero entries, estimated as the sum of |entry|^p. Use p = 0.02."""
+        """The number of non-zero entries, estimated as the sum of |entry|^p. Use p = 0.02.
+
+        >>> sketch = StableSketch(p=0.02)
+        >>> sketch.update({"x": 1, "y": 1, "z": 2})
+        >>> round(sketch.hamming_norm())
+        3
+        """
         if self._projection.p > _LARGEST_HAMMING_P:
             raise StreamSFMError(
                 f"the Hamming norm needs p of at most {_LARGEST_HAMMING_P}, "

@@ -76,7 +76,13 @@ class ESP(EspEmbedding, _RiverEmbedding):
     """
 
     def spell(self, label: int) -> str | None:
-        """The substring under a learned fingerprint; None if it is unknown or was forgotten."""
+        """The substring that a fingerprint stands for; None if it is unknown or was forgotten.
+
+        Parameters
+        ----------
+        label
+            A fingerprint: a key of the dict that `transform_one` gives.
+        """
         return self._dictionary.spell(fingerprint_of(label))
 
 
@@ -122,6 +128,13 @@ class SFM(FourierMap, _RiverMap):
 
 class CountSketch(CountMap, _RiverMap):
     """Signed feature hashing into `dim` columns: inner products estimate those of the inputs.
+
+    Parameters
+    ----------
+    dim
+        The number of columns.
+    seed
+        Decides each feature's column and sign.
 
     >>> sorted(map(abs, CountSketch().transform_one({"a": 3, "b": 4}).values()))
     [3.0, 4.0]
@@ -174,7 +187,16 @@ class CWS(CwsMap, _RiverMap):
     """
 
     def sample_one(self, x: Vector) -> list[tuple[Any, int]]:
-        """The full samples, each (feature, level); none for a vector of zeros."""
+        """The full samples, each (feature, level); none for a vector of zeros.
+
+        Parameters
+        ----------
+        x
+            A dict of numbers that are not negative.
+
+        >>> CWS(dim=4, bits=1).sample_one({"a": 1, "b": 0})
+        [('a', 0), ('a', 0)]
+        """
         self._check()
         entries, levels = self._samples(from_dicts([x], nonnegative=True))
         keys, pairs = list(x), zip(entries[0].tolist(), levels[0].tolist(), strict=True)
