@@ -29,7 +29,7 @@ from benchmarks.tables import print_table, run_sections
 Examples = Sequence[tuple[Any, Any]]
 
 _EMBEDDED_RECORDS = 4000
-# Each set is repeated to this many records, so that a run lasts seconds.
+# Each set is repeated to this many records, so that its replay lasts seconds.
 _TIMED = {
     "airbnb_rooms": 200_000,
     "sick_pairs": 120_000,

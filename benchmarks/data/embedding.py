@@ -7,7 +7,6 @@ import numpy as np
 from stream_sfm.support.compiled import Array
 
 _MODEL = "Xenova/all-MiniLM-L6-v2"  # its export to ONNX
-_MOST_TOKENS = 256
 
 
 def embed(texts: Sequence[str]) -> Array:
@@ -16,13 +15,13 @@ def embed(texts: Sequence[str]) -> Array:
     from onnxruntime import InferenceSession
     from tokenizers import Tokenizer
 
-    tokenizer = Tokenizer.from_file(hf_hub_download(_MODEL, "tokenizer.json"))
-    tokenizer.no_padding()
-    tokenizer.enable_truncation(_MOST_TOKENS)
+    tokenizer = Tokenizer.from_pretrained(_MODEL)
+    tokenizer.padding = None
+    split = tokenizer.compile().encode
     encoder = InferenceSession(hf_hub_download(_MODEL, "onnx/model.onnx"))
     means = []
-    for tokens in tokenizer.encode_batch(list(texts)):
-        ids = np.array([tokens.ids], np.int64)
+    for text in texts:
+        ids = np.array([split(text).ids], np.int64)
         given = {"input_ids": ids, "attention_mask": ids * 0 + 1, "token_type_ids": ids * 0}
         means.append(encoder.run(None, given)[0][0].mean(axis=0))
     return np.array(means) / np.linalg.norm(means, axis=1, keepdims=True)
