@@ -2,8 +2,14 @@
 
 import argparse
 import sys
+from functools import partial
+from typing import TYPE_CHECKING
 
+from stream_sfm.cli.options.running import add_running_arguments
 from stream_sfm.cli.options.source import add_source_arguments, open_source
+
+if TYPE_CHECKING:
+    from stream_sfm.engine.outcome import Outcome
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -11,18 +17,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "files", metavar="FILE", nargs="*", help="read in order (default: standard input)"
     )
+    add_running_arguments(parser)
     add_source_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     from stream_sfm.engine.engine import Engine
     from stream_sfm.model.storage.model_file import load
+    from stream_sfm.replay.overlap import Overlap, available_cores
 
-    engine = Engine(load(args.model), learn=False)
-    with open_source(args, args.files, need_labels=None) as source:
+    threads = args.threads or available_cores()
+    engine = Engine(load(args.model), learn=False, threads=threads, top=args.top)
+    engine.model.warm_up()  # here, where Ctrl-C can stop it
+    with open_source(args, args.files, need_labels=None) as source, Overlap(threads) as overlap:
         for block in source:
-            outcome = engine.process(block)
-            sys.stdout.buffer.write(outcome.predictions.lines())
-            sys.stdout.buffer.flush()  # whoever sent these lines may be waiting for the answers
-            for row, reason in outcome.refused.items():
+            overlap.submit(partial(engine.process, block), _write)
+            for row, reason in sorted(engine.refusals(block).items()):
                 source.reject(block, row, reason)
+
+
+def _write(outcome: "Outcome") -> None:
+    sys.stdout.buffer.write(outcome.predictions.lines())
+    sys.stdout.buffer.flush()  # whoever sent these lines may be waiting for the answers

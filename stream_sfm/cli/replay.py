@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from stream_sfm.cli.options.model import add_model_arguments, given_settings
+from stream_sfm.cli.options.running import add_running_arguments, positive
 from stream_sfm.cli.options.source import add_source_arguments, open_labels, open_source
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.support.atomic import atomic_write
@@ -31,7 +32,7 @@ class _Delay(NamedTuple):
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("files", nargs="*", metavar="FILE", help="read in order; none or - is standard input")
+    add("files", nargs="*", metavar="FILE", help="files or folders; none or - is standard input")
     add("--model", metavar="IN", help="start from this model file")
     add("--frozen", action="store_true", help="score --model without teaching it")
     add(
@@ -42,7 +43,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="score another model in the same pass: settings ('heads=sfm dim=512'), a model "
         "file, or a River classifier (FILE.py:NAME or MODULE:NAME); may be repeated",
     )
-    add("--threads", type=_positive, metavar="N", help="default: the cores available, at most 2")
+    add(
+        "--shuffle",
+        action=argparse.BooleanOptionalAction,
+        help="take the records in a random order, set by --seed (default: only from folders)",
+    )
+    add_running_arguments(parser)
 
     add = parser.add_argument_group("output").add_argument
     add("--save", metavar="OUT", help="write the trained model")
@@ -80,7 +86,7 @@ def _add_label_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--max-waiting",
-        type=_positive,
+        type=positive,
         default=100_000,
         metavar="N",
         help="how many records may wait for their labels (default: 100,000)",
@@ -114,6 +120,8 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _check_flags(args: argparse.Namespace) -> None:
+    if args.top and not args.predictions:
+        raise StreamSFMError("--top shortens the lines of --predictions, which is not given")
     if args.frozen and not args.model:
         raise StreamSFMError("--frozen needs --model: a new model knows nothing")
     if args.frozen and args.reveal is not None:
@@ -164,6 +172,7 @@ def _set_up(args: argparse.Namespace, labelling: "Labelling") -> "Replay":
     from stream_sfm.model.settings import Settings
     from stream_sfm.model.storage import model_file
     from stream_sfm.replay.contender import rival
+    from stream_sfm.replay.overlap import available_cores
     from stream_sfm.replay.run import Replay
 
     given = given_settings(args)
@@ -172,14 +181,14 @@ def _set_up(args: argparse.Namespace, labelling: "Labelling") -> "Replay":
     for one in (model, *rivals.values()):
         if isinstance(one, Model):
             one.warm_up()
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return Replay(model, rivals, labelling, args.threads or min(cores or 1, 2), bool(args.report))
+    threads = args.threads or available_cores()
+    return Replay(model, rivals, labelling, threads, bool(args.report), args.top)
 
 
 def _timed_run(args: argparse.Namespace, replay: "Replay") -> "Summary":
     from stream_sfm.replay.summary import summarise
 
-    delay = replay.labelling.delay
+    delay, shuffle = replay.labelling.delay, _shuffles(args, replay.labelling)
     with open_source(
         args,
         args.files,
@@ -188,16 +197,23 @@ def _timed_run(args: argparse.Namespace, replay: "Replay") -> "Summary":
         late_labels=args.late_labels,
     ) as source:
         start = time.perf_counter()
-        replay.run(source)
-        summary = summarise(replay, source.rejected)
+        replay.run(source, shuffle)
+        summary = summarise(replay, source.rejected, saving=bool(args.save))
         seconds = time.perf_counter() - start
     return summary | {"seconds": seconds, "records_per_s": replay.records / seconds}
 
 
-def _positive(text: str) -> int:
-    if not text.isdecimal() or int(text) < 1:
-        raise argparse.ArgumentTypeError(f"must be a whole number from 1 up, not {text!r}")
-    return int(text)
+def _shuffles(args: argparse.Namespace, labelling: "Labelling") -> bool:
+    needs_order = labelling.join_limits or (labelling.delay and labelling.delay.by_time)
+    if args.shuffle and needs_order:
+        raise StreamSFMError(
+            "--shuffle would undo the order that --late-labels and labels' times depend on"
+        )
+    is_by_class = args.label_from or any(map(os.path.isdir, args.files))
+    if args.shuffle is None and is_by_class and labelling.reveal and not needs_order:
+        logging.getLogger(__name__).info("Shuffling the records; --no-shuffle keeps their order.")
+        return True
+    return bool(args.shuffle)
 
 
 def _share(text: str) -> float:

@@ -1,6 +1,7 @@
 """Notices that the stream has changed, from the loss."""
 
 from collections import deque
+from typing import Any
 
 import numpy as np
 
@@ -18,9 +19,7 @@ class LossDrift:
     """River's ADWIN on the log loss. Only a rise counts: a fall is the model learning."""
 
     def __init__(self) -> None:
-        from river.drift import ADWIN  # slow to import, and `predict` has no use for it
-
-        self._adwin = ADWIN(clock=1, min_window_length=1, grace_period=2)
+        self._adwin = _new_adwin()
         self._pending = np.empty(0)
         self._groups = 0
         self._window: deque[float] = deque(maxlen=_KEPT_GROUPS)  # since ADWIN last started
@@ -35,13 +34,22 @@ class LossDrift:
         for total in losses[:whole].reshape(-1, _GROUP).sum(axis=1).tolist():
             self._groups += 1
             self._window.append(total)
-            self._adwin.update(total)
-            if self._adwin.drift_detected:
+            if self._adwin.update(total):
+                self._adwin = _new_adwin()
                 if _rose(np.array(self._window)):
                     found.append(self._groups * _GROUP)
                 self._window.clear()
         self.changes += len(found)
         return found
+
+
+def _new_adwin() -> Any:
+    """The compiled core of `river.drift.ADWIN`, whose package takes most of a second to import."""
+    from river._river_rust.drift import AdaptiveWindowing
+
+    return AdaptiveWindowing(
+        delta=0.002, clock=1, max_buckets=5, min_window_length=1, grace_period=2
+    )
 
 
 def _rose(values: Floats) -> bool:

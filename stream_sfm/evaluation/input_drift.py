@@ -7,18 +7,19 @@ as far apart as their sketches. The records' spread says how much of that is cha
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from stream_sfm.embed.counts import esp_counts
+from stream_sfm.embed.counts import Counts, esp_counts
+from stream_sfm.embed.hashing import GOLDEN
 from stream_sfm.engine.outcome import Floats
-from stream_sfm.maps.stable import StableMap
+from stream_sfm.support.compiled import Array, kernel
 
 _STRIDE = 16  # one record in this many is sampled
 _SYMBOLS = 256  # of each
 _HEIGHT = 1  # higher nodes seldom repeat, so they add more noise than signal
 _DIM = 32
+_POOL = 2048
 _SHORT_WINDOW = 32  # samples
 _LONG_WINDOW = 128
 _REFERENCE = 256
@@ -26,10 +27,18 @@ _RIDGE = 3.0
 _THRESHOLD = 22.0  # chance averages at most _DIM / (1 + _RIDGE)
 
 
-class _Window(NamedTuple):
-    sketches: Floats
-    mean: Floats
-    covariance: Floats
+class _Window:
+    def __init__(self, *parts: Floats) -> None:
+        self.sketches = np.concatenate(parts) if len(parts) > 1 else parts[0]
+        size = len(self.sketches)
+        self.mean = np.add.reduce(self.sketches) / size
+        self._centred = self.sketches - self.mean
+        self.variance = float(np.vdot(self._centred, self._centred)) / (size - 1)
+
+    @property
+    def covariance(self) -> Floats:
+        covariance: Floats = self._centred.T @ self._centred / (len(self.sketches) - 1)
+        return covariance
 
 
 class InputDrift:
@@ -42,7 +51,8 @@ class InputDrift:
     def __init__(self) -> None:
         self.changes = 0
         self.distance: float | None = None
-        self._map = StableMap(_DIM, p=2)
+        self._pool = np.random.default_rng(0).standard_normal((2, _POOL + _DIM), np.float32)
+        self._pool[1] = np.sign(self._pool[1])
         self._records = 0
         self._samples: list[str] = []  # not yet sketched
         self._steps = 0
@@ -68,42 +78,48 @@ class InputDrift:
     def _sample(self, texts: Sequence[str]) -> None:
         """The place in each stride wanders, so that no period in the stream lines up with it."""
         first, self._records = self._records, self._records + len(texts)
-        for stride in range(first // _STRIDE, -(-self._records // _STRIDE)):
-            place = stride * _STRIDE + (stride * stride * 0x9E3779B1 >> 28) % _STRIDE - first
-            if 0 <= place < len(texts):
-                self._samples.append(texts[place][:_SYMBOLS])
+        strides = np.arange(first // _STRIDE, -(-self._records // _STRIDE))
+        places = strides * _STRIDE + (strides * strides * 0x9E3779B1 >> 28) % _STRIDE - first
+        places = places[(places >= 0) & (places < len(texts))]
+        self._samples += [texts[place][:_SYMBOLS] for place in places.tolist()]
 
     def _sketch(self, texts: Sequence[str]) -> Floats:
-        counts = esp_counts(texts, _HEIGHT)
-        # Each node counts once, or the common letters would drown the rest.
-        sketches: Floats = self._map._project(counts._replace(values=np.sign(counts.values)))
-        sketches /= np.sqrt(np.maximum(np.diff(counts.offsets), 1) * _DIM)[:, None]
+        counts, sums = esp_counts(texts, _HEIGHT), np.zeros((len(texts), _DIM), np.float32)
+        _add_normals(counts, self._pool, sums)
+        sketches: Floats = sums / np.sqrt(np.maximum(np.diff(counts.offsets), 1) * _DIM)[:, None]
         return sketches
 
     def _step(self, latest: Floats) -> bool:
         """A short window finds a sharp change soon, and a long one finds a slight change."""
         reference = self._reference
         if reference is None:
-            self._reference = _window(latest)
+            self._reference = _Window(latest)
             return False
-        self.distance, changed = _compare(reference, _window(latest))
+        self.distance, changed = _compare(reference, _Window(latest))
         if len(reference.sketches) < _REFERENCE:
-            self._reference = _window(reference.sketches, latest)
+            self._reference = _Window(reference.sketches, latest)
         else:
             self._recent.append(latest)
         if len(self._recent) * _SHORT_WINDOW == _LONG_WINDOW:
-            changed |= _compare(reference, _window(*self._recent))[1]
+            changed |= _compare(reference, _Window(*self._recent))[1]
             self._recent = []
         if changed:
             self._reference, self._recent = None, []  # `latest` may straddle the change
         return changed
 
 
-def _window(*parts: Floats) -> _Window:
-    sketches = np.concatenate(parts)
-    mean = sketches.sum(axis=0) / len(sketches)
-    centred = sketches - mean
-    return _Window(sketches, mean, centred.T @ centred / (len(sketches) - 1))
+@kernel
+def _add_normals(counts: Counts, pool: Array, sketches: Array) -> None:
+    """Each node adds a stretch of the pool, with the signs of another stretch.
+
+    It counts once, or the common letters would drown the rest.
+    """
+    for row in range(len(sketches)):
+        for fingerprint in counts.fingerprints[counts.offsets[row] : counts.offsets[row + 1]]:
+            bits = np.int64((fingerprint * GOLDEN) >> np.uint64(40))
+            normals, signs = pool[0, bits % _POOL :], pool[1, bits // _POOL % _POOL :]
+            for place in range(_DIM):
+                sketches[row, place] += normals[place] * signs[place]
 
 
 def _compare(one: _Window, other: _Window) -> tuple[float, bool]:
@@ -114,8 +130,9 @@ def _compare(one: _Window, other: _Window) -> tuple[float, bool]:
     """
     gap = one.mean - other.mean
     scale = (1 / len(one.sketches) + 1 / len(other.sketches)) / 2
-    noise = scale * (one.covariance + other.covariance)
-    chance = float(noise.trace())
-    noise.flat[:: _DIM + 1] += _RIDGE * chance / _DIM + 1e-9
-    statistic = gap @ np.linalg.solve(noise, gap)
-    return math.sqrt(max(float(gap @ gap) - chance, 0)), bool(statistic > _THRESHOLD)
+    square, chance = float(gap @ gap), scale * (one.variance + other.variance)
+    distance, ridge = math.sqrt(max(square - chance, 0)), _RIDGE * chance / _DIM + 1e-9
+    if square <= _THRESHOLD * ridge:  # the ridge alone explains it, as it nearly always does
+        return distance, False
+    noise = scale * (one.covariance + other.covariance) + ridge * np.eye(_DIM)
+    return distance, bool(gap @ np.linalg.solve(noise, gap) > _THRESHOLD)

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from stream_sfm.engine.outcome import Floats, Ints
+from stream_sfm.support.compiled import Array, kernel
 
 EXACT_CELLS = 1 << 20  # records times classes
 
@@ -14,6 +15,7 @@ EXACT_CELLS = 1 << 20  # records times classes
 _SHIFT = 18
 _FIRST_BIN = (127 - 32) << 5
 _BINS = 64 << 5
+_TILE = 32  # classes that are counted together, so that their bins stay in the cache
 
 
 @dataclass
@@ -95,16 +97,27 @@ class Ranking:
         return [_exact_curve(scores, truth == column) for column, scores in enumerate(columns)]
 
     def _count(self, proba: Floats, truth: Ints) -> None:
-        rows, classes = proba.shape
+        classes = proba.shape[1]
         if (before := len(self._counts)) < classes:
             counted = self._counts[:1].sum()
             self._counts = np.pad(self._counts, ((0, classes - before), (0, 0), (0, 0)))
             self._counts[before:, 0, 0] = counted
-        odds = (proba / np.maximum(1 - proba, 1e-30)).astype(np.float32)
-        cells = np.clip((odds.view(np.int32) >> _SHIFT) - _FIRST_BIN, 0, _BINS - 1)
-        cells += np.arange(classes, dtype=np.int32) * (2 * _BINS)
-        cells[np.arange(rows), truth] += _BINS
-        np.add.at(self._counts.reshape(-1), cells.ravel(), 1)
+        odds = np.empty(_TILE, np.float32)
+        proba, truth = np.ascontiguousarray(proba), np.ascontiguousarray(truth)
+        _count_bins(proba, truth, odds, odds.view(np.int32), self._counts)
+
+
+@kernel
+def _count_bins(proba: Array, truth: Array, odds: Array, bits: Array, counts: Array) -> None:
+    """`odds` and `bits` are one scratch array, seen in two ways."""
+    for first in range(0, proba.shape[1], _TILE):
+        for row in range(len(truth)):
+            tile = proba[row, first : first + _TILE]
+            for k in range(len(tile)):
+                odds[k] = tile[k] / max(1 - tile[k], 1e-30)
+            for k in range(len(tile)):
+                place = min(max((bits[k] >> _SHIFT) - _FIRST_BIN, 0), _BINS - 1)
+                counts[first + k, int(first + k == truth[row]), place] += 1
 
 
 def _exact_curve(scores: Floats, positive: np.ndarray) -> Curve:

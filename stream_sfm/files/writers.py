@@ -13,18 +13,21 @@ from typing import IO, Any, Protocol
 
 import numpy as np
 import orjson
-from scipy import sparse
 
 from stream_sfm.errors import RecordError, StreamSFMError
 from stream_sfm.maps.base import Features, dense
 from stream_sfm.records.canonical import canonical
 from stream_sfm.support.atomic import atomic_write
+from stream_sfm.support.compiled import Array, kernel
 from stream_sfm.support.terminal import printable
 
 logger = logging.getLogger(__name__)
 
 _NUMBER = re.compile(r"[+-]?([0-9]{1,9}(\.[0-9]*)?|\.[0-9]+)([eE]-[0-9]{1,2})?")
 _LISTED_CLASSES = 20
+_COMMA, _COLON, _SPACE, _ZERO, _LIST_END, _LINE_END = b",: 0]\n"
+_POWERS_OF_TEN = 10 ** np.arange(10, dtype=np.uint32)
+_MOST_COLUMN_BYTES = 12
 
 
 class Writer(Protocol):
@@ -91,6 +94,8 @@ class _Npz:
         self._arrays["indptr"].append([0])
 
     def write(self, features: Features, labels: Sequence[bytes]) -> None:
+        from scipy import sparse
+
         rows = sparse.csr_matrix(features)
         self._arrays["data"].append(rows.data)
         self._arrays["indices"].append(rows.indices)
@@ -115,20 +120,53 @@ class _Libsvm:
         self._file = file
 
     def write(self, features: Features, labels: Sequence[bytes]) -> None:
-        rows = sparse.csr_matrix(features)
-        for label, start, end in zip(labels, rows.indptr[:-1], rows.indptr[1:], strict=True):
-            columns, values = _digits(rows.indices[start:end] + 1), _digits(rows.data[start:end])
-            pairs = map(b":".join, zip(columns, values, strict=True))
-            self._file.write(b" ".join([label, *pairs]) + b"\n")
+        if isinstance(features, np.ndarray):
+            values = features.ravel()
+            ends = np.arange(1, len(features) + 1) * features.shape[1]
+            columns = np.tile(np.arange(features.shape[1], dtype=np.int32), len(features))
+        else:
+            values, ends, columns = features.data, features.indptr[1:], features.indices
+        # The shortest spellings that read back exactly, many times quicker than `repr`.
+        digits = orjson.dumps(values, option=orjson.OPT_SERIALIZE_NUMPY)
+        names = b"".join(label + b"," for label in labels)
+        out = np.empty(len(names) + len(digits) + _MOST_COLUMN_BYTES * len(values), np.uint8)
+        label_bytes, digit_bytes = np.frombuffer(names, np.uint8), np.frombuffer(digits, np.uint8)
+        size = _fill_lines(label_bytes, digit_bytes, values, columns, ends.astype(np.int64), out)
+        self._file.write(out[:size].data)
 
     def finish(self) -> None:
         pass
 
 
-def _digits(numbers: Any) -> list[bytes]:
-    """The shortest spellings that read back exactly, many times quicker than `repr`."""
-    listed = orjson.dumps(numbers, option=orjson.OPT_SERIALIZE_NUMPY)[1:-1]
-    return listed.split(b",") if listed else []
+@kernel
+def _fill_lines(
+    labels: Array, digits: Array, values: Array, columns: Array, ends: Array, out: Array
+) -> int:
+    """LIBSVM's lines, from `labels` that each end in a comma and the values as a JSON list."""
+    size, in_labels, in_digits, entry = 0, 0, 1, 0
+    for end in ends:
+        while labels[in_labels] != _COMMA:
+            out[size] = labels[in_labels]
+            size, in_labels = size + 1, in_labels + 1
+        in_labels += 1
+        while entry < end:
+            start, number, width = size, np.uint32(columns[entry] + 1), 1
+            while width < 10 and number >= _POWERS_OF_TEN[width]:
+                width += 1
+            for place in range(width, 0, -1):
+                out[size + place] = _ZERO + number % np.uint32(10)
+                number = np.uint32(number // np.uint32(10))
+            out[size], out[size + width + 1] = _SPACE, _COLON
+            size += width + 2
+            while digits[in_digits] != _COMMA and digits[in_digits] != _LIST_END:
+                out[size] = digits[in_digits]
+                size, in_digits = size + 1, in_digits + 1
+            if values[entry] == 0:
+                size = start
+            in_digits, entry = in_digits + 1, entry + 1
+        out[size] = _LINE_END
+        size += 1
+    return size
 
 
 class ClassNumbers:

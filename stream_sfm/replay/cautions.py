@@ -18,8 +18,8 @@ _LATE_LABEL_TROUBLES = {
 }
 
 
-def cautions(replay: Replay, late_labels: dict[str, int]) -> Iterator[str]:
-    yield from _about_labels(replay)
+def cautions(replay: Replay, late_labels: dict[str, int], saving: bool) -> Iterator[str]:
+    yield from _about_labels(replay, saving)
     if (share := replay.repeats.share) >= _DUPLICATE_SHARE:
         yield (
             f"{share:.0%} of the texts are duplicates of earlier ones. That flatters the result, "
@@ -41,7 +41,7 @@ def cautions(replay: Replay, late_labels: dict[str, int]) -> Iterator[str]:
             yield f"{meaning[0].upper()}{meaning[1:]}: {late_labels[counter]:,}."
 
 
-def _about_labels(replay: Replay) -> Iterator[str]:
+def _about_labels(replay: Replay, saving: bool) -> Iterator[str]:
     evaluation = replay.contenders[0].evaluation
     if not evaluation.labelled:
         yield "No record has a label, so nothing was scored or learned."
@@ -52,11 +52,13 @@ def _about_labels(replay: Replay) -> Iterator[str]:
             yield f"Labels of classes that the model never learned: {evaluation.unforeseen:,}."
         return
     switches, expected = evaluation.previous_label.switches, shuffled_switches(evaluation.counts)
-    if expected >= _FEWEST_SWITCHES and switches <= _SWITCH_SHARE * expected:
+    is_grouped = switches < (evaluation.counts > 0).sum() and switches <= expected / 2
+    if expected >= _FEWEST_SWITCHES and (is_grouped or switches <= _SWITCH_SHARE * expected):
+        harm = ", and the saved model favours the classes that came last" if saving else ""
         yield (
             f"The log looks sorted by label: label changes number {switches:,}, against about "
-            f"{expected:,.0f} in a random order. That flatters the result. Shuffle the log unless "
-            "this is the order of the live stream."
+            f"{expected:,.0f} in a random order. That flatters the result{harm}. Add --shuffle "
+            "unless this is the order of the live stream."
         )
     if evaluation.unanswered > max(1, 0.05 * evaluation.labelled):
         yield (

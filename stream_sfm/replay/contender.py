@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from stream_sfm.engine.engine import Engine, EngineModel
-from stream_sfm.engine.outcome import Outcome
+from stream_sfm.engine.outcome import Outcome, Scored
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.evaluation.classification import Evaluation
 from stream_sfm.evaluation.learning_curve import LearningCurve
@@ -29,9 +29,11 @@ class Contender:
         start = time.perf_counter()
         outcome = self.engine.process(block)
         self.seconds += time.perf_counter() - start
-        self.evaluation.update(outcome.scored)
-        self.curve.update(outcome.scored)
         return outcome
+
+    def score(self, scored: Scored) -> None:
+        self.evaluation.update(scored)
+        self.curve.update(scored)
 
 
 def rival(description: str, settings: Settings) -> EngineModel:

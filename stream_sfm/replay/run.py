@@ -1,27 +1,30 @@
 """One pass over a log: every model predicts each record, and learns it when its label is due."""
 
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import BinaryIO, Protocol
 
 from stream_sfm.engine.engine import Engine, EngineModel
 from stream_sfm.engine.join import LabelJoin
 from stream_sfm.engine.outcome import Outcome
-from stream_sfm.engine.steps import take
-from stream_sfm.errors import StreamSFMError
+from stream_sfm.errors import RecordError, StreamSFMError
 from stream_sfm.evaluation.baselines import Repeats
 from stream_sfm.evaluation.drift import LossDrift
 from stream_sfm.evaluation.input_drift import InputDrift
 from stream_sfm.model.model import Model
-from stream_sfm.records.block import Block, Label
-from stream_sfm.records.canonical import canonical, canonical_labels
+from stream_sfm.records.block import Block, Label, take
+from stream_sfm.records.classes import Classes
 from stream_sfm.replay.contender import Contender
 from stream_sfm.replay.delay import Delay, Delayed
 from stream_sfm.replay.label_file import LabelFile
+from stream_sfm.replay.overlap import Overlap
 from stream_sfm.replay.report.history import History
+from stream_sfm.replay.shuffle import shuffled
 
 _MAX_CHANGES = 1000
+
+_Part = tuple[Block, Sequence[float | None] | None]  # with the times of its labels
 
 
 class Log(Protocol):
@@ -66,6 +69,7 @@ class Replay:
         labelling: Labelling,
         threads: int,
         report: bool,
+        top: int | None = None,
     ) -> None:
         self.model = model
         self.labelling = labelling
@@ -73,38 +77,48 @@ class Replay:
         self.contenders = []
         main: EngineModel = self.history.mistakes if self.history else model
         for name, one in [("model", main), *rivals.items()]:
-            engine = Engine(one, learn=labelling.reveal, join=labelling.new_join(), threads=threads)
+            join = labelling.new_join()
+            engine = Engine(one, learn=labelling.reveal, join=join, threads=threads, top=top)
             self.contenders.append(Contender(name, engine))
+        # The history looks at the model between blocks, and a user's code stays on its own thread.
+        overlaps = not report and all(isinstance(one, Model) for one in rivals.values())
+        self._overlap = Overlap(threads if overlaps else 1)
+        self._classes = [
+            Classes(one.classes, one.settings.max_classes) for one in (model, *rivals.values())
+        ]
         self.records = 0
         self.repeats = Repeats()
         self.loss_changes: list[int] = []  # in labels scored
         self.input_changes: list[int] = []  # in records
         self.predictions: BinaryIO | None = None
         self._loss_drift, self._input_drift = LossDrift(), InputDrift()
-        self._classes: set[str | None] = {None}
 
-    def run(self, log: Log) -> None:
-        for block in log:
-            self._take(block, log)
-        for delayed in self.labelling.delay.finish() if self.labelling.delay else ():
-            self._process_delayed(delayed)
+    def run(self, log: Log, shuffle: bool = False) -> None:
+        delay = self.labelling.delay
+        parts: Iterable[_Part] = (self._accepted(block, log) for block in log)
+        if shuffle:
+            mixed = shuffled((block for block, _ in parts), self.model.settings.seed)
+            parts = ((block, None) for block in mixed)
+        with self._overlap:
+            for block, label_times in parts:
+                every_row = range(len(block))
+                for rows in self.history.pieces(every_row) if self.history else [every_row]:
+                    piece, times = block.select(rows), label_times and take(label_times, rows)
+                    self._submit(delay.apply(piece, times) if delay else piece)
+            for delayed in delay.finish() if delay else ():
+                self._submit(delayed)
 
-    def _take(self, block: Block, log: Log) -> None:
-        file, delay = self.labelling.file, self.labelling.delay
+    def _accepted(self, block: Block, log: Log) -> _Part:
+        file = self.labelling.file
         labelled, label_times = file.attach(block) if file else (block, None)
         refused = self._refusals(labelled)
         for row in sorted(refused):
             log.reject(block, row, refused[row])
-        accepted: Sequence[int] = range(len(block))
+        rows: Sequence[int] = range(len(block))
         if refused:
-            accepted = [row for row in accepted if row not in refused]
-        self._check_classes(take(labelled.labels, accepted))
-        for rows in self.history.pieces(accepted) if self.history else [accepted]:
-            piece = _select(labelled, rows)
-            if delay:
-                self._process_delayed(delay.apply(piece, label_times and take(label_times, rows)))
-            else:
-                self._observe(self._process(piece))
+            rows = [row for row in rows if row not in refused]
+        self._check_classes(take(labelled.labels, rows))
+        return labelled.select(rows), label_times and take(label_times, rows)
 
     def _refusals(self, block: Block) -> dict[int, str]:
         """What one model refuses no model gets, so that all are scored on the same records."""
@@ -115,29 +129,32 @@ class Replay:
 
     def _check_classes(self, labels: Sequence[Label | None]) -> None:
         """Too many classes mean that the file is misread, so there is no use in going on."""
-        if self._classes.issuperset(labels):
-            return
-        self._classes.update(canonical_labels(labels))
-        for contender in self.contenders:
-            model = contender.engine.model
-            classes = self._classes.union(map(canonical, model.classes)) - {None}
-            if len(classes) > model.settings.max_classes:
-                examples = [str(label)[:30] for label in dict.fromkeys(labels) if label is not None]
+        distinct = dict.fromkeys(labels)
+        for classes in self._classes:
+            try:
+                for label in distinct:
+                    classes.add(label)
+            except RecordError:
+                examples = [str(label)[:30] for label in distinct if label is not None]
                 raise StreamSFMError(
-                    f"there are more than {model.settings.max_classes:,} classes, such as "
+                    f"there are more than {classes.limit:,} classes, such as "
                     f"{', '.join(map(repr, examples[-3:]))}: check --label, or raise --max-classes"
-                )
+                ) from None
 
-    def _process(self, block: Block) -> Outcome:
+    def _submit(self, part: Block | Delayed) -> None:
+        self._overlap.submit(lambda: self._process(part), self._observe)
+
+    def _process(self, part: Block | Delayed) -> list[Outcome]:
+        block = part.block if isinstance(part, Delayed) else part
         outcomes = [contender.process(block) for contender in self.contenders]
-        return outcomes[0]
+        if isinstance(part, Delayed):
+            outcomes[0].predictions.ids, outcomes[0].scored.ids = part.record_ids, part.label_ids
+        return outcomes
 
-    def _process_delayed(self, delayed: Delayed) -> None:
-        outcome = self._process(delayed.block)
-        outcome.predictions.ids, outcome.scored.ids = delayed.record_ids, delayed.label_ids
-        self._observe(outcome)
-
-    def _observe(self, outcome: Outcome) -> None:
+    def _observe(self, outcomes: list[Outcome]) -> None:
+        for contender, outcome in zip(self.contenders, outcomes, strict=True):
+            contender.score(outcome.scored)
+        outcome = outcomes[0]
         texts = outcome.predictions.texts
         self.records += len(texts)
         self.repeats.update(texts)
@@ -148,13 +165,3 @@ class Replay:
             self.history.update(outcome)
         if self.predictions:
             self.predictions.write(outcome.predictions.lines())
-
-
-def _select(block: Block, rows: Sequence[int]) -> Block:
-    return Block(
-        take(block.ids, rows),
-        take(block.texts, rows),
-        take(block.labels, rows),
-        None if block.weights is None else take(block.weights, rows),
-        None if block.times is None else take(block.times, rows),
-    )

@@ -12,7 +12,7 @@ from stream_sfm.replay.run import Replay
 Summary = dict[str, Any]
 
 
-def summarise(replay: Replay, rejected: int) -> Summary:
+def summarise(replay: Replay, rejected: int, saving: bool = False) -> Summary:
     main, *rivals = replay.contenders
     evaluation = main.evaluation
     counts = zip(evaluation.classes, evaluation.counts.tolist(), strict=True)
@@ -33,7 +33,7 @@ def summarise(replay: Replay, rejected: int) -> Summary:
         "compare": {one.name: _scores(one.evaluation) | {"seconds": one.seconds} for one in rivals},
         "drift": {"loss": replay.loss_changes, "input": replay.input_changes},
         "late_labels": late_labels,
-        "warnings": list(cautions(replay, late_labels)),
+        "warnings": list(cautions(replay, late_labels, saving)),
     }
 
 

@@ -81,3 +81,9 @@ def test_each_line_is_answered_before_the_next_is_sent(model):
         finally:
             process.stdin.close()
         assert process.wait(60) == 0
+
+
+def test_top_keeps_the_likeliest_classes(model, tmp_path, capsys):
+    (line,), _ = predict(capsys, model, tmp_path / "a.txt", TEXTS[0], "--top=2")
+    (proba,) = expected(model, TEXTS[:1])
+    assert line["proba"] == dict(sorted(proba.items(), key=lambda pair: -pair[1])[:2])

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
+from river.drift import ADWIN
 
 from benchmarks.data import read_stream
 from stream_sfm.engine.engine import Engine
-from stream_sfm.evaluation.drift import LossDrift
+from stream_sfm.evaluation.drift import LossDrift, _new_adwin
 from stream_sfm.model.model import Model
 from stream_sfm.records.block import Block
 from tests.engine.tally import scored
@@ -38,3 +39,14 @@ def test_labels_that_rotate_at_the_midpoint_are_reported(data, name):
     labels[middle:] = [classes[classes.index(label) - 1] for label in labels[middle:]]
     outcome = Engine(Model()).process(Block(range(len(texts)), texts, labels))
     assert middle < LossDrift().update(outcome.scored)[0] < middle + 150
+
+
+def test_the_core_that_is_borrowed_acts_as_rivers_adwin():
+    values = np.random.default_rng(0).normal(np.repeat([1, 9, 2], 100)).tolist()
+    public, core, alarms = ADWIN(clock=1, min_window_length=1, grace_period=2), _new_adwin(), 0
+    for value in values:
+        public.update(value)
+        assert core.update(value) == public.drift_detected
+        if public.drift_detected:
+            core, alarms = _new_adwin(), alarms + 1
+    assert alarms >= 2

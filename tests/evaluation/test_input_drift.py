@@ -3,6 +3,8 @@ import random
 import pytest
 
 from benchmarks.data import read_stream
+from stream_sfm.embed.counts import esp_counts
+from stream_sfm.embed.hashing import GOLDEN
 from stream_sfm.evaluation.input_drift import InputDrift
 from stream_sfm.support.synthetic import log_stream
 
@@ -49,3 +51,13 @@ def test_public_streams_are_steady_and_differ_from_each_other(data):
     assert [(place // 30_000, place % 30_000 < 1100) for place in found] == [
         (number, True) for number in range(1, len(names))
     ]
+
+
+def test_the_compiled_sketch_agrees_with_a_plain_one():
+    texts, drift = ["", *log_stream(5)[0]], InputDrift()
+    counts, (normals, signs) = esp_counts(texts, 1), drift._pool
+    for row, sketch in enumerate(drift._sketch(texts)):
+        nodes = counts.fingerprints[counts.offsets[row] : counts.offsets[row + 1]].tolist()
+        places = [divmod((node * int(GOLDEN) % 2**64 >> 40) % 2048**2, 2048) for node in nodes]
+        total = sum(normals[low : low + 32] * signs[high : high + 32] for high, low in places)
+        assert sketch == pytest.approx(total / (32 * max(len(nodes), 1)) ** 0.5, abs=1e-5)

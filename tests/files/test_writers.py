@@ -58,3 +58,15 @@ def test_listed_classes_count_from_zero():
     assert [numbers.number("1"), numbers.number("ham")] == [b"1", b"0"]
     with pytest.raises(RecordError, match="'spam' is not among"):
         numbers.number("spam")
+
+
+@pytest.mark.parametrize("kind", [np.asarray, sparse.csr_matrix])
+def test_the_compiled_lines_agree_with_plain_ones(tmp_path, kind):
+    rows, labels = np.zeros((3, 100_001), np.float32), [b"1", b"-2.5", b"0"]
+    rows[0, [0, 8, 9, 99, 99_999]], rows[2, 100_000] = [0.5, -1, 2.25, 3, 4], 7
+    with open_features(str(tmp_path / "x.libsvm"), rows.shape[1]) as writer:
+        writer.write(kind(rows), labels)
+    assert (tmp_path / "x.libsvm").read_text().splitlines() == [
+        " ".join([label.decode(), *(f"{at + 1}:{row[at]}" for at in row.nonzero()[0])])
+        for label, row in zip(labels, rows, strict=True)
+    ]

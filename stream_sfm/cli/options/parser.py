@@ -1,7 +1,15 @@
-"""A parser that refuses a flag given twice, where argparse would drop the first value."""
+"""A parser that never drops a flag given twice in silence, as argparse does."""
 
 import argparse
+import sys
 from typing import Any
+
+# Who gives one of these twice may expect both to be used. Scripts repeat the others to override.
+_NAMES_DATA = {
+    *("text", "label", "id", "weight", "time", "label_pattern", "label_from", "record_start"),
+    *("records", "sheet", "labels", "model", "config", "tfidf_from", "classes", "heads"),
+    *("save", "output", "predictions", "report", "index", "rejects", "destination"),
+}
 
 
 class Parser(argparse.ArgumentParser):
@@ -19,9 +27,14 @@ class Parser(argparse.ArgumentParser):
         return super().parse_known_args(*args, **kwargs)
 
     def note(self, name: str, value: object, spelled: str) -> None:
-        first, first_spelled = self._given.setdefault(name, (value, spelled))
-        if first != value:
-            self.error(f"a flag is given twice, as {first_spelled} and {spelled}: give only one")
+        before, before_spelled = self._given.get(name, (value, spelled))
+        self._given[name] = value, spelled
+        if before == value:
+            return
+        twice = f"a flag is given twice, as {before_spelled} and {spelled}"
+        if name in _NAMES_DATA or name.endswith("topic"):
+            self.error(f"{twice}: give only one")
+        print(f"{self.prog}: {twice}; the later one overrides", file=sys.stderr)
 
 
 class _Store(argparse.Action):
