@@ -147,6 +147,15 @@ class LabelJoin:
         self.crowded_out += dropped
         return dropped
 
+    def expire_longer(self, partition: int, max_length: int) -> int:
+        """Expire the records that a model with a lower `max_length` could not learn; count them."""
+        records = self._rooms.get(partition, WaitingRoom()).records
+        keys = [key for key, record in records.entries.items() if len(record.text) > max_length]
+        for key in keys:
+            records.take(key)
+        self.counters["expired_records"] += len(keys)
+        return len(keys)
+
     def drop(self, partition: int) -> None:
         """Forget a partition that has gone to another worker."""
         self._rooms.pop(partition, None)

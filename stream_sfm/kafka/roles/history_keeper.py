@@ -14,6 +14,7 @@ from stream_sfm.model.model import Model
 logger = logging.getLogger(__name__)
 
 _RETRY_SECONDS = 60
+_SAME_EPISODE_SECONDS = 600
 
 
 class HistoryKeeper:
@@ -61,9 +62,15 @@ class HistoryKeeper:
             return
         model, generation, episode = self._unsent
         with suppress(StreamSFMError), self._history() as history:
-            marks = [(kept.generation, kept.episode) for kept in history.models() if kept.episode]
             # Other workers meet the same labels, and so does this one after a crash.
-            if marks[-1:] != [(generation, episode)]:
+            if not any(
+                (kept.generation, kept.episode) == (generation, episode)
+                and (
+                    kept.records_learned == model.records_learned
+                    or time.time() - kept.time < _SAME_EPISODE_SECONDS
+                )
+                for kept in history.models()
+            ):
                 self._keep(history, model, BEFORE_EPISODE, generation, episode)
             self._unsent = None
 

@@ -102,6 +102,8 @@ class LearningRole(Role):
         check_fixed_settings(self._shared.model, self.config, "the restored model")
         for number in self.group.owned:
             restore_waiting(self._join, number, self._shared.progress[number], self._builder.topic)
+            if count := self._join.expire_longer(number, self._shared.model.settings.max_length):
+                logger.warning("%d waiting records expire, as they are over max_length", count)
         self._reached = {number: self._shared.offsets(number) for number in self.group.owned}
         self._published = dict(self._reached)
         self._copy_shared_model()

@@ -72,6 +72,7 @@ def join_shared_model(config: Config, group: Group, writer: ModelWriter) -> bool
                 Update(shared.source, starts, added, b"", 0, shared.generation), Kind.UPDATE
             )
         else:
+            writer.mend_start()
             return founded
         time.sleep(attempt * random.random() / 10)
     raise UnavailableError(f"the model topic {config.model_topic!r} does not take this model")

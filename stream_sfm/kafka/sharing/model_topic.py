@@ -97,13 +97,22 @@ class ModelWriter(ModelReader):
         return self._own_counted
 
     def summarise_if_due(self) -> None:
-        """Send a summary once the updates since the last weigh twice as much. Reads nothing."""
+        """Send a summary once the updates since the last weigh twice as much. Applies nothing."""
         shared, cursor = self.builder.shared, self.builder.cursor
         assert shared is not None
         size = shared.model.nbytes + sum(progress.weight for progress in shared.progress.values())
         if cursor.backlog >= max(_LEAST_BACKLOG, 2 * size):
             self._send(shared.snapshot(), Kind.SUMMARY)
             self.sender.cut_before(cursor.snapshot_offset)
+        else:
+            self.mend_start()
+
+    def mend_start(self) -> None:
+        """Send a summary if something else has deleted the place where a newcomer would begin."""
+        assert self.builder.shared is not None
+        if self._reader.first_offset() > self.builder.cursor.snapshot_offset:
+            logger.warning("%s has lost its last snapshot; writing another", self.builder.topic)
+            self._send(self.builder.shared.snapshot(), Kind.SUMMARY)
 
     def start_over(self) -> None:
         """Leave nothing on the topic but a summary of the model as it stands."""

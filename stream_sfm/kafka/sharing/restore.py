@@ -32,7 +32,7 @@ def restore(config: Config, wanted: int | str) -> tuple[Model, KeptModel | None]
         writer = ModelWriter(stack, config, admin, ModelBuilder(config.model_topic, None, Cursor()))
         model = _fitted(model, _current(writer).model, name, config.force)
         shared = _await_workers(config, admin, writer)
-        replaced = _keep_replaced(history, shared, config.force)
+        replaced = _keep_replaced(config, history, shared)
         if not writer.publish(shared.restoring(model), Kind.UPDATE):
             raise StreamSFMError(
                 f"{name} may not have been restored, since the group's model was replaced at the "
@@ -104,12 +104,13 @@ def _await_workers(config: Config, admin: KafkaAdminClient, writer: ModelWriter)
         time.sleep(0.2)
 
 
-def _keep_replaced(history: History, shared: SharedModel, force: bool) -> KeptModel | None:
+def _keep_replaced(config: Config, history: History, shared: SharedModel) -> KeptModel | None:
     try:
-        return history.keep(shared.model, BEFORE_RESTORE, shared.generation)
+        with clients.clear_errors(config.connection):
+            return history.keep(shared.model, BEFORE_RESTORE, shared.generation)
     except StreamSFMError as error:
         problem = f"the present model cannot be kept: {error}"
-        if not force:
+        if not config.force:
             raise StreamSFMError(f"{problem}; --force restores with no way back") from None
         logger.warning("%s", problem)
         return None

@@ -150,3 +150,11 @@ def test_the_limits_of_a_group_can_be_changed(job, tmp_path):
     replica = Job(job.broker, tmp_path).run(role="predict", model_topic=job.model_topic, **small)
     for other in (job.run(state=None), replica):
         assert (other.settings, behaviour(other)) == (Settings(**large), behaviour(model))
+
+
+def test_a_lower_max_length_expires_the_waiting_records_that_are_over_it(job, caplog):
+    job.send([{"id": 1, "text": "x" * 500}, {"id": 2, "text": "short"}])
+    job.run()
+    job.send({"id": number, "label": "ok"} for number in (1, 2))
+    assert job.run(max_length=100).records_learned == 1
+    assert "1 waiting records expire" in caplog.text

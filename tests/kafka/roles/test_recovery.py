@@ -64,6 +64,7 @@ def test_a_group_whose_model_was_deleted_founds_no_new_one(job, tmp_path, caplog
     assert (stored(job), len(job.ids())) == ([], 100)
     assert behaviour(job.run(model=file)) == behaviour(undisturbed(RECORDS))  # from its checkpoint
     assert f"--model {file} is ignored" in caplog.text and "stream-sfm restore" in caplog.text
+    assert shared_model(job).records_learned == 200  # and newcomers can begin again
     empty_the_model_topic(job)
     assert job.run(state=None, model=file, force=True).records_learned == 10
 
