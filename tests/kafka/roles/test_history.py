@@ -156,5 +156,5 @@ def test_a_lower_max_length_expires_the_waiting_records_that_are_over_it(job, ca
     job.send([{"id": 1, "text": "x" * 500}, {"id": 2, "text": "short"}])
     job.run()
     job.send({"id": number, "label": "ok"} for number in (1, 2))
-    assert job.run(max_length=100).records_learned == 1
+    assert job.run(max_length=300).records_learned == 1
     assert "1 waiting records expire" in caplog.text
