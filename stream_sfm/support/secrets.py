@@ -27,7 +27,7 @@ def tls_context(settings: object, prefix: str) -> "SSLContext":
     """From the settings PREFIX_ca, PREFIX_cert, PREFIX_key and PREFIX_key_password."""
     import ssl
 
-    ca, cert, key = (getattr(settings, f"{prefix}_{part}") for part in ("ca", "cert", "key"))
+    ca, cert, key = (getattr(settings, f"{prefix}_{part}", None) for part in ("ca", "cert", "key"))
     place, hint = f"{prefix}_ca {ca}", ""
 
     def password() -> str:

@@ -2,11 +2,12 @@
 
 import re
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 from stream_sfm.errors import StreamSFMError
+from stream_sfm.kafka.client.logins import LOGINS, check_login
 from stream_sfm.support.options import option
+from stream_sfm.support.secrets import tls_context
 
 _ADDRESS = re.compile(r"(\[[0-9a-fA-F:.]+\]|[\w.-]+)(?::(\d{1,5}))?", re.ASCII)
 
@@ -18,9 +19,7 @@ class Connection:
     tls_ca: str | None = option(None, "PEM file of authorities to trust, in place of the system's")
     tls_cert: str | None = option(None, "PEM file with this client's certificate")
     tls_key: str | None = option(None, "PEM file with that certificate's key")
-    sasl_mechanism: str | None = option(
-        None, "log in by SASL", choices=("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
-    )
+    sasl_mechanism: str | None = option(None, "log in by SASL", choices=tuple(LOGINS))
     sasl_username: str | None = option(None, "the SASL user")
     sasl_password: str | None = option(None, "the SASL password", secret=True)
     sasl_password_file: str | None = option(
@@ -30,6 +29,22 @@ class Connection:
     max_request_bytes: int = option(
         32 << 20, "the most that is sent to a broker at once", between=(16 << 10, 1 << 30)
     )
+    tls_key_password: str | None = option(None, "the password of an encrypted key", secret=True)
+    tls_key_password_file: str | None = option(
+        None, "file with an encrypted key's password, or else set STREAM_SFM_TLS_KEY_PASSWORD"
+    )
+    oauth_token_file: str | None = option(None, "file with a token that something else renews")
+    oauth_token_url: str | None = option(None, "where to get tokens by client credentials")
+    oauth_client_id: str | None = option(None, "the client's id there")
+    oauth_client_secret: str | None = option(None, "the client's secret", secret=True)
+    oauth_client_secret_file: str | None = option(
+        None, "file with the client's secret, or else set STREAM_SFM_OAUTH_CLIENT_SECRET"
+    )
+    oauth_scope: str | None = option(None, "the scope to ask for")
+    oauth_audience: str | None = option(None, "the audience to ask for")
+    oauth_tls_ca: str | None = option(None, "as tls_ca, for oauth_token_url")
+    oauth_extensions: tuple[str, ...] = option((), "KEY=VALUE for the broker", repeatable=True)
+    kerberos_service: str | None = option(None, "the brokers' service name (default: kafka)")
 
     def __post_init__(self) -> None:
         for address in self._addresses():
@@ -37,51 +52,30 @@ class Connection:
             if not match or int(match[2] or 0) > 65535:
                 # The value is not shown: a URL given by mistake may hold a password.
                 raise StreamSFMError("brokers must be HOST:PORT, or several with commas between")
-        if self.tls_key and not self.tls_cert:
-            raise StreamSFMError("tls_key needs tls_cert")
-        has_password = self.sasl_password or self.sasl_password_file
-        if len({bool(self.sasl_mechanism), bool(self.sasl_username), bool(has_password)}) > 1:
-            raise StreamSFMError(
-                "SASL needs sasl_mechanism, sasl_username, and either sasl_password_file or the "
-                "environment variable STREAM_SFM_SASL_PASSWORD"
-            )
+        for name in ("tls_key", "tls_key_password", "tls_key_password_file"):
+            if getattr(self, name) and not self.tls_cert:
+                raise StreamSFMError(f"{name} needs tls_cert")
+        check_login(self)
 
     def client_options(self) -> dict[str, Any]:
         """Arguments for any kafka-python client. Files are read each time, so they can rotate."""
         options: dict[str, Any] = {"bootstrap_servers": self._addresses()}
         protocol = "PLAINTEXT"
-        if self.tls or self.tls_ca or self.tls_cert:
+        if self.tls or self.tls_ca or self.tls_cert or self.sasl_mechanism == "AWS_MSK_IAM":
             protocol = "SSL"
-            options["ssl_context"] = self._tls_context()
+            options["ssl_context"] = tls_context(self, "tls")
         if self.sasl_mechanism:
             protocol = f"SASL_{protocol}"
             options["sasl_mechanism"] = self.sasl_mechanism
-            options["sasl_plain_username"] = self.sasl_username
-            options["sasl_plain_password"] = self.sasl_password or self._password_from_file()
+            options |= LOGINS[self.sasl_mechanism].options(self)
         return {**options, "security_protocol": protocol}
+
+    def login_hint(self) -> str:
+        """What follows "refused the login"."""
+        user = f"of {self.sasl_username!r} " if self.sasl_username else ""
+        return (
+            f"{user}by {self.sasl_mechanism}: check {LOGINS[self.sasl_mechanism or 'PLAIN'].hint}"
+        )
 
     def _addresses(self) -> list[str]:
         return [address.strip() for address in self.brokers.split(",")]
-
-    def _password_from_file(self) -> str:
-        place = f"sasl_password_file {self.sasl_password_file}"
-        try:
-            return Path(str(self.sasl_password_file)).read_text("utf-8").rstrip("\r\n")
-        except OSError as error:
-            raise StreamSFMError(f"{place}: {error.strerror}") from None
-        except UnicodeError:
-            raise StreamSFMError(f"{place}: not UTF-8 text") from None
-
-    def _tls_context(self) -> object:
-        import ssl
-
-        place = f"tls_ca {self.tls_ca}"
-        try:
-            context = ssl.create_default_context(cafile=self.tls_ca)
-            if self.tls_cert:
-                place = f"tls_cert {self.tls_cert} with tls_key {self.tls_key or self.tls_cert}"
-                # An empty password makes an encrypted key an error instead of a prompt.
-                context.load_cert_chain(self.tls_cert, self.tls_key, password="")
-        except OSError as error:
-            raise StreamSFMError(f"{place}: cannot be used ({error.strerror})") from None
-        return context

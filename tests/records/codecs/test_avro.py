@@ -58,7 +58,9 @@ def test_logical_types(registry_url):
 
 def test_a_value_that_does_not_fit_is_refused_alone(registry_url):
     good = avro(registry_url, TICKET, BODIES)[0]
-    (other,) = json_schema(registry_url, {"type": "object"}, [{"text": "a"}])
+    (other,) = json_schema(
+        registry_url, {"$schema": "http://json-schema.org/draft-07/schema#"}, [{"text": "a"}]
+    )
     values = [good[:-2], good + b"\0", b'{"text": "a"}', b"\0\1\2\3\4" + good[5:], other, good]
     *reasons, last = rows(decoder("avro", schema_registry=registry_url), values)
     causes = ["does not fit", "left over", "framing", "no schema with the id", "format json-schema"]

@@ -5,8 +5,13 @@ import pytest
 from stream_sfm.errors import StreamSFMError
 from tests.records.schemas import decoder, json_schema, register, rows
 
-LABEL = {"enum": ["a", "b"]}
-TICKET = {"type": "object", "properties": {"label": {"$ref": "label.json"}}, "required": ["text"]}
+DRAFT = {"$schema": "http://json-schema.org/draft-07/schema#"}
+LABEL = DRAFT | {"enum": ["a", "b"]}
+TICKET = DRAFT | {
+    "type": "object",
+    "properties": {"label": {"$ref": "label.json"}},
+    "required": ["text"],
+}
 
 
 @pytest.mark.parametrize("format", ["json", "json-schema"])
