@@ -3,7 +3,8 @@ FROM python:3.11-slim AS build
 WORKDIR /source
 COPY pyproject.toml README.md ./
 COPY stream_sfm stream_sfm
-RUN python -m venv /opt/venv && /opt/venv/bin/pip install --no-cache-dir .
+ARG EXTRAS=avro,protobuf,json-schema,aws
+RUN python -m venv /opt/venv && /opt/venv/bin/pip install --no-cache-dir ".[$EXTRAS]"
 
 FROM python:3.11-slim
 COPY --from=build /opt/venv /opt/venv

@@ -1,6 +1,7 @@
 # Edit consumer.toml and the image's name, and then:
 #
-#   kubectl create secret generic stream-sfm-kafka --from-file=password=PASSWORD_FILE
+#   kubectl create secret generic stream-sfm-kafka \
+#       --from-file=password=PASSWORD_FILE --from-file=ca.pem=CA_FILE
 #   kubectl apply -k deploy/kubernetes
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization

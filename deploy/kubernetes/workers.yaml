@@ -4,6 +4,7 @@ metadata:
   name: stream-sfm
 spec:
   clusterIP: None
+  publishNotReadyAddresses: true # the metrics of an unhealthy worker matter most
   selector:
     app: stream-sfm
   ports:
@@ -45,17 +46,30 @@ spec:
           ports:
             - name: metrics
               containerPort: 9464
-          # No liveness probe: /healthz fails while Kafka is away, and a restart would not help.
+          # The first start compiles for the CPU, and a newcomer reads the model topic.
+          startupProbe:
+            httpGet: { path: /livez, port: metrics }
+            periodSeconds: 5
+            timeoutSeconds: 5
+            failureThreshold: 120
+          # /livez fails only if the loop hangs. /healthz also fails while Kafka is away, when a
+          # restart would not help.
+          livenessProbe:
+            httpGet: { path: /livez, port: metrics }
+            periodSeconds: 20
+            timeoutSeconds: 10
+            failureThreshold: 6
           readinessProbe:
-            httpGet:
-              path: /healthz
-              port: metrics
+            httpGet: { path: /healthz, port: metrics }
+            timeoutSeconds: 5
+          # For the default memory_mb, and four partitions a worker whose waiting records are at
+          # their limit. See the sizing guide in docs/scaling.md.
           resources:
             requests:
               cpu: "1"
-              memory: 2Gi
-            limits:
               memory: 3Gi
+            limits:
+              memory: 6Gi
           securityContext:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true
@@ -64,14 +78,17 @@ spec:
           volumeMounts:
             - { name: data, mountPath: /data }
             - { name: config, mountPath: /etc/stream-sfm, readOnly: true }
-            - { name: password, mountPath: /run/secrets/kafka, readOnly: true }
+            - { name: kafka, mountPath: /run/secrets/kafka, readOnly: true }
+            - { name: scratch, mountPath: /tmp }
       volumes:
         - name: config
           configMap:
             name: stream-sfm-config
-        - name: password
+        - name: kafka # the password, and a private authority's certificate
           secret:
             secretName: stream-sfm-kafka
+        - name: scratch
+          emptyDir: {}
   volumeClaimTemplates:
     - metadata:
         name: data

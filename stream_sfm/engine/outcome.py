@@ -16,6 +16,7 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
 PROBABILITY_FLOOR = 1e-6
+_NUMBERS_AT_ONCE = 1 << 13  # each is spelled as an object of its own, and should stay in the cache
 
 
 @dataclass
@@ -38,9 +39,11 @@ class Predictions:
         """Each prediction as a JSON object, with the fields of `extra` added."""
         ending = b"," + _to_json(dict(extra))[1:] if extra else b"}"
         names = [_to_json(name) for name in self.classes]
-        cuts = [0, *(np.flatnonzero(np.diff(self.known)) + 1).tolist(), len(self)]
+        changes = (np.flatnonzero(np.diff(self.known)) + 1).tolist()
+        step = 1 + _NUMBERS_AT_ONCE // max(self.top or len(names), 1)
+        cuts = sorted({*changes, *range(0, len(self), step), len(self)})
         messages: list[bytes] = []
-        for start, end in pairwise(cuts) if len(self) else ():
+        for start, end in pairwise(cuts):
             messages += self._filled_in(slice(start, end), names[: self.known[start]], ending)
         return messages
 

@@ -1,4 +1,4 @@
-"""The SASL mechanisms. Each finds its credentials before connecting, where an error can be shown."""
+"""The SASL mechanisms. Each finds its credentials before connecting, where errors can be shown."""
 
 import re
 from collections.abc import Callable
@@ -49,7 +49,7 @@ def _kerberos(connection: Any) -> dict[str, Any]:
         gssapi.Credentials(usage="initiate", mechs=[gssapi.MechType.kerberos]).inquire()
     except gssapi.exceptions.GSSError as error:
         raise NoAnswerError(
-            f"there is no Kerberos ticket: run kinit, or set KRB5_CLIENT_KTNAME to a keytab ({error})"
+            f"no Kerberos ticket: run kinit, or set KRB5_CLIENT_KTNAME to a keytab ({error})"
         ) from None
     return {"sasl_kerberos_service_name": connection.kerberos_service or "kafka"}
 
@@ -100,7 +100,7 @@ def _check_oauth(connection: Any) -> None:
     parts = {bool(connection.oauth_token_url), bool(connection.oauth_client_id), bool(has_secret)}
     if parts != {not connection.oauth_token_file}:
         raise StreamSFMError(
-            "OAUTHBEARER needs either oauth_token_file, or oauth_token_url with oauth_client_id and "
+            "OAUTHBEARER needs either oauth_token_file, or oauth_token_url, oauth_client_id and "
             "oauth_client_secret_file (or the environment variable STREAM_SFM_OAUTH_CLIENT_SECRET)"
         )
     if connection.oauth_token_url:

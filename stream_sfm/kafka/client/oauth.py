@@ -34,7 +34,7 @@ class Tokens(AbstractTokenProvider):  # type: ignore[misc]
         self._renew_at = self._expires_at = -math.inf
 
     def token(self) -> str:
-        """For the client's I/O thread, which cannot report an error. The broker judges the token."""
+        """For the client's I/O thread, which cannot report an error. The broker will."""
         try:
             return self.current()
         except StreamSFMError as error:
