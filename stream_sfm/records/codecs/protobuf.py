@@ -53,8 +53,7 @@ class _Reader:
         messages, names = self._file.message_type, []
         for index in indexes:
             names.append(messages[index].name)
-            # A map's entry is a message in the descriptor, but has no index in the framing.
-            messages = [one for one in messages[index].nested_type if not one.options.map_entry]
+            messages = messages[index].nested_type
         kind = self._classes[indexes] = self._class(self._prefix + ".".join(names))
         return kind
 

@@ -99,7 +99,7 @@ def test_a_value_that_nests_without_end_is_refused(stand_in):
     assert (found[0], "does not fit" in found[1]) == ((None, "a", None), True)
 
 
-@pytest.mark.parametrize("format", ["json", "msgpack"])
+@pytest.mark.parametrize("format", ["json", "msgpack", "text"])
 def test_a_framed_value_in_another_format_is_named_as_such(stand_in, format):
     (reason,) = rows(decoder(format), avro(stand_in.url, TICKET, BODIES[:1]))
     assert "Schema Registry's framing, with the schema id 1: give --schema-registry" in reason

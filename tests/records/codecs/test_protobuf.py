@@ -27,6 +27,7 @@ message Ticket {
 }
 message Outer {
   message Other {}
+  map<string, string> takes_an_index = 1;
   message Verdict { int64 id = 1; bool label = 2; }
 }
 """
