@@ -17,6 +17,7 @@ _NO_DATA = re.compile(r"\..*|_SUCCESS|__MACOSX|(README|LICEN[CS]E)(\.\w+)?|Thumb
 _PART_OF_DATA = re.compile(
     r"(.*[-_.])?(train(ing)?|test(ing)?|val(id(ation)?)?|dev|eval)([-_.].*)?"
 )
+_HOLDS_LINES = re.compile(r"\.log\b|^part-")
 _CLASS_NUMBER = re.compile(r"((class|label|category)[-_ =]?)?-?\d{1,3}( ?stars?)?")
 
 
@@ -56,26 +57,30 @@ def _folder(folder: str, options: ReadOptions) -> list[File]:
             )
     is_by_file = label_from == "file" or _likely_labels(names, are_texts) == "file"
     is_by_line = options.label or options.label_pattern or options.joins_lines
-    are_logs = all(".log" in name[-1] for name in names)
-    if are_texts and not (is_by_file or is_by_line or are_logs or options.format):
+    is_by_line = is_by_line or all(_HOLDS_LINES.search(name[-1]) for name in names)
+    if are_texts and not (is_by_file or is_by_line or options.format):
         options = replace(options, format="document")
     said = ["each is one record"] * (options.format == "document")
-    said += [f"label from the {label_from}'s name"] * bool(label_from)
-    announce(folder, "; ".join([f"a folder of {len(paths):,} files", *said]))
-    # Only a guess gives way to a label column of the file's own.
     guessed = not options.label_from and not are_texts
+    if label_from:
+        said.append(
+            f"label from the {label_from}'s name" + ", if a file has none of its own" * guessed
+        )
+    announce(folder, "; ".join([f"a folder of {len(paths):,} files", *said]))
     return [_file(path, options, label_from, guessed) for path in paths]
 
 
 def _file(path: str, options: ReadOptions, label_from: str | None, guessed: bool = False) -> File:
     if not label_from or options.labels == "unused":
         return File(path, options)
-    name = (
-        stem_and_ending(path)[0]
-        if label_from == "file"
-        else Path(os.path.abspath(path)).parent.name
-    )
+    name = _class_name(path) if label_from == "file" else Path(os.path.abspath(path)).parent.name
     return File(path, replace(options, labels="optional" if guessed else "elsewhere"), name)
+
+
+def _class_name(path: str) -> str:
+    """An ending that names no format may be the class, as in reviews.pos."""
+    stem, ending = stem_and_ending(path)
+    return stem if ending in (*ENDINGS, ".txt", ".text", ".log", ".dat") else stem + ending
 
 
 def _walk(folder: str, above: frozenset[str] = frozenset()) -> Iterator[str]:
@@ -90,10 +95,8 @@ def _likely_labels(names: Sequence[tuple[str, ...]], are_texts: bool) -> str | N
     depths = set(map(len, names))
     if depths == {2} and _name_classes({name[0] for name in names}, numbered=True):
         return "folder"
-    stems = {stem_and_ending(name[0])[0] for name in names}
-    if len(stems) == 1:  # as rt-polarity.pos and rt-polarity.neg, or app.log and app.log.1
-        return None
-    are_logs = are_texts and any(".log" in name[0] for name in names)
+    stems = {_class_name(name[0]) for name in names}
+    are_logs = are_texts and any(_HOLDS_LINES.search(name[0]) for name in names)
     is_few = len(stems) == len(names) <= 1000
     return "file" if depths == {1} and is_few and not are_logs and _name_classes(stems) else None
 

@@ -49,15 +49,17 @@ class Files:
             yield from _gathered(rows) if are_small else rows
 
     def _read(self, file: File) -> Iterator[Rows]:
-        before = self.done
+        before, label = self.done, file.label
         with open_input(file.path) as source:
             # One warning is enough for thousands of documents.
             source.misencoded = self._misencoded and file.options.format == "document"
             for rows in read_rows(source, file.options):
                 self.done = before + source.bytes_read
                 own = rows.columns.get("label", ()) if file.options.reads_labels else ()
-                if file.label is not None and all(label is None for label in own):
-                    rows.columns["label"] = [file.label] * len(rows)
+                if label is not None and all(one is None for one in own):
+                    rows.columns["label"] = [label] * len(rows)
+                else:
+                    label = None
                 yield rows
             self._misencoded = source.misencoded
 

@@ -32,6 +32,8 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
 _FASTA_HEADER_ALONE = re.compile(r">\S.*\n.*|@\S.*\n[ACGTN]+\n?")  # or a FASTQ read's start
+_NOT_WESTERN = {"Polish", "Czech", "Slovak", "Hungarian", "Romanian", "Croatian", "Slovene"}
+_NOT_WESTERN |= {"Turkish", "Lithuanian", "Vietnamese"}
 _HEAD_LINES = 50
 _MAX_HEAD = 1 << 22
 _ENDLESS = 1 << 30  # a line this far over the limit may never end
@@ -191,7 +193,8 @@ def _advice(text: str) -> str:
     matches = from_bytes(data, enable_fallback=False)
     best = matches.best()
     western = [match for match in matches if "cp1252" in match.could_be_from_charset]
-    if best is None or (western and western[0].chaos <= best.chaos and _is_latin(str(best))):
+    is_western = best and western and best.language not in _NOT_WESTERN and _is_latin(str(best))
+    if best is None or is_western or best in western:
         return "name its encoding with --encoding"
     return f"try --encoding {best.encoding}, which gives '{_excerpt(str(best), 0)}'"
 

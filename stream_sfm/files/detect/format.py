@@ -37,8 +37,8 @@ def read_rows(source: Input, options: ReadOptions) -> Iterator[Rows]:
     if not kind or not FORMATS[kind].binary:
         _refuse_binary(source, options)
         content = Text(source, options)
-        if not options.format and not options.separator:
-            refuse_text_formats(source.name, content.head[:4096])
+        if not (options.format or options.separator or options.label_pattern or options.named()):
+            refuse_text_formats(source.name, content.head[: 1 << 16])
         kind = _text_format(content.head[: 1 << 16], kind, options)
         kind = kind or _table_or_lines(content, options)
     _refuse_idle_flags(source.name, kind, options)

@@ -1,6 +1,7 @@
 """What shows that lines are a log: time stamps, levels, and lines that continue a record."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Sequence
 
 # A line's label and the rest of it.
@@ -15,12 +16,12 @@ COMPACT_DATE = r"(?:19|20)?\d\d(?:0[1-9]|1[012])(?:0[1-9]|[12]\d|3[01])"
 CLOCK = r"\d\d?:\d\d"
 DATE = (
     r"(?:(?:19|20)\d\d[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:19|20)\d\d|\d\d?/\d\d?/\d\d\b"
-    rf"|\d\d?[-/ ]{MONTH}[-/ ,]+\d\d)"
+    rf"|\d\d?[-/]{MONTH}[-/]\d\d|\d\d? {MONTH},? (?:19|20)\d\d)"
 )
 
 _STAMP = re.compile(
     r"(?:<\d{1,3}>(?:1 )?|[DIWEFA], |\d+:[A-Z] |@?(?:time|ts|t|timestamp|date)=\"?)?[\[(]?"
-    rf"(?:(?:{WEEKDAY}|[^\W\d]{{2,4}}\.?),? +(?={MONTH} +\d|\d\d? {MONTH} ))?"
+    rf"(?:{WEEKDAY},? +)?"
     rf"(?:{DATE}|{CLOCK}[:\] ]|(?:\d{{4}} )?{MONTH}\.? +\d\d?,? +(?:\d{{4}}|{CLOCK})"
     rf"|\d\d[-/.]\d\d(?:[-/.]\d\d)?[ T]{CLOCK}|{COMPACT_DATE}[- T_]+(?:\d{{6}}|{CLOCK})"
     rf"|[IWEF]\d{{4,8}} {CLOCK}| *\d+\.\d{{3,}}\]|\S+ \S+ \S+ \[\d\d/{MONTH}/)",
@@ -111,6 +112,7 @@ class Continuations:
         stamps = sum(map(is_stamped, heads))
         self._joining = joining
         self._in_trace = False
+        self._own_levels: set[str] = set()
         self._starts: Callable[[str], object] | None = None
         if record_start is not None:
             self._starts = re.compile(record_start).match
@@ -120,10 +122,11 @@ class Continuations:
                 self._starts = lambda line: is_stamped(line.strip())
         elif 2 * len(levels) >= len(heads) and len(set(levels)) > (not joining):
             self._starts = self._starts_by_level
-
-    @property
-    def is_log(self) -> bool:
-        return self._starts is not None
+            firsts = Counter(
+                line.split()[0] for line in sample if line[:1].isalpha() and not _TRACE.match(line)
+            )
+            common = (word for word, count in firsts.items() if count > max(1, len(heads) / 20))
+            self._own_levels = set(filter(str.isalpha, common))
 
     def find(self, text: str) -> list[bool] | None:
         """For each line of `text` that is not blank, whether it continues; None if none does."""
@@ -135,8 +138,10 @@ class Continuations:
         return found if any(found) else None
 
     def _starts_by_level(self, line: str) -> object:
-        # Another word in capitals may be a level of the user's own.
-        return _LEVEL_FIRST.match(line.lstrip()) or (not self._joining and _CAPITALS.match(line))
+        if _LEVEL_FIRST.match(line.lstrip()):
+            return True
+        # A word in capitals, or a common one, may be a level of the user's own.
+        return not self._joining and (_CAPITALS.match(line) or line.split()[0] in self._own_levels)
 
     def _starts_outside_trace(self, line: str) -> bool:
         is_indented = line[0].isspace() and (self._in_trace or self._joining)

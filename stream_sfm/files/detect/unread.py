@@ -61,10 +61,11 @@ def refuse_binary_formats(source: str, head: bytes) -> None:
 
 
 def refuse_text_formats(source: str, head: str) -> None:
-    second_line = head.partition("\n")[2]
+    first, _, rest = head.partition("\n")
+    if re.search(r"</[\w:.-]+>\s*\Z", first) and rest[:5] == first[:5]:  # a document a line
+        return
     for start, (what, advice) in _TEXT.items():
-        # If the next line starts alike, each line is a document of its own.
-        if re.match(start, head) and not (start.startswith(r"\s") and second_line[:5] == "<?xml"):
+        if re.match(start, head):
             raise StreamSFMError(
                 f"{source} is {what}, which is not read: {advice}; --format text reads its lines"
             )

@@ -14,7 +14,7 @@ _OPENERS = frozenset(
         r"\s+",
         """the this that these those there my our your his her their i we you they she i'm i've i'd
         it's please can cannot can't could would should does did how why what when where which who
-        are was were have has hi hello hey dear just if but and with unable
+        are was were have has dear just if but and with unable
         der die das ich wir ein eine les une je nous el los las una""",
     )
 )
@@ -23,6 +23,7 @@ _MACHINE = re.compile(
     r"\[?\d{1,3}(\.\d{1,3}){3}\b.*|.*\.log\b.*|[\w-]+(\.[\w-]+)+\.(com|net|org|io|local|internal)"
     r"|\[?(web|host|node|srv|server|worker|pod|ip)[-_]?\d[\w.-]*\]?:?"
 )
+_ENZYME_CLASS = re.compile(r"[1-7](\.\d+){3}")
 _DESCRIBING = re.compile(
     r"putative|probable|possible|hypothetical|uncharacteri[sz]ed|predicted:?|unnamed|unknown"
     r"|conserved|protein|chromosome|gene|sp\.",
@@ -60,13 +61,22 @@ def doubt_about_first_word(lines: Sequence[str]) -> str | None:
         return "it seldom recurs"
     if 2 * sum(map(logs.starts_with_level, firsts)) > len(firsts):
         return "it holds more than the level"
-    if all(map(_MACHINE.fullmatch, firsts)):
+    if all(map(_MACHINE.fullmatch, firsts)) and not all(map(_ENZYME_CLASS.fullmatch, firsts)):
         return "it names a machine or a file"
     if _open_prose(firsts, lines):
         return "it reads as the start of a sentence"
-    if ends_in_label(lines) and len(set(words_at(lines, -1))) < len(set(firsts)):
-        return "the last word is a likelier one"
-    return None
+    return "the last word is a likelier one" if _last_is_likelier(firsts, lines) else None
+
+
+def _last_is_likelier(firsts: Sequence[str], lines: Sequence[str]) -> bool:
+    """Several wordings, each with its own first word, lead to each of a few last words."""
+    lasts, wordings = words_at(lines, -1), len(set(firsts))
+    pairs = len(set(zip(firsts, lasts, strict=True)))
+    return (
+        ends_in_label(lines)
+        and len(set(lasts)) < wordings
+        and (pairs <= 1.2 * wordings or wordings >= 10)
+    )
 
 
 def ends_in_label(lines: Sequence[str]) -> bool:
@@ -113,14 +123,18 @@ def _are_dates(words: Sequence[str]) -> bool:
 
 
 def _open_prose(firsts: Sequence[str], lines: Sequence[str]) -> bool:
+    capitals = [sum(word[0].isupper() for word in words_at(lines, n)) / len(lines) for n in (1, 2)]
+    if capitals[0] < 0.05 and capitals[1] > 0.6:  # the sentences start at the second word
+        return False
     counts = Counter(map(_bare, firsts))
     lengths = Counter(map(len, set(firsts)))
     are_codes = max(lengths[1], lengths[2], lengths[3]) >= 0.8 * len(set(firsts)) > 1
     openers = sum(_bare(word) in _OPENERS for word in firsts if word == "I" or not word.isupper())
     if openers >= len(firsts) / 20 and not (are_codes and "the" not in counts):
         return True
+    rare = list(counts.values()).count(1)
     # In any language, prose opens with many rare words, and with words that it also uses later on.
-    if are_codes or len(counts) < 10 or 3 * list(counts.values()).count(1) < len(counts):
+    if are_codes or len(counts) < 10 or rare < max(len(counts) / 3, len(firsts) / 20):
         return False
     later = {_bare(word) for line in lines for word in line[:1000].split()[1:]}
     return 2 * sum(n for word, n in counts.items() if word.isalpha() and word in later) > len(

@@ -1,9 +1,11 @@
 """Records that lie within one object: a list under a key, or a table as pandas writes it."""
 
 import logging
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 from typing import Any
 
 from stream_sfm.errors import StreamSFMError
@@ -18,6 +20,8 @@ logger = logging.getLogger(__name__)
 
 _LIST_NAMES = {"data", "items", "results", "records", "rows", "values", "examples", "docs", "hits"}
 _ENVELOPE_NAMES = {"status", "ok", "success", "code", "count", "total", "page", "next", "meta"}
+_ENVELOPE_TEXTS = {"message", "msg", "query", "comment"}
+_CURSOR = re.compile("next|prev|cursor|token|link", re.IGNORECASE)
 
 Object = dict[Any, Any]
 _Unwrap = Callable[[Object], list[Any]]
@@ -84,7 +88,8 @@ def _find_records(source: str, sample: list[Object], options: ReadOptions) -> st
     if options.text and isinstance(_at(first, options.text), str):
         return None
     is_alone = len(sample) == 1
-    if _form(first, options) and (is_alone or "columns" in first or _has(first, "text", options)):
+    form = _form(first, options)
+    if form and (is_alone or form is _from_split):
         return ""
     if is_alone and len(first) > 1 and all(map(_is_plain_list, first.values())):
         sizes = ", ".join(f"{printable(key, 30)!r} {len(one):,}" for key, one in first.items())
@@ -98,7 +103,7 @@ def _find_records(source: str, sample: list[Object], options: ReadOptions) -> st
     usual = [path for path in found if path.rpartition(".")[2].lower() in _LIST_NAMES]
     paths = labelled or with_texts or usual or list(found)
     if not paths or _is_record(sample, paths, labelled, options):
-        if is_alone and with_texts:
+        if is_alone and paths and (with_texts or usual):
             logger.warning(
                 "%s is read as one record; if the records are in the list %s, add --records %s",
                 printable(source),
@@ -118,17 +123,20 @@ def _is_record(
 ) -> bool:
     """A record may hold lists of objects too, such as its comments."""
     first = sample[0]
-    strings = [key for key, value in first.items() if isinstance(value, str)]
-    plain = {key: value for key, value in first.items() if not isinstance(value, dict | list)}
-    if "text" in strings or (_has(plain, "text", options) and _has(plain, "label", options)):
+    names = (".".join(path) for path in islice(paths_in(first), 1000))
+    strings = {name: name.rpartition(".")[2] for name in names if isinstance(_at(first, name), str)}
+    texts = {words(key) for key in strings.values() if is_name_of("text", key)}
+    if "text" in texts or (texts and _has(first, "label", options) and not labelled):
         return True
     is_usual = paths[0].rpartition(".")[2].lower() in _LIST_NAMES
     if len(sample) > 1:  # pages of one answer say the same of themselves, give or take a cursor
-        told = [key for key in strings if not words(str(key)).startswith(("next", "prev", "cur"))]
-        differ = any(one.get(key) != first[key] for one in sample for key in told)
+        told = (name for name in strings if not _CURSOR.search(name))
+        differ = any(_at(one, name) != _at(first, name) for name in told for one in sample)
         return differ or not (labelled or is_usual)
+    if labelled or (options.labels == "needed" and not _has(first, "label", options)):
+        return False
     is_envelope = is_usual or any(words(str(key)) in _ENVELOPE_NAMES for key in first)
-    return bool(strings) and not (labelled or is_envelope or options.labels == "needed")
+    return bool(texts - _ENVELOPE_TEXTS or (strings and (not is_envelope or "id" in first)))
 
 
 def _holders(value: Object, above: str, options: ReadOptions) -> Iterator[tuple[str, Object]]:
@@ -169,18 +177,30 @@ def _form(value: Any, options: ReadOptions) -> Callable[[Any], list[Any]] | None
         return (lambda texts: list(texts.values())) if "0" in value and are_numbered else None
     if not all(isinstance(part, dict) and part for part in parts):
         return None
-    if are_numbered:
-        return _from_index
+    return _from_nested(value, options)
+
+
+def _from_nested(table: Object, options: ReadOptions) -> Callable[[Any], list[Any]] | None:
+    """pandas writes an object of objects either by rows or by columns."""
+    parts = list(table.values())
+    outer, inner = (all(str(key).isdecimal() for key in one) for one in (table, parts[0]))
     if any(part.keys() != parts[0].keys() for part in parts):
-        return (
-            _from_index if len(parts) > 2 and all(_has(p, "text", options) for p in parts) else None
-        )
-    if all(str(key).isdecimal() for key in parts[0]):
-        return _from_columns
-    if len(parts) == 1:  # only a nested record
+        are_records = len(parts) > 2 and all(_has(part, "text", options) for part in parts)
+        return _from_index if outer or are_records else None
+    if len(parts) == 1 and not (outer or inner):  # only a nested record
         return None
-    outer, inner = (sum(is_usual_name(str(key)) for key in one) for one in (value, parts[0]))
-    return _from_columns if (outer, len(parts[0])) > (inner, len(parts)) else _from_index
+    # Columns have usual names; failing that, they are far fewer; failing that, they have names.
+    sizes = len(parts), len(parts[0])
+    outer_merit, inner_merit = (
+        (
+            sum(is_usual_name(str(key)) for key in islice(keys, 200)),
+            3 * size < max(sizes),
+            not numbered,
+            -size,
+        )
+        for keys, size, numbered in zip((table, parts[0]), sizes, (outer, inner), strict=True)
+    )
+    return _from_columns if outer_merit > inner_merit else _from_index
 
 
 def _is_plain_list(value: object) -> bool:

@@ -34,6 +34,9 @@ def test_a_label_at_the_end_is_asked_about_and_then_read(records):
         "[INFO] [WARN] [ERROR]",
         "DESC:def LOC:city NUM:date",
         "120455 330012 998877",
+        "1.1.1.1 2.7.11.1 3.4.21.4",
+        "hello bye order",
+        "ERROR WARN ok",
     ],
 )
 def test_a_label_at_the_start_needs_no_flag(names):
@@ -79,3 +82,15 @@ def test_a_description_is_no_label(header):
 )
 def test_a_label_may_have_details_after_it(rest, label):
     assert read(f">s1 {rest}\nMKV\n").records == [(label, "MKV")]
+
+
+@pytest.mark.parametrize("names", ["0 1 2", "ok bad odd"])
+@pytest.mark.parametrize("stamp", ["Jun 30 10:00:00", "2024-03-01 10:00:00", "240301 100000"])
+def test_a_label_may_stand_before_a_log_line(names, stamp):
+    records = [(names.split()[n % 3], f"{stamp} {text}") for n, (_, text) in enumerate(TICKETS)]
+    assert read(lines("{label} {text}", records)).records == records
+
+
+def test_a_last_word_that_recurs_by_chance_is_no_label():
+    records = [("abc"[n % 3], f"GET /{n} {[200, 404][n % 2]}") for n in range(24)]
+    assert read(lines("{label} {text}", records)).records == records

@@ -30,7 +30,7 @@ def test_wrapped_records_are_found(form, indent):
 
 
 @pytest.mark.parametrize("index", [range(8), list("abcdefgh")], ids=["numbers", "names"])
-@pytest.mark.parametrize("names", [["label", "text"], ["v1", "v2"]])
+@pytest.mark.parametrize("names", [["label", "text"], ["v1", "v2"], [0, 1]])
 @pytest.mark.parametrize("orient", ["columns", "index", "split", "table", "records", "values"])
 def test_every_form_of_pandas_is_read(orient, names, index):
     content = pd.DataFrame(RECORDS, index, names).to_json(orient=orient)
@@ -70,3 +70,10 @@ def test_a_record_with_a_list_of_its_own_stays_one_record(name, count, caplog):
     found = read(json_lines(values), need_labels=None)
     assert found.column("texts") == [f"post {n}" for n in range(count)]
     assert ("--records comments" in caplog.text) == (count == 1)
+
+
+@pytest.mark.parametrize("count", [1, 3])
+def test_a_nested_record_with_items_stays_one_record(count):
+    values = [{"event": {"body": f"post {n}"}, "items": [{"sku": "x"}]} for n in range(count)]
+    found = read(json_lines(values), need_labels=None)
+    assert found.column("texts") == [f"post {n}" for n in range(count)]
