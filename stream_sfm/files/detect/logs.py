@@ -60,7 +60,12 @@ _TRACE = re.compile(
 )
 
 
+def _uncoloured(line: str) -> str:
+    return re.sub(r"\x1b\[[\d;]*m", "", line) if "\x1b" in line else line
+
+
 def is_stamped(line: str) -> bool:
+    line = _uncoloured(line)
     return bool(_STAMP.match(line) or _FOREIGN_STAMP.match(line))
 
 
@@ -78,7 +83,7 @@ def has_trace(text: str) -> bool:
 
 def level_rule(sample: Sequence[str]) -> LabelRule | None:
     """Takes a record's level out of it, in the way that this log writes its levels."""
-    best, most = None, 0
+    best, most, sample = None, 0, list(map(_uncoloured, sample))
     for style, share in _LEVEL_STYLES:
         pattern = re.compile(style)
         found = sum(bool(pattern.search(line, 0, _HEADER_LENGTH)) for line in sample)
@@ -90,6 +95,7 @@ def level_rule(sample: Sequence[str]) -> LabelRule | None:
         return None
 
     def split(line: str) -> tuple[str | None, str]:
+        line = _uncoloured(line)
         if not (match := best.search(line, 0, _HEADER_LENGTH)):
             return None, line
         before = _LEVEL_IN_SHORT.sub("", line[: match.start()])

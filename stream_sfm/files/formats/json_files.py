@@ -2,18 +2,23 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import Any
 
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.files.formats.wrappers import Documents
 from stream_sfm.files.opening import PIECE_BYTES
 from stream_sfm.files.options import ReadOptions
-from stream_sfm.files.rows import Rows, line_origins
+from stream_sfm.files.rows import Origin, Rows, line_origins
 from stream_sfm.files.text import Text
 from stream_sfm.records.codecs.json import LENIENT, JsonCodec, cause_of
 
 _GAP = re.compile(r"(?:[\s,\ufeff]++|//[^\n]*+\n)*+")
+_MEMBER = re.compile(r'\s*+[{,]\s*+("(?:[^"\\]|\\.)*+")\s*+:\s*+')
+_LIST_OF_OBJECTS = re.compile(r"\[\s*+(?=\{)")
+
+_Item = tuple[int, str, Any]  # a value's line, its text, and the value
 
 
 class _Line(JsonCodec):
@@ -25,6 +30,9 @@ class _Line(JsonCodec):
 
 def read_json_lines(text: Text, options: ReadOptions) -> Iterator[Rows]:
     documents, codec = Documents(text.name, "JSON Lines", options), _Line()
+    if "\n" not in text.head and (streamed := _long_list(text, options)):
+        yield from streamed
+        return
     for chunk in text.chunks():
         numbers, lines = chunk.filled_lines()
         faults: dict[int, str] = {}
@@ -34,20 +42,78 @@ def read_json_lines(text: Text, options: ReadOptions) -> Iterator[Rows]:
 
 def read_json(text: Text, options: ReadOptions) -> Iterator[Rows]:
     documents = Documents(text.name, "JSON", options)
-    batch: list[tuple[int, str, Any]] = []
+    return _long_list(text, options) or _outermost(
+        documents, text.name, iter(_Values(text, options))
+    )
+
+
+def _outermost(documents: Documents, source: str, items: Iterator[_Item | None]) -> Iterator[Rows]:
+    for objects, origin in _batches(source, items):
+        yield from documents.rows(objects, origin, {})
+
+
+def _batches(
+    source: str, items: Iterator[_Item | None]
+) -> Iterator[tuple[list[Any], Callable[[int], Origin]]]:
+    batch: list[_Item] = []
     size = 0
-    for item in _Values(text, options):
+    for item in items:
         if item is not None:
             batch.append(item)
             size += len(item[1])
         if batch and (item is None or size >= PIECE_BYTES):
             numbers, records, objects = zip(*batch, strict=True)
-            yield from documents.rows(list(objects), line_origins(text.name, numbers, records), {})
+            yield list(objects), line_origins(source, numbers, records)
             batch, size = [], 0
 
 
+def _long_list(text: Text, options: ReadOptions) -> Iterator[Rows] | None:
+    """Records in a list within an object that goes on past the head. They are read one by one."""
+    found = _open_list(text.head) if len(text.head) >= PIECE_BYTES // 2 else None
+    if found is None:
+        return None
+    keys, start, end = found
+    outline, path = text.head[:end] + "]", ".".join(keys)  # the object, with one record
+    documents = Documents(text.name, "JSON", options)
+    if documents.find_records(LENIENT.decode(outline + "}" * len(keys))) != path:
+        return None
+
+    def rows() -> Iterator[Rows]:
+        fields = documents.choose([LENIENT.decode(outline + "}" * len(keys))])
+        values = _Values(text, options)
+        for objects, origin in _batches(text.name, values.list_at(start)):
+            yield fields.rows(objects, origin, {})
+        rest = values.after(outline)
+        if documents.find_records(next(filter(None, rest))[2]) != path:
+            raise StreamSFMError(
+                f"{text.name}: if the records are in {path!r}, add --records {path}"
+            )
+        yield from _outermost(documents, text.name, rest)
+
+    return rows()
+
+
+def _open_list(head: str) -> tuple[list[str], int, int] | None:
+    """Of a list of objects that is cut off: its keys, its start, and its first object's end."""
+    keys: list[str] = []
+    position = 0
+    while (member := _MEMBER.match(head, position)) and len(keys) < 5:
+        try:
+            position = LENIENT.raw_decode(head, member.end())[1]
+            continue
+        except (ValueError, RecursionError):
+            position = member.end()
+        with suppress(ValueError, RecursionError):
+            keys.append(LENIENT.decode(member[1]))
+            if opening := _LIST_OF_OBJECTS.match(head, position):
+                end = LENIENT.raw_decode(head, opening.end())[1]
+                LENIENT.decode(head[:end] + "]" + "}" * len(keys))
+                return keys, position, end
+    return None
+
+
 class _Values:
-    """Each record's line, text and value; None before it waits for more text.
+    """Each outermost value, or item of an outermost array; None before it waits for more text.
 
     Past a syntax error nobody can tell where the next record starts, so that ends the reading.
     """
@@ -59,7 +125,22 @@ class _Values:
         self._position = 0
         self._line = 1
 
-    def __iter__(self) -> Iterator[tuple[int, str, Any] | None]:
+    def list_at(self, start: int) -> Iterator[_Item | None]:
+        """Only the values of the list that opens at that place in the head."""
+        self._read_more()
+        self._advance(start)
+        return self._items(one_list=True)
+
+    def after(self, outline: str) -> Iterator[_Item | None]:
+        """Go on as if `outline` were all that had been read."""
+        self._buffer, self._position = outline + self._buffer[self._position :], 0
+        self._line -= outline.count("\n")
+        return self._items()
+
+    def __iter__(self) -> Iterator[_Item | None]:
+        return self._items()
+
+    def _items(self, one_list: bool = False) -> Iterator[_Item | None]:
         in_array = False
         while True:
             gap = _GAP.match(self._buffer, self._position)
@@ -68,6 +149,9 @@ class _Values:
             if mark == ("]" if in_array else "["):
                 in_array = not in_array
                 self._advance(self._position + 1)
+                if one_list and not in_array:
+                    yield None
+                    return
                 continue
             try:
                 value, end = LENIENT.raw_decode(self._buffer, self._position)

@@ -42,7 +42,7 @@ class Documents:
         self, values: list[Any], origin: Callable[[int], Origin], faults: dict[int, str]
     ) -> Iterator[Rows]:
         if self._fields is None and len(faults) < len(values):
-            self._fields = self._choose([value for value in values[:100] if value is not None])
+            self.choose([value for value in values[:100] if value is not None])
         fields = self._fields or Fields(self._source, self._layout, self._options)
         if self._unwrap is None:
             yield fields.rows(values, origin, faults)
@@ -59,7 +59,10 @@ class Documents:
                 self._records += len(records)
                 yield fields.rows(records[:], origins, {})
 
-    def _choose(self, sample: list[Any]) -> Fields:
+    def find_records(self, value: Object) -> str | None:
+        return self._options.records or _find_records(self._source, [value], self._options)
+
+    def choose(self, sample: list[Any]) -> Fields:
         options, layout, path = self._options, self._layout, self._options.records
         if path is None and sample and all(isinstance(value, dict) for value in sample):
             path = _find_records(self._source, sample, options)
@@ -71,7 +74,8 @@ class Documents:
             layout += f", with the records in {path!r}" if path else ", a table in one object"
             named = {role: name.removeprefix(f"{path}.") for role, name in options.named().items()}
             options = replace(options, **named)  # type: ignore[arg-type]
-        return Fields(self._source, layout, options)
+        self._fields = Fields(self._source, layout, options)
+        return self._fields
 
 
 def _of_row(origin: Callable[[int], Origin], row: int, _: int) -> Origin:

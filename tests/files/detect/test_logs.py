@@ -32,6 +32,7 @@ LAYOUTS = {
     "Ruby": ("{level[0]}, [2024-03-0{day}T10:00:{s} #7] {level} -- : {text}", UPPER),
     "MySQL": ("2024-03-0{day}T10:00:{s}Z 0 [{level}] {text}", ("Note", "ERROR", "Warning")),
     "PostgreSQL": ("2024-03-0{day} 10:00:{s} UTC [7] {level}:  {text}", ("LOG", "ERROR", "FATAL")),
+    "coloured": ("\x1b[2m2024-03-0{day} 10:00:{s}\x1b[0m \x1b[31m{level}\x1b[0m {text}", UPPER),
     "weekday": ("{weekday} {level} {text}", UPPER),
     "epoch": ("171000000{day} {level} {text}", UPPER),
     "host": ("web0{day} {level} {text}", UPPER),

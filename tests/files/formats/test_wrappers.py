@@ -77,3 +77,18 @@ def test_a_nested_record_with_items_stays_one_record(count):
     values = [{"event": {"body": f"post {n}"}, "items": [{"sku": "x"}]} for n in range(count)]
     found = read(json_lines(values), need_labels=None)
     assert found.column("texts") == [f"post {n}" for n in range(count)]
+
+
+@pytest.mark.parametrize("indent", [None, 1])
+def test_a_long_list_is_read_record_by_record(indent, monkeypatch):
+    monkeypatch.setattr("stream_sfm.files.text._MAX_HEAD", 1 << 18)
+    page = {"status": "ok", "answer": {"total": 1, "tickets": objects() * 1000, "more": False}}
+    content = json.dumps(page, indent=indent)
+    assert read(content, "t.json", "--max-record-bytes=10000").records == RECORDS * 1000
+    assert read(f"{content}\n{content}").records == RECORDS * 2000
+    with pytest.raises(StreamSFMError, match="not valid JSON"):
+        read(content[:-3])
+    both = json.dumps({"train": objects() * 1000, "test": objects()}, indent=indent)
+    with pytest.raises(StreamSFMError, match="'train' or 'test'"):
+        read(both)
+    assert len(read(both, "t", "--records=train").records) == 8000
