@@ -5,6 +5,7 @@ import random
 import socket
 import subprocess
 import tempfile
+import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -70,6 +71,19 @@ class Broker:
         with open_admin(self.connection) as admin:
             admin.create_topics({name: {**shape, "configs": configs or {}}}, wait_for_metadata=True)
         return name
+
+    def await_in_sync(self) -> None:
+        """Until every replica has caught up, and the leaders are spread as at first."""
+        deadline = time.monotonic() + 180
+        with open_admin(self.connection) as admin:
+            while time.monotonic() < deadline:
+                partitions = [p for topic in admin.describe_topics() for p in topic["partitions"]]
+                if all(len(p["isr_nodes"]) == len(p["replica_nodes"]) for p in partitions):
+                    if all(p["leader_id"] == p["replica_nodes"][0] for p in partitions):
+                        return
+                    admin.elect_leaders(0, raise_errors=False)  # 0: the preferred ones
+                time.sleep(0.2)
+        raise TimeoutError("the replicas did not catch up")
 
     def send(self, topic: str, records: Iterable[Any], **producer_options: Any) -> None:
         """Send dicts as JSON, keyed by id; bytes as they are; and tuples as `send`'s arguments."""

@@ -51,9 +51,12 @@ def disturb(fleet: Fleet, records: Sequence[Record], kills: int, restarts: int, 
 
 
 def _send_across_restart(fleet: Fleet, worker: WorkerProcess, part: Sequence[Record]) -> None:
-    """The broker goes down amid records. The worker has to live through it and commit again."""
+    """The broker is killed amid records. The worker has to live through it and commit again.
+
+    An orderly stop of a lone broker can leave a transaction hanging: see docs/runbook.md.
+    """
     fleet.broker.send(fleet.topic, part[:-1])
-    fleet.broker.control("stop")
+    fleet.broker.control("kill")
     fleet.broker.control("start")
     before = worker.metrics()["records_total"]
     fleet.broker.send(fleet.topic, part[-1:])

@@ -53,7 +53,7 @@ def learn(broker: Broker, folder: Path, records: Sequence[Record], count: int) -
         producer.init_transactions()
         producer.begin_transaction()
         for number in range(PARTITIONS):
-            share = ((b"%d" % r["id"], orjson.dumps(r)) for r in records[number::PARTITIONS])
+            share = ((b"%d" % r["id"], orjson.dumps(r), None) for r in records[number::PARTITIONS])
             confirm(producer, send_many(producer, TopicPartition(fleet.topic, number), share))
         others, start = _children_cpu(), _totals(workers)
         producer.commit_transaction()

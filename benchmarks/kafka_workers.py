@@ -60,6 +60,7 @@ def read_metrics(port: int) -> Counter[str]:
 class WorkerProcess:
     def __init__(self, arguments: Sequence[str], log: Path) -> None:
         self.port, self._log = free_port(), log
+        self.is_killed = False
         command = [sys.executable, "-m", "stream_sfm", "consume", f"--metrics-port={self.port}"]
         with log.open("wb") as file:
             self.process = subprocess.Popen([*command, *arguments], stderr=file)
@@ -78,6 +79,7 @@ class WorkerProcess:
         return read_metrics(self.port)
 
     def kill(self) -> None:
+        self.is_killed = True
         self.process.kill()
         self.process.wait()
 
@@ -116,6 +118,12 @@ class Fleet:
             return all(shares) and served == list(range(self._partitions))
 
         wait_until(balanced, "the workers to share the partitions")
+
+    def check_workers(self) -> None:
+        """Raise if one has ended by itself."""
+        for worker in self.workers:
+            if not worker.is_killed and worker.process.poll():
+                raise RuntimeError(f"a worker has ended:\n{worker.log()[-5000:]}")
 
     def shared_model(self) -> Model:
         return load_from_topic(self.broker.connection, self.model_topic)

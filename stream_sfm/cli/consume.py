@@ -15,6 +15,7 @@ from stream_sfm.cli.options.model import add_model_arguments
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.kafka.config import OWNERS, Config, load_config
 from stream_sfm.maps.settings import FeatureSettings
+from stream_sfm.records.settings import FormatSettings
 from stream_sfm.support.terminal import printable
 
 logger = logging.getLogger(__name__)
@@ -28,6 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "STREAM_SFM_OUTPUT_TOPIC override the file, and flags override both",
     )
     add_option_arguments(parser, Config, "consumer")
+    add_option_arguments(parser, FormatSettings, "schemas, envelopes and the output")
     add_connection_arguments(parser)
     add_model_arguments(parser)
     add_option_arguments(parser, FeatureSettings, "the role features (also --dim, --beta, --seed)")

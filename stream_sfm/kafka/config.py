@@ -4,14 +4,17 @@ import os
 import re
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.kafka.client.connection import Connection
 from stream_sfm.maps.settings import FeatureSettings
 from stream_sfm.model.settings import Settings
+from stream_sfm.records.codecs import FORMATS
+from stream_sfm.records.settings import FormatSettings
 from stream_sfm.support.options import (
+    ENVIRONMENT_PREFIX,
     checked_values,
     from_environment,
     option,
@@ -19,16 +22,16 @@ from stream_sfm.support.options import (
     refuse_unknown,
 )
 
-BATCH = 5000  # the most records in one commit
+BATCH = 5000  # the most records that the model is given at once
 _TOPIC_NAME = re.compile(r"[a-zA-Z0-9._-]{1,249}")
-_TOPIC_KEYS = ("topic", "label_topic", "output_topic", "dead_letter_topic", "model_topic")
+_TOPIC_KEYS = ("label_topic", "output_topic", "dead_letter_topic", "model_topic")
 _WHERE = "a dotted path, @key or @header.NAME"
 _YEAR = 366 * 86_400
 
 
 @dataclass(frozen=True)
 class Config:
-    topic: str = option(None, "the topic to read (required)")
+    topic: tuple[str, ...] = option(None, "a topic to read (required; repeatable)", repeatable=True)
     group: str = option(None, "the consumer group (default: stream-sfm-TOPIC)")
     output_topic: str = option(None, "where to write (default: TOPIC.predictions)")
     dead_letter_topic: str = option(None, "where bad records go (default: TOPIC.dead-letters)")
@@ -48,7 +51,7 @@ class Config:
         choices=("exactly-once", "at-least-once"),
     )
 
-    format: str = option("json", "how records are encoded", choices=("json", "msgpack", "text"))
+    format: str = option("json", "how records are encoded", choices=FORMATS)
     text: str = option("text", f"where the text is: {_WHERE}")
     label: str = option("label", "where the label is")
     id: str = option("id", "where the id is")
@@ -94,10 +97,11 @@ class Config:
     log_format: str = option("plain", "how the command logs", choices=("plain", "json"))
 
     connection: Connection = field(default_factory=Connection)
+    formats: FormatSettings = field(default_factory=FormatSettings)
     settings: Mapping[str, Any] = field(default_factory=dict)  # those given for the model or map
 
 
-OWNERS = (Config, Connection, Settings, FeatureSettings)
+OWNERS = (Config, Connection, FormatSettings, Settings, FeatureSettings)
 
 
 def load_config(
@@ -106,13 +110,19 @@ def load_config(
     """The file, under the environment, under `overrides` (name to value and where it was given)."""
     given = {**_read_file(path), **from_environment(*OWNERS), **overrides}
     refuse_unknown(given, *OWNERS)
-    values, connection, for_model, for_map = (checked_values(owner, given) for owner in OWNERS)
+    values, connection, formats, for_model, for_map = (
+        checked_values(owner, given) for owner in OWNERS
+    )
     settings = for_model | for_map
-    if "topic" not in values:
+    if not values.get("topic"):
         raise StreamSFMError("topic is required: give --topic, or set topic in the config file")
-    _check_role(values, settings)
+    values["topic"] = tuple(n.strip() for names in values["topic"] for n in names.split(","))
+    _check_role(values | formats, settings)
     config = Config(
-        **_default_names(values) | values, connection=Connection(**connection), settings=settings
+        **_default_names(values) | values,
+        connection=Connection(**connection),
+        formats=FormatSettings(**formats),
+        settings=settings,
     )
     _check_topics(config)
     return config
@@ -126,16 +136,17 @@ def _read_file(path: str | os.PathLike[str] | None) -> dict[str, tuple[Any, str]
             table = tomllib.loads(file.read().decode("utf-8-sig"))
         except (ValueError, RecursionError) as error:
             raise StreamSFMError(f"{path}: not TOML: {error}") from None
-    if "sasl_password" in table:
-        raise StreamSFMError(
-            f"{path}: sasl_password does not belong in this file; use sasl_password_file, or the "
-            "environment variable STREAM_SFM_SASL_PASSWORD"
-        )
+    for secret in (s.name for owner in OWNERS for s in fields(owner) if s.metadata.get("secret")):
+        if secret in table:
+            raise StreamSFMError(
+                f"{path}: {secret} does not belong in this file; use {secret}_file, or the "
+                f"environment variable {ENVIRONMENT_PREFIX}{secret.upper()}"
+            )
     return {key: (value, f"{path}: {key}") for key, value in table.items()}
 
 
 def _default_names(values: Mapping[str, Any]) -> dict[str, Any]:
-    topic, role = values["topic"], values.get("role", "learn")
+    topic, role = values["topic"][0], values.get("role", "learn")
     group = values.get("group", f"stream-sfm-{topic}" + ("" if role == "learn" else f"-{role}"))
     return {
         "group": group,
@@ -152,24 +163,27 @@ def _check_role(values: Mapping[str, Any], settings: Mapping[str, Any]) -> None:
     unused = {
         "learn": option_names(FeatureSettings),
         "predict": [*option_names(FeatureSettings), "label_topic"],
-        "features": ["model", "model_topic", "label_topic"],
+        "features": ["model", "model_topic", "label_topic", "top"],
     }
     for key in unused[role]:
         if key in values or key in settings:
             raise StreamSFMError(f"{key} has no meaning for the role {role}")
     if role != "features":
         Settings(**settings)
+    elif values.get("output_format") == "avro":
+        raise StreamSFMError("output_format avro is for predictions, not for the role features")
 
 
 def _check_topics(config: Config) -> None:
     seen: dict[str, str] = {}
-    for key in _TOPIC_KEYS:
-        name = getattr(config, key)
+    named = [("topic", name) for name in config.topic]
+    for key, name in named + [(key, getattr(config, key)) for key in _TOPIC_KEYS]:
         if name is None or (key == "model_topic" and config.role == "features"):
             continue
         if not _TOPIC_NAME.fullmatch(name):
             raise StreamSFMError(
                 f"{key} must be 1 to 249 letters, digits, dots, dashes or underscores, not {name!r}"
             )
-        if seen.setdefault(name, key) != key:
+        if name in seen:
             raise StreamSFMError(f"{seen[name]} and {key} must differ, but both are {name!r}")
+        seen[name] = key

@@ -34,13 +34,17 @@ def make_certificate(folder):
     return folder / "ca.pem"
 
 
-@pytest.fixture(scope="session")
-def broker(tmp_path_factory):
-    """A `benchmarks.kafka_broker.Broker`, with `secure_address` and `ca_file` added."""
+def require_java():
     require(
         shutil.which("java") and shutil.which("mvn"),
         "the broker tests need Java 17 and Maven: apt-get install default-jre-headless maven",
     )
+
+
+@pytest.fixture(scope="session")
+def broker(tmp_path_factory):
+    """A `benchmarks.kafka_broker.Broker`, with `secure_address` and `ca_file` added."""
+    require_java()
     folder, port = tmp_path_factory.mktemp("broker"), free_port()
     ca_file = make_certificate(folder)
     properties = folder / "secure.properties"

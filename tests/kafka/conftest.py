@@ -1,6 +1,23 @@
 import pytest
 
+from benchmarks.kafka_broker import running_cluster
+from tests.kafka.broker import require_java
 from tests.kafka.support import Job
+
+
+@pytest.fixture(scope="session")
+def three_brokers():
+    require_java()
+    with running_cluster() as running:
+        yield running
+
+
+@pytest.fixture
+def cluster(three_brokers):
+    """All three brokers, running and in sync, whatever the last test did to them."""
+    three_brokers.control("start")
+    three_brokers.await_in_sync()
+    return three_brokers
 
 
 @pytest.fixture

@@ -1,10 +1,11 @@
 """Running a consumer in this process, and comparing models."""
 
 import threading
+import urllib.error
 from contextlib import contextmanager
 from types import SimpleNamespace
 
-from benchmarks.kafka_workers import synthetic_records
+from benchmarks.kafka_workers import fetch, synthetic_records
 from stream_sfm.kafka.client.clients import in_background
 from stream_sfm.kafka.consumer.service import consume
 from stream_sfm.model.model import Model
@@ -29,11 +30,21 @@ def undisturbed(records):
     return model
 
 
+def health(port):
+    """What /healthz says, or nothing while it is not served."""
+    try:
+        return fetch(port, "/healthz").strip()
+    except urllib.error.HTTPError as error:
+        return error.read().decode()
+    except OSError:
+        return ""
+
+
 class Job:
     """A topic, and a group that consumes it."""
 
-    def __init__(self, broker, folder, partitions=1, configs=None):
-        self.broker, self.topic = broker, broker.new_topic(partitions, configs)
+    def __init__(self, broker, folder, partitions=1, configs=None, placement=()):
+        self.broker, self.topic = broker, broker.new_topic(partitions, configs, placement)
         self.state = folder / f"state-{self.topic}"
         self.model_topic = f"{self.topic}.{self.topic}.model"
         self.settings = {"brokers": broker.address, "topic": self.topic, "group": self.topic}

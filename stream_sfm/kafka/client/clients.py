@@ -1,29 +1,57 @@
 """kafka-python's clients, set up so that they neither lose records quietly nor wait forever."""
 
 import threading
-from collections.abc import Callable, Iterator, Sequence
+import time
+import weakref
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
-from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, errors
+from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition, errors
 
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.kafka.client import internals
 from stream_sfm.kafka.client.connection import Connection
-from stream_sfm.kafka.client.internals import is_refused_login
 from stream_sfm.kafka.client.internals import send_many as send_many
+from stream_sfm.support.http import NoAnswerError
 
 CONNECT_SECONDS = 5
 REQUEST_SECONDS = 15
 REQUEST_MS = REQUEST_SECONDS * 1000
-LARGEST_MESSAGE = 32 << 20
+_REQUEST_OVERHEAD = 256
 
 T = TypeVar("T")
+Positions = dict[TopicPartition, int]
 
 
 class UnavailableError(StreamSFMError):
     """A broker or a topic cannot be used. At start that is a mistake; later it may pass."""
+
+
+@dataclass
+class Experience:
+    """What the clients of one `Connection` have found out, for those that are opened later."""
+
+    brokers: list[internals.Address] = field(default_factory=list)
+    batch_bytes: int = 256 << 10
+    record_bytes: dict[str, int] = field(default_factory=dict)  # by topic, after a refusal
+
+    def note_too_large(self, topic: str, size: int, records: int) -> None:
+        """A topic's limit cannot be read without the right to, so it is found by trial."""
+        self.batch_bytes = min(self.batch_bytes, size // 2)
+        if records == 1:
+            self.record_bytes[topic] = min(self.record_bytes.get(topic, size), size * 3 // 4)
+
+
+_EXPERIENCE: dict[int, Experience] = {}
+
+
+def experience(connection: Connection) -> Experience:
+    if id(connection) not in _EXPERIENCE:
+        weakref.finalize(connection, _EXPERIENCE.pop, id(connection), None)
+    return _EXPERIENCE.setdefault(id(connection), Experience())
 
 
 @contextmanager
@@ -51,16 +79,23 @@ def open_consumer(connection: Connection, **options: Any) -> Iterator[KafkaConsu
 @contextmanager
 def open_producer(connection: Connection, **options: Any) -> Iterator[KafkaProducer]:
     """A producer that drops what is unsent when the block ends: call `confirm` before."""
-    defaults = {
+    known, request_ms = experience(connection), int(connection.request_seconds * 1000)
+    largest = connection.max_request_bytes - _REQUEST_OVERHEAD
+    options = {
         "allow_auto_create_topics": False,
         "metrics_enabled": False,
-        "batch_size": 256 << 10,
         # Sending starts at `confirm`, or when a batch is full.
         "linger_ms": 1000,
-        "max_block_ms": REQUEST_MS,
-        "max_request_size": LARGEST_MESSAGE,
+        "max_block_ms": request_ms,
+        "delivery_timeout_ms": max(120_000, 4 * request_ms),
+        "max_request_size": largest,
+        **options,
+        "batch_size": min(options.get("batch_size", largest), known.batch_bytes, largest),
     }
-    producer = _connect(KafkaProducer, connection, {**defaults, **options})
+    if options.get("compression_type") == "none":
+        options["compression_type"] = None
+    producer = _connect(KafkaProducer, connection, options)
+    internals.on_too_large(producer, known.note_too_large)
     try:
         yield producer
     finally:
@@ -72,15 +107,67 @@ def open_producer(connection: Connection, **options: Any) -> Iterator[KafkaProdu
 @contextmanager
 def open_admin(connection: Connection) -> Iterator[KafkaAdminClient]:
     with _connect(KafkaAdminClient, connection, {}) as admin:
+        admin.connection = connection
         yield admin
+
+
+def request_seconds(client: Any) -> float:
+    return float(client.config["request_timeout_ms"] / 1000)
 
 
 def confirm(producer: KafkaProducer, deliveries: Sequence[Any]) -> None:
     """Return once the brokers have every one of these sends. `flush` alone hides failures."""
-    producer.flush(timeout=2 * REQUEST_SECONDS)
+    seconds = 2 * request_seconds(producer)
+    try:
+        producer.flush(timeout=seconds)
+    except errors.KafkaTimeoutError:
+        raise errors.KafkaTimeoutError(
+            f"what was sent has not been taken in {seconds:g} s: a partition may have no leader, "
+            "or too few replicas in sync"
+        ) from None
     for delivery in deliveries:
         if not delivery.succeeded():
-            delivery.get(timeout=REQUEST_SECONDS)
+            delivery.get(timeout=seconds)
+
+
+def edge_offsets(
+    consumer: KafkaConsumer,
+    partitions: Iterable[TopicPartition],
+    which: str,
+    led_only: bool = False,
+) -> Positions:
+    """The "earliest" or "latest" offsets. A partition with no leader is awaited, or left out."""
+    ask = consumer.end_offsets if which == "latest" else consumer.beginning_offsets
+    partitions, deadline = list(partitions), time.monotonic() + request_seconds(consumer)
+    while True:
+        unled = [p for p in partitions if internals.leader(consumer, p) == -1]
+        # The client raises KeyError for a partition whose leader it does not know.
+        with suppress(KeyError, errors.KafkaTimeoutError):
+            return dict(ask([p for p in partitions if not (led_only and p in unled)], 2000))
+        if time.monotonic() > deadline:
+            problem = "no leader for" if unled else "no answer about"
+            raise errors.KafkaTimeoutError(f"{problem} {name_partitions(unled or partitions)}")
+        time.sleep(0.1)
+
+
+def read_span(consumer: KafkaConsumer, partition: TopicPartition, offsets: range) -> list[Any]:
+    """The committed records at these offsets, through a consumer that is in no group."""
+    consumer.assign([partition])
+    consumer.seek(partition, offsets.start)
+    records: list[Any] = []
+    reached, moved = offsets.start, time.monotonic()
+    while reached < offsets.stop:
+        records += consumer.poll(100).get(partition, ())
+        if (position := internals.position(consumer, partition)) > reached:
+            reached, moved = position, time.monotonic()
+        elif time.monotonic() - moved > request_seconds(consumer):
+            raise errors.KafkaTimeoutError(f"{name_partitions([partition])} cannot be read")
+    return [record for record in records if record.offset < offsets.stop]
+
+
+def name_partitions(partitions: Iterable[TopicPartition]) -> str:
+    names = [f"partition {number} of {topic}" for topic, number in sorted(partitions)]
+    return ", ".join(names[:4]) + (f" and {len(names) - 4} more" if len(names) > 4 else "")
 
 
 def in_background(work: Callable[[], T]) -> Future[T]:
@@ -97,12 +184,12 @@ def in_background(work: Callable[[], T]) -> Future[T]:
     return future
 
 
-def with_deadline(call: Callable[[], T]) -> T:
+def with_deadline(call: Callable[[], T], seconds: float) -> T:
     """Give a deadline to a call that has none. After a timeout its client must be closed."""
     try:
-        return in_background(call).result(REQUEST_SECONDS)
+        return in_background(call).result(seconds)
     except TimeoutError:
-        raise errors.KafkaTimeoutError(f"no answer in {REQUEST_SECONDS} s") from None
+        raise errors.KafkaTimeoutError(f"no answer in {seconds:g} s") from None
 
 
 @contextmanager
@@ -114,35 +201,49 @@ def clear_errors(connection: Connection) -> Iterator[None]:
         raise StreamSFMError(f"Kafka at {connection.brokers}: {describe(error)}") from None
 
 
-def describe(error: Exception) -> str:
-    return str(error)[:500] or type(error).__name__
+def describe(error: BaseException) -> str:
+    """With the broker's own reason, or else what its error code means."""
+    text = str(error).removesuffix(": None")[:500] or type(error).__name__
+    bare = isinstance(error, errors.BrokerResponseError) and not any(error.args)
+    return f"{text}: {getattr(error, 'description', '')}" if bare else text
 
 
 def _connect(kind: Any, connection: Connection, options: dict[str, Any]) -> Any:
-    bootstrap = internals.Bootstrap()
+    networks: list[internals.Network] = []
+    known = experience(connection).brokers
+    try:
+        settings = connection.client_options()
+    except NoAnswerError as error:  # from the issuer of tokens
+        raise UnavailableError(str(error)) from None
+
+    def make_network(**given: Any) -> internals.Network:
+        networks.append(internals.Network(known, **given))
+        return networks[0]
+
+    # The addresses that were given may all have gone since the last connection.
+    met = [f"[{host}]:{port}" if ":" in host else f"{host}:{port}" for host, port in list(known)]
+    settings["bootstrap_servers"] = list(dict.fromkeys([*settings["bootstrap_servers"], *met]))
+    patience = CONNECT_SECONDS * max(1, connection.request_seconds / REQUEST_SECONDS)
     try:
         return kind(
-            **connection.client_options(),
+            **settings,
             **options,
             client_id="stream-sfm",
-            kafka_client=bootstrap.make_network,
-            bootstrap_timeout_ms=CONNECT_SECONDS * 1000,
-            request_timeout_ms=REQUEST_MS,
-            reconnect_backoff_max_ms=1000,
+            kafka_client=make_network,
+            bootstrap_timeout_ms=int(patience * 1000),
+            request_timeout_ms=int(connection.request_seconds * 1000),
+            reconnect_backoff_max_ms=500,
         )
     except errors.KafkaError as error:
-        cause = next(filter(is_refused_login, bootstrap.failures), [*bootstrap.failures, error][0])
-        if bootstrap.network:
-            bootstrap.network.close()  # a constructor that fails leaves its thread running
-        raise _connection_error(connection, cause) from None
+        for network in networks:
+            network.close()  # a constructor that fails leaves its thread running
+        raise _connection_error(connection, error) from None
 
 
 def _connection_error(connection: Connection, error: Exception) -> StreamSFMError:
-    if is_refused_login(error):
-        return UnavailableError(
-            f"Kafka at {connection.brokers} refused the login of {connection.sasl_username!r} by "
-            f"{connection.sasl_mechanism}: check sasl_username and the password"
-        )
+    if isinstance(error, errors.SaslAuthenticationFailedError):
+        hint = connection.login_hint()
+        return UnavailableError(f"Kafka at {connection.brokers} refused the login {hint}")
     return UnavailableError(
         f"cannot reach Kafka at {connection.brokers} ({describe(error)}): check that it is "
         "running, and the brokers, tls and sasl settings"

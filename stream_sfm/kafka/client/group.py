@@ -1,55 +1,105 @@
-"""This worker's place in its consumer group, and the group's offsets."""
+"""This worker's place in its consumer group, and the group's offsets.
 
-from collections.abc import Collection, Iterable
+Workers share out partition numbers. A number stands for that partition of every input topic that
+has one, so a record and its late label always meet in one worker.
+"""
+
+from collections.abc import Collection, Iterable, Sequence
+from contextlib import suppress
 from typing import Any
 
-from kafka import ConsumerRebalanceListener, KafkaAdminClient, KafkaConsumer, TopicPartition, errors
+import orjson
+from kafka import (
+    ConsumerRebalanceListener,
+    KafkaAdminClient,
+    KafkaConsumer,
+    KafkaProducer,
+    OffsetAndMetadata,
+    TopicPartition,
+    errors,
+)
+from kafka.admin import MemberToRemove
+from kafka.coordinator.assignors.range import RangePartitionAssignor
+from kafka.protocol.consumer.metadata import ConsumerProtocolAssignment
 
-from stream_sfm.errors import StreamSFMError
 from stream_sfm.kafka.client import internals
-from stream_sfm.kafka.client.clients import REQUEST_MS, with_deadline
-from stream_sfm.kafka.client.topics import Topic, find_topic
-
-Positions = dict[TopicPartition, int]
+from stream_sfm.kafka.client.clients import Positions as Positions
+from stream_sfm.kafka.client.clients import (
+    UnavailableError,
+    edge_offsets,
+    request_seconds,
+    with_deadline,
+)
+from stream_sfm.kafka.client.topics import Replication, Topic, find_topics
 
 
 class PartitionsAddedError(errors.KafkaError):  # type: ignore[misc]
-    """The input has more partitions than when the worker connected."""
+    """The input has more partitions than the group has shared out."""
 
 
-def find_inputs(admin: KafkaAdminClient, topic: str, label_topic: str | None) -> list[Topic]:
-    """The topic and, if there is one, the label topic."""
-    inputs = [find_topic(admin, name) for name in (topic, label_topic) if name]
-    records, labels = inputs[0], inputs[-1]
-    if records.partitions != labels.partitions:
-        raise StreamSFMError(
-            f"the topic {records.name!r} has {records.partitions} partitions and the label topic "
-            f"{labels.name!r} has {labels.partitions}: they need the same number, and the same key "
-            "for a record and its label"
-        )
+def find_inputs(
+    admin: KafkaAdminClient, topics: Sequence[str], label_topic: str | None
+) -> list[Topic]:
+    """The topics and then, if there is one, the label topic."""
+    inputs = find_topics(admin, [*topics, label_topic] if label_topic else topics)
+    labels = inputs[-1]
+    for records in inputs if label_topic else ():
+        if records.partitions != labels.partitions:
+            raise UnavailableError(
+                f"the topic {records.name!r} has {records.partitions} partitions and the label "
+                f"topic {labels.name!r} has {labels.partitions}: they need the same number, and "
+                "the same key for a record and its label"
+            )
     return inputs
 
 
+class NumberAssignor(RangePartitionAssignor):  # type: ignore[misc]
+    """Deals out the numbers in turn. It keeps the name `range`, to share a group with 0.1."""
+
+    def __init__(self, inputs: Sequence[Topic]) -> None:
+        self._counts = {topic.name: topic.partitions for topic in inputs}
+        self.is_outdated = False  # the last assignment was made before partitions were added
+
+    def assign(self, cluster: Any, members: list[Any]) -> dict[str, Any]:
+        members = sorted(members, key=lambda one: (one.group_instance_id or "", one.member_id))
+        assignments = {}
+        for turn, member in enumerate(members):
+            share = [
+                (name, list(range(turn, count, len(members))))
+                for name, count in sorted(self._counts.items())
+                if name in member.metadata.topics
+            ]
+            counts = orjson.dumps(self._counts)
+            assignments[member.member_id] = ConsumerProtocolAssignment(self.version, share, counts)
+        return assignments
+
+    def on_assignment(self, assignment: Any, generation: int) -> None:
+        """A member that comes back under its name is handed its old assignment."""
+        counts = orjson.loads(bytes(assignment.user_data or b"{}"))
+        self.is_outdated = any(counts.get(name, n) < n for name, n in self._counts.items())
+
+
 class Group(ConsumerRebalanceListener):  # type: ignore[misc]
-    """The range assignor gives a worker the same partition numbers of both input topics.
+    """The listener runs inside `poll`, on the client's own thread, and so never blocks."""
 
-    The listener runs inside `poll`, on the client's own thread, and so does nothing that blocks.
-    """
-
-    def __init__(self, consumer: KafkaConsumer, inputs: list[Topic]) -> None:
+    def __init__(
+        self, consumer: KafkaConsumer, inputs: list[Topic], replication: Replication | None = None
+    ) -> None:
         self.consumer = consumer
         self.inputs = inputs
-        self.count = inputs[0].partitions
+        self.replication = replication  # of the topics that are created for the group
+        self.count = max(topic.partitions for topic in inputs)
         self.owned: list[int] = []
         self.changed = True
-        # Commits carry the generation in which the partitions were assigned. The client's own
-        # copy goes blank when it is thrown out, and brokers do not fence a blank one.
+        # Commits carry the generation in which their records were read. The client's own copy
+        # goes blank when it is thrown out, and brokers do not fence a blank one.
         self.generation: Any = None
-        self._assigned: Collection[TopicPartition] | None = None
+        self._assigned: tuple[Collection[TopicPartition], Any] | None = None
 
     def subscribe(self) -> None:
         self.consumer.subscribe([topic.name for topic in self.inputs], listener=self)
-        with_deadline(self.consumer.topics)  # or the first assignment is made without metadata
+        # Metadata that came after the first assignment would start a second.
+        with_deadline(self.consumer.topics, request_seconds(self.consumer))
 
     def on_partitions_revoked(self, revoked: Collection[TopicPartition]) -> None:
         self.changed, self._assigned = True, None
@@ -59,36 +109,78 @@ class Group(ConsumerRebalanceListener):  # type: ignore[misc]
         for partition in assigned:  # nothing is fetched before the worker has found its place
             self.consumer.pause(partition)
             self.consumer.seek(partition, 0)
-        self.changed, self._assigned = True, assigned
-        self.generation = self.consumer.group_metadata()
+        self.changed, self._assigned = True, (assigned, self.consumer.group_metadata())
+
+    def is_rebalancing(self) -> bool:
+        """Whether the next poll will give up the partitions. Until then commits still count."""
+        return internals.must_rejoin(self.consumer)
 
     def settle(self) -> bool:
         """Take part in a rebalance; whether it is over. Do no work between calls."""
-        if self._assigned is None:
+        if self._assigned is None or self.is_rebalancing():
             self.consumer.poll(100)
-        if self._assigned is None:
+        if self._assigned is None or self.is_rebalancing():
             return False
-        self.owned = sorted({partition.partition for partition in self._assigned})
-        if set(self._assigned) != set(self.partitions(self.owned)):
-            raise PartitionsAddedError("the input topics differ in their partitions")
-        self.check_count()
+        assigned, self.generation = self._assigned
+        self.owned = sorted({partition.partition for partition in assigned})
+        (assignor,) = self.consumer.config["partition_assignment_strategy"]
+        if assignor.is_outdated or set(assigned) != set(self.partitions(self.owned)):
+            raise PartitionsAddedError("the workers differ in the partitions that they know")
         self.changed = False
         return True
 
-    def check_count(self) -> None:
-        known = self.consumer.partitions_for_topic(self.inputs[0].name)
-        if max([*known, *self.owned], default=0) >= self.count:
-            raise PartitionsAddedError(f"{self.inputs[0].name} has new partitions")
+    def leave(self, admin: KafkaAdminClient) -> None:
+        """A member with a fixed name does not leave by closing."""
+        group, name = (self.consumer.config[key] for key in ("group_id", "group_instance_id"))
+        member = MemberToRemove(group_instance_id=name)
+        with suppress(errors.KafkaError):
+            admin.remove_group_members(group, [member])
 
     def partitions(self, numbers: Iterable[int]) -> list[TopicPartition]:
-        return [TopicPartition(topic.name, n) for n in numbers for topic in self.inputs]
+        return [TopicPartition(t.name, n) for n in numbers for t in self.inputs if n < t.partitions]
 
     def committed(self, partitions: Iterable[TopicPartition]) -> Positions:
         """Waits for any open transaction on these offsets, as a frozen worker may have left."""
-        found = {p: self.consumer.committed(p, timeout_ms=REQUEST_MS) for p in partitions}
-        return {p: offset for p, offset in found.items() if offset is not None}
+        try:
+            return internals.committed(self.consumer, list(partitions))
+        except errors.KafkaTimeoutError:
+            raise errors.KafkaTimeoutError(
+                "the group's offsets cannot be read: its coordinator is down, or a transaction on "
+                "them is open; if this lasts, look for one with kafka-transactions.sh find-hanging"
+            ) from None
 
     def edge(self, partitions: list[TopicPartition], which: str) -> Positions:
-        """The "earliest" or the "latest" offsets."""
-        ask = self.consumer.end_offsets if which == "latest" else self.consumer.beginning_offsets
-        return dict(ask(partitions))
+        """The "earliest" or the "latest" offsets. With no leader to ask, the earliest is 0."""
+        found = edge_offsets(self.consumer, partitions, which, led_only=which == "earliest")
+        return dict.fromkeys(partitions, 0) | found
+
+    def resume_points(self, start: str) -> Positions:
+        """Where the group stands in this worker's partitions. `start` holds for a new topic only.
+
+        A partition that was added since is read from its beginning.
+        """
+        owned, committed = self.partitions(self.owned), self.committed(self.all_partitions())
+        begun = {partition.topic for partition in committed}
+        added = [p for p in owned if p not in committed and p.topic in begun]
+        starts = self.edge([p for p in owned if p.topic not in begun], start)
+        return (
+            starts
+            | self.edge(added, "earliest")
+            | {p: committed[p] for p in committed if p in owned}
+        )
+
+    def all_partitions(self) -> list[TopicPartition]:
+        return self.partitions(range(self.count))
+
+    def commit(self, positions: Positions, transaction: KafkaProducer | None = None) -> None:
+        """Commit offsets alone, or with all that this producer's open transaction holds."""
+        offsets = {partition: OffsetAndMetadata(at) for partition, at in positions.items()}
+        if transaction is None:
+            self.consumer.commit(offsets)
+            return
+
+        def finish() -> None:
+            transaction.send_offsets_to_transaction(offsets, self.generation)
+            transaction.commit_transaction()
+
+        with_deadline(finish, 2 * request_seconds(transaction))

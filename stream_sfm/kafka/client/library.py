@@ -1,13 +1,5 @@
-"""The types and errors of kafka-python that other packages name."""
+"""The plain types and errors of kafka-python that other packages name."""
 
-from kafka import KafkaAdminClient, KafkaConsumer, OffsetAndMetadata, TopicPartition, errors
-from kafka.admin import MemberToRemove
+from kafka import KafkaAdminClient, KafkaConsumer, TopicPartition, errors
 
-__all__ = [
-    "KafkaAdminClient",
-    "KafkaConsumer",
-    "MemberToRemove",
-    "OffsetAndMetadata",
-    "TopicPartition",
-    "errors",
-]
+__all__ = ["KafkaAdminClient", "KafkaConsumer", "TopicPartition", "errors"]

@@ -1,5 +1,7 @@
 """The consumer's loop.
 
-`service` starts a `worker`, which takes records from its `feed`, has a role answer them, and
-commits to its `sink`. `monitor` serves the metrics.
+`service` starts a `worker`, which connects. Its `loop` takes records from the `feed` and hands them
+to the `pipeline`, where a role answers and the `sink` commits. `start_offsets` finds where to read.
+`topic_watch`, `record_watch` and `label_watch` notice what goes wrong without an error, and
+`monitor` shows it, with the metrics.
 """

@@ -1,43 +1,63 @@
-"""Fetched records, handed out partition by partition; two input topics are merged by time."""
+"""Fetched records, handed out by partition number; several topics are merged by time."""
 
+import heapq
 import time
-from collections import deque
+from bisect import bisect_left
+from collections import Counter, deque
+from collections.abc import Collection
+from operator import attrgetter
 
-from stream_sfm.kafka.client.clients import REQUEST_MS
+from stream_sfm.kafka.client import internals
 from stream_sfm.kafka.client.group import Group, Positions
-from stream_sfm.kafka.client.library import TopicPartition, errors
+from stream_sfm.kafka.client.library import TopicPartition
 from stream_sfm.kafka.config import BATCH
 from stream_sfm.records.messages import Message
 
 _BUFFER_BYTES = 8 << 20
 _PATIENCE_SECONDS = 5
+_STALLED_SECONDS = 30
+_UNANSWERED_SECONDS = 3
+_ENDLESS = 1 << 63
+_offset, _timestamp, _value = map(attrgetter, ("offset", "timestamp", "value"))
 
 
 class _Stream:
     """One partition of one topic."""
 
     def __init__(self, start: int, end: int) -> None:
-        self.buffer: deque[Message] = deque()
+        self.buffer: list[Message] = []
+        self.bytes = 0
         self.position = start  # of the next record to hand out
         self.fetched = start  # also counts transaction markers and compacted records
         self.end = end
-        self.limit = 1 << 63
+        self.limit = _ENDLESS
         self.moved = time.monotonic()
 
-    def ready(self) -> bool:
-        return bool(self.buffer) and self.buffer[0].offset < self.limit
+    def ready(self, most: int) -> list[Message]:
+        return self.buffer[: min(most, bisect_left(self.buffer, self.limit, key=_offset))]
+
+    def overdue(self) -> float | None:
+        """For how long records have been on their way; None if none are."""
+        return time.monotonic() - self.moved if self.fetched < min(self.end, self.limit) else None
 
     def expected(self) -> bool:
-        """Whether records are on their way. An open transaction may hold them up for long."""
-        behind = self.fetched < min(self.end, self.limit)
-        return behind and time.monotonic() - self.moved < _PATIENCE_SECONDS
+        """Whether to wait for its records. An open transaction may hold them up for long."""
+        seconds = self.overdue()
+        return seconds is not None and seconds < _PATIENCE_SECONDS
 
-    def full(self) -> bool:
-        return len(self.buffer) >= BATCH or (
-            sum(len(message.value or b"") for message in self.buffer) > _BUFFER_BYTES
-        )
+    def wants_more(self) -> bool:
+        return self.fetched < self.limit and len(self.buffer) < BATCH and self.bytes < _BUFFER_BYTES
 
-    def advance(self) -> None:
+    def add(self, messages: list[Message], fetched: int, end: int) -> None:
+        if fetched > self.fetched or self.overdue() is None or self.buffer:
+            self.moved = time.monotonic()
+        self.buffer += messages
+        self.bytes += _size(messages)
+        self.fetched, self.end = fetched, max(self.end, end)
+
+    def drop(self, count: int) -> None:
+        self.bytes = self.bytes - _size(self.buffer[:count]) if count < len(self.buffer) else 0
+        del self.buffer[:count]
         following = self.buffer[0].offset if self.buffer else self.fetched
         self.position = max(self.position, min(following, self.limit))
 
@@ -45,83 +65,83 @@ class _Stream:
 class Feed:
     def __init__(self, group: Group, starts: Positions, ends: Positions) -> None:
         self._group, self._consumer = group, group.consumer
-        self._streams = {p: _Stream(start, ends[p]) for p, start in starts.items()}
+        self._streams = {p: _Stream(start, ends.get(p, start)) for p, start in starts.items()}
+        self._numbered = {n: [self._streams[p] for p in group.partitions([n])] for n in group.owned}
         self._turns = deque(group.owned)
-        self._starved = True
         for partition, start in starts.items():
             self._consumer.seek(partition, start)
 
-    def stop_at(self, limits: Positions | None) -> None:
+    def stop_at(self, limits: Positions, held: Collection[TopicPartition]) -> None:
         for partition, stream in self._streams.items():
-            stream.limit = limits[partition] if limits else 1 << 63
+            stream.limit = 0 if partition in held else limits.get(partition, _ENDLESS)
 
     def positions(self) -> Positions:
         return {partition: stream.position for partition, stream in self._streams.items()}
 
-    def reached(self, offsets: Positions) -> bool:
-        return all(stream.position >= offsets[p] for p, stream in self._streams.items())
+    def behind(self, offsets: Positions) -> set[TopicPartition]:
+        """The partitions that have not been handed out up to these offsets, or are not listed."""
+        return {p for p, s in self._streams.items() if s.position < offsets.get(p, _ENDLESS)}
 
     def lag(self) -> Positions:
         return {p: max(0, stream.end - stream.position) for p, stream in self._streams.items()}
 
-    def fetch(self) -> None:
+    def stuck(self) -> list[TopicPartition]:
+        """The partitions that have more records, but have long given none."""
+        return [p for p, s in self._streams.items() if (s.overdue() or 0) > _STALLED_SECONDS]
+
+    def unanswered(self) -> list[TopicPartition]:
+        waits = {p: internals.seconds_unanswered(self._consumer, p) for p in self._streams}
+        return [partition for partition, waited in waits.items() if waited > _UNANSWERED_SECONDS]
+
+    def expects_more(self) -> bool:
+        return any(stream.ready(1) or stream.expected() for stream in self._streams.values())
+
+    def fetch(self, timeout_ms: int) -> None:
         """The group may change in here, which ends this feed."""
-        # A fetch that was sent before the last batch has only the records of that moment.
-        if 0 < self._poll(100 if self._starved else 0) < BATCH and not self._starved:
-            self._poll(5)
-
-    def _poll(self, timeout_ms: int) -> int:
         for partition, stream in self._streams.items():
-            enough = stream.fetched >= stream.limit or stream.full()
-            (self._consumer.pause if enough else self._consumer.resume)(partition)
-        polled = self._consumer.poll(timeout_ms)
-        if self._group.changed:
-            return 0
-        for partition, stream in self._streams.items():
-            stream.buffer.extend(polled.get(partition, ()))
-            self._note_fetch(partition, stream)
-        return sum(map(len, polled.values()))
-
-    def _note_fetch(self, partition: TopicPartition, stream: _Stream) -> None:
-        fetched = self._consumer.position(partition, REQUEST_MS)
-        if fetched is None:
-            raise errors.KafkaTimeoutError(f"no position for {partition}")
-        if fetched > stream.fetched or stream.fetched >= stream.end or stream.buffer:
-            stream.moved = time.monotonic()
-        stream.fetched = fetched
-        stream.end = max(stream.end, self._consumer.highwater(partition) or 0)
+            (self._consumer.resume if stream.wants_more() else self._consumer.pause)(partition)
+        ready = any(stream.ready(1) for stream in self._streams.values())
+        polled = self._consumer.poll(min(timeout_ms, 5) if ready else timeout_ms)
+        for partition, stream in () if self._group.changed else self._streams.items():
+            fetched = internals.position(self._consumer, partition)
+            stream.add(polled.get(partition, []), fetched, self._consumer.highwater(partition) or 0)
 
     def take(self, most: int) -> dict[int, list[Message]]:
-        """Up to `most` records, shared fairly between the partitions, in a list for each."""
-        taken = {}
+        """Up to `most` records, shared fairly between the numbers, in a list for each."""
         self._turns.rotate()
-        streams = {n: [self._streams[p] for p in self._group.partitions([n])] for n in self._turns}
-        busy = sum(any(stream.ready() for stream in pair) for pair in streams.values())
-        for number, pair in streams.items():
-            if messages := _merge(pair, -(-most // max(busy, 1))):
-                taken[number] = messages
-            for stream in pair:
-                stream.advance()
-        self._starved = not taken
-        return taken
+        busy = sum(any(s.ready(1) for s in streams) for streams in self._numbered.values())
+        taken = {n: _merge(self._numbered[n], -(-most // max(busy, 1))) for n in self._turns}
+        return {number: messages for number, messages in taken.items() if messages}
 
     def drained(self, number: int) -> bool:
         """Whether every topic's partition of this number has been handed out to its end."""
-        streams = (self._streams[p] for p in self._group.partitions([number]))
-        return all(stream.position >= stream.end for stream in streams)
+        return all(
+            stream.position >= stream.end and stream.limit for stream in self._numbered[number]
+        )
 
 
 def _merge(streams: list[_Stream], most: int) -> list[Message]:
-    """Records in order of time, as far as no earlier one can still be on its way."""
+    """Take records in order of time, as far as no earlier one can still be on its way.
+
+    At equal times the topics go in their order, so a record goes before its label.
+    """
+    ready = [stream.ready(most) for stream in streams]
+    awaited = [part for part, s in zip(ready, streams, strict=True) if s.expected()]
     messages: list[Message] = []
-    while len(messages) < most:
-        ready = [stream for stream in streams if stream.ready()]
-        if not ready or any(s.expected() for s in streams if s not in ready):
-            break
-        first = min(ready, key=lambda stream: stream.buffer[0].timestamp)
-        # A record goes before a label of the same time.
-        others = (s.buffer[0].timestamp - (s is streams[0]) for s in ready if s is not first)
-        horizon, buffer = min(others, default=1 << 63), first.buffer
-        while len(messages) < most and first.ready() and buffer[0].timestamp <= horizon:
-            messages.append(buffer.popleft())
+    if len(streams) == 1:
+        streams[0].drop(len(ready[0]))
+        return ready[0]
+    if all(awaited):
+        lasts = {id(part[-1]) for part in awaited}
+        for message in heapq.merge(*ready, key=_timestamp):
+            messages.append(message)
+            if len(messages) == most or id(message) in lasts:
+                break
+    counts = Counter(message.topic for message in messages)
+    for stream, part in zip(streams, ready, strict=True):
+        stream.drop(counts[part[0].topic] if part else 0)
     return messages
+
+
+def _size(messages: list[Message]) -> int:
+    return sum(map(len, filter(None, map(_value, messages))))

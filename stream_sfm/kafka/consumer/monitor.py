@@ -1,4 +1,4 @@
-"""What an operator sees: a line of progress in the log, /metrics and /healthz."""
+"""What an operator sees: a line of progress in the log, /metrics, /healthz and /livez."""
 
 import logging
 import socket
@@ -25,6 +25,7 @@ from stream_sfm.evaluation.drift import LossDrift
 from stream_sfm.evaluation.input_drift import InputDrift
 from stream_sfm.evaluation.rolling import RollingMetrics
 from stream_sfm.kafka.client.group import Positions
+from stream_sfm.kafka.consumer.label_watch import LabelWatch
 from stream_sfm.kafka.consumer.sink import Results
 from stream_sfm.kafka.roles.role import Role
 
@@ -33,7 +34,8 @@ logger = logging.getLogger(__name__)
 _PREFIX = "stream_sfm_"
 _LATENCY_BOUNDS = (0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 60, 600)
 _PROGRESS_SECONDS = 10
-_STALLED_SECONDS = 60
+_STALLED_SECONDS = 10
+_HUNG_SECONDS = 300
 
 METRICS = {
     "records_total": "Records read and committed",
@@ -42,6 +44,11 @@ METRICS = {
     "dead_letters_total": "Records sent to the dead-letter topic",
     "tombstones_total": "Records with no value, which are skipped",
     "failures_total": "Times that the worker had to connect again",
+    "healthy": "1 while /healthz answers 200",
+    "stalled_partitions": "Partitions with no leader, a silent broker or a long open transaction",
+    "bad_records_in_a_row": "Records since a topic's last usable one",
+    "unmatched_labels_share": "Share of recent late labels that found no record",
+    "commit_wait_seconds": "Age of the commit that is under way",
     "records_per_second": "Rate over about the last half second",
     "log_loss": "Log loss over the last 1,000 labels",
     "error": "Share of wrong predictions over the last 1,000 labels",
@@ -85,9 +92,12 @@ class Monitor(Collector):
         self._rolling = RollingMetrics()
         self._latencies, self._latency_sum = np.zeros(len(_LATENCY_BOUNDS) + 1, np.int64), 0.0
         self._values: dict[str, float | None] = {}
+        self._gauges: dict[str, float | None] = {}  # the role's and the loop's
+        self._labels = LabelWatch()
+        self._concerns: dict[str, tuple[str, bool]] = {}  # by subject: what, and if it is unhealthy
         self._lag: Positions = {}
         self._problem: str | None = "starting"
-        self._beat_at = self._sampled_at = self._logged_at = time.monotonic()
+        self._beat_at = self._alive_at = self._sampled_at = self._logged_at = time.monotonic()
         self._logged_records = 0
 
     def warm_up(self) -> None:
@@ -121,15 +131,42 @@ class Monitor(Collector):
 
     def failed(self, problem: str) -> None:
         logger.warning("%s; connecting again", problem)
-        self._problem = problem
+        self._problem, self._alive_at = problem, time.monotonic()
         self._totals["failures"] += 1
-        self._sample()
+        self._values = self._values | {"failures_total": self._totals["failures"]}
 
-    def beat(self, lag: Positions) -> None:
+    def joining(self) -> None:
+        self._alive_at = time.monotonic()
+
+    def took_over(self) -> None:
+        self._labels.restart()
+        self.sample_role()
+
+    @property
+    def waiting_records(self) -> float:
+        return self._gauges.get("waiting_records") or 0
+
+    def sample_role(self, last: bool = False) -> None:
+        """Only while the role is at rest."""
+        self._gauges |= self._role.gauges()
+        self._labels.update(self._gauges, last)
+        self.report("labels", self._labels.problem(), unhealthy=False)
+
+    def report(self, subject: str, problem: str | None, unhealthy: bool = True) -> None:
+        """Log a problem when it begins and when it ends."""
+        if problem and subject not in self._concerns:
+            logger.warning("%s", problem)
+        elif subject in self._concerns and not problem:
+            logger.info("no longer so: %s", self._concerns[subject][0].partition(". ")[0])
+        others = {name: concern for name, concern in self._concerns.items() if name != subject}
+        self._concerns = others | ({subject: (problem, unhealthy)} if problem else {})
+
+    def beat(self, lag: Positions, **gauges: float) -> None:
         """The loop is turning."""
-        now = self._beat_at = time.monotonic()
+        now = self._beat_at = self._alive_at = time.monotonic()
         self._problem, self._lag = None, lag
-        if now - self._sampled_at >= 0.5 or not self._values:
+        self._gauges |= gauges
+        if now - self._sampled_at >= 0.5 or "records_total" not in self._values:
             self._sample()
         if now - self._logged_at >= _PROGRESS_SECONDS:
             if self._totals["records"] > self._logged_records:
@@ -154,16 +191,24 @@ class Monitor(Collector):
             "loss_drifts_total": self._loss_drift.changes,
             "input_drifts_total": self._input_drift.changes,
             "input_drift_distance": self._input_drift.distance,
-            **self._role.gauges(),
+            "unmatched_labels_share": self._labels.share,
+            **self._gauges,
         }
         self._sampled_at = now
 
     def problem(self) -> str | None:
         stalled = time.monotonic() - self._beat_at > _STALLED_SECONDS
-        return self._problem or ("the loop has stalled" if stalled else None)
+        waiting = "waiting for the group or for a broker" if stalled else None
+        concerns = (text for text, unhealthy in self._concerns.values() if unhealthy)
+        return self._problem or next(concerns, waiting)
+
+    def hang(self) -> str | None:
+        """What a restart might cure. A worker that waits for Kafka has not hung."""
+        hung = time.monotonic() - self._alive_at > _HUNG_SECONDS and self._problem != "starting"
+        return "the loop has hung" if hung else None
 
     def collect(self) -> Iterator[Metric]:
-        for name, value in self._values.items():
+        for name, value in (self._values | {"healthy": int(not self.problem())}).items():
             if value is not None:
                 family = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
                 yield family(_PREFIX + name, METRICS[name], value)
@@ -193,8 +238,11 @@ def serving(monitor: Monitor, host: str, port: int) -> Iterator[None]:
             elif path == "/healthz":
                 problem = monitor.problem()
                 self._say(503 if problem else 200, problem or "ok")
+            elif path == "/livez":
+                problem = monitor.hang()
+                self._say(503 if problem else 200, problem or "ok")
             else:
-                self._say(404, "try /metrics or /healthz")
+                self._say(404, "try /metrics, /healthz or /livez")
 
         def _say(self, status: int, text: str) -> None:
             self.send_response(status)

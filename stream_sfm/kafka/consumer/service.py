@@ -73,5 +73,5 @@ def _role(config: Config) -> Role:
 
 def _worker_name(config: Config, home: str) -> str:
     """The member's and the transactions' id. Brokers keep a member's topics under its name."""
-    identity = repr((home, config.group, config.topic, config.label_topic))
+    identity = repr((home, config.group, *config.topic, config.label_topic))
     return f"stream-sfm-{hashlib.sha256(identity.encode()).hexdigest()[:20]}"

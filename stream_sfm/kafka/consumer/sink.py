@@ -1,21 +1,23 @@
 """Writes a batch's results and its offsets, all or nothing."""
 
+import zlib
+from collections import defaultdict
+from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
-from itertools import groupby
 from typing import Any
 
 from stream_sfm.kafka.client import clients
 from stream_sfm.kafka.client.group import Group, Positions
-from stream_sfm.kafka.client.library import (
-    KafkaAdminClient,
-    OffsetAndMetadata,
-    TopicPartition,
-    errors,
-)
+from stream_sfm.kafka.client.internals import Outgoing
+from stream_sfm.kafka.client.library import KafkaAdminClient, TopicPartition, errors
 from stream_sfm.kafka.client.topics import ensure_topic, message_limit
 from stream_sfm.kafka.config import Config
+from stream_sfm.kafka.consumer.start_offsets import BOOKMARK_BYTES, bookmark
+from stream_sfm.kafka.consumer.topic_watch import TopicWatch
+from stream_sfm.records.block import RecordId
 from stream_sfm.records.messages import Message
+from stream_sfm.records.output import Encoder
 
 _HEADER_OVERHEAD = 10
 
@@ -27,22 +29,34 @@ class Results:
     records: int = 0
     tombstones: int = 0
 
+    def add(
+        self, origins: list[Message], ids: Sequence[RecordId | None], values: list[bytes]
+    ) -> None:
+        keys = [one.key or str(name).encode() for one, name in zip(origins, ids, strict=True)]
+        self.outputs += zip(origins, keys, values, strict=True)
+
 
 class Sink:
     def __init__(
         self, stack: ExitStack, config: Config, admin: KafkaAdminClient, group: Group, name: str
     ) -> None:
-        self._group = group
+        self._config, self._group = config, group
+        self._encoder = Encoder(config.formats, config.output_topic)
         self._transactional = config.delivery == "exactly-once"
-        self._output = ensure_topic(admin, config.output_topic, group.count)
-        roomy = {"max.message.bytes": str(clients.LARGEST_MESSAGE)}
-        self._dead = ensure_topic(admin, config.dead_letter_topic, 1, roomy)
+        self.output = ensure_topic(admin, config.output_topic, group.count, None, group.replication)
+        roomy = {"max.message.bytes": str(config.connection.max_request_bytes)}
+        self._dead = ensure_topic(
+            admin, config.dead_letter_topic, 1, None, group.replication, roomy
+        )
+        self.topics = TopicWatch(admin, group.inputs, [self.output, self._dead])
+        self._avoided = self._leaderless()
         self._output_limit = message_limit(admin, config.output_topic)
         self._dead_limit = message_limit(admin, config.dead_letter_topic)
         self._producer = stack.enter_context(
             clients.open_producer(
                 config.connection,
-                batch_size=min(256 << 10, self._output_limit, self._dead_limit),
+                batch_size=min(self._output_limit, self._dead_limit),
+                compression_type=config.compression,
                 # Each transaction may have to wait a moment for the last one's markers.
                 retry_backoff_ms=5,
                 **self._delivery_options(config, name),
@@ -54,6 +68,10 @@ class Sink:
     def _delivery_options(self, config: Config, name: str) -> dict[str, Any]:
         if not self._transactional:
             return {"enable_idempotence": False, "max_in_flight_requests_per_connection": 1}
+        # A transaction cannot end while a partition in it has no leader, and blocks its id. Another
+        # id is as safe, since it is the group's generation that shuts out an old writer.
+        if self._avoided:
+            name += f"-{zlib.crc32(repr(sorted(self._avoided)).encode()):x}"
         # A frozen worker's transaction holds up its partitions until it times out.
         timeout = max(config.session_seconds, 5)
         return {"transactional_id": name, "transaction_timeout_ms": int(timeout * 1000)}
@@ -66,51 +84,72 @@ class Sink:
             raise clients.UnavailableError(
                 f"transactions cannot be started ({clients.describe(error)}); if the brokers or "
                 "this user's rights allow none, set delivery to at-least-once"
-            ) from None
+            ) from error
+
+    def output_partition(self, number: int) -> TopicPartition:
+        """One number's results go to one partition, and so stay in order."""
+        return TopicPartition(self.output.name, number % self.output.partitions)
+
+    def check_leaders(self) -> None:
+        """Give up a commit that may be waiting for a partition with no leader."""
+        if lost := self._leaderless() - self._avoided:
+            raise clients.UnavailableError(f"no leader for {clients.name_partitions(lost)}")
+
+    def _leaderless(self) -> set[TopicPartition]:
+        return {p for p in self.topics.leaderless if p.topic in (self.output.name, self._dead.name)}
 
     def commit(self, results: Results, positions: Positions) -> None:
-        """The steps, in order: begin, send, confirm, send the offsets, commit.
+        """The steps, in order: begin, send, look at the topics, confirm, send the offsets, commit.
 
         If one fails, the outcome is unknown. The caller must then close the clients, forget what
         it has not published, and ask the brokers how far the group has come.
         """
-        offsets = {p: OffsetAndMetadata(offset) for p, offset in positions.items()}
+        outgoing = self._outgoing(results, positions)
         if self._transactional:
             self._producer.begin_transaction()
-        deliveries = self._send(results)
+        deliveries = self._send(outgoing, results.dead_letters)
+        self.topics.look()
         clients.confirm(self._producer, deliveries)
-        if self._transactional:
-            clients.with_deadline(lambda: self._end_transaction(offsets))
-        else:
-            self._group.consumer.commit(offsets, timeout_ms=clients.REQUEST_MS)
+        self._group.commit(positions, self._producer if self._transactional else None)
 
-    def _end_transaction(self, offsets: dict[TopicPartition, OffsetAndMetadata]) -> None:
-        self._producer.send_offsets_to_transaction(offsets, self._group.generation)
-        self._producer.commit_transaction()
-
-    def _send(self, results: Results) -> list[Any]:
-        self._divert_oversized(results)
-        deliveries = []
-        # One partition's results go to one partition, and so stay in order.
-        for number, outputs in groupby(results.outputs, lambda output: output[0].partition):
-            partition = TopicPartition(self._output.name, number % self._output.partitions)
-            deliveries += clients.send_many(self._producer, partition, (o[1:] for o in outputs))
-        for origin, reason in sorted(results.dead_letters, key=lambda letter: letter[0].offset):
-            letter = dead_letter(origin, reason, self._dead_limit)
-            number = origin.partition % self._dead.partitions
-            deliveries.append(self._producer.send(self._dead.name, *letter, number))
-        return deliveries
-
-    def _divert_oversized(self, results: Results) -> None:
-        fitting = []
-        for output in results.outputs:
-            origin, key, value = output
-            if (size := len(key) + len(value)) <= self._output_limit:
-                fitting.append(output)
+    def _outgoing(self, results: Results, positions: Positions) -> dict[int, list[Outgoing]]:
+        """The records to send, by input number. Outputs that are too large become dead letters."""
+        config, encoder, outputs = self._config, self._encoder, results.outputs
+        marked = config.role != "learn"  # a learner's model holds its offsets
+        limit = self._output_limit - marked * BOOKMARK_BYTES * len(self._group.inputs)
+        outgoing: dict[int, list[Outgoing]] = defaultdict(list)
+        results.outputs = []
+        for output, value in zip(outputs, encoder.encode([o[2] for o in outputs]), strict=True):
+            origin, key, _ = output
+            headers = encoder.headers(origin) if encoder.passes_headers else None
+            if (size := len(key) + len(value) + (_size(headers) if headers else 0)) <= limit:
+                outgoing[origin.partition].append((key, value, headers))
+                results.outputs.append(output)
             else:
-                reason = f"its output, of {size:,} bytes, is too large for {self._output.name}"
+                reason = f"its output, of {size:,} bytes, is too large for {self.output.name}"
                 results.dead_letters.append((origin, reason))
-        results.outputs = fitting
+        for number, records in outgoing.items() if marked else ():
+            key, value, headers = records[-1]
+            mark = bookmark(config, self._group, positions, number)
+            records[-1] = key, value, [*(headers or ()), mark]
+        return outgoing
+
+    def _send(
+        self, outgoing: dict[int, list[Outgoing]], letters: list[tuple[Message, str]]
+    ) -> list[Any]:
+        dead, leaderless = self._dead, self.topics.leaderless
+        led = [n for n in range(dead.partitions) if TopicPartition(dead.name, n) not in leaderless]
+        if letters and not led:
+            raise clients.UnavailableError(f"no leader for the dead-letter topic {dead.name}")
+        deliveries = []
+        for number, records in outgoing.items():
+            deliveries += clients.send_many(self._producer, self.output_partition(number), records)
+        for origin, reason in sorted(letters, key=lambda letter: letter[0].offset):
+            letter = dead_letter(origin, reason, self._dead_limit)
+            deliveries.append(
+                self._producer.send(dead.name, *letter, led[origin.partition % len(led)])
+            )
+        return deliveries
 
 
 def dead_letter(

@@ -26,7 +26,11 @@ class Answers:
 
 
 class Role:
-    """By default a role keeps no state, so it takes up wherever the group's offsets are."""
+    """By default a role keeps no state, so it takes up wherever the group's offsets are.
+
+    `process` runs on a thread of its own, but never beside another call. `committed`, `maintain`
+    and `gauges` are called only when nothing is under way.
+    """
 
     engine: Engine[Model] | None = None
 
@@ -44,8 +48,7 @@ class Role:
 
     def take_over(self) -> Positions:
         """Prepare for the partitions that the group has assigned; where to read them from."""
-        partitions = self.group.partitions(self.group.owned)
-        return self.group.edge(partitions, self.config.start) | self.group.committed(partitions)
+        return self.group.resume_points(self.config.start)
 
     def batch_size(self) -> int:
         return BATCH

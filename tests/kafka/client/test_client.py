@@ -63,11 +63,10 @@ def test_a_failed_delivery_raises(broker):
             confirm(producer, [producer.send(topic, bytes(2000))])
 
 
-def test_a_call_without_a_deadline_gets_one(monkeypatch):
-    monkeypatch.setattr(clients, "REQUEST_SECONDS", 0.05)
-    assert clients.with_deadline(lambda: 7) == 7
+def test_a_call_without_a_deadline_gets_one():
+    assert clients.with_deadline(lambda: 7, 60) == 7
     with pytest.raises(errors.KafkaTimeoutError):
-        clients.with_deadline(lambda: time.sleep(1))
+        clients.with_deadline(lambda: time.sleep(1), 0.05)
 
 
 class NotUnicode(str):

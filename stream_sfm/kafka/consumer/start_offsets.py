@@ -1,0 +1,117 @@
+"""Where a worker begins to read, and whether it can do so without skipping or repeating."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import suppress
+
+import orjson
+
+from stream_sfm.errors import StreamSFMError
+from stream_sfm.kafka.client import clients
+from stream_sfm.kafka.client.group import Group, Positions
+from stream_sfm.kafka.client.library import KafkaConsumer, TopicPartition, errors
+from stream_sfm.kafka.client.topics import Topic
+from stream_sfm.kafka.config import Config
+
+logger = logging.getLogger(__name__)
+
+_BOOKMARK = "stream-sfm.position"
+BOOKMARK_BYTES = 640  # for each input topic, with the longest names
+_SEARCHED_OFFSETS = 200_000
+_WINDOW = 2000
+
+
+def checked_start(
+    partition: TopicPartition, start: int, committed: int | None, span: range, force: bool
+) -> int:
+    """`start`, if the partition, which holds the offsets `span`, can be read from there."""
+    needed = max(start, committed or 0)
+    if needed > span.stop:
+        problem, start = f"it ends before offset {needed}", min(start, span.stop)
+    elif start < span.start:
+        force |= committed is None and start == 0  # it had no leader when the group began
+        problem, start = f"offsets {start} to {span.start - 1} are needed, but deleted", span.start
+    elif committed is not None and committed < start:
+        problem = f"the group was set back to offset {committed}, but the model is at {start}"
+    else:
+        return start
+    place = clients.name_partitions([partition])
+    if not force:
+        raise StreamSFMError(f"{place}: {problem}; --force goes on from offset {start}")
+    logger.warning("%s: %s; going on from offset %d", place, problem, start)
+    return start
+
+
+def bookmark(config: Config, group: Group, positions: Positions, number: int) -> tuple[str, bytes]:
+    """A header that says how far the group has come. It outlives the group's own offsets."""
+    keys = {topic.name: topic.key for topic in group.inputs}
+    offsets = {keys[topic]: at for (topic, n), at in positions.items() if n == number}
+    return _BOOKMARK, orjson.dumps({"group": config.group, "partition": number, "next": offsets})
+
+
+def settle_offsets(config: Config, group: Group, output: Topic) -> None:
+    """Give a role that keeps no offsets of its own a start, if the group has none.
+
+    With `latest` that fixes one start for all workers, and any partition without is a new one.
+    """
+    partitions = group.all_partitions()
+    if group.committed(partitions):
+        return
+    if offsets := _bookmarked(config, group, output):
+        logger.warning(
+            "the group %s has lost its offsets; going on after its last outputs in %s",
+            *(config.group, output.name),
+        )
+    elif config.start == "latest":
+        offsets = group.edge(partitions, "latest")
+    # Brokers take this only while the group has no members. If it has, they have seen to it.
+    with suppress(errors.CommitFailedError):
+        group.commit(offsets)
+
+
+def _bookmarked(config: Config, group: Group, output: Topic) -> Positions:
+    found: Positions = {}
+    with clients.open_consumer(config.connection) as reader:
+        partitions = [TopicPartition(output.name, n) for n in range(output.partitions)]
+        ends = clients.edge_offsets(reader, partitions, "latest", led_only=True)
+        firsts = clients.edge_offsets(reader, ends, "earliest")
+        depth = max(_WINDOW, _SEARCHED_OFFSETS // output.partitions)
+        for partition, end in ends.items():
+            wanted = group.partitions(range(partition.partition, group.count, output.partitions))
+            span = range(max(firsts[partition], end - depth), end)
+            for header in _headers_backwards(reader, partition, span, config):
+                found = _read_bookmark(header, config, group) | found
+                if found.keys() >= set(wanted):
+                    break
+    return found
+
+
+def _headers_backwards(
+    reader: KafkaConsumer, partition: TopicPartition, span: range, config: Config
+) -> Iterator[bytes]:
+    try:
+        for stop in range(span.stop, span.start, -_WINDOW):
+            window = range(max(span.start, stop - _WINDOW), stop)
+            for record in reversed(clients.read_span(reader, partition, window)):
+                yield from (value for name, value in record.headers if name == _BOOKMARK)
+    except errors.TopicAuthorizationFailedError:
+        problem = (
+            f"the group {config.group!r} has no offsets, and may not read {partition.topic!r} to "
+            "see whether it has answered records before"
+        )
+        if not config.force:
+            raise StreamSFMError(f"{problem}; allow that, or --force begins anew") from None
+        logger.warning("%s; beginning anew", problem)
+
+
+def _read_bookmark(header: bytes, config: Config, group: Group) -> Positions:
+    try:
+        mark = orjson.loads(header)
+        topics = [
+            t for t in group.inputs if mark["group"] == config.group and t.key in mark["next"]
+        ]
+        return {
+            TopicPartition(t.name, int(mark["partition"])): int(mark["next"][t.key]) for t in topics
+        }
+    except (ValueError, LookupError, TypeError):
+        return {}
