@@ -1,26 +1,32 @@
-"""The consumer's rate beside two plain kafka-python loops, and its latency at half that rate."""
+"""The consumer's rate beside two plain kafka-python loops, and its latency at half that rate.
+
+Each loop is a process of its own, timed from outside. The time of a run on a few records is taken
+off, which leaves out start-up on every side. The loops take turns.
+"""
 
 import argparse
-import logging
+import resource
+import subprocess
+import sys
 import tempfile
 import time
-from collections.abc import Callable, Sequence
+import uuid
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import orjson
 from kafka import TopicPartition
-from river import feature_extraction, linear_model, optim
 
 from benchmarks.data import read_stream
 from benchmarks.kafka_broker import Broker, running_broker
 from benchmarks.kafka_workers import Record, as_records, running_fleet, wait_until
 from benchmarks.tables import print_table
-from stream_sfm.kafka.client.clients import open_consumer, open_producer
-from stream_sfm.kafka.consumer.service import consume
+from stream_sfm.kafka.client.clients import confirm, open_consumer, open_producer, send_many
 
+LOOPS = {"copy": "copy only", "river": "River TF-IDF", "ours": "stream-sfm, exactly once"}
 _WARM_UP = 2000
+_RIVER_SHARE = 4  # it is given a quarter of the records
 
 
 def sms_records(count: int) -> list[Record]:
@@ -30,74 +36,50 @@ def sms_records(count: int) -> list[Record]:
     return as_records([f"{texts[r]} {n}" for n, r in enumerate(rows)], [labels[r] for r in rows])
 
 
-def plain_loop(broker: Broker, topic: str, count: int, answer: Callable[[bytes], bytes]) -> None:
-    """With the consumer's own client settings, but no transactions, commits or waiting."""
-    output = broker.new_topic()
-    with (
-        open_consumer(broker.connection, group_id=output, auto_offset_reset="earliest") as consumer,
-        open_producer(broker.connection) as producer,
-    ):
-        consumer.subscribe([topic])
-        while count > 0:
-            for records in consumer.poll(1000).values():
-                for record in records:
-                    producer.send(output, answer(record.value), record.key)
-                count -= len(records)
-        producer.flush()
+def filled_topic(broker: Broker, records: Sequence[Record]) -> str:
+    topic = broker.new_topic()
+    with open_producer(broker.connection) as producer:
+        keyed = ((b"%d" % record["id"], orjson.dumps(record), None) for record in records)
+        confirm(producer, send_many(producer, TopicPartition(topic, 0), keyed))
+    return topic
 
 
-def river_answers() -> Callable[[bytes], bytes]:
-    tfidf: Any = feature_extraction.TFIDF()
-    model = linear_model.LogisticRegression(optim.AdaGrad())
-
-    def answer(value: bytes) -> bytes:
-        record = orjson.loads(value)
-        features = tfidf.transform_one(record["text"])
-        spam = model.predict_proba_one(features)[True]
-        tfidf.learn_one(record["text"])
-        model.learn_one(features, record["label"] == "spam")
-        best, proba = "spam" if spam > 0.5 else "ham", {"ham": 1 - spam, "spam": spam}
-        return orjson.dumps({"id": record["id"], "prediction": best, "proba": proba})
-
-    return answer
+def timed(broker: Broker, loop: str, topic: str, count: int) -> np.ndarray:
+    """Seconds by the clock, and of CPU, for a new process to get through the topic."""
+    output, group = broker.new_topic(), uuid.uuid4().hex
+    command = ["benchmarks.kafka_plain", loop, broker.address, topic, output, str(count)]
+    if loop == "ours":
+        command = ["stream_sfm", "consume", f"--brokers={broker.address}", f"--topic={topic}"]
+        command += [f"--group={group}", f"--output-topic={output}", "--until-end"]
+    before = _clocks()
+    subprocess.run([sys.executable, "-m", *command], check=True, stderr=subprocess.DEVNULL)
+    return _clocks() - before
 
 
-def rates(broker: Broker, folder: Path, records: Sequence[Record], runs: int) -> float:
+def _clocks() -> np.ndarray:
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return np.array([time.perf_counter(), usage.ru_utime + usage.ru_stime])
+
+
+def rates(broker: Broker, loops: Sequence[str], count: int, runs: int) -> float:
     """Print the table of rates, and return the consumer's."""
+    records = sms_records(count)
+    sizes = {loop: count // _RIVER_SHARE if loop == "river" else count for loop in loops}
+    topics = {size: filled_topic(broker, records[:size]) for size in {_WARM_UP, *sizes.values()}}
 
-    def ours(topic: str) -> None:
-        group = f"group{time.monotonic_ns()}"
-        consume(
-            brokers=broker.address, topic=topic, group=group, state=folder / group, until_end=True
-        )
+    def per_record(loop: str) -> np.ndarray:
+        short, long = (timed(broker, loop, topics[n], n) for n in (_WARM_UP, sizes[loop]))
+        return (long - short) / (sizes[loop] - _WARM_UP)
 
-    small, topic = broker.new_topic(), broker.new_topic()
-    broker.send(small, records[:_WARM_UP])
-    broker.send(topic, records)
-    ours(small)
-    loops: dict[str, Callable[[], None]] = {
-        "copy only": lambda: plain_loop(broker, topic, len(records), lambda value: value),
-        "River TF-IDF": lambda: plain_loop(broker, topic, len(records), river_answers()),
-        "stream-sfm, exactly once": lambda: ours(topic),
-    }
-    times = np.median([[_timed(loop) for loop in loops.values()] for _ in range(runs)], axis=0)
+    timed(broker, "ours", topics[_WARM_UP], _WARM_UP)  # compiles, and wakes the broker's own code
+    times = np.median([[per_record(loop) for loop in loops] for _ in range(runs)], axis=0)
+    ours = times[list(loops).index("ours"), 0]
     rows = [
-        [
-            name,
-            f"{len(records) / wall:,.0f}",
-            f"{cpu / len(records) * 1e6:.1f}",
-            f"{wall / times[-1, 0]:.2f}",
-        ]
-        for name, (wall, cpu) in zip(loops, times, strict=True)
+        [LOOPS[loop], f"{1 / wall:,.0f}", f"{cpu * 1e6:.1f}", f"{wall / ours:.2f}"]
+        for loop, (wall, cpu) in zip(loops, times, strict=True)
     ]
     print_table(["loop", "records/s", "CPU µs a record", "stream-sfm's rate over it"], rows)
-    return float(len(records) / times[-1, 0])
-
-
-def _timed(loop: Callable[[], None]) -> tuple[float, float]:
-    wall, cpu = time.perf_counter(), time.process_time()
-    loop()
-    return time.perf_counter() - wall, time.process_time() - cpu
+    return float(1 / ours)
 
 
 def latency(broker: Broker, folder: Path, rate: float, seconds: float) -> None:
@@ -114,7 +96,7 @@ def latency(broker: Broker, folder: Path, rate: float, seconds: float) -> None:
         "p50 ms": f"{np.percentile(waits, 50) * 1000:.0f}",
         "p99 ms": f"{np.percentile(waits, 99) * 1000:.0f}",
         "longest ms": f"{max(waits) * 1000:.0f}",
-        "pause of the last checkpoint, ms": f"{metrics['exchange_pause_seconds'] * 1000:.0f}",
+        "pause of the last exchange, ms": f"{metrics['exchange_pause_seconds'] * 1000:.0f}",
         "model MB": f"{metrics['model_bytes'] / 1e6:.0f}",
     }
     print_table(list(row), [list(row.values())])
@@ -122,20 +104,20 @@ def latency(broker: Broker, folder: Path, rate: float, seconds: float) -> None:
 
 def _paced_waits(broker: Broker, topic: str, records: Sequence[Record], rate: float) -> list[float]:
     """From when each record was due to be sent until a read_committed reader has its prediction."""
-    values, output = list(map(orjson.dumps, records)), TopicPartition(f"{topic}.predictions", 0)
+    keyed = [(b"%d" % record["id"], orjson.dumps(record), None) for record in records]
+    source, output = TopicPartition(topic, 0), TopicPartition(f"{topic}.predictions", 0)
     with (
         open_consumer(broker.connection) as reader,
-        open_producer(broker.connection, linger_ms=5) as producer,
+        open_producer(broker.connection, linger_ms=2) as producer,
     ):
         reader.assign([output])
         reader.seek(output, reader.end_offsets([output])[output])
         producer.partitions_for(topic)
         waits: list[float] = []
         began, sent = time.perf_counter(), 0
-        while len(waits) < len(values):
-            due = min(len(values), int((time.perf_counter() - began) * rate))
-            for value in values[sent:due]:
-                producer.send(topic, value, partition=0)
+        while len(waits) < len(keyed):
+            due = min(len(keyed), int((time.perf_counter() - began) * rate))
+            send_many(producer, source, keyed[sent:due])
             sent = due
             arrived = len(reader.poll(10).get(output, ()))
             now = time.perf_counter() - began
@@ -145,14 +127,15 @@ def _paced_waits(broker: Broker, topic: str, records: Sequence[Record], rate: fl
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--records", type=int, default=150_000)
+    parser.add_argument("--records", type=int, default=300_000)
     parser.add_argument("--runs", type=int, default=3)
-    parser.add_argument("--seconds", type=float, default=25, help="of the latency run")
+    parser.add_argument("--peers", nargs="*", choices=("copy", "river"), default=["copy", "river"])
+    parser.add_argument("--seconds", type=float, default=25, help="of the latency run; 0 for none")
     args = parser.parse_args()
-    logging.getLogger("stream_sfm").setLevel(logging.ERROR)
     with tempfile.TemporaryDirectory() as folder, running_broker() as broker:
-        rate = rates(broker, Path(folder), sms_records(args.records), args.runs)
-        latency(broker, Path(folder), rate / 2, args.seconds)
+        rate = rates(broker, [*args.peers, "ours"], args.records, args.runs)
+        if args.seconds:
+            latency(broker, Path(folder), rate / 2, args.seconds)
 
 
 if __name__ == "__main__":
