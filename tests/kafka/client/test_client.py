@@ -57,7 +57,7 @@ def test_a_failed_delivery_raises(broker):
     topic = broker.new_topic(configs={"max.message.bytes": "2000"})
     with open_admin(broker.connection) as admin:
         limit = message_limit(admin, topic)
-    with open_producer(broker.connection) as producer:
+    with open_producer(Connection(broker.address)) as producer:
         confirm(producer, [producer.send(topic, bytes(limit))])
         with pytest.raises(errors.MessageSizeTooLargeError):
             confirm(producer, [producer.send(topic, bytes(2000))])
