@@ -16,7 +16,10 @@ if TYPE_CHECKING:
     from stream_sfm.kafka.topic_source import Bound, TopicRows
 
 _NEED_A_TOPIC = ("brokers", "from_offset", "from_time", "to_offset", "to_time")
-_FOR_FILES = ("encoding", "separator", "header", "quoting", "time", "label_pattern", "first_label")
+_FOR_FILES = (
+    *("encoding", "separator", "header", "quoting", "backslash_escapes", "multiline"),
+    *("record_start", "records", "sheet", "time", "label_pattern", "label_from", "first_label"),
+)
 
 
 def add_topic_arguments(parser: argparse.ArgumentParser) -> None:
