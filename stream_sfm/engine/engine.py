@@ -71,7 +71,7 @@ class Engine(Generic[M]):
         steps = self._plan(block, classes, refused, partition)
         found = {label: classes.find(label) for label in set(steps.labels) if label is not None}
         labels = _respelled(steps.labels, found)
-        steps.labels = canonical_labels(labels)
+        steps.labels = steps.labels if labels is steps.labels else canonical_labels(labels)
         scores = self.model.run(steps.texts, self._revealed(labels), steps.weights, self.threads)
         names = self._class_names()
         _remember_served(steps, scores, names)

@@ -8,6 +8,7 @@ import math
 import re
 import unicodedata
 from decimal import Decimal
+from functools import lru_cache
 from numbers import Real
 from typing import Any
 from uuid import UUID
@@ -84,6 +85,7 @@ def _one_label(value: object) -> str | None:
     return label_spelling(_writable(text.strip(), "label", MAX_LABEL_LENGTH)) or None
 
 
+@lru_cache(maxsize=4096)
 def label_spelling(label: str) -> str:
     """The same for all ways of writing one number, or one accented letter."""
     if _SCIENTIFIC.fullmatch(label):

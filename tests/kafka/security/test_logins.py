@@ -6,6 +6,7 @@ import pytest
 
 from benchmarks.kafka_workers import synthetic_records
 from stream_sfm.errors import StreamSFMError
+from stream_sfm.kafka.client import clients
 from stream_sfm.kafka.client.clients import open_admin
 from stream_sfm.kafka.client.connection import Connection
 from stream_sfm.kafka.client.topics import find_topic
@@ -65,7 +66,8 @@ def test_kerberos_with_a_keytab(secured, tmp_path, monkeypatch):
             partitions_seen(secured, **login, kerberos_service="other")
 
 
-def test_a_client_without_a_certificate_is_turned_away(secured):
+def test_a_client_without_a_certificate_is_turned_away(secured, monkeypatch):
+    monkeypatch.setattr(clients, "CONNECT_SECONDS", 1)
     login = {name: secured.by_certificate["worker"][name] for name in ("brokers", "tls_ca")}
     with pytest.raises(StreamSFMError, match="tls"):
         partitions_seen(secured, **login)

@@ -1,0 +1,83 @@
+"""The files in deploy/ that no broker test runs: the alert rules, and those for Kubernetes."""
+
+import re
+import shutil
+import subprocess
+import tomllib
+from pathlib import Path
+
+import yaml
+
+from stream_sfm.kafka.consumer import monitor
+from tests.requirements import require
+
+DEPLOY = Path(__file__).parents[1] / "deploy"
+ALERTS = DEPLOY / "prometheus" / "alerts.yaml"
+RULES = {rule["alert"]: rule for rule in yaml.safe_load(ALERTS.read_text())["groups"][0]["rules"]}
+
+# For each alert a series, with a value a minute, when all is well and when it is not.
+CASES = {
+    "Down": ("up", "1x60", "0x60"),
+    "Unhealthy": ("healthy", "1x57 0x2", "0x60"),
+    "PartitionStalled": ("stalled_partitions", "0x60", "1x60"),
+    "AllRecordsRefused": ("bad_records_in_a_row", "3x60", "0+10x60"),
+    "DeadLetters": ("dead_letters_total", "0+1x60", "0+50x60"),
+    "FallingBehind": ("lag", "900000-1000x60", "0+1000x60"),
+    "Reconnecting": ("failures_total", "0x50 1x9", "0+1x60"),
+    "LabelsMissTheirRecords": ("unmatched_labels_share", "0.1x60", "0.8x60"),
+    "NoRoomToWait": ("crowded_out_total", "7x60", "0+1x60"),
+    "SuspectLabels": ("in_episode", "0x60", "0x50 1x9"),
+    "ModelSwitched": ("model_switches_total", "1x60", "0x50 1x9"),
+    "ModelTopicGrows": ("model_topic_cut_failures_total", "0x60", "0x50 1x9"),
+    "HistoryNotKept": ("history_failures_total", "0x60", "0x50 1x9"),
+    "CheckpointOld": ("checkpoint_age_seconds", "40x60", "0+60x60"),
+}
+
+
+def promtool_case(alert, metric, values, fires):
+    rule, name = RULES[alert], metric if metric == "up" else f"stream_sfm_{metric}"
+    series = {name: values, "stream_sfm_records_total": "0+1000x60"}
+    labels = {"job": "stream-sfm", **rule["labels"]}
+    expected = [{"exp_labels": labels, "exp_annotations": rule["annotations"]}] if fires else []
+    return {
+        "interval": "1m",
+        "input_series": [
+            {"series": n + '{job="stream-sfm"}', "values": v} for n, v in series.items()
+        ],
+        "alert_rule_test": [{"eval_time": "60m", "alertname": alert, "exp_alerts": expected}],
+    }
+
+
+def test_promtool_finds_that_each_alert_fires_only_when_it_should(tmp_path):
+    require(shutil.which("promtool"), "needs promtool: apt-get install prometheus")
+    assert {f"StreamSfm{name}" for name in CASES} == set(RULES)
+    tests = [
+        promtool_case(f"StreamSfm{name}", metric, values, fires)
+        for name, (metric, well, ill) in CASES.items()
+        for values, fires in [(well, False), (ill, True)]
+    ]
+    (path := tmp_path / "cases.yaml").write_text(
+        yaml.dump({"rule_files": [str(ALERTS)], "tests": tests})
+    )
+    subprocess.run(["promtool", "check", "rules", ALERTS], check=True)
+    subprocess.run(["promtool", "test", "rules", path], check=True)
+
+
+def test_the_alerts_use_metrics_that_the_consumer_has():
+    used = set(re.findall(r"stream_sfm_(\w+)", ALERTS.read_text()))
+    assert used - {"lag"} <= set(monitor.METRICS)
+
+
+def test_kubernetes_mounts_what_the_settings_name_and_probes_both_routes():
+    folder = DEPLOY / "kubernetes"
+    _, workers = yaml.safe_load_all((folder / "workers.yaml").read_text())
+    pod = workers["spec"]["template"]["spec"]
+    (container,) = pod["containers"]
+    volumes = pod["volumes"] + [one["metadata"] for one in workers["spec"]["volumeClaimTemplates"]]
+    mounts = {mount["mountPath"]: mount["name"] for mount in container["volumeMounts"]}
+    assert set(mounts.values()) == {volume["name"] for volume in volumes}
+    settings = tomllib.loads((folder / "consumer.toml").read_text())
+    for path in (settings["tls_ca"], settings["sasl_password_file"], container["args"][-1]):
+        assert str(Path(path).parent) in mounts
+    routes = [container[f"{kind}Probe"]["httpGet"]["path"] for kind in ("liveness", "readiness")]
+    assert routes == ["/livez", "/healthz"]
