@@ -100,6 +100,7 @@ class HistoryKeeper:
     def _history(self) -> Iterator[History]:
         try:
             with open_history(self._config) as history:
+                history.ensure_topic()
                 yield history
         except StreamSFMError as error:
             self.failures += 1

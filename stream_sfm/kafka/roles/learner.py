@@ -83,7 +83,7 @@ class LearningRole(Role):
 
     def connect(self, stack: ExitStack, admin: KafkaAdminClient, group: Group) -> None:
         super().connect(stack, admin, group)
-        self._writer = ModelWriter(stack, self.config, admin, self._builder)
+        self._writer = ModelWriter(stack, self.config, admin, self._builder, group.replication)
         stack.callback(self._disconnect)
         join = join_shared_model if self._started else start_with_shared_model
         join(self.config, group, self._writer)

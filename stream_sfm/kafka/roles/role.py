@@ -13,6 +13,8 @@ from stream_sfm.kafka.config import BATCH, Config
 from stream_sfm.model.model import Model
 from stream_sfm.records.block import Block, RecordId
 
+_GUARD_COUNTS = ("labels_discarded", "episodes", "model_switches")
+
 
 @dataclass
 class Answers:
@@ -82,6 +84,10 @@ class Role:
             "records_learned": model.records_learned,
             "dictionary_size": model.dictionary_size,
             "model_bytes": model.nbytes,
+            **{
+                f"{name}_total" if name in _GUARD_COUNTS else name: value
+                for name, value in model.guard_facts().items()
+            },
         }
 
 

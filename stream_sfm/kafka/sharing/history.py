@@ -55,11 +55,17 @@ class History:
         self.topic = f"{config.model_topic}.history"
         self._reader = EntryReader(stack, config.connection, self.topic)
 
+    def ensure_topic(self) -> None:
+        """It is as safe as the model topic."""
+        admin, config, count = self._admin, self._config, len(_PARTITIONS) + 1
+        replication = topics.Replication.like(admin, [topics.find_topic(admin, config.model_topic)])
+        self._check(ensure_lasting_topic(admin, config, self.topic, count, replication))
+
     def models(self) -> list[KeptModel]:
         """Oldest first."""
         try:
             self._check(topics.find_topic(self._admin, self.topic))
-        except clients.UnavailableError:
+        except topics.MissingTopicError:
             # Not a wrong name or a broker that is down, but a group that has kept nothing yet.
             topics.find_topic(self._admin, self._config.model_topic)
             return []
@@ -86,9 +92,8 @@ class History:
         raise ModelFileError(f"{name} is damaged: some of its pieces are missing")
 
     def keep(self, model: Model, reason: str, generation: int, episode: int = 0) -> KeptModel:
-        """Add a model, which must not change meanwhile, and drop the oldest of its kind."""
+        """After `ensure_topic`: add a model, which must not change, and drop the oldest alike."""
         config, partition = self._config, _PARTITIONS[reason]
-        self._check(ensure_lasting_topic(self._admin, config, self.topic, len(_PARTITIONS) + 1))
         writer = EntryWriter(self._stack, config, self._admin, self.topic)
         offset = self._reader.end_offset(partition)
         model_file.write(model, data := Chunks())

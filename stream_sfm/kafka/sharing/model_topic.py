@@ -76,9 +76,14 @@ class ModelWriter(ModelReader):
     """Also publishes. It needs no transactions: see `shared_model`."""
 
     def __init__(
-        self, stack: ExitStack, config: Config, admin: KafkaAdminClient, builder: ModelBuilder
+        self,
+        stack: ExitStack,
+        config: Config,
+        admin: KafkaAdminClient,
+        builder: ModelBuilder,
+        replication: topics.Replication | None = None,
     ) -> None:
-        ensure_lasting_topic(admin, config, builder.topic, 1)
+        ensure_lasting_topic(admin, config, builder.topic, 1, replication)
         super().__init__(stack, config.connection, admin, builder)
         self.sender = EntryWriter(stack, config, admin, builder.topic)
 

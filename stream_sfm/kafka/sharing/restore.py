@@ -107,6 +107,7 @@ def _await_workers(config: Config, admin: KafkaAdminClient, writer: ModelWriter)
 def _keep_replaced(config: Config, history: History, shared: SharedModel) -> KeptModel | None:
     try:
         with clients.clear_errors(config.connection):
+            history.ensure_topic()
             return history.keep(shared.model, BEFORE_RESTORE, shared.generation)
     except StreamSFMError as error:
         problem = f"the present model cannot be kept: {error}"

@@ -24,10 +24,14 @@ _PIECES_IN_FLIGHT = 16
 
 
 def ensure_lasting_topic(
-    admin: KafkaAdminClient, config: Config, name: str, partitions: int
+    admin: KafkaAdminClient,
+    config: Config,
+    name: str,
+    partitions: int,
+    replication: topics.Replication | None,
 ) -> topics.Topic:
     """Find or create a topic, and make sure that Kafka deletes nothing from it."""
-    topic = topics.ensure_topic(admin, name, partitions, _KEEP_ALL | _SMALL_SEGMENTS)
+    topic = topics.ensure_topic(admin, name, partitions, _KEEP_ALL, replication, _SMALL_SEGMENTS)
     found = topics.topic_configs(admin, name)
     if not found:
         problem = (
@@ -47,10 +51,6 @@ def ensure_lasting_topic(
     return topic
 
 
-def _codec(setting: str | None) -> str | None:
-    return None if setting == "none" else setting or "lz4"
-
-
 class EntryReader:
     """Reads one partition at a time. Its client closes with `stack`."""
 
@@ -67,11 +67,11 @@ class EntryReader:
 
     def first_offset(self, number: int = 0) -> int:
         partition = TopicPartition(self._topic, number)
-        return int(self._consumer.beginning_offsets([partition])[partition])
+        return clients.edge_offsets(self._consumer, [partition], "earliest")[partition]
 
     def end_offset(self, number: int = 0) -> int:
         partition = TopicPartition(self._topic, number)
-        return int(self._consumer.end_offsets([partition])[partition])
+        return clients.edge_offsets(self._consumer, [partition], "latest")[partition]
 
     @property
     def resume_offset(self) -> int:
@@ -119,7 +119,7 @@ class EntryWriter:
                 config.connection,
                 enable_idempotence=False,
                 max_in_flight_requests_per_connection=1,
-                compression_type=_codec(config.compression),
+                compression_type=config.compression or "lz4",
                 batch_size=0,
                 linger_ms=0,
             )

@@ -105,6 +105,22 @@ def test_a_newer_checkpoint_stops_a_worker(job):
     assert path.read_bytes() == newer
 
 
+def test_a_label_topic_that_was_made_again_stops_a_worker(job):
+    labels = job.broker.new_topic()
+    job.send(map(without_label, RECORDS))
+    job.broker.send(labels, map(label_of, RECORDS[:50]))
+    job.run(label_topic=labels)
+    with open_admin(job.broker.connection) as admin:
+        admin.delete_topics([labels])
+        wait_until(lambda: labels not in admin.list_topics(), "the deletion")
+        ensure_topic(admin, labels, 1)
+    job.broker.send(labels, map(label_of, RECORDS[50:]))
+    with pytest.raises(StreamSFMError, match=f"{labels}' has been deleted and made again"):
+        job.run(label_topic=labels)
+    job.run(label_topic=labels, force=True)
+    assert job.run(label_topic=labels).records_learned == 200
+
+
 def test_records_dated_far_ahead_expire_nothing(broker, tmp_path):
     job = Job(broker, tmp_path, configs={"message.timestamp.after.max.ms": str(1 << 40)})
     later = int(time.time() + 2 * 86_400) * 1000
