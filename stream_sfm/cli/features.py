@@ -5,9 +5,11 @@ import logging
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
+from functools import partial
 from typing import TYPE_CHECKING, Any, BinaryIO
 
 from stream_sfm.cli.options.flags import add_option_arguments, given_options
+from stream_sfm.cli.options.running import positive
 from stream_sfm.cli.options.source import add_source_arguments, open_source
 from stream_sfm.errors import RecordError, StreamSFMError
 from stream_sfm.maps.settings import FileFeatureSettings
@@ -42,6 +44,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--tfidf-from", metavar="FILE", help="as --tfidf, with rarity in this (training) file"
     )
+    parser.add_argument(
+        "--threads", type=positive, metavar="N", help="with 1, writing does not run beside mapping"
+    )
     add_option_arguments(parser, FileFeatureSettings, "features", typed=True)
     add_source_arguments(parser)
 
@@ -49,6 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from stream_sfm.files.writers import ClassNumbers, open_features
     from stream_sfm.maps.pipeline import Pipeline
+    from stream_sfm.replay.overlap import Overlap, available_cores
 
     libsvm = args.output.lower().endswith(".libsvm")
     _check_flags(args, libsvm)
@@ -63,9 +69,10 @@ def run(args: argparse.Namespace) -> None:
         if args.tfidf:
             _learn_frequencies(args, pipeline, need_labels)
         source = stack.enter_context(open_source(args, args.files, need_labels=need_labels))
+        overlap = stack.enter_context(Overlap(args.threads or available_cores()))
         for block in source:
             for rows, features, labels in _mapped(source, block, pipeline, numbers):
-                writer.write(features, labels)
+                overlap.submit(partial(writer.write, features, labels))
                 if index:
                     _write_index(index, block, rows)
     if numbers:

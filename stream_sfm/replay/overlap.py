@@ -55,7 +55,7 @@ class Overlap:
             finally:
                 self._stopped = True
 
-    def submit(self, work: Callable[[], T], then: Callable[[T], object]) -> None:
+    def submit(self, work: Callable[[], T], then: Callable[[T], object] = lambda _: None) -> None:
         if self._is_serial:
             then(work())
             return

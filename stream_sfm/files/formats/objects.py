@@ -93,7 +93,9 @@ def _as_object(value: object) -> dict[str, object] | None:
 def _pick(objects: Sequence[dict[Any, Any]], path: Path) -> list[Any]:
     """A file's first key may change its case from one record to the next."""
     values = pick(objects, ".".join(path))
-    for key in set().union(*objects) - {path[0]} if None in values else ():
+    if all(values) or None not in values:
+        return values
+    for key in set().union(*objects) - {path[0]}:
         if isinstance(key, str) and key.lower() == path[0].lower():
             others = zip(values, pick(objects, ".".join((key, *path[1:]))), strict=True)
             values = [other if value is None else value for value, other in others]

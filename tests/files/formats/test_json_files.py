@@ -114,3 +114,9 @@ def test_late_labels_may_start_after_the_sample(field, flags):
 def test_a_field_in_another_case_is_the_same_field():
     content = json_lines([*objects(), {"Label": "ham", "TEXT": "last"}])
     assert read(content).records == read_piped(content, 9).records == [*RECORDS, ("ham", "last")]
+
+
+@pytest.mark.parametrize("bad", ['{"text": "a"\n"label": "b"}', '{"text": "a"},{"text": "b"}'])
+def test_each_line_must_hold_one_record(bad):
+    found = read(json_lines(objects()) + bad + "\n", "t.jsonl")
+    assert (found.records, len(found.rejects)) == (RECORDS, bad.count("\n") + 1)
