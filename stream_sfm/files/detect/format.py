@@ -155,6 +155,8 @@ def _is_log(text: Text, layout: Layout, options: ReadOptions) -> bool:
     """The tabs of a stack trace and the comma before milliseconds separate no cells."""
     if names_level(options) or (layout.separator == "\t" and has_trace(text.head)):
         return True
+    if all(re.match(r"[a-z-]+[-_]\d+ +\| ", row.record) for row in layout.rows):  # Docker Compose
+        return layout.width == 2
     cut_stamps = sum(
         is_stamped(row.record) and bool(re.match(r"[^,]*:\d\d,\d{3,}[^,\d]|\w, \[", row.record))
         for row in layout.rows

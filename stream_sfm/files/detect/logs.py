@@ -41,13 +41,15 @@ _LEVEL_STYLES = (
     (r"(?:^|(?<=\d ))([VDIWEFA])(?:/(?=[^:]+:)| (?=\S[^:]*: ))", 0.8),  # Android
     (r"(?i)\b(?:log[._]?)?(?:level|lvl|severity)[=:] ?\"?(\w+)\"?", 0.5),
     (rf"(?i)\[(?:\w*:)? *({_LEVEL}|{_RARE_LEVEL})\d? *\]", 0.5),
-    (rf"(?<![\w/-])({_LEVEL}|{_RARE_LEVEL}(?=: | +\|))(?![\w/-]):?", 0.5),
+    (rf"(?<![\w/-])({_LEVEL}|{_RARE_LEVEL}(?=: | +\|))(?![\w-]):?", 0.5),
     (rf"(?i)(?<![\w/-])({_LEVEL}|fail(?=:))(?![\w/-]):?", 0.9),
 )
 _PRIORITY = re.compile(r"<(\d{1,3})>")
 _SEVERITIES = ("emerg", "alert", "crit", "err", "warning", "notice", "info", "debug")
 _LEVEL_IN_SHORT = re.compile(r"\A(?:<\d{1,3}>|[DIWEFA], (?=\[))")  # syslog's and Ruby's
-_LEVEL_FIRST = re.compile(rf"\[? *({_LEVEL})\b|([VDIWEFA])/[^:]+:")
+_LEVEL_FIRST = re.compile(
+    rf"\[? *{_LEVEL}\b|[VDIWEFA]/[^:]+:|(?i:\[{_LEVEL}\]|(?:{_LEVEL}|fail):|level={_LEVEL}\b)"
+)
 _CAPITALS = re.compile(r"\[?[A-Z_]+\]?:?\s")
 _HEADER_LENGTH = 250
 
@@ -114,7 +116,11 @@ class Continuations:
 
     def __init__(self, sample: Sequence[str], record_start: str | None, joining: bool) -> None:
         heads = [line.strip() for line in sample if line.strip() and not _TRACE.match(line)]
-        levels = [match[0].strip("[ ")[0] for one in heads if (match := _LEVEL_FIRST.match(one))]
+        levels = [
+            match[0].strip("[ ").removeprefix("level=")[0]
+            for one in heads
+            if (match := _LEVEL_FIRST.match(one))
+        ]
         stamps = sum(map(is_stamped, heads))
         self._joining = joining
         self._in_trace = False

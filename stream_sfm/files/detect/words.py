@@ -23,6 +23,9 @@ _MACHINE = re.compile(
     r"\[?\d{1,3}(\.\d{1,3}){3}\b.*|.*\.log\b.*|[\w-]+(\.[\w-]+)+\.(com|net|org|io|local|internal)"
     r"|\[?(web|host|node|srv|server|worker|pod|ip)[-_]?\d[\w.-]*\]?:?"
 )
+_SENDER = re.compile(
+    r"(?:\[[^\]]*\]|\d{3,}|[a-z][\w-]*(?:\.\w+)+:?|\S+\[\d+\]:|([a-z-]+[-_]\d+ +\|))\s+"
+)
 _ENZYME_CLASS = re.compile(r"[1-7](\.\d+){3}")
 _DESCRIBING = re.compile(
     r"putative|probable|possible|hypothetical|uncharacteri[sz]ed|predicted:?|unnamed|unknown"
@@ -63,9 +66,19 @@ def doubt_about_first_word(lines: Sequence[str]) -> str | None:
         return "it holds more than the level"
     if all(map(_MACHINE.fullmatch, firsts)) and not all(map(_ENZYME_CLASS.fullmatch, firsts)):
         return "it names a machine or a file"
+    if sum(map(_starts_with_sender, lines)) > 0.9 * len(lines):
+        return "it names a thread, a process or a program"
     if _open_prose(firsts, lines):
         return "it reads as the start of a sentence"
     return "the last word is a likelier one" if _last_is_likelier(firsts, lines) else None
+
+
+def _starts_with_sender(line: str) -> bool:
+    match = _SENDER.match(line)
+    rest = line[match.end() :] if match else ""
+    return bool(rest) and (
+        bool(match and match[1]) or logs.is_stamped(rest) or logs.is_level(rest.split()[0])
+    )
 
 
 def _last_is_likelier(firsts: Sequence[str], lines: Sequence[str]) -> bool:

@@ -15,7 +15,7 @@ from stream_sfm.files.detect.line_labels import (
     word_rule,
 )
 from stream_sfm.files.detect.logs import Continuations, LabelRule, level_rule
-from stream_sfm.files.detect.words import doubt_about_first_word, ends_in_label
+from stream_sfm.files.detect.words import doubt_about_first_word, ends_in_label, words_at
 from stream_sfm.files.options import ReadOptions
 from stream_sfm.files.rows import Rows, line_origins
 from stream_sfm.files.text import TOO_LONG, Text
@@ -122,4 +122,6 @@ def _choose_rule(source: str, records: Sequence[str], options: ReadOptions) -> C
         if ends_in_label(sample):
             flags["--label -1"] = word_rule(-1)[0]
         raise refusal(source, sample[0], 1, doubt, flags)
+    if len(set(words_at(sample, 1))) == len(sample) > 2:
+        logger.warning("%s: no first word recurs; is it the label? See --label", printable(source))
     return word_rule(1)

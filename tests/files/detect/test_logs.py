@@ -33,6 +33,16 @@ LAYOUTS = {
     "MySQL": ("2024-03-0{day}T10:00:{s}Z 0 [{level}] {text}", ("Note", "ERROR", "Warning")),
     "PostgreSQL": ("2024-03-0{day} 10:00:{s} UTC [7] {level}:  {text}", ("LOG", "ERROR", "FATAL")),
     "coloured": ("\x1b[2m2024-03-0{day} 10:00:{s}\x1b[0m \x1b[31m{level}\x1b[0m {text}", UPPER),
+    "Celery": ("[2024-03-0{day} 10:00:{s},123: {level}/MainProcess] {text}", UPPER),
+    "SLF4J": ("[pool-{day}] {level} demo.Main - {text}", UPPER),
+    "logrus": ("{level}[000{day}] {text}", ("INFO", "ERRO", "WARN")),
+    "Rust": ("[2024-03-0{day}T10:00:{s}Z {level:5} app] {text}", UPPER),
+    "Compose": ("shop_{day}  | {level} {text}", UPPER),
+    "process": ("412{day} 2024-03-01 10:00:{s} {level} {text}", UPPER),
+    "OpenStack": (
+        "nova-api.log.{day} 2024-03-01 10:00:{s}.008 25746 {level} nova.api {text}",
+        UPPER,
+    ),
     "weekday": ("{weekday} {level} {text}", UPPER),
     "epoch": ("171000000{day} {level} {text}", UPPER),
     "host": ("web0{day} {level} {text}", UPPER),
@@ -124,6 +134,19 @@ def test_a_joined_record_keeps_to_the_limit():
     content = "#a one\n" + "more\n" * 50 + "#b two\n"
     found = read(content, "t", "--record-start=#", "--max-record-bytes=99")
     assert (found.records, list(found.reasons)) == ([("#b", "two")], [1])
+
+
+@pytest.mark.parametrize(
+    ("layout", "levels"),
+    [
+        ("{level}: Demo.App[0]\n      {text}", ("info", "fail", "warn")),
+        ("Mar {day}, 2024 10:00:{s} AM demo.Main run\n{level}: {text}", ("INFO", "SEVERE", "FINE")),
+    ],
+    ids=[".NET", "java.util.logging"],
+)
+def test_a_record_may_always_have_two_lines(layout, levels):
+    found = read(log(layout, levels), "t", "--label=level", "--multiline")
+    assert found.column("labels") == [*levels] * 8
 
 
 def test_lines_can_be_kept_apart():

@@ -94,3 +94,8 @@ def test_a_label_may_stand_before_a_log_line(names, stamp):
 def test_a_last_word_that_recurs_by_chance_is_no_label():
     records = [("abc"[n % 3], f"GET /{n} {[200, 404][n % 2]}") for n in range(24)]
     assert read(lines("{label} {text}", records)).records == records
+
+
+def test_too_few_lines_to_tell_get_a_warning(caplog):
+    assert len(read("refund order 5\nwifi is slow\nreset my password\n").records) == 3
+    assert "no first word recurs" in caplog.text
