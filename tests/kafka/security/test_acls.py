@@ -1,5 +1,6 @@
 """The rights in docs/security.md are enough, for a user who logs in by client certificate."""
 
+import logging
 import re
 from pathlib import Path
 
@@ -14,8 +15,10 @@ from kafka.admin import (
 )
 
 from benchmarks.kafka_workers import synthetic_records
+from stream_sfm.cli.main import main
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.kafka.client.clients import open_admin
+from stream_sfm.model.storage import model_file
 from tests.files.reading import read_paths
 from tests.kafka.support import Job
 
@@ -48,7 +51,7 @@ def grant(broker, rights):
     broker.new_topic()  # the broker applies metadata in order, so it now has the rights too
 
 
-def test_the_documented_rights_are_enough(secured, tmp_path, monkeypatch, caplog):
+def test_the_documented_rights_are_enough(secured, tmp_path, monkeypatch, caplog, capsys):
     job, login = Job(secured, tmp_path), secured.by_certificate["worker"]
     names = {
         "topic": job.topic,
@@ -81,6 +84,13 @@ def test_the_documented_rights_are_enough(secured, tmp_path, monkeypatch, caplog
     for name, value in login.items():
         monkeypatch.setenv(f"STREAM_SFM_{name.upper()}", value)
     assert len(read_paths([], "--topic", job.topic, need_labels=None).records) == 40
+
+    model_file.save(model, tmp_path / "model.sfm")
+    group = ["--topic", job.topic, "--group", job.topic]
+    monkeypatch.setattr(logging.getLogger("stream_sfm"), "handlers", [])  # `main` sets its own
+    assert main(["restore", str(tmp_path / "model.sfm"), *group]) == 0
+    assert main(["history", *group]) == 0
+    assert "before restore" in capsys.readouterr().out
 
 
 def test_a_user_without_rights_is_stopped_and_told_where(secured, tmp_path):
