@@ -11,15 +11,9 @@ from benchmarks.accuracy import numbered_stream, predictions
 from benchmarks.tables import print_table, run_sections
 from stream_sfm.kafka.roles.schedule import labels_between_exchanges
 from stream_sfm.model.beta import SAMPLE
-from stream_sfm.model.merging.merge import (
-    Factors,
-    Rule,
-    absorb,
-    averaged,
-    averaged_by_overlap,
-    difference,
-    merge_models,
-)
+from stream_sfm.model.dictionary.transfer import Factors
+from stream_sfm.model.merging.absorb import LEAST_BLEND_SHARE, Rule, averaged, averaged_by_overlap
+from stream_sfm.model.merging.merge import changes_since, merge_models, take_in
 from stream_sfm.model.model import Model
 from stream_sfm.model.settings import Settings
 
@@ -78,7 +72,7 @@ def sharing(
         for worker, base in enumerate(bases):
             local, rows = base.copy(), slice(done + worker, end, workers)
             local.run(texts[rows], labels[rows])
-            absorb(shared, difference(local, base), rule)
+            take_in(shared, changes_since(local, base), rule, LEAST_BLEND_SHARE)
             if end < len(texts) and not lock_step:
                 bases[worker] = shared.copy()
         if lock_step:
@@ -106,7 +100,7 @@ def rules() -> None:
             "averaging changes": lambda name: sharing(name, rule=fixed(1 / 4)),
             "summing changes": lambda name: sharing(name, rule=fixed(1)),
             "weighting by evidence": lambda name: sharing(name, rule=averaged),
-            "the same, averaged_by_overlap with many classes (the default)": sharing,
+            "the same, keeping more with many classes (the default)": sharing,
             "the default, in lock step": lambda name: sharing(name, lock_step=True),
             "one `merge` at the end": lambda name: merged_once(name, 4),
             "a worker alone on its quarter": lambda name: alone(name, 4),

@@ -47,7 +47,7 @@ def _load(args: argparse.Namespace) -> "Model":
 
 
 def _facts(model: "Model", top: int) -> dict[str, Any]:
-    from stream_sfm.model.explain import strongest_patterns
+    from stream_sfm.model.strongest import strongest_patterns
     from stream_sfm.records.canonical import canonical
 
     return {

@@ -49,7 +49,7 @@ def _table_bits(size: int) -> int:
 @kernel
 def count_fingerprints(fingerprints: Array, tally: Tally) -> int:
     """Fill `tally`, and return the number of distinct fingerprints."""
-    firsts, counts, table = tally
+    firsts, counts, table = tally.firsts, tally.counts, tally.table
     bits = _table_bits(len(fingerprints))
     mask, shift, one = np.uint64((1 << bits) - 1), np.uint64(64 - bits), np.uint64(1)
     for i in range(1 << bits):

@@ -8,7 +8,7 @@ import numpy as np
 
 from stream_sfm.embed.patterns import find_patterns, new_patterns, new_scratch, room_needed
 from stream_sfm.embed.spelling import LONGEST_SPELLING, read_spelling
-from stream_sfm.embed.symbols import to_symbols
+from stream_sfm.embed.symbols import code_points
 from stream_sfm.embed.table import (
     FREQUENCY,
     PAYLOAD,
@@ -58,8 +58,11 @@ class Dictionary:
 
     @property
     def max_slots(self) -> int:
-        per_slot = 4 * (_row_words(self.payload) + _BUCKETS_PER_SLOT + 1) + _SPELLING_PER_SLOT
-        return max(_FEWEST_SLOTS, min(self.budget // per_slot, _MOST_SLOTS))
+        return max(_FEWEST_SLOTS, min(self.budget // self._slot_bytes, _MOST_SLOTS))
+
+    @property
+    def _slot_bytes(self) -> int:
+        return 4 * (_row_words(self.payload) + _BUCKETS_PER_SLOT + 1) + _SPELLING_PER_SLOT
 
     @property
     def crowded_at(self) -> tuple[int, int]:
@@ -70,13 +73,15 @@ class Dictionary:
     def learn(self, strings: Sequence[str]) -> None:
         """Count the ESP nodes of each string."""
         for string in strings:
-            symbols, found = to_symbols([string]), new_patterns(1, room_needed(1, len(string)))
-            find_patterns(symbols, 0, False, new_scratch(len(string)), found)
-            fingerprints = found.fingerprints[: found.bounds[0, 1]]
+            codes, found = code_points(string), new_patterns(room_needed(1, len(string)))
+            find_patterns(
+                codes, 0, new_scratch(len(string)), found, bounds := np.zeros(4, np.int64)
+            )
+            fingerprints = found.fingerprints[: bounds[1]]
             with self.lock:
                 self.reserve(len(fingerprints))
                 slots = self.slots(fingerprints)
-                learn_patterns(self.table, found, 0, symbols.codes, slots, np.empty_like(slots))
+                learn_patterns(self.table, found, 0, codes, slots, np.empty_like(slots))
                 self.records += 1
                 self.thin_out()
 
@@ -151,9 +156,8 @@ class Dictionary:
 
     def restore(self, entries: Entries) -> None:
         """Take over checked `entries`, which must fit the budget."""
-        slots = max(len(entries.keys), len(entries.spellings) // _SPELLING_PER_SLOT + 1)
         self._rows = _zero_rows(0, self.payload)
-        self.table = _new_table(self._rows_for(self._capacity_for(slots)))
+        self.table = _new_table(self._rows_for(self._capacity_for(_slots_for(entries))))
         self._fill(entries)
 
     def fits(self, entries: Entries) -> bool:
@@ -183,17 +187,32 @@ class Dictionary:
 
     def thin_out(self) -> None:
         """If the dictionary is nearly full, forget its rarest entries."""
-        table = self.table
-        if not self.fits(self.entries()):
-            while not self.fits(entries := self.entries()):
-                kept = _survivors(table.words[: len(entries.keys), FREQUENCY])
-                copy_entries(entries, kept, entries, 1)
-                table.size[0] = 1 + len(kept)
-                entries.keys[len(kept) + 1 :] = 0
-            table.buckets[:] = 0
-            index_slots(table, 1)
-        if len(table.keys) > self.max_slots:
+        while not self.fits(self.entries()):
+            self.forget()
+        if len(self.table.keys) > self.max_slots:
             self.restore(self.entries())
+
+    def forget(self) -> None:
+        """Forget a third of the entries: the rarest of each age."""
+        table, entries = self.table, self.entries()
+        kept = _survivors(table.words[: len(entries.keys), FREQUENCY])
+        copy_entries(entries, kept, entries, 1)
+        table.size[0] = 1 + len(kept)
+        entries.keys[len(kept) + 1 :] = 0
+        table.buckets[:] = 0
+        index_slots(table, 1)
+
+    def shrink(self) -> None:
+        """Give back the memory that no entry uses."""
+        entries = self.entries()
+        self._rows = _zero_rows(_slots_for(entries), self.payload)
+        self.table = _new_table(self._rows)
+        self._fill(entries)
+
+    @property
+    def used_bytes(self) -> int:
+        """What `nbytes` would be after `shrink`."""
+        return _slots_for(self.entries()) * self._slot_bytes
 
     def __getstate__(self) -> tuple[Any, ...]:
         with self.lock:
@@ -204,6 +223,10 @@ class Dictionary:
         self.budget, self.payload, self.records, entries = state
         self.lock = threading.RLock()
         self.restore(entries)
+
+
+def _slots_for(entries: Entries) -> int:
+    return max(len(entries.keys), len(entries.spellings) // _SPELLING_PER_SLOT + 1)
 
 
 def _row_words(payload: int) -> int:

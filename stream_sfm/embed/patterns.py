@@ -1,4 +1,4 @@
-"""The patterns of a string that the dictionary keeps: ESP nodes, substrings and placed symbols.
+"""The patterns of a string that the dictionary keeps: ESP nodes and substrings.
 
 An ESP boundary depends on a dozen symbols of context, so a short motif is often cut apart.
 Substrings make up for that. They ignore case, and the long ones also ignore which digit stands
@@ -12,32 +12,27 @@ import numpy as np
 from stream_sfm.embed.counts import Tally, count_fingerprints, new_tally
 from stream_sfm.embed.esp import FULL_HEIGHT, Tree, new_tree, parse
 from stream_sfm.embed.hashing import GOLDEN, Word, mix
-from stream_sfm.embed.symbols import Symbols
-from stream_sfm.support.compiled import Array, inline, kernel
+from stream_sfm.support.compiled import Array, inline, kernel, step
 
 # Kinds of pattern. A branch is a node too long to be stored as text; its children are stored.
-# A shape is a long substring in which all digits count as one.
+# A shape is a long substring in which all digits count as one. Placed symbols have an offset.
 NODE, BRANCH, SUBSTRING, SHAPE, PLACED = range(5)
 LONGEST_LITERAL = 12
 
 SUBSTRING_LENGTHS = (2, 3, 5)
 SHAPE_LENGTH = 8
 SUBSTRING_REACH = 1 << 16  # substrings come from this many symbols at most, to bound the scratch
-PLACED_REACH = 64
 
 _SPACE, _ZERO = np.uint64(ord(" ")), np.uint64(ord("0"))
 _SUBSTRING_KEY = np.uint64(0xBB67AE8584CAA73B)
 _SHAPE_KEY = np.uint64(0x3C6EF372FE94F82B)
-_PLACED_KEY = np.uint64(0xA54FF53A5F1D36F1)
 # Latin, Greek, Cyrillic and Armenian, whose case pairs are the same in every Unicode version.
 _LOWER = np.array([ord(chr(code).lower()[0]) for code in range(0x590)], np.uint32)
 
 
 class Patterns(NamedTuple):
-    """The distinct patterns of each string of a block, string after string."""
+    """The distinct patterns of strings, one string after another."""
 
-    # A row a string: where its nodes, substrings, shapes and placed symbols begin, and the end.
-    bounds: Array
     fingerprints: Array
     counts: Array
     kinds: Array
@@ -60,15 +55,13 @@ def new_scratch(longest: int) -> Scratch:
 
 
 def room_needed(strings: int, symbols: int) -> int:
-    """The most patterns that so many strings, of so many symbols in all, can have."""
+    """The most nodes and substrings that so many strings, of so many symbols in all, can have."""
     lengths = len(SUBSTRING_LENGTHS) + 1
-    substrings = lengths * (min(symbols, strings * SUBSTRING_REACH) + strings)
-    return 2 * symbols + substrings + min(symbols, strings * PLACED_REACH)
+    return 2 * symbols + lengths * (min(symbols, strings * SUBSTRING_REACH) + strings)
 
 
-def new_patterns(strings: int, room: int) -> Patterns:
+def new_patterns(room: int) -> Patterns:
     return Patterns(
-        bounds=np.empty((strings, 5), np.int64),
         fingerprints=np.empty(room, np.uint64),
         counts=np.empty(room, np.float32),
         kinds=np.empty(room, np.uint8),
@@ -79,24 +72,24 @@ def new_patterns(strings: int, room: int) -> Patterns:
 
 @kernel
 def find_patterns(
-    symbols: Symbols, longest: int, placed: bool, scratch: Scratch, out: Patterns
+    codes: Array, longest: int, scratch: Scratch, out: Patterns, bounds: Array
 ) -> None:
-    """The nodes, the substrings of up to `longest` symbols and, if wanted, the placed symbols."""
-    end = 0
-    for row in range(len(symbols.offsets) - 1):
-        codes = symbols.codes[symbols.offsets[row] : symbols.offsets[row + 1]]
-        out.bounds[row, 0] = end
-        out.bounds[row, 1] = end = _add_nodes(codes, scratch, out, end)
-        folded = scratch.folded[: min(len(codes), SUBSTRING_REACH) + 2]
-        _fold_case(codes[:SUBSTRING_REACH], folded)
-        out.bounds[row, 2] = end = _add_windows(folded, SUBSTRING, longest, scratch, out, end)
-        _fold_digits(folded)
-        out.bounds[row, 3] = end = _add_windows(folded, SHAPE, longest, scratch, out, end)
-        out.bounds[row, 4] = end = _add_placed(codes[: (PLACED_REACH + 1) * placed], out, end)
+    """Write the nodes, then the substrings and shapes of up to `longest` symbols, from `bounds[0]`.
+
+    The next three bounds get the end of each.
+    """
+    bounds[1] = _add_nodes(codes, scratch, out, bounds[0])
+    folded = scratch.folded[: min(len(codes), SUBSTRING_REACH) + 2]
+    _fold_case(codes[:SUBSTRING_REACH], folded)
+    bounds[2] = _add_windows(folded, SUBSTRING, longest, scratch, out, bounds[1])
+    _fold_digits(folded)
+    bounds[3] = _add_windows(folded, SHAPE, longest, scratch, out, bounds[2])
 
 
 @inline
-def _put(out: Patterns, at: int, fingerprint: Word, count: float, kind: int, span: Word) -> None:
+def put_pattern(
+    out: Patterns, at: int, fingerprint: Word, count: float, kind: int, span: Word
+) -> None:
     i = np.uint64(at)
     out.fingerprints[i], out.counts[i], out.kinds[i] = fingerprint, count, kind
     out.spans[i, 0], out.spans[i, 1] = span
@@ -110,7 +103,7 @@ def _add_nodes(codes: Array, scratch: Scratch, out: Patterns, at: int) -> int:
     for i in range(distinct):
         node = tally.firsts[i]
         start, end = tree.starts[node], tree.ends[node]
-        _put(out, at + i, tree.fingerprints[node], tally.counts[i], NODE, (start, end))
+        put_pattern(out, at + i, tree.fingerprints[node], tally.counts[i], NODE, (start, end))
         if end - start > LONGEST_LITERAL:
             first = tree.first_child[node]
             out.kinds[at + i] = BRANCH
@@ -121,11 +114,16 @@ def _add_nodes(codes: Array, scratch: Scratch, out: Patterns, at: int) -> int:
 
 
 @inline
+def lower_case(code: Word) -> Word:
+    return _LOWER[code] if code < len(_LOWER) else code
+
+
+@inline
 def _fold_case(codes: Array, folded: Array) -> None:
     """With a space at each end, so that the first and last words look like any other."""
     folded[0] = folded[len(codes) + 1] = _SPACE
     for i in range(len(codes)):
-        folded[i + 1] = _LOWER[codes[i]] if codes[i] < len(_LOWER) else codes[i]
+        folded[i + 1] = lower_case(codes[i])
 
 
 @inline
@@ -134,7 +132,7 @@ def _fold_digits(folded: Array) -> None:
         folded[i] = _ZERO if folded[i] - _ZERO < np.uint64(10) else folded[i]
 
 
-@kernel
+@step
 def _add_windows(
     folded: Array, kind: int, longest: int, scratch: Scratch, out: Patterns, at: int
 ) -> int:
@@ -153,15 +151,6 @@ def _add_windows(
             for i in range(distinct):
                 first = tally.firsts[i]
                 span = (first - 1, first - 1 + length)
-                _put(out, at + i, fingerprints[first], tally.counts[i], kind, span)
+                put_pattern(out, at + i, fingerprints[first], tally.counts[i], kind, span)
             at += distinct
     return at
-
-
-@inline
-def _add_placed(codes: Array, out: Patterns, at: int) -> int:
-    """Pairs of symbols together with their offset, for strings with a fixed layout."""
-    for i in range(len(codes) - 1):
-        state = ((_PLACED_KEY + np.uint64(i)) * GOLDEN + codes[i]) * GOLDEN + codes[i + 1]
-        _put(out, at + i, mix(state), 1, PLACED, (i, i + 2))
-    return at + max(len(codes) - 1, 0)

@@ -36,7 +36,7 @@ def write_spelling(patterns: Patterns, index: Word, codes: Array, out: Array, at
         return at
     out[np.uint64(at)] = start
     at += kind == PLACED
-    for i in range(start, end):
+    for i in range(start, min(end, start + LONGEST_LITERAL)):
         code = codes[np.uint64(i)] if np.uint64(i) < np.uint64(len(codes)) else ord(" ")
         if code < 0x80:
             out[np.uint64(at)] = code

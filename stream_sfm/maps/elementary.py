@@ -66,6 +66,17 @@ def logarithm(x: Float) -> Float:
 
 
 @inline
+def exponential(x: float) -> float:
+    """e^x in float64, good to 1e-12, for x up to 700. Below -700 it is e^-700."""
+    x = max(x, -700.0)
+    twos = np.rint(x * 1.4426950408889634)
+    r = x - twos * 0.6931471805599453
+    tail = 1 / 720 + r * (1 / 5040 + r * (1 / 40320 + r * (1 / 362880 + r * (1 / 3628800))))
+    value = 1 + r * (1 + r * (1 / 2 + r * (1 / 6 + r * (1 / 24 + r * (1 / 120 + r * tail)))))
+    return value * np.int64((np.int64(np.int32(twos)) + 1023) << 52).view(np.float64)  # type: ignore[no-any-return]
+
+
+@inline
 def sine_cosine(turns: Float) -> tuple[Float, Float]:
     """Of the angle 2 pi `turns`."""
     x = turns - np.rint(turns)

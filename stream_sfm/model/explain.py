@@ -1,190 +1,164 @@
-"""Why a model predicts what it does: for one text, and for each class."""
+"""Why a model predicts what it does for one record."""
 
-import math
 from collections import defaultdict
 from dataclasses import dataclass
-from difflib import SequenceMatcher
+from typing import Any
 
 import numpy as np
 
-from stream_sfm.embed.patterns import PLACED
-from stream_sfm.embed.symbols import as_string
-from stream_sfm.embed.table import FREQUENCY
 from stream_sfm.errors import StreamSFMError
-from stream_sfm.maps.pool import make_pool, pool_phases
-from stream_sfm.model.checks import Label, checked_text
-from stream_sfm.model.heads.sparse import COUNT_SCALE
-from stream_sfm.model.inputs import Batch, feeds_sfm
+from stream_sfm.model.dictionary.transfer import COUNT, WEIGHT, list_cells
+from stream_sfm.model.ensemble import Ensemble
+from stream_sfm.model.heads.head import OWN, SHAPES, Place, Scored
+from stream_sfm.model.heads.sfm import sfm_pushes
 from stream_sfm.model.model import Model
-from stream_sfm.model.state import ABSENT, BIAS, WEIGHTS
+from stream_sfm.model.parsing.ring import Feed
+from stream_sfm.model.strongest import strongest_patterns as strongest_patterns
+from stream_sfm.records.block import Label
+from stream_sfm.records.classes import Classes
+from stream_sfm.records.fields import END_OF_TEXTS, NEXT_TEXT, Fields
+from stream_sfm.records.values import checked_text
 from stream_sfm.support.compiled import Array
-
-_LONGEST_PATTERN = 60
-_ROWS_AT_ONCE = 1 << 16
 
 
 @dataclass(frozen=True)
 class Part:
-    """A substring, where it first stands, and what all its occurrences add to the score."""
+    """A substring, where it first stands, and what all its occurrences add to the score.
+
+    If the model reads several fields, `field` names the one that `start` and `end` count in.
+    """
 
     text: str
     start: int
     end: int
     push: float
+    field: str | None = None
 
 
 @dataclass(frozen=True)
 class Explanation:
-    """`score` is ln(P(label) / P(against)). The `parts` and the values of `other` add up to it."""
+    """The `parts` and the values of `other` add up to `score`.
 
-    label: Label
-    against: Label
-    proba: float
+    For a class that is ln(P(label) / P(against)). For a tag it is the log odds, and `against` is
+    None. In a regression it is the prediction, and `label` and `proba` are None too.
+    """
+
+    label: Any
+    against: Any
+    proba: Any
     score: float
     parts: list[Part]  # the strongest first
     other: dict[str, float]
 
 
 def explain(model: Model, text: object, label: Label | None = None) -> Explanation:
-    """Explain `label`, by default the prediction, against the likeliest other class."""
-    string, whole = checked_text(text, model.settings.max_length), as_string(text)
+    """Explain `label`, by default the prediction; a class, against the likeliest other."""
+    string = checked_text(text, model.settings.max_length)
     with model.lock:
-        if len(model.classes) < 2:
-            raise StreamSFMError("there is nothing to explain until two classes have been learned")
-        if label is not None and label not in model.classes:
-            raise StreamSFMError(f"the model has no class {label!r:.60}")
-        batch, work, weights = model.score(string), model.learner.work, model.weights
-        count = len(model.classes)
-        scores = (weights.classes[:, BIAS] + weights.blend @ work.signals)[:count]
-        ranking = np.argsort(-scores, kind="stable").tolist()
-        own = ranking[0] if label is None else model.classes.index(label)
-        rival = next(k for k in ranking if k != own)
-
-        by_signal = weights.blend * (work.signals[:, own] - work.signals[:, rival])
-        bias = weights.classes[own, BIAS] - weights.classes[rival, BIAS]
-        other = {"base_rate": float(by_signal[-1] + bias)}
-        other.update(zip(model.settings.dense_heads, by_signal.tolist(), strict=False))
-        pushes = _sparse_pushes(model, batch, own, rival)
-        if "sfm" in other:
-            shares = _sfm_pushes(model, batch, own, rival)
-            pushes[: len(shares)] += shares
-            other["base_rate"] += other.pop("sfm") - float(shares.sum())
+        ensemble = model.guard.serving
+        own = _chosen_class(model, label)
+        feed, work = model.score(string, ensemble), ensemble.state.work
+        ranking = np.argsort(-work.proba[: len(model.classes)], kind="stable").tolist()
+        own = next(iter(ranking), 0) if own is None else own
+        exclusive = model.settings.task == "classification"
+        rival = next(k for k in ranking if k != own) if exclusive else None
+        contrast, constant = model.task.contrast(ensemble.state, own, rival)
+        by_signal = (contrast * work.signals).sum(axis=1)
+        pushes = _pushes(ensemble, feed, contrast)
+        other = _beside_the_text(ensemble, feed, by_signal, pushes)
+        score = float(by_signal.sum()) + constant
+        spans = feed.parsed.patterns.spans[: len(pushes)]
+        offset = len(text) - len(text.lstrip()) if isinstance(text, str) else 0
+        parts = _parts(model.fields, string, offset, spans, pushes)
+        rest = score - sum(part.push for part in parts) - sum(other.values())
         return Explanation(
-            label=model.classes[own],
-            against=model.classes[rival],
-            proba=float(work.proba[own]),
-            score=float(scores[own] - scores[rival]),
-            parts=_parts(whole, string, batch.patterns.spans, pushes),
-            other=other,
+            label=model.classes[own] if ranking else None,
+            against=None if rival is None else model.classes[rival],
+            proba=float(work.proba[own]) if ranking else None,
+            score=score,
+            parts=parts,
+            other={"base_rate": rest, **other},
         )
 
 
-def _sparse_pushes(model: Model, batch: Batch, own: int, rival: int) -> Array:
-    """What each pattern adds through the nodes, counts and position heads."""
-    plan, table, weights, work, *_ = model.learner
-    bounds = batch.patterns.bounds[0]
-    placed, size = bounds[3], bounds[4]
-    slots, pushes = work.slots[:size], np.zeros(size)
-    for signal, members in ((plan.nodes, slice(placed)), (plan.position, slice(placed, size))):
-        if signal != ABSENT:
-            rows = slots[members]
-            lead = table.values[rows, WEIGHTS + own] - table.values[rows, WEIGHTS + rival]
-            pushes[members] += weights.blend[signal] * work.inputs[members] * lead
-    if plan.counts != ABSENT:
-        group_weights = np.repeat(weights.blend[plan.counts :][:3], np.diff(bounds[:4]))
-        scale = group_weights * COUNT_SCALE / math.sqrt(max(placed, 1))
-        for k, sign in ((own, 1), (rival, -1)):
-            counts = table.values[slots[:placed], WEIGHTS + plan.width + k]
-            pushes[:placed] += sign * scale * np.log1p(counts / (2 * math.exp(work.signals[-1, k])))
+def _chosen_class(model: Model, label: Label | None) -> int | None:
+    if model.settings.task == "classification" and len(model.classes) < 2:
+        raise StreamSFMError("there is nothing to explain until two classes have been learned")
+    if not (model.records_learned and model.outputs):
+        raise StreamSFMError("there is nothing to explain until a label has been learned")
+    if label is None:
+        return None
+    if (found := Classes(model.classes).find(label)) is None:
+        raise StreamSFMError(f"the model has no class {label!r:.60}")
+    return model.numbers[found]
+
+
+def _pushes(ensemble: Ensemble, feed: Feed, contrast: Array) -> Array:
+    """What each of the record's patterns adds, through all heads."""
+    state, lineup = ensemble.state, ensemble.lineup
+    bounds = state.work.bounds
+    pushes, classes = np.zeros(bounds[-1]), ensemble.classes if ensemble.store.width else 0
+    listing = list_cells(state.cells, state.work.slots[: len(pushes)].astype(np.int64), classes)
+    owners = np.repeat(np.arange(len(pushes)), np.diff(listing.starts))
+
+    def cells(k: int) -> tuple[Array, Array]:
+        values, chosen = np.zeros((len(pushes), 3)), listing.classes == k
+        values[owners[chosen]] = listing.values[chosen]
+        return values[:, WEIGHT], values[:, COUNT]
+
+    for i, head in lineup.present:
+        place = Place(lineup.firsts[i], bounds[OWN + i], bounds[OWN + i + 1])
+        head.pushes(Scored(state, place, bounds, contrast, cells), pushes)
+    if feed.recipe.has_sfm:
+        lead, size = contrast[0] @ ensemble.weights.dense[0], bounds[SHAPES]
+        pushes[:size] += sfm_pushes(
+            feed.parsed.patterns, size, feed.recipe.sfm, feed.inputs.beta, lead
+        )
     return pushes
 
 
-def _sfm_pushes(model: Model, batch: Batch, own: int, rival: int) -> Array:
-    """Integrated gradients from the empty string, which are exact here.
-
-    Each wave's change is shared among the nodes as they share its phase.
-    """
-    settings, patterns = model.settings, batch.patterns
-    size = patterns.bounds[0, 2]
-    lengths = patterns.spans[:size, 1] - patterns.spans[:size, 0]
-    nodes = np.flatnonzero(feeds_sfm.py_func(patterns.kinds[:size], lengths))  # type: ignore[attr-defined]
-    labels, values = patterns.fingerprints[nodes], 1 + np.log(patterns.counts[nodes])
-    pool, seed = make_pool(settings.seed, settings.dim), np.uint64(settings.seed)
-    phases = np.empty(settings.dim // 2, np.float32)
-    pool_phases(pool, seed, labels, values, phases)
-    angles = phases.astype(np.float64) / model.current_beta
-    lead = model.weights.blend[0] * (model.weights.dense[0, own] - model.weights.dense[0, rival])
-    change = lead[0::2] * np.sin(angles) + lead[1::2] * (np.cos(angles) - 1)
-    slope = change / np.where(phases == 0, 1, phases) / math.sqrt(len(phases))
-    pushes = np.zeros(size)
-    for i, node in enumerate(nodes):
-        pool_phases(pool, seed, labels[i : i + 1], values[i : i + 1], phases)
-        pushes[node] = slope @ phases
-    return pushes
+def _beside_the_text(
+    ensemble: Ensemble, feed: Feed, by_signal: Array, pushes: Array
+) -> dict[str, float]:
+    """The pushes of dense heads, numbers and the like. Patterns' are taken from `pushes`."""
+    lineup, bounds, spans = ensemble.lineup, ensemble.state.work.bounds, feed.parsed.patterns.spans
+    other: dict[str, float] = defaultdict(float)
+    for head in range(feed.recipe.has_sfm, len(lineup.dense)):
+        other[lineup.dense[head].rpartition(".")[0] or lineup.dense[head]] += float(by_signal[head])
+    for i, own in lineup.present:
+        for j in range(bounds[OWN + i], bounds[OWN + i + 1]):
+            if own.subject and spans[j, 0] == spans[j, 1]:
+                other[own.subject(lineup.fields, spans[j, 0])] += float(pushes[j])
+                pushes[j] = 0
+    return other
 
 
-def _parts(whole: str, stripped: str, spans: Array, pushes: Array) -> list[Part]:
-    offset = len(whole) - len(whole.lstrip())
-    pushing = np.flatnonzero(pushes)
-    totals: dict[tuple[int, int], float] = defaultdict(float)
-    places = spans[pushing].clip(0, len(stripped)) + offset
-    for (start, end), push in zip(places.tolist(), pushes[pushing].tolist(), strict=True):
-        totals[start, end] += push
-    parts = [Part(whole[start:end], start, end, push) for (start, end), push in totals.items()]
+def _parts(fields: Fields, string: str, offset: int, spans: Array, pushes: Array) -> list[Part]:
+    """`offset` is the white space that a plain text had before it."""
+    texts = [(None, 0, string)] if fields.plain else _texts(fields, string)
+    starts, pushing = [start for _, start, _ in texts], np.flatnonzero(pushes)
+    # A pattern that crosses from one text to the next belongs to the one with its middle.
+    homes = (np.searchsorted(starts, spans[pushing].mean(axis=1) + 1, "right") - 1).clip(0)
+    totals: dict[tuple[int, int, int], float] = defaultdict(float)
+    for home, span, push in zip(
+        homes.tolist(), spans[pushing].tolist(), pushes[pushing].tolist(), strict=True
+    ):
+        _, first, text = texts[home]
+        start, end = (min(max(place - first, 0), len(text)) for place in span)
+        totals[home, start, end] += push
+    shift = offset * fields.plain
+    parts = [
+        Part(texts[home][2][start:end], start + shift, end + shift, push, texts[home][0])
+        for (home, start, end), push in totals.items()
+    ]
     return sorted(parts, key=lambda part: -abs(part.push))
 
 
-def strongest_patterns(model: Model, count: int) -> dict[Label, list[tuple[str, float]]]:
-    """For each class, the patterns with the largest weights, leaving out overlapping ones."""
-    with model.lock:
-        if not model.dictionary.payload or len(model.classes) < 2:
-            return {label: [] for label in model.classes}
-        table, size = model.dictionary.table, len(model.dictionary) + 1
-        shortlist = 40 * count
-        found: list[list[tuple[float, int]]] = [[] for _ in model.classes]
-        for start in range(1, size, _ROWS_AT_ONCE):
-            strengths = _strengths(model, slice(start, min(start + _ROWS_AT_ONCE, size)))
-            for best, column in zip(found, strengths.T, strict=True):
-                top = np.argpartition(-column, min(shortlist, len(column) - 1))[:shortlist]
-                best += zip(column[top].tolist(), table.keys[start + top, 0].tolist(), strict=True)
-        return {
-            label: _distinct(model, sorted(best, reverse=True)[:shortlist], count)
-            for label, best in zip(model.classes, found, strict=True)
-        }
-
-
-def _strengths(model: Model, slots: slice) -> Array:
-    """A weight times its head's. Long patterns are favoured: their substrings share the push."""
-    plan, blend = model.learner.plan, model.weights.blend
-    table, entries = model.dictionary.table, model.dictionary.entries()
-    if plan.nodes != ABSENT or plan.position != ABSENT:
-        nodes, position = (
-            0 if s == ABSENT else max(blend[s], 0.01) for s in (plan.nodes, plan.position)
-        )
-        starts = entries.spelling_starts[slots.start : slots.stop + 1]
-        placed = entries.spellings[starts[:-1]] == PLACED
-        scale = np.where(placed, position, nodes) * np.diff(starts).clip(1, 9) / 9
-        return np.asarray(table.values[slots, WEIGHTS : WEIGHTS + plan.classes] * scale[:, None])
-    # With only counts: how far a class's count is above its share, in standard deviations.
-    counts = table.values[slots, WEIGHTS + plan.width :][:, : plan.classes]
-    shares = np.array(list(model.class_counts.values())) / model.records_learned
-    expected = table.words[slots, FREQUENCY, None] * shares
-    return np.asarray((counts - expected) / np.sqrt(expected + 1))
-
-
-def _distinct(model: Model, ranked: list[tuple[float, int]], count: int) -> list[tuple[str, float]]:
-    chosen: list[tuple[str, float]] = []
-    for strength, label in ranked:
-        if strength <= 0 or len(chosen) == count:
-            break
-        text = model.dictionary.spell(label, _LONGEST_PATTERN) or ""
-        if text.strip() and not any(_overlap(text.lower(), other.lower()) for other, _ in chosen):
-            chosen.append((text, strength))
-    return chosen
-
-
-def _overlap(one: str, other: str) -> bool:
-    """Whether half of the shorter is in the longer, as with two windows on the same words."""
-    return 2 * SequenceMatcher(None, one, other).find_longest_match().size >= min(
-        len(one), len(other)
-    )
+def _texts(fields: Fields, packed: str) -> list[tuple[str | None, int, str]]:
+    """Each text's field, where it begins in the packed string, and the text."""
+    texts, at = [], 0
+    names: list[str | None] = [*fields.texts, None]
+    for name, piece in zip(names, packed.partition(END_OF_TEXTS)[0].split(NEXT_TEXT), strict=False):
+        texts.append((name, at + len(piece) - len(piece.lstrip()), piece.strip()))
+        at += len(piece) + 1
+    return texts

@@ -1,85 +1,70 @@
 """The model: it takes blocks of records, and predicts each before it learns it."""
 
 import contextlib
-import copy
 import dataclasses
-import logging
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from stream_sfm.embed.dictionary import Dictionary
-from stream_sfm.embed.table import Entries
 from stream_sfm.errors import RecordError, StreamSFMError
-from stream_sfm.model import state, step
+from stream_sfm.model import intake
 from stream_sfm.model.beta import SAMPLE, BetaEstimate
-from stream_sfm.model.checks import (
-    MAX_WEIGHT,
-    Label,
-    checked_label,
-    checked_text,
-    checked_weight,
-    too_many_classes,
-)
-from stream_sfm.model.inputs import Batch, BatchParser, batches
+from stream_sfm.model.ensemble import Ensemble
+from stream_sfm.model.guard.guard import ALL, Guard, learned_counts
+from stream_sfm.model.parsing.parser import Parser
+from stream_sfm.model.parsing.ring import Feed
 from stream_sfm.model.settings import Settings
-from stream_sfm.model.state import RECORDS, SQUARES, WEIGHTS
-from stream_sfm.model.step import UNLABELLED, Job, Learner, run_records
+from stream_sfm.model.state import RECENT_LOSS
+from stream_sfm.model.step import Job, job_rows, new_job
+from stream_sfm.model.tasks.registry import TASKS
+from stream_sfm.model.tasks.task import Targets
+from stream_sfm.records.block import Label
+from stream_sfm.records.fields import Fields
+from stream_sfm.records.values import checked_text, checked_weight
 from stream_sfm.support.compiled import Array
 
-_log = logging.getLogger(__name__)
-_ROWS_AT_ONCE = 1 << 12
-_MOST_SCRATCH_KEPT = 1 << 20  # patterns; one very long string must not hold on to memory
+_SYMBOLS_AT_ONCE, _GIVEN_AT_ONCE = 1 << 22, 1 << 20
 
 
 class Scores(NamedTuple):
-    proba: Array  # record, class; 0 for a class that was not yet known
-    known: Array  # how many classes were known
+    proba: Array  # record, output; 0 for a class that was not yet known
+    known: Array  # how many outputs were known
     novelty: Array  # the share of the record's ESP nodes that are not in the dictionary
 
 
 class Model:
     """Safe to share between threads. Block sizes and thread counts never change a result."""
 
-    def __init__(self, settings: Settings | None = None) -> None:
-        self.settings = settings or Settings()
+    def __init__(self, settings: Settings | None = None, fields: Fields | None = None) -> None:
+        self.settings, self.fields = settings or Settings(), fields or Fields()
+        self.task = TASKS[self.settings.task]
         self.classes: list[Label] = []
+        self.numbers: dict[Any, int] = {None: 0}  # of the classes, under each spelling met
         self.estimate = BetaEstimate()
-        self.restarts = 0
-        self.weights = state.new_weights(self.settings, state.width_for(0))
-        self.dictionary = Dictionary(*self.dictionary_shape())
-        self.lock = self.dictionary.lock
-        self.journal: list[tuple[str, Label, float]] | None = None
-        self._makers: list[BatchParser] = []
-        # For single records, whose predictions are read from the scratch.
-        ones, zeros = np.ones(1), np.zeros(1, np.int64)
-        self._single = Job(zeros, ones, np.empty((1, 0)), zeros.copy(), ones.copy())
-        self.refresh()
-
-    def refresh(self, patterns: int = 1024) -> None:
-        """Call this after replacing the classes, the weights or the dictionary's table."""
-        self._numbers: dict[Any, int] = {label: k for k, label in enumerate(self.classes)}
-        self._numbers[None] = UNLABELLED
-        self._scored: tuple[str, Batch] | None = None
-        dictionary = self.dictionary
-        self.learner = Learner(
-            plan=state.make_plan(self.settings, len(self.classes)),
-            table=dictionary.table,
-            weights=self.weights,
-            work=state.new_work(self.weights, patterns),
-            can_grow=len(dictionary.table.keys) < dictionary.max_slots,
-            crowded_at=dictionary.crowded_at,
+        self.vector_lengths = [0] * len(self.fields.vectors)
+        trusted = Ensemble(self.settings, self.fields, self.settings.memory_mb << 20)
+        self.guard = Guard(trusted, self.numbers)
+        self.journal: list[tuple[Sequence[str], Sequence[Any], Array]] | None = None
+        self.lock = threading.RLock()
+        self._parser = Parser(self.settings, self.fields)
+        # A single record's prediction is read from the scratch, and serves its `learn_one`.
+        self._single = new_job(
+            Targets(np.arange(2), np.zeros(1, np.int64), np.ones(1)), np.ones(1), 0
         )
+        self._single.known[0] = 0
+        self._scored: tuple[str, Feed, object] | None = None
+
+    @property
+    def outputs(self) -> Sequence[Label]:
+        """What the numbers in a prediction stand for."""
+        return self.task.outputs or self.classes
 
     @property
     def beta(self) -> float | None:
         """None while the automatic choice can still move."""
-        return None if self._beta_can_move else self.current_beta
-
-    @property
-    def _beta_can_move(self) -> bool:
-        return not (self.settings.beta or self.estimate.fixed)
+        return self.current_beta if self.settings.beta or self.estimate.fixed else None
 
     @property
     def current_beta(self) -> float:
@@ -87,50 +72,51 @@ class Model:
 
     @property
     def class_counts(self) -> dict[Label, int]:
-        return dict(zip(self.classes, map(int, self.weights.classes[:, RECORDS]), strict=False))
+        learned, bypassed = learned_counts(self.guard.trusted), self.guard.bypassed
+        return {label: learned[k] + bypassed[k] for k, label in enumerate(self.classes)}
 
     @property
     def records_learned(self) -> int:
-        return int(self.weights.classes[:, RECORDS].sum())
+        """Each labelled record counts once, even if its label is held or was discarded."""
+        return self.guard.trusted.records + self.guard.bypassed[ALL]
 
     @property
     def dictionary_size(self) -> int:
-        return len(self.dictionary)
+        return len(self.guard.serving.store.dictionary)
 
     @property
     def nbytes(self) -> int:
-        return self.dictionary.nbytes + sum(part.nbytes for part in self.weights)
+        return sum(ensemble.nbytes for ensemble in self.guard.ensembles)
+
+    @property
+    def restarts(self) -> int:
+        """How often a fresh model has taken the old one's place."""
+        return self.guard.switches
 
     @property
     def episodes(self) -> int:
-        return self.restarts
+        return self.guard.episodes
 
-    in_episode = False
-    recent_loss: float | None = None
+    @property
+    def in_episode(self) -> bool:
+        return self.guard.contradicting > 0
 
-    def trusted_copy(self) -> "Model":
-        return self.copy()
+    @property
+    def recent_loss(self) -> float | None:
+        """Over about the last 1,000 labels that the trusted model learned."""
+        return float(self.guard.trusted.weights.totals[RECENT_LOSS]) or None
 
     def guard_facts(self) -> dict[str, float]:
-        return {}
-
-    def keep_journal(self) -> None:
-        """From now on, list the records that `run` learns."""
-        self.journal = []
-
-    def with_settings(self, changes: dict[str, Any]) -> "Model":
-        """A copy with other values for settings in `CHANGEABLE`."""
-        model = self.copy()
-        model.settings = dataclasses.replace(self.settings, **changes)
-        if len(self.classes) > model.settings.max_classes:
-            raise StreamSFMError(f"max_classes is below the model's {len(self.classes):,} classes")
-        model.dictionary.reshape(*model.dictionary_shape())
-        model.refresh()
-        return model
+        return self.guard.facts()
 
     def head_weights(self) -> dict[str, float]:
-        names = state.signal_names(self.settings)
-        return dict(zip(names, self.weights.blend.tolist(), strict=True))
+        serving = self.guard.serving
+        weights = serving.weights.blend.reshape(len(serving.lineup.signals), -1).sum(axis=1)
+        return dict(zip(serving.lineup.signals, weights.tolist(), strict=True))
+
+    def keep_journal(self) -> None:
+        """From now on list what is learned, until that is as large as the memory budget."""
+        self.journal, self._journal_room = [], self.settings.memory_mb << 20
 
     def run(
         self,
@@ -140,223 +126,198 @@ class Model:
         threads: int = 1,
     ) -> Scores:
         """Predict each text, then learn it if it has a label. On a RecordError nothing changed."""
-        strings = self._strings(texts)
-        amounts = _amounts(weights, len(strings))
+        strings = intake.checked_texts(texts, self.settings.max_length)
+        amounts = intake.checked_weights(weights, len(strings))
+        given, amounts = intake.given_labels(
+            [None] * len(strings) if labels is None else labels, amounts
+        )
         with self.lock:
-            targets, classes = self._targets(labels, amounts)
-            size = len(strings)
-            job = Job(
-                targets, amounts, np.zeros((size, len(classes))), np.full(size, -1), np.zeros(size)
-            )
-            self._scored, done = None, 0
-            if labels is not None and size > 1:
-                self._reserve(sum(map(len, strings)) // 2)
-            for end, estimate in self._stretches_of_one_beta(strings, targets):
-                made = batches(
-                    self._makers, self.settings, strings[done:end], self.current_beta, threads
-                )
-                with contextlib.closing(made):
-                    for batch in made:
-                        done += self._run_batch(batch, job, done, classes)
-                self.estimate = estimate
-            if self.journal is not None:
-                rows = np.flatnonzero(targets != UNLABELLED).tolist()
-                self.journal += [(strings[i], classes[targets[i]], float(amounts[i])) for i in rows]
+            lengths = intake.vector_lengths(self.fields, strings, self.vector_lengths)
+            given, new = intake.checked_labels(self.task, given, self.numbers)
+            self._name_classes(new)
+            self._scored = None
+            job = new_job(self.task.targets(given, self.numbers), amounts, len(self.outputs))
+            try:
+                self._run_job(strings, given, job, threads)
+            except BaseException:  # such as Ctrl-C: forget the classes that it never came to
+                self._drop_classes_after(self.guard.trusted.classes)
+                raise
+            if amounts.any():
+                self.vector_lengths = lengths
+                self._note(strings, given, amounts)
         return Scores(job.proba, job.known, job.novelty)
 
-    def predict_one(self, text: object) -> dict[Label, float]:
-        """As `run`, with less to set up. Its scores serve a `learn_one` of the same text."""
-        string = checked_text(text, self.settings.max_length)
-        with self.lock:
-            self.score(string)
-            return dict(zip(self.classes, self.learner.work.proba.tolist(), strict=False))
-
-    def score(self, string: str) -> Batch:
-        """Leave the scores of a checked string in `learner.work`. Hold the lock."""
-        if self._scored is None or self._scored[0] != string:
-            self._scored = None
-            batch = self._make_one(string)
-            self._single.targets[0] = UNLABELLED
-            self._run_batch(batch, self._single, 0, self.classes)
-            self._scored = string, batch
-        return self._scored[1]
-
-    def learn_one(self, text: object, label: object, weight: float = 1.0) -> None:
-        string, label = checked_text(text, self.settings.max_length), checked_label(label)
-        weight = checked_weight(weight)
-        with self.lock:
-            target, last = self._numbers.get(label), self._scored
-            if target is None or not weight:
-                self.run([string], [label], [weight])
-                return
-            self._scored, job = None, self._single
-            job.targets[0], job.weights[0] = target, weight
-            if last is not None and last[0] == string:
-                self._run_batch(last[1], job, 0, self.classes, True)
-            else:
-                self._run_batch(self._make_one(string), job, 0, self.classes)
-            if self._beta_can_move:
-                (self.estimate,) = self.estimate.after_each([string])
-
-    def _make_one(self, string: str) -> Batch:
-        if not self._makers:
-            self._makers.append(BatchParser(self.settings))
-        return self._makers[0].make_one(string, self.current_beta)
-
-    def _run_batch(
-        self, batch: Batch, job: Job, base: int, classes: list[Label], scored: bool = False
-    ) -> int:
-        """The compiled loop comes back for whatever needs memory. Returns the number of rows."""
-        if not scored and len(self.learner.work.slots) > _MOST_SCRATCH_KEPT:
-            self.refresh()
-        row, reason = run_records(self.learner, batch, job, base, 0, scored)
-        while reason != step.DONE:
-            patterns = len(self.learner.work.slots)
-            if reason == step.NO_SCRATCH:
-                patterns = 2 * _pattern_count(batch, row)
-            elif reason == step.NEW_CLASS:
-                self.add_class(classes[len(self.classes)])
-            elif reason == step.NO_ROOM:
-                self.dictionary.reserve(_pattern_count(batch, row))
-            elif reason == step.CHANGED:
-                _log.warning(
-                    "After %s records the labels contradict what was learned; the heads restart.",
-                    f"{self.records_learned:,}",
-                )
-                self.restart()
-            self.dictionary.thin_out()
-            self.refresh(patterns)
-            row, reason = run_records(self.learner, batch, job, base, row, False)
-        return row
-
-    def add_class(self, label: Label) -> None:
-        self.classes.append(label)
-        old, new = len(self.weights.classes), state.width_for(len(self.classes))
-        if new == old:
-            return
-        self.weights = state.widened(self.weights, new)
-        self.dictionary.reshape(*self.dictionary_shape())
-        if self.dictionary.payload:
-            rows = self.dictionary.table.values[: len(self.dictionary) + 1, WEIGHTS:]
-            for start in range(0, len(rows), _ROWS_AT_ONCE):
-                some = rows[start : start + _ROWS_AT_ONCE]
-                some[:, new : new + old] = some[:, old : 2 * old]
-                some[:, old:new] = 0
-
-    def restart(self) -> None:
-        """Forget what the labels taught. The dictionary, the classes and the counts stay."""
-        self.weights = state.restarted(self.weights, self.settings)
-        self.dictionary.table.values[: len(self.dictionary) + 1, SQUARES:] = 0
-        self.restarts += 1
-
-    def dictionary_shape(self) -> tuple[int, int]:
-        settings, width = self.settings, len(self.weights.classes)
-        return state.dictionary_budget(settings, width), state.payload_for(settings, width)
-
-    def _reserve(self, entries: int) -> None:
-        """Growing once for a block saves growing several times within it."""
-        self.dictionary.reserve(entries, spelling=0)
-        if self.dictionary.table is not self.learner.table:
-            self.refresh()
+    def _run_job(self, strings: list[str], labels: Sequence[Any], job: Job, threads: int) -> None:
+        symbols = sum(map(len, strings))
+        if len(strings) > 1 and self.guard.calm and job.weights.all():
+            self.guard.trusted.reserve(min(symbols // 2, 1 << 18))
+        most = max(1, _SYMBOLS_AT_ONCE * len(strings) // max(symbols, 1))
+        if self._parser.given_heads:
+            most = min(most, 1 + _GIVEN_AT_ONCE // (self._parser.given_heads * self.settings.dim))
+        done = 0
+        for end, estimate in self._stretches_of_one_beta(strings, job.weights):
+            for start in range(done, end, most):
+                rows = slice(start, min(start + most, end))
+                with self._parser.many(strings[rows], self.current_beta, threads) as feed:
+                    self.guard.run(
+                        feed, job_rows(job, start, rows.stop), strings[rows], labels[rows]
+                    )
+            done, self.estimate = end, estimate
 
     def _stretches_of_one_beta(
-        self, strings: list[str], targets: Array
-    ) -> list[tuple[int, BetaEstimate]]:
+        self, strings: list[str], weights: Array
+    ) -> Iterator[tuple[int, BetaEstimate]]:
         """Where each stretch ends, and the estimate after it."""
-        stretches, estimate = [], self.estimate
-        if self._beta_can_move:
-            rows = np.flatnonzero(targets != UNLABELLED)[:SAMPLE].tolist()
-            later = estimate.after_each([strings[row] for row in rows])
+        estimate = self.estimate
+        if self.beta is None:
+            rows = np.flatnonzero(weights)[:SAMPLE].tolist()
+            later = estimate.after_each([self.fields.readable(strings[row]) for row in rows])
             for row, after in zip(rows, later, strict=False):
                 if after.beta != estimate.beta:
-                    stretches.append((row + 1, after))
+                    yield row + 1, after
                 estimate = after
-        return [*stretches, (len(strings), estimate)]
+        yield len(strings), estimate
 
-    def _strings(self, texts: Sequence[Any]) -> list[str]:
-        limit = self.settings.max_length
-        with contextlib.suppress(TypeError):
-            if max(map(len, texts), default=0) <= limit:
-                return list(map(str.strip, texts))
-        return [checked_text(text, limit) for text in texts]
+    def _note(self, strings: Sequence[str], labels: Sequence[Any], weights: Array) -> None:
+        if self.journal is not None:
+            rows = np.flatnonzero(weights).tolist()
+            if len(rows) < len(strings):
+                strings, labels = [strings[i] for i in rows], [labels[i] for i in rows]
+            self.journal.append((strings, list(labels), weights[rows]))
+            self._journal_room -= sum(map(len, strings)) + 100 * len(strings)
+            self.journal = self.journal if self._journal_room > 0 else None
 
-    def _targets(self, labels: Sequence[Any] | None, amounts: Array) -> tuple[Array, list[Label]]:
-        """The labels as class numbers, and the classes that there will be."""
-        if labels is None:
-            return np.full(len(amounts), UNLABELLED), self.classes
-        if len(labels) != len(amounts):
-            raise RecordError(f"there are {len(amounts):,} texts but {len(labels):,} labels")
-        if not amounts.all():
-            labels = [
-                label if amount else None for label, amount in zip(labels, amounts, strict=True)
-            ]
-        try:
-            new = [label for label in dict.fromkeys(labels) if label not in self._numbers]
-        except TypeError:
-            new = [label for label in labels if label is not None]
-        classes = self.classes + [checked_label(label) for label in new]
-        if len(classes) > (limit := self.settings.max_classes):
-            raise too_many_classes(classes[limit], limit)
-        numbers = self._numbers | {label: len(self.classes) + k for k, label in enumerate(new)}
-        return np.fromiter(map(numbers.__getitem__, labels), np.int64, len(labels)), classes
+    def predict_one(self, text: object) -> dict[Label, float]:
+        """As `run`, with less to set up. The keys are `outputs`, once a label is learned."""
+        string = checked_text(text, self.settings.max_length)
+        with self.lock:
+            if self.guard.episode or not self.guard.trusted.records:
+                scores = self.run([string])
+                return dict(
+                    zip(self.outputs, scores.proba[0, : scores.known[0]].tolist(), strict=False)
+                )
+            self.score(string, self.guard.trusted)
+            return dict(
+                zip(self.outputs, self.guard.trusted.state.work.proba.tolist(), strict=False)
+            )
+
+    def score(self, string: str, ensemble: Ensemble) -> Feed:
+        """Leave the scores of a checked string in the ensemble's scratch. Hold the lock."""
+        last = self._scored
+        if last is not None and last[0] == string and last[2] is ensemble.state:
+            return last[1]
+        if self.vector_lengths:
+            intake.vector_lengths(self.fields, [string], self.vector_lengths)
+        self._scored, self._single.weights[0] = None, 0
+        feed = self._parser.one(string, self.current_beta)
+        ensemble.run(feed, self._single, 0, 1, 0)
+        self._scored = string, feed, ensemble.state
+        return feed
+
+    def learn_one(self, text: object, label: object, weight: float = 1.0) -> None:
+        string, label = checked_text(text, self.settings.max_length), self.task.checked(label)
+        weight = checked_weight(weight)
+        with self.lock:
+            guard, job, last = self.guard, self._single, self._scored
+            if (
+                not (weight and guard.calm and all(self.vector_lengths) and self.journal is None)
+                or self.beta is None
+                or any(one not in self.numbers for one in self.task.classes_in(label))
+            ):
+                self.run([string], [label], [weight])
+                return
+            job.weights[0] = weight
+            if self.task.checks_once:
+                job.targets.columns[0] = self.numbers[label]
+            else:
+                job = new_job(self.task.targets([label], self.numbers), job.weights, 0)
+                job.known[0] = 0
+            if last is None or last[0] != string or last[2] is not guard.trusted.state:
+                feed = self.score(string, guard.trusted)
+                job.weights[0] = weight
+            else:
+                feed = last[1]
+            self._scored = None
+            guard.run(feed, job, (string,), (label,), scored=True)
 
     def refusals(
         self, texts: Sequence[object], labels: None, weights: Sequence[float] | None
     ) -> dict[int, str]:
         """The rows whose text or weight `run` would refuse, with the reasons."""
+        limit, lengths, refused = self.settings.max_length, self.vector_lengths, {}
         with contextlib.suppress(RecordError):
-            _amounts(weights, len(self._strings(texts)))
+            intake.vector_lengths(self.fields, intake.checked_texts(texts, limit), lengths)
+            intake.checked_weights(weights, len(texts))
             return {}
-        refused = {}
         for row, text in enumerate(texts):
             try:
-                checked_text(text, self.settings.max_length)
                 checked_weight(1 if weights is None else weights[row])
+                lengths = intake.vector_lengths(self.fields, [checked_text(text, limit)], lengths)
             except RecordError as error:
                 refused[row] = str(error)
         return refused
 
+    def _name_classes(self, labels: list[Label]) -> None:
+        if labels:
+            self.classes, numbers = intake.numbered(self.classes, labels, self.settings.max_classes)
+            self.numbers.update(numbers)
+
+    def _drop_classes_after(self, count: int) -> None:
+        del self.classes[count:]
+        for label in [
+            label for label, k in self.numbers.items() if k >= count and label is not None
+        ]:
+            del self.numbers[label]
+
+    def add_classes(self, labels: list[Label]) -> Array:
+        """Make room for another model's classes, and return their numbers here."""
+        self._name_classes([label for label in labels if label not in self.numbers])
+        for ensemble in self.guard.ensembles:
+            ensemble.widen(len(self.classes))
+            ensemble.refresh()
+        numbers = [self.numbers[label] for label in labels] or range(self.task.columns)
+        return np.array(numbers, np.int64)
+
+    def set_classes(self, classes: list[Label]) -> None:
+        """For a model that is being built; two of them may even have the same meaning."""
+        self.classes = list(classes)
+        self.numbers.update((label, k) for k, label in enumerate(classes))
+
     def warm_up(self) -> None:
         """Compile or load the kernels now, on another model, and not at the first record."""
-        Model(self.settings).run(["a", "b" * 200], [0, 1])  # long enough to grow the dictionary
+        model = Model(Settings(heads=self.settings.heads))
+        # Enough to grow the dictionary and to start a helper.
+        model.run(["a", "b" * 200, *["c" * 1000] * 6], [0, 1, *[None] * 6], threads=2)
 
     def copy(self) -> "Model":
         with self.lock:
-            classes, weights = list(self.classes), copy.deepcopy(self.weights)
-            entries = self.dictionary.entries()
-            return Model.holding(
-                self.settings, classes, self.estimate, self.restarts, weights, entries
-            )
+            model = Model(self.settings, self.fields)
+            model.set_classes(self.classes)
+            model.estimate, model.vector_lengths = self.estimate, self.vector_lengths
+            model.numbers.update(self.numbers)
+            model.guard = self.guard.copy(model.numbers)
+            return model
 
-    @classmethod
-    def holding(
-        cls,
-        settings: Settings,
-        classes: list[Label],
-        estimate: BetaEstimate,
-        restarts: int,
-        weights: state.Weights,
-        entries: Entries,
-    ) -> "Model":
-        """It takes over the classes and weights, and copies the entries, which must fit."""
-        model = cls(settings)
-        model.classes, model.weights = classes, weights
-        model.estimate, model.restarts = estimate, restarts
-        model.dictionary.reshape(*model.dictionary_shape())
-        model.dictionary.restore(entries)
-        model.refresh()
+    def trusted_copy(self) -> "Model":
+        """A copy. During an episode it is the model as it was before, with the labels dropped."""
+        model = self.copy()
+        if model.in_episode:
+            guard = model.guard
+            guard.contradicting, guard.held, guard.quiet = (
+                guard.contradicting + len(guard.held),
+                [],
+                True,
+            )
+            guard.release(model.current_beta)
+            guard.quiet = False
         return model
 
-
-def _pattern_count(batch: Batch, row: int) -> int:
-    return int(batch.patterns.bounds[row, -1] - batch.patterns.bounds[row, 0])
-
-
-def _amounts(weights: Sequence[float] | None, count: int) -> Array:
-    if weights is None:
-        return np.ones(count)
-    if len(weights) != count:
-        raise RecordError(f"there are {count:,} texts but {len(weights):,} weights")
-    if {float, int}.issuperset(map(type, weights)) and all(0 <= w <= MAX_WEIGHT for w in weights):
-        return np.array(weights, np.float64)
-    return np.array([checked_weight(weight) for weight in weights])
+    def with_settings(self, changes: dict[str, Any]) -> "Model":
+        """A copy with other values for settings in `CHANGEABLE`."""
+        settings = dataclasses.replace(self.settings, **changes)
+        if len(self.classes) > settings.max_classes:
+            raise StreamSFMError(f"max_classes is below the model's {len(self.classes):,} classes")
+        model = self.copy()
+        model.settings = settings
+        model.guard.change_settings(settings, model.current_beta)
+        return model

@@ -6,6 +6,8 @@ from typing import Any
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.support.options import check_fields, option
 
+# The modules in heads/ that keep their weights in the dictionary. Stored models rely on the order.
+DICTIONARY_HEADS = ("nodes", "counts", "position", "words", "overlap", "numbers", "symbols")
 DEFAULT_HEADS = ("sfm", "nodes", "counts", "position")
 # Any embedding with any map, as EMBED+MAP.
 PIPELINE_HEADS = tuple(
@@ -15,7 +17,8 @@ PIPELINE_HEADS = tuple(
 )
 HEADS = DEFAULT_HEADS + PIPELINE_HEADS
 # These can be changed on a model that exists.
-CHANGEABLE = ("memory_mb", "max_length", "max_classes")
+CHANGEABLE = ("memory_mb", "max_length", "max_classes", "guard")
+TASKS = ("classification", "multi-label", "regression")
 
 
 @dataclass(frozen=True)
@@ -30,17 +33,23 @@ class Settings:
     memory_mb: int = option(256, "memory budget of the whole model", between=(1, 1 << 16))
     max_length: int = option(16_000_000, "refuse strings with more symbols", between=(1, 1 << 28))
     max_classes: int = option(1000, "refuse classes beyond this many", between=(2, 1 << 16))
+    task: str = option(
+        TASKS[0], "what a label is: a class, a set of tags or a number", choices=TASKS
+    )
+    guard: str = option(
+        "follow",
+        "when labels keep contradicting the model: set it aside and follow them, resist them, or "
+        "learn every label at once",
+        choices=("follow", "resist", "off"),
+    )
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "heads", ordered_heads(self.heads))
         check_fields(self)
+        if self.task == "regression" and self.loss != Settings.loss:
+            raise StreamSFMError("loss has no meaning for the task regression")
         if self.dim % 2:
             raise StreamSFMError(f"dim must be even (sines and cosines pair up), not {self.dim}")
-
-    @property
-    def dense_heads(self) -> tuple[str, ...]:
-        """The heads that learn from random features."""
-        return tuple(head for head in self.heads if head == "sfm" or head in PIPELINE_HEADS)
 
     def difference(self, other: "Settings") -> tuple[str, Any, Any] | None:
         """The name and both values of the first setting that differs."""

@@ -1,182 +1,187 @@
-"""One record's way through the heads and the blend: score it, then learn it."""
+"""One record's way through the heads and the blend: score it, judge its label, then learn it."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from stream_sfm.embed.table import Table, find_slots, has_room, learn_patterns
-from stream_sfm.model.alarm import raises_alarm
-from stream_sfm.model.blend import blend, learn_blend
+from stream_sfm.embed.table import find_slots, has_room, learn_patterns
+from stream_sfm.model.dictionary.cells import END, LIVE, SQUARES, WIDEST_INLINE
+from stream_sfm.model.dictionary.store import ENTRY_BYTES, WORD_BYTES
+from stream_sfm.model.dictionary.sums import meet_classes, prefetch_blocks, room_for_record
+from stream_sfm.model.guard.witness import SUSPECT, add_evidence
 from stream_sfm.model.heads.dense import learn_dense, score_dense
-from stream_sfm.model.heads.sparse import (
-    COUNT_SCALE,
-    learn_counts,
-    learn_linear,
-    score_counts,
-    score_linear,
-    weigh_by_rarity,
-)
-from stream_sfm.model.inputs import Batch
-from stream_sfm.model.losses import hinge_errors, logistic_errors
-from stream_sfm.model.state import (
-    ABSENT,
-    MASS,
-    RECORDS,
-    SQUARES,
-    WEIGHTS,
-    Plan,
-    Weights,
-    Work,
-    class_total,
-)
-from stream_sfm.support.compiled import Array, inline, kernel, pinned
+from stream_sfm.model.heads.head import SUBSTRINGS
+from stream_sfm.model.heads.registry import learn_heads, score_heads
+from stream_sfm.model.parsing.ring import Feed, parsed_row
+from stream_sfm.model.state import MASS, RECENT_LOSS, RECORDS, Record, State
+from stream_sfm.model.tasks.registry import judge, learn_blend, predict, set_prior, take_label
+from stream_sfm.model.tasks.task import Targets
+from stream_sfm.support.compiled import Array, kernel, step
+from stream_sfm.support.references import by_reference
 
-UNLABELLED = -1
+# What happens to a label: it is learned unless suspect, learned in any case, or only judged.
+GUARDED, TRUSTING, FROZEN = range(3)
+# Why `run_records` returned. The last two come after the record, and the others before it.
+DONE, NO_SCRATCH, NEW_CLASS, NO_ROWS, NO_WORDS, CROWDED, HELD = range(7)
 
-# Why `run_records` returned.
-DONE, NEW_CLASS, NO_ROOM, NO_SCRATCH, CROWDED, CHANGED = range(6)
-
-
-class Learner(NamedTuple):
-    plan: Plan
-    table: Table
-    weights: Weights
-    work: Work
-    can_grow: bool  # the table has not reached its budget
-    crowded_at: tuple[int, int]
+_RECENT_LABELS = 1000
+# A pattern that has met few classes also gets cells for the likeliest wrong ones.
+_RIVAL_PROBABILITY, _MOST_RIVALS = 0.05, 4
 
 
 class Job(NamedTuple):
     """A row a record: what to learn, and where its prediction goes."""
 
-    targets: Array  # a class number, or UNLABELLED
-    weights: Array
+    targets: Targets
+    weights: Array  # 0 for a record with no label
     proba: Array
-    known: Array
+    known: Array  # -1 until the record has been predicted
     novelty: Array
 
 
-@pinned
+def new_job(targets: Targets, weights: Array, outputs: int) -> Job:
+    size = len(weights)
+    results = np.zeros((size, outputs)), np.full(size, -1), np.zeros(size)
+    return by_reference(Job(targets, weights, *results))
+
+
+def job_rows(job: Job, start: int, stop: int) -> Job:
+    if (start, stop) == (0, len(job.weights)):
+        return job
+    targets = job.targets._replace(starts=job.targets.starts[start : stop + 1])
+    columns = job.weights, job.proba, job.known, job.novelty
+    return by_reference(Job(targets, *(column[start:stop] for column in columns)))
+
+
 @kernel
 def run_records(
-    learner: Learner, batch: Batch, job: Job, base: int, start: int, scored: bool
-) -> tuple[int, int]:
-    """Run the batch's rows from `start`; row 0 is row `base` of the job.
+    state: State, feed: Feed, job: Job, start: int, stop: int, mode: int, scored: bool
+) -> tuple[int, int, int]:
+    """Returns the row to go on from, the reason for stopping, and how much room is needed.
 
-    Returns the row to go on from and the reason for stopping. `scored` says that `learner.work`
-    already holds the scores of row `start`.
+    `scored` says that `state.work` and `feed.parsed` still hold the record `start`, and no other.
     """
-    table, classes = learner.table, learner.plan.classes
-    rows = len(batch.symbols.offsets) - 1
-    for row in range(start, rows):
-        at, size = base + row, batch.patterns.bounds[row, 4] - batch.patterns.bounds[row, 0]
-        if size > len(learner.work.slots):
-            return row, NO_SCRATCH
-        if row > start or not scored:
-            _score_record(learner, batch, row)
-        if job.known[at] < 0:  # a record that brings a new class is scored twice
-            job.known[at], job.novelty[at] = classes, _novelty(learner.work.slots, batch, row)
-            for k in range(classes):
-                job.proba[at, k] = learner.work.proba[k]
-        if job.targets[at] == UNLABELLED:
-            continue
-        if job.targets[at] >= classes:
-            return row, NEW_CLASS
-        if learner.can_grow and not has_room(table, size):
-            return row, NO_ROOM
-        if _learn_record(learner, batch, row, job.targets[at], job.weights[at]):
-            return row + 1, CHANGED
-        slots, spelling = learner.crowded_at
-        if table.size[0] > slots or table.spelling_starts[table.size[0]] > spelling:
-            return row + 1, CROWDED
-    return rows, DONE
-
-
-@inline
-def _novelty(slots: Array, batch: Batch, row: int) -> float:
-    counts = batch.patterns.counts[batch.patterns.bounds[row, 0] : batch.patterns.bounds[row, 1]]
-    new = total = 0
-    for j in range(len(counts)):
-        new += int(counts[j]) * (slots[j] == 0)
-        total += int(counts[j])
-    return new / max(total, 1)
-
-
-@inline
-def _score_record(learner: Learner, batch: Batch, row: int) -> None:
-    plan, table, weights, work = learner.plan, learner.table, learner.weights, learner.work
-    bounds, signals, classes = batch.patterns.bounds[row], work.signals, plan.classes
-    first, placed, size = bounds[0], bounds[3] - bounds[0], bounds[4] - bounds[0]
-    slots, inputs = work.slots[:size], work.inputs[:size]
-    find_slots(table, batch.patterns.fingerprints[first : first + size], slots)
-    if classes == 0:
-        return
-    for head in range(len(weights.dense)):
-        score_dense(
-            weights.dense[head],
-            weights.dense_moments[head, 0],
-            batch.dense[row, head],
-            work.centred[head],
-            signals[head][:classes],
+    parsed, work = feed.parsed, state.work
+    for row in range(start, stop):
+        at = len(parsed.bounds) - 1
+        if not scored:
+            at = parsed_row(feed, row)
+        first, end = parsed.bounds[at, 0], parsed.bounds[at, -1]
+        if end - first > len(work.slots):
+            return row, NO_SCRATCH, end - first
+        for group in range(len(work.bounds)):
+            work.bounds[group] = parsed.bounds[at, group] - first
+        record = Record(
+            work.bounds, parsed.patterns.counts[first:end], parsed.dense[at], job.weights[row]
         )
-    lifts, mass = work.errors, class_total(weights, MASS) + classes / 2
-    for k in range(classes):
-        share = (weights.classes[k, MASS] + 0.5) / mass
-        signals[-1, k], lifts[k] = math.log(share), 0.5 / share
-    if plan.nodes != ABSENT:
-        counts, records = batch.patterns.counts[first:], class_total(weights, RECORDS)
-        weigh_by_rarity(table, slots[:placed], counts, records, inputs)
-        score_linear(table.values, slots[:placed], inputs, signals[plan.nodes][:classes])
-    if plan.counts != ABSENT:
-        for group in range(3):
-            scores = signals[plan.counts + group][:classes]
-            members = slots[bounds[group] - first : bounds[group + 1] - first]
-            score_counts(table.values, WEIGHTS + plan.width, members, lifts, scores, work.spare)
-            for k in range(classes):
-                scores[k] *= COUNT_SCALE / math.sqrt(max(placed, 1))
-    if plan.position != ABSENT:
-        inputs[placed:] = 1 / math.sqrt(max(size - placed, 1))
-        scores = signals[plan.position][:classes]
-        score_linear(table.values, slots[placed:], inputs[placed:], scores)
-    blend(weights, signals, work.proba[:classes])
+        if not scored:
+            _score(state, record, parsed.patterns.fingerprints[first:end])
+        if job.known[row] < 0:  # a record that has to wait for room is scored again
+            _report(state, record, job, row)
+        if not record.weight:
+            continue
+        reason, needed = _take(state, record, job.targets, row, mode)
+        if reason != DONE:
+            return row, reason, needed
+        if _is_held(state, mode):
+            return row + 1, HELD, 0
+        codes = feed.inputs.codes[feed.inputs.offsets[row] : feed.inputs.offsets[row + 1]]
+        slots = work.slots[: end - first]
+        _meet(state, slots, 1 + work.met[0], needed)
+        learn_patterns(
+            state.table, parsed.patterns, first, codes, slots, work.spare.view(np.uint32)
+        )
+        _learn(state, record)
+        if _is_crowded(state):
+            return row + 1, CROWDED, 0
+    return stop, DONE, 0
 
 
-@inline
-def _learn_record(learner: Learner, batch: Batch, row: int, target: int, weight: float) -> bool:
-    """Each head learns from its own error. Returns whether the stream has changed."""
-    plan, table, weights, work = learner.plan, learner.table, learner.weights, learner.work
-    bounds, offsets = batch.patterns.bounds[row], batch.symbols.offsets
-    placed, size = bounds[3] - bounds[0], bounds[4] - bounds[0]
-    slots, inputs, errors = work.slots[:size], work.inputs[:size], work.errors[: plan.classes]
-    codes = batch.symbols.codes[offsets[row] : offsets[row + 1]]
-    learn_patterns(table, batch.patterns, bounds[0], codes, slots, work.spare.view(np.uint32))
-    for head in range(len(weights.dense)):
-        _head_errors(work.signals, head, plan.hinge, target, weight, errors)
-        moments, totals = weights.dense_moments[head], weights.dense_totals[head]
-        learn_dense(weights.dense[head], moments, totals, work.centred[head], errors)
-    if plan.nodes != ABSENT:
-        _head_errors(work.signals, plan.nodes, plan.hinge, target, weight, errors)
-        learn_linear(table.values, slots[:placed], inputs, errors, work.spare)
-    if plan.counts != ABSENT:
-        learn_counts(table.values, WEIGHTS + plan.width + target, slots[:placed], weight)
-    if plan.position != ABSENT:
-        _head_errors(work.signals, plan.position, plan.hinge, target, weight, errors)
-        learn_linear(table.values, slots[placed:], inputs[placed:], errors, work.spare)
-    table.values[0][SQUARES:] = 0  # patterns that found no room wrote here
-    learn_blend(weights, work, plan.classes, target, weight)
-    weights.classes[target, RECORDS] += 1
-    weights.classes[target, MASS] += weight
-    return raises_alarm(plan, weights, work, target)
+@step
+def _score(state: State, record: Record, fingerprints: Array) -> None:
+    slots = state.work.slots[: len(fingerprints)]
+    find_slots(state.table, fingerprints, slots)
+    if state.cells.width > WIDEST_INLINE:
+        prefetch_blocks(state.cells, slots)
+    if state.plan.classes:
+        set_prior(state.plan.task, (state,))
+        score_dense(state, record)
+        score_heads(state, record, state.plan.signals)
+        predict(state.plan.task, (state,))
 
 
-@kernel
-def _head_errors(
-    signals: Array, head: int, hinge: bool, target: int, weight: float, errors: Array
-) -> None:
-    if hinge:
-        hinge_errors(signals[head], target, errors)
-    else:
-        logistic_errors(signals[head], signals[-1], target, errors)
-    for k in range(len(errors)):
-        errors[k] *= weight
+@step
+def _report(state: State, record: Record, job: Job, row: int) -> None:
+    known = state.plan.outputs if state.weights.totals[RECORDS] else state.plan.first_outputs
+    for k in range(known):
+        job.proba[row, k] = state.work.proba[k]
+    new = total = 0
+    for j in range(record.bounds[SUBSTRINGS]):
+        new += int(record.counts[j]) * (state.work.slots[j] == 0)
+        total += int(record.counts[j])
+    job.known[row], job.novelty[row] = known, new / max(total, 1)
+
+
+@step
+def _take(state: State, record: Record, targets: Targets, row: int, mode: int) -> tuple[int, int]:
+    """Put the label into the scratch. If there is room to learn it, returns the rivals' end."""
+    plan, work, size = state.plan, state.work, len(record.counts)
+    columns = targets.columns[targets.starts[row] : targets.starts[row + 1]]
+    for k in columns:
+        if k >= plan.classes:
+            return NEW_CLASS, k + 1
+    take_label(plan.task, (state, columns, targets.values[targets.starts[row] :]))
+    end = 1 + work.met[0]
+    if mode == FROZEN:
+        return DONE, end
+    if plan.can_grow and not has_room(state.table, size):
+        return NO_ROWS, size
+    if state.cells.width > WIDEST_INLINE:
+        for k in range(plan.classes):
+            is_rival = work.proba[k] > _RIVAL_PROBABILITY and work.truth[k] == 0
+            if is_rival and end <= work.met[0] + _MOST_RIVALS:
+                work.met[end], end = k, end + 1
+        words = room_for_record(state.cells, work.slots[:size], end - 1)
+        if state.cells.used[END] + words > len(state.cells.words):
+            return NO_WORDS, words
+    return DONE, end
+
+
+@step
+def _is_held(state: State, mode: int) -> bool:
+    totals = state.weights.totals
+    loss, evidence = judge(state.plan.task, (state, mode == FROZEN))
+    suspicion = 0.0 if mode == TRUSTING else add_evidence(state.weights.watch, evidence)
+    if suspicion > SUSPECT or mode == FROZEN:
+        return True
+    totals[RECENT_LOSS] += (loss - totals[RECENT_LOSS]) / min(totals[RECORDS] + 1, _RECENT_LABELS)
+    return False
+
+
+@step
+def _meet(state: State, slots: Array, first: int, end: int) -> None:
+    if state.cells.width > WIDEST_INLINE and end > first:
+        meet_classes(state.cells, slots, state.work.met[first:end])
+
+
+@step
+def _learn(state: State, record: Record) -> None:
+    weights, work = state.weights, state.work
+    _meet(state, work.slots[: len(record.counts)], 1, 1 + work.met[0])
+    if state.plan.classes:
+        learn_dense(state, record)
+        learn_heads(state, record, state.plan.signals)
+        state.table.words[0][SQUARES:] = 0  # patterns that found no room wrote here
+        learn_blend(state.plan.task, (state, record.weight))
+    for k in work.met[1 : 1 + work.met[0]]:
+        weights.classes[k, RECORDS] += 1
+        weights.classes[k, MASS] += record.weight * work.truth[k]
+    weights.totals[RECORDS] += 1
+    weights.totals[MASS] += record.weight
+
+
+@step
+def _is_crowded(state: State) -> bool:
+    (slots, spelling, room), size = state.plan.crowded_at, state.table.size[0]
+    with_blocks = ENTRY_BYTES * size + WORD_BYTES * state.cells.used[LIVE]
+    return bool(size > slots or state.table.spelling_starts[size] > spelling or with_blocks > room)

@@ -5,6 +5,7 @@ import functools
 import hashlib
 import logging
 import os
+import pickle
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -12,7 +13,10 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.core.caching import FunctionCache
 from numpy.typing import NDArray
+
+from stream_sfm.support.deferred import deferred
 
 Array = NDArray[Any]
 _F = TypeVar("_F", bound=Callable[..., Any])
@@ -33,32 +37,36 @@ def kernel(function: _F) -> _F:
     return _cached(function, fastmath={"contract"})
 
 
-def summing_kernel(function: _F) -> _F:
-    """A kernel that may reorder its floating-point sums, so that they vectorise."""
-    return _cached(function, fastmath={"contract", "reassoc", "nsz"})
+def step(function: _F) -> _F:
+    """A part of a kernel, which is quick to compile and is cached with it."""
+    return deferred(function, **_OPTIONS, fastmath={"contract"})
+
+
+def summing_step(function: _F) -> _F:
+    """A step that may reorder its floating-point sums, so that they vectorise."""
+    return deferred(function, **_OPTIONS, fastmath={"contract", "reassoc", "nsz"})
 
 
 def inline(function: _F) -> _F:
-    """A small step of a kernel, compiled into its callers."""
-    return cast(_F, numba.njit(function, forceinline=True, fastmath={"contract"}, **_OPTIONS))
+    """A small step, always compiled into its callers."""
+    return deferred(function, **_OPTIONS, fastmath={"contract"}, forceinline=True)
 
 
-def pinned(function: _F) -> _F:
-    """A kernel whose arguments always have the types that they have at its first call.
+class _ForgivingCache(FunctionCache):  # type: ignore[misc]
+    """A power cut can leave a cache's file empty, and a disk can be full. Then just compile."""
 
-    numba would take longer to work out the types of nested tuples than a short record takes.
-    """
-    dispatcher: Any = function
-    entry = function if numba.config.DISABLE_JIT else None
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            # The public method first imports all of numba's compiler, and SciPy with it.
+            return self._load_overload(signature, context)
+        except Exception:
+            with contextlib.suppress(OSError):
+                self.flush()
+            return None
 
-    @functools.wraps(function, updated=())
-    def call(*arguments: Any) -> Any:
-        nonlocal entry
-        if entry is None:
-            entry = dispatcher.compile(tuple(map(numba.typeof, arguments)))
-        return entry(*arguments)
-
-    return cast(_F, call)
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError):
+            super().save_overload(signature, compiled)
 
 
 def _cached(function: _F, fastmath: set[str]) -> _F:
@@ -70,7 +78,7 @@ def _cached(function: _F, fastmath: set[str]) -> _F:
         users_choice = numba.config.CACHE_DIR
         numba.config.CACHE_DIR = str(root / _source_digest(function.__module__))
         try:
-            dispatcher.enable_caching()
+            dispatcher._cache = _ForgivingCache(function)
         except RuntimeError:
             pass  # no folder can be written after all: compile on each run
         finally:
@@ -90,7 +98,9 @@ def _source_digest(module: str) -> str:
 @functools.cache
 def _source(name: str) -> str:
     path = _PACKAGE / f"{name.replace('.', '/')}.py"
-    return path.read_text(encoding="utf-8") if path.is_file() else ""
+    # A registry imports the modules beside it by name.
+    paths = sorted(path.parent.glob("*.py")) if path.stem == "registry" else [path]
+    return "".join(one.read_text(encoding="utf-8") for one in paths if one.is_file())
 
 
 @functools.cache

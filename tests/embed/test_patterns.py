@@ -1,30 +1,32 @@
 from itertools import pairwise
 
+import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
 from stream_sfm.embed.patterns import find_patterns, new_patterns, new_scratch, room_needed
-from stream_sfm.embed.symbols import to_symbols
+from stream_sfm.embed.symbols import code_points
 from tests.embed import plain
 
 
 def groups_of(strings):
     room = room_needed(len(strings), sum(map(len, strings)))
-    found = new_patterns(len(strings), room)
-    find_patterns(to_symbols(strings), 8, True, new_scratch(max(map(len, strings))), found)
-    assert found.bounds[-1, -1] <= room
-    return [
-        [
-            dict(zip(found.fingerprints[a:b].tolist(), found.counts[a:b], strict=True))
-            for a, b in spans
-        ]
-        for spans in map(pairwise, found.bounds)
-    ]
+    found, scratch = new_patterns(room), new_scratch(max(map(len, strings)))
+    bounds, groups = np.zeros(4, np.int64), []
+    for string in strings:
+        bounds[0] = bounds[-1]
+        find_patterns(code_points(string), 8, scratch, found, bounds)
+        spans = (slice(*span) for span in pairwise(bounds))
+        groups.append(
+            [dict(zip(found.fingerprints[s].tolist(), found.counts[s], strict=True)) for s in spans]
+        )
+    assert bounds[-1] <= room
+    return groups
 
 
 @given(st.lists(plain.strings, min_size=1, max_size=3))
 def test_patterns_equal_their_twin(strings):
-    assert groups_of(strings) == [plain.patterns(string) for string in strings]
+    assert groups_of(strings) == [plain.patterns(string)[:3] for string in strings]
 
 
 def test_substrings_ignore_case_and_shapes_ignore_digits_too():

@@ -6,18 +6,23 @@ Run as a program, since it caps its own memory. It prints how many were accepted
 import io
 import random
 import resource
+import sys
 from pathlib import Path
 
 import numpy as np
 
 from stream_sfm.errors import StreamSFMError
-from stream_sfm.model.explain import explain, strongest_patterns
+from stream_sfm.model.explain import explain
+from stream_sfm.model.merging.journal import journal_bytes
 from stream_sfm.model.merging.merge import apply_changes, changes
 from stream_sfm.model.model import Model
 from stream_sfm.model.settings import Settings
 from stream_sfm.model.storage import model_file
 from stream_sfm.model.storage.container import read_container, write_container
+from stream_sfm.model.strongest import strongest_patterns
+from tests.model.streams import KINDS, new_model, stream
 
+FORMAT_1 = Path(__file__).parents[1] / "format1"
 ODD = [
     None,
     -1,
@@ -49,10 +54,12 @@ def damage(data, chance):
         at = chance.randrange(chance.choice([600, len(data)]))
         return data[:at] + chance.randbytes(chance.randrange(3)) + data[at + 1 :]
     header, arrays = read_container(io.BytesIO(data), data[:8], "good")
-    name = chance.choice(list(arrays))
-    match chance.randrange(5):
+    name = chance.choice([name for name in arrays if arrays[name].size] or [None])
+    match chance.randrange(5) if name else 0:
         case 0:
-            part = chance.choice([header, header["settings"]])
+            part = chance.choice(
+                [header, header.get("settings", header), header.get("fields", header)]
+            )
             part[chance.choice(list(part))] = chance.choice(ODD)
         case 1:
             array = arrays[name]
@@ -69,28 +76,49 @@ def damage(data, chance):
     return buffer.getvalue()
 
 
-def use(model):
-    model.run(["the first", "a fourth text"], ["a", "new"])
-    explain(model, "the first of three texts")
+def use(model, texts, labels):
+    model.run(texts, labels)
+    explain(model, texts[0])
     strongest_patterns(model, 1)
 
 
+def samples():
+    """A model, bytes that it can take or that are a model, and records to use the result on."""
+    for kind in KINDS:
+        texts, labels = stream(kind, 420, wrong=range(380, 420))
+        texts = [text if kind == "fields" else text[-24:] for text in texts]
+        base = new_model(kind, dim=8, memory_mb=1)
+        base.run(texts[:370], labels[:370])
+        (local := base.copy()).keep_journal()
+        local.run(texts[370:386], labels[370:386])
+        stored = [changes(local, base), journal_bytes(local)]
+        local.run(texts[386:], labels[386:])
+        for data in (*stored, model_file.to_bytes(local)):
+            yield base, data, texts[:2], labels[:2]
+    for name in ("many-classes.sfm", "restart.changes"):
+        base = model_file.load(FORMAT_1 / "many-classes.sfm")
+        yield base, (FORMAT_1 / name).read_bytes(), ["ab", "c"], ["c1", "new"]
+
+
+def attempt(base, data, texts, labels):
+    if data.startswith(model_file.MAGIC):
+        model = model_file.from_bytes(data)
+    else:
+        apply_changes(model := base.copy(), data, "fuzzed")
+    use(model, texts, labels)
+
+
 def main():
-    base, chance = small_model(), random.Random(0)
-    use(local := base.copy())
-    stored = [model_file.to_bytes(base), changes(local, base)]
-    apply_changes(base.copy(), stored[1], "good")
+    good, chance = list(samples()), random.Random(0)
+    for sample in good:
+        attempt(*sample)
     in_use = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
     resource.setrlimit(resource.RLIMIT_AS, (in_use + (256 << 20),) * 2)
     outcomes = []
-    for turn in range(2000):
-        data = damage(stored[turn % 2], chance)
+    for turn in range(int(sys.argv[1])):
+        base, data, texts, labels = good[turn % len(good)]
         try:
-            if turn % 2:
-                apply_changes(model := base.copy(), data, "fuzzed")
-            else:
-                model = model_file.from_bytes(data)
-            use(model)
+            attempt(base, damage(data, chance), texts, labels)
             outcomes.append(True)
         except StreamSFMError:
             outcomes.append(False)

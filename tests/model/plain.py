@@ -1,4 +1,4 @@
-"""A slow, obvious twin of the heads, the blend and the alarm, in float64."""
+"""A slow, obvious twin of the heads and the blend, in float64."""
 
 import math
 from collections import Counter, defaultdict
@@ -8,6 +8,7 @@ from scipy.special import softmax
 
 from stream_sfm.embed.counts import Counts
 from stream_sfm.maps.pool import pool_features
+from stream_sfm.model.dictionary.store import width_for
 from tests.embed import plain
 
 
@@ -32,7 +33,7 @@ class PlainModel:
         self.mean, self.variance = np.zeros(dim), np.zeros(dim)
         self.mass, self.bias, self.bias_squares = np.zeros((3, width))
         self.blend, self.curvature = np.array([0.25] * 6 + [1]), 3 * np.eye(7)
-        self.alarm = self.usual = 0
+        self.met = {}  # the classes that each pattern has cells for
 
     def predict(self, text):
         *self.groups, placed = plain.patterns(text)
@@ -73,8 +74,13 @@ class PlainModel:
         return errors
 
     def learn(self, text, target, weight):
+        if width_for(self.known) <= 8 < width_for(target + 1):
+            self.met = {label: range(8) for label in self.frequency}
         self.known = max(self.known, target + 1)
         proba = self.predict(text)
+        rivals = [k for k, p in enumerate(proba) if p > 0.05 and k != target][:4]
+        for label in [*self.nodes, *self.placed]:
+            self.meet(label, [*rivals, target] if self.frequency[label] else [target])
         self.records += 1
         self.frequency.update([*self.nodes, *self.placed])
         self.learn_dense(weight * self.errors(0, target))
@@ -82,15 +88,27 @@ class PlainModel:
             errors = weight * self.errors(signal, target)
             for label, x in inputs.items() if errors @ errors >= 1e-5 else ():
                 self.squares[label] += x * x * (errors @ errors)
-                self.weights[label] -= 0.6 * x * errors / math.sqrt(self.squares[label] + 0.01)
+                self.weights[label] -= (
+                    0.6 * x * self.kept(label, errors) / math.sqrt(self.squares[label] + 0.01)
+                )
         for label in self.nodes:
             self.counts[label][target] += weight
         self.learn_blend(proba, target, weight)
         self.mass[target] += weight
-        witness = softmax(2 * self.signals[2:5].sum(axis=0) + self.signals[-1])[target]
-        evidence = np.clip(self.signals[-1, target] - math.log(witness), -2, 2)
-        self.usual += (evidence - self.usual) / self.records
-        self.alarm = max(0, self.alarm + evidence - 0.6 - max(self.usual, 0))
+
+    def meet(self, label, classes):
+        """A pattern that has met over about a quarter of the classes gets a cell for each."""
+        width = width_for(self.known)
+        for k in classes:
+            met = self.met.get(label, set())
+            if k not in met:
+                outgrown = len(met) & (len(met) - 1) == 0 and 4 * max(2 * len(met), 1) > width
+                full = isinstance(met, range) or outgrown
+                self.met[label] = range(width) if full else met | {k}
+
+    def kept(self, label, errors):
+        inline = width_for(self.known) <= 8
+        return errors * [inline or k in self.met[label] for k in range(len(errors))]
 
     def learn_dense(self, errors):
         self.mean += self.centred / self.records

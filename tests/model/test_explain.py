@@ -3,7 +3,7 @@ import math
 import pytest
 
 from stream_sfm import StreamSFMError, StringClassifier
-from stream_sfm.model.explain import strongest_patterns
+from stream_sfm.model.strongest import strongest_patterns
 from stream_sfm.support.synthetic import log_stream
 
 FILLER, _ = log_stream(600)
@@ -23,6 +23,9 @@ def test_the_parts_add_up_to_the_log_odds(heads, text):
     model = trained(heads)
     result, proba = model.explain(text), model.predict_proba_one(text)
     total = sum(part.push for part in result.parts) + sum(result.other.values())
+    # The base rate is what remains, so it is the same for any text only if the parts are right.
+    usual = model.explain(TEXTS[2], result.label).other["base_rate"]
+    assert result.other["base_rate"] == pytest.approx(usual, abs=1e-3)
     assert total == pytest.approx(result.score, abs=1e-4)
     assert result.score == pytest.approx(math.log(proba[result.label] / proba[result.against]))
     assert all(text[part.start : part.end] == part.text for part in result.parts)

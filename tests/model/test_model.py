@@ -2,14 +2,12 @@ import itertools
 import random
 from concurrent.futures import ThreadPoolExecutor
 
-import numba
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from stream_sfm.errors import RecordError, StreamSFMError
-from stream_sfm.model.merging.merge import merge_models
 from stream_sfm.model.model import Model
 from stream_sfm.model.settings import DEFAULT_HEADS, Settings
 from stream_sfm.model.storage.model_file import from_bytes, to_bytes
@@ -123,23 +121,6 @@ def test_a_bad_record_is_refused_before_anything_changes(texts, labels, weights,
 def test_a_bad_setting_is_named(given):
     with pytest.raises(StreamSFMError, match=f"^{next(iter(given))}"):
         Settings(**given)
-
-
-@pytest.mark.parametrize(("wrong", "restarts"), [(0, 0), (40, 0), (900, 1)])
-def test_only_a_lasting_contradiction_restarts_the_heads(wrong, restarts):
-    texts, labels = log_stream(2400)
-    rotate = dict(itertools.pairwise(["ok", "network", "storage", "security", "ok"]))
-    labels[1500 : 1500 + wrong] = [rotate[label] for label in labels[1500 : 1500 + wrong]]
-    model = Model()
-    assert late_error(model, texts, labels) < 0.03
-    assert (model.restarts, model.records_learned) == (restarts, 2400)
-
-
-def test_the_pinned_kernel_always_gets_the_same_types():
-    model = Model(Settings(heads="nodes"))
-    model.run(TEXTS[:99], HARD_LABELS[::-1][:99])
-    models = [Model(), model, model.copy(), from_bytes(to_bytes(model)), merge_models([model], "m")]
-    assert len({numba.typeof(one.learner) for one in models}) == 1
 
 
 def test_threads_can_share_a_model():

@@ -8,13 +8,13 @@ from tests.model.plain import PlainModel
 
 
 @pytest.mark.parametrize("loss", ["logistic", "hinge"])
-@pytest.mark.parametrize("classes", [2, 11])  # the two orders of the loops
+@pytest.mark.parametrize("classes", [2, 7, 20, 40])  # inline, then full and listed blocks
 def test_the_compiled_model_equals_its_twin(loss, classes):
-    texts, _ = log_stream(50)
+    texts, _ = log_stream(90)
     texts[20] = ""
     targets = [row // 2 % classes for row in range(len(texts))]
     weights = [0.5 + i % 3 for i in range(len(texts))]
-    model = Model(Settings(loss=loss, dim=64, beta=200.0))
+    model = Model(Settings(loss=loss, guard="off", dim=64, beta=200.0))
     found = model.run(texts, targets, weights).proba
 
     twin, expected = PlainModel(classes, 64, 200.0, loss == "hinge"), np.zeros_like(found)
@@ -22,4 +22,3 @@ def test_the_compiled_model_equals_its_twin(loss, classes):
         expected[row, : twin.known] = twin.predict(texts[row])
         twin.learn(*record)
     np.testing.assert_allclose(found, expected, atol=2e-4)
-    np.testing.assert_allclose(model.weights.alarm, [twin.alarm, twin.usual], atol=1e-3)

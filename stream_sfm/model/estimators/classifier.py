@@ -8,13 +8,15 @@ from typing import Any, Self
 from river import base
 
 from stream_sfm.embed.symbols import as_string
-from stream_sfm.errors import ModelFileError, RecordError, StreamSFMError
-from stream_sfm.model.checks import Label, checked_label
+from stream_sfm.errors import RecordError, StreamSFMError
 from stream_sfm.model.explain import Explanation, explain
 from stream_sfm.model.merging.merge import merge_models
 from stream_sfm.model.model import Model
 from stream_sfm.model.settings import Settings, ordered_heads
 from stream_sfm.model.storage import model_file
+from stream_sfm.records.block import Label
+from stream_sfm.records.fields import Fields
+from stream_sfm.records.values import checked_label
 
 
 class StringClassifier(base.MiniBatchClassifier):
@@ -71,11 +73,13 @@ class StringClassifier(base.MiniBatchClassifier):
         settings = Settings(names, loss, dim, beta, seed, memory_mb, max_length, max_classes)
         self.on = on
         vars(self).update(vars(settings))
-        self._model = Model(settings)
+        self._model = Model(settings, Fields(() if on is None else (on,)))
 
     @classmethod
-    def _wrap(cls, model: Model, on: str | None = None) -> Self:
-        classifier = cls(on=on, **dataclasses.asdict(model.settings))
+    def _wrap(cls, model: Model) -> Self:
+        settings = dataclasses.asdict(model.settings)
+        del settings["task"], settings["guard"]
+        classifier = cls(on=next(iter(model.fields.texts), None), **settings)
         classifier._model = model
         return classifier
 
@@ -131,15 +135,12 @@ class StringClassifier(base.MiniBatchClassifier):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a model file, atomically."""
-        model_file.save(self._model, path, {"on": self.on})
+        model_file.save(self._model, path)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
         """Read a model file. The result predicts and learns exactly as the saved model would."""
-        model, header = model_file.load_with_header(path)
-        if not isinstance(on := header.get("on"), str | None):
-            raise ModelFileError(f"{os.fspath(path)}: corrupt (invalid contents: on)")
-        return cls._wrap(model, on)
+        return cls._wrap(model_file.load(path))
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_model": model_file.to_bytes(self._model)}
@@ -170,4 +171,4 @@ def merge(models: Iterable[StringClassifier]) -> StringClassifier:
     classifiers = list(models)
     names = [f"model {number}" for number in range(1, len(classifiers) + 1)]
     merged = merge_models([classifier._model for classifier in classifiers], names)
-    return StringClassifier._wrap(merged, classifiers[0].on)
+    return StringClassifier._wrap(merged)

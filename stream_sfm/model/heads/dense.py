@@ -1,25 +1,62 @@
-"""The linear head on random features: `sfm`, and any embedding with any map."""
+"""The heads on a vector: SFM's features, any embedding with any map, or the user's own.
+
+A vector that begins with NaN is missing: its head scores 0 and learns nothing.
+"""
 
 import math
 
 import numpy as np
 
-from stream_sfm.model.losses import squared_length
-from stream_sfm.model.state import DENSE_RECORDS, DENSE_SQUARES
-from stream_sfm.support.compiled import Array, summing_kernel
+from stream_sfm.model.state import DENSE_RECORDS, DENSE_SQUARES, MASS, Record, State
+from stream_sfm.model.tasks.registry import head_errors
+from stream_sfm.support.compiled import Array, step, summing_step
 
 RATE = 12.0
 DAMPING = 1e-3
 MEMORY = 10_000  # records over which the mean and variance are taken
 VARIANCE_FLOOR = np.float32(0.1)  # in units of 1 / dim
+COSINE_SCALE = np.float32(8)
 _NEGLIGIBLE = 1e-5
 
 
-@summing_kernel
-def score_dense(
-    weights: Array, mean: Array, features: Array, centred: Array, scores: Array
-) -> None:
-    """What all strings have in common is taken off first: it would swamp the steps."""
+@step
+def score_dense(state: State, record: Record) -> None:
+    weights, work = state.weights, state.work
+    for head in range(len(weights.dense)):
+        scores, centred = work.signals[head][: state.plan.classes], work.centred[head]
+        if math.isnan(record.dense[head, 0]):
+            scores[:] = 0
+            continue
+        _score(
+            weights.dense[head], weights.dense_moments[head, 0], record.dense[head], centred, scores
+        )
+        if state.plan.by_means[head]:
+            _to_cosines(weights.dense[head], scores)
+
+
+@step
+def learn_dense(state: State, record: Record) -> None:
+    weights, work = state.weights, state.work
+    for head in range(len(weights.dense)):
+        if math.isnan(record.dense[head, 0]):
+            continue
+        moments, totals = weights.dense_moments[head], weights.dense_totals[head]
+        if not state.plan.by_means[head]:
+            head_errors(state, head, record.weight)
+            errors = work.errors[: state.plan.classes]
+            _descend(weights.dense[head], moments, totals, work.centred[head], errors)
+            continue
+        for k in work.met[1 : 1 + work.met[0]]:
+            amount = record.weight * work.truth[k]
+            share = amount / (weights.classes[k, MASS] + amount + 1)
+            _approach(weights.dense[head, k], work.centred[head], share)
+        totals[DENSE_RECORDS] += 1
+        _approach(moments[0], record.dense[head], 1 / min(totals[DENSE_RECORDS], MEMORY))
+
+
+@summing_step
+def _score(weights: Array, mean: Array, features: Array, centred: Array, scores: Array) -> None:
+    """What all records have in common is taken off first: it would swamp the steps."""
     for i in range(len(features)):
         centred[i] = features[i] - mean[i]
     for k in range(len(scores)):
@@ -29,13 +66,26 @@ def score_dense(
         scores[k] = total
 
 
-@summing_kernel
-def learn_dense(
-    weights: Array, moments: Array, totals: Array, centred: Array, errors: Array
-) -> None:
+@summing_step
+def _to_cosines(means: Array, scores: Array) -> None:
+    for k in range(len(scores)):
+        squares = np.float32(1e-6)
+        for i in range(means.shape[1]):
+            squares += means[k, i] * means[k, i]
+        scores[k] *= COSINE_SCALE / np.sqrt(squares)
+
+
+@summing_step
+def _approach(mean: Array, vector: Array, share: float) -> None:
+    for i in range(len(mean)):
+        mean[i] += np.float32(share) * (vector[i] - mean[i])
+
+
+@summing_step
+def _descend(weights: Array, moments: Array, totals: Array, centred: Array, errors: Array) -> None:
     """Gradient descent, with steps that shrink as the squared gradients add up.
 
-    Some frequencies hardly vary and others are noise, so each step is divided by its variance.
+    Some features hardly vary and others are noise, so each step is divided by its variance.
     """
     totals[DENSE_RECORDS] += 1
     share, dim = np.float32(1 / min(totals[DENSE_RECORDS], MEMORY)), np.float32(len(centred))
@@ -46,11 +96,13 @@ def learn_dense(
         variance[i] += share * (dim * value * value - variance[i])
         centred[i] = value / (variance[i] + VARIANCE_FLOOR)
         squares += value * centred[i]
-    error_squares = squared_length(errors)
+    error_squares = np.float32(0)
+    for k in range(len(errors)):
+        error_squares += errors[k] * errors[k]
     totals[DENSE_SQUARES] += float(squares) * error_squares
     rate = RATE / math.sqrt(totals[DENSE_SQUARES] + DAMPING)
     for k in range(len(errors)):
         if errors[k] * errors[k] > _NEGLIGIBLE * error_squares:
-            step = np.float32(rate * errors[k])
+            size = np.float32(rate * errors[k])
             for i in range(len(centred)):
-                weights[k, i] -= step * centred[i]
+                weights[k, i] -= size * centred[i]

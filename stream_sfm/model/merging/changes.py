@@ -1,109 +1,142 @@
-"""What a model has learned since it was copied from another, and that as bytes."""
+"""What a model has learned since it was copied from another, as differences, and that as bytes."""
 
 import dataclasses
 import io
+from collections import Counter
 
 import numpy as np
 
 from stream_sfm.embed.table import FREQUENCY, Entries, pick_entries
-from stream_sfm.errors import ModelFileError
-from stream_sfm.model import state
-from stream_sfm.model.model import Model
-from stream_sfm.model.state import BIAS, DENSE_RECORDS, SQUARES, WEIGHTS, Weights
-from stream_sfm.model.storage.container import read_container, write_container
-from stream_sfm.model.storage.model_file import Contents, check_contents, within
+from stream_sfm.model.dictionary.cells import SQUARES
+from stream_sfm.model.dictionary.store import Store
+from stream_sfm.model.dictionary.transfer import COUNT, Listing, list_cells, subtract_cells
+from stream_sfm.model.ensemble import Ensemble
+from stream_sfm.model.guard.guard import Labelled
+from stream_sfm.model.state import (
+    BIAS,
+    DENSE_RECORDS,
+    RECENT_LOSS,
+    USUAL_EVIDENCE,
+    Weights,
+    widened,
+)
+from stream_sfm.model.storage import contents
+from stream_sfm.model.storage.container import read_versioned, write_container
+from stream_sfm.model.storage.contents import Arrays, Description, checked_array, expect
+from stream_sfm.model.storage.format1 import migrated_changes
 from stream_sfm.support.chunks import Chunks
 from stream_sfm.support.compiled import Array
 
 MAGIC = b"\x89SFMchng"
+AVERAGED_COLUMNS = [BIAS, USUAL_EVIDENCE]  # of `Weights.classes`
+
+
+@dataclasses.dataclass
+class Difference:
+    """Sums and the heads' weights are differences. The blend and the moments are as they stand."""
+
+    weights: Weights
+    entries: Entries  # those that changed, with their frequencies and squares
+    cells: Listing
+    # What the base had: each dense head's records and then its weights; each entry's frequency.
+    base_dense: Array
+    base_frequencies: Array
+
+    def stored(self) -> Arrays:
+        cells = {f"cell_{part}": array for part, array in self.cells._asdict().items()}
+        base = {"base_dense": self.base_dense, "base_frequencies": self.base_frequencies}
+        return self.weights._asdict() | contents.stored_entries(self.entries) | cells | base
+
+    @classmethod
+    def checked(cls, arrays: Arrays, about: Description) -> "Difference":
+        weights, entries = (
+            contents.checked_weights(arrays, about),
+            contents.checked_entries(arrays, 1, 1),
+        )
+        (heads, width, dim), size = weights.dense.shape, len(entries.keys) - 1
+        starts = checked_array(arrays, "cell_starts", np.int64, (size + 1,))
+        sizes, total = np.diff(starts), int(starts[-1])
+        expect(starts[0] == 0 and contents.within(sizes, 0, about.columns), "cell_starts")
+        classes = checked_array(arrays, "cell_classes", np.uint16, (total,))
+        values = checked_array(arrays, "cell_values", np.float32, (total, 3))
+        expect(contents.within(classes, 0, max(about.columns - 1, 0)), "cell_classes")
+        expect(contents.within(values[:, COUNT], 0), "cell_values")
+        return cls(
+            weights,
+            entries,
+            Listing(starts, classes, values),
+            checked_array(arrays, "base_dense", np.float32, (heads, 1 + width * dim)),
+            checked_array(arrays, "base_frequencies", np.float32, (size,)),
+        )
 
 
 @dataclasses.dataclass
 class Changes:
-    """Sums and the heads' weights are differences. The blend and the moments are as they stand."""
-
-    contents: Contents
-    # What the base had: its number of records and then its weights, for each dense head and entry.
-    base_dense: Array
-    base_rows: Array
+    about: Description
+    difference: Difference
+    bypassed: Counter[int]  # labels that are only to be counted
+    held: list[Labelled]  # labels that have yet to be judged
 
     def to_bytes(self) -> bytes:
-        buffer, (header, arrays) = io.BytesIO(), self.contents.stored()
-        arrays |= {"base_dense": self.base_dense, "base_rows": self.base_rows}
-        write_container(buffer, MAGIC, header, arrays)
+        bypassed = contents.stored_counts(self.bypassed, len(self.about.classes))
+        header = self.about.stored() | {"bypassed": bypassed, "held": self.held}
+        write_container(buffer := io.BytesIO(), MAGIC, header, self.difference.stored())
         return buffer.getvalue()
 
     @classmethod
     def from_bytes(cls, data: bytes | memoryview, name: str) -> "Changes":
-        header, arrays = read_container(Chunks([data]), MAGIC, name)
-        contents = check_contents(header, arrays, name)
-        heads, width, dim = contents.weights.dense.shape
-        columns = (1 + state.payload_for(contents.settings, width)) // 2
-        shapes = {
-            "base_dense": (heads, 1 + width * dim),
-            "base_rows": (len(contents.entries.keys), columns),
-        }
-        for part, shape in shapes.items():
-            array = arrays.get(part, np.empty(0))
-            if array.shape != shape or array.dtype != np.float32 or not within(array):
-                raise ModelFileError(f"{name}: corrupt (invalid contents: {part})")
-        return cls(contents, *(arrays[part] for part in shapes))
+        version, header, arrays = read_versioned(Chunks([data]), MAGIC, name)
+        contents.check_scheme(header, name)
+        with contents.as_corruption(name):
+            if version == 1:
+                header, arrays = migrated_changes(header, arrays)
+            about = Description.checked(header)
+            bypassed = contents.checked_counts(header["bypassed"], len(about.classes))
+            held = contents.checked_records(header["held"], about)
+            return cls(about, Difference.checked(arrays, about), bypassed, held)
 
 
-def difference(local: Model, base: Model) -> Changes:
-    with local.lock, base.lock:
-        restarted = local.restarts != base.restarts
-        before = state.widened(base.weights, len(local.weights.classes))
-        if restarted:
-            before = state.restarted(before, local.settings)
-        entries, base_rows = _entries_difference(local, base, restarted)
-        weights = _weights_difference(local.weights, before)
-        heads, width, dim = before.dense.shape
-        dense = before.dense_totals[:, [DENSE_RECORDS]], before.dense.reshape(heads, width * dim)
-        return Changes(
-            dataclasses.replace(Contents.of(local), weights=weights, entries=entries),
-            np.hstack(dense, dtype=np.float32),
-            base_rows,
-        )
+def difference(local: Ensemble, base: Ensemble | None = None) -> Difference:
+    """With no base, all that `local` has learned."""
+    base = base or Ensemble(local.settings, local.fields, local.budget)
+    before = widened(base.weights, len(local.weights.classes))
+    heads, width, dim = before.dense.shape
+    dense = before.dense_totals[:, [DENSE_RECORDS]], before.dense.reshape(heads, width * dim)
+    entries, cells, frequencies = _store_difference(local.store, base.store, local.classes)
+    weights = _weights_difference(local.weights, before)
+    return Difference(weights, entries, cells, np.hstack(dense, dtype=np.float32), frequencies)
 
 
 def _weights_difference(now: Weights, before: Weights) -> Weights:
     change = Weights(*(part.copy() for part in now))
-    change.dense[:] -= before.dense
-    change.dense_totals[:] -= before.dense_totals
-    change.classes[:] -= before.classes
-    change.classes[:, BIAS] = now.classes[:, BIAS]
+    for part in ("dense", "dense_totals", "classes", "totals"):
+        getattr(change, part)[:] -= getattr(before, part)
+    change.classes[:, AVERAGED_COLUMNS] = now.classes[:, AVERAGED_COLUMNS]
+    change.totals[RECENT_LOSS] = now.totals[RECENT_LOSS]
     return change
 
 
-def _entries_difference(local: Model, base: Model, restarted: bool) -> tuple[Entries, Array]:
+def _store_difference(local: Store, base: Store, classes: int) -> tuple[Entries, Listing, Array]:
     entries, old = local.dictionary.entries(), base.dictionary.table
     slots = _slots_in(base, entries.keys[:, 0])
     frequencies, earlier = entries.keys.view(np.uint32)[:, FREQUENCY], old.words[slots, FREQUENCY]
     changed = np.flatnonzero(frequencies != earlier)
     # An entry that is rarer than it was has been forgotten and learned anew.
-    slots = np.append(0, slots[changed] * (frequencies[changed] > earlier[changed]))
-    picked = pick_entries(entries, changed)
-    picked.keys.view(np.uint32)[:, FREQUENCY] -= old.words[slots, FREQUENCY]
-    base_rows = np.zeros((len(slots), (1 + local.dictionary.payload) // 2), np.float32)
-    base_rows[:, :1] = old.words[slots, FREQUENCY, None]
-    if restarted or not local.dictionary.payload:
-        return picked, base_rows
-    width, old_width = len(local.weights.classes), len(base.weights.classes)
-    rows, old_rows = picked.keys.view(np.float32), old.values.take(slots, 0)
-    base_rows[:, 1 : 1 + old_width] = old_rows[:, WEIGHTS : WEIGHTS + old_width]
-    rows[:, SQUARES : WEIGHTS + old_width] -= old_rows[:, SQUARES : WEIGHTS + old_width]
-    counts = rows[:, WEIGHTS + width :][:, :old_width]
-    counts -= old_rows[:, WEIGHTS + old_width :]
-    for sums in (counts, rows[:, SQUARES]):
-        np.maximum(sums, 0, out=sums)
-    return picked, base_rows
+    slots = slots[changed] * (frequencies[changed] > earlier[changed])
+    picked, before = pick_entries(entries, changed), old.words[slots, FREQUENCY]
+    picked = picked._replace(keys=picked.keys[:, :2].copy())
+    picked.keys.view(np.uint32)[1:, FREQUENCY] -= before
+    squares = picked.keys.view(np.float32)[1:, SQUARES]
+    np.maximum(squares - old.values[slots, SQUARES], 0, out=squares)
+    cells = list_cells(local.cells, changed, classes if local.width else 0)
+    subtract_cells(base.cells, slots, cells)
+    return picked, cells, before.astype(np.float32)
 
 
-def _slots_in(model: Model, labels: Array) -> Array:
-    """Most labels still have the slot that they had, and need no search."""
-    own = model.dictionary.entries().keys[: len(labels), 0]
-    slots = np.arange(len(labels))
-    moved = np.append(np.flatnonzero(own != labels[: len(own)]), slots[len(own) :])
-    slots[moved] = model.dictionary.slots(labels[moved])
+def _slots_in(store: Store, fingerprints: Array) -> Array:
+    """Most entries still have the slot that they had, and need no search."""
+    own = store.dictionary.entries().keys[: len(fingerprints), 0]
+    slots = np.arange(len(fingerprints))
+    moved = np.append(np.flatnonzero(own != fingerprints[: len(own)]), slots[len(own) :])
+    slots[moved] = store.dictionary.slots(fingerprints[moved])
     return slots

@@ -4,14 +4,28 @@ Another copy of the model that learns them again becomes exactly equal to the fi
 """
 
 import io
+from collections.abc import Sequence
 
 from stream_sfm.errors import ModelFileError, RecordError
+from stream_sfm.model.guard.guard import Labelled
 from stream_sfm.model.model import Model
 from stream_sfm.model.storage.container import read_container, write_container
+from stream_sfm.model.storage.contents import Description, as_corruption, checked_records
 from stream_sfm.support.chunks import Chunks
 
 MAGIC = b"\x89SFMjrnl"
 _MODEL_BYTES_A_SYMBOL = 64  # learning a symbol takes as long as sending so much of a model
+
+
+def journal_bytes(model: Model) -> bytes:
+    """Hold the model's lock."""
+    records = [
+        record
+        for texts, labels, weights in model.journal or ()
+        for record in zip(texts, map(model.task.checked, labels), weights.tolist(), strict=True)
+    ]
+    write_container(buffer := io.BytesIO(), MAGIC, {"records": records}, {})
+    return buffer.getvalue()
 
 
 def take_journal(model: Model) -> bytes | None:
@@ -20,18 +34,29 @@ def take_journal(model: Model) -> bytes | None:
     None if it is cheaper to send the whole model.
     """
     with model.lock:
-        journal = model.journal
+        symbols = sum(sum(map(len, texts)) for texts, _, _ in model.journal or ())
+        cheap = model.journal is not None and _MODEL_BYTES_A_SYMBOL * symbols <= model.nbytes
+        data = journal_bytes(model) if cheap else None
         model.keep_journal()
-    if journal is None or _MODEL_BYTES_A_SYMBOL * sum(len(r[0]) for r in journal) > model.nbytes:
-        return None
-    write_container(buffer := io.BytesIO(), MAGIC, {"records": journal}, {})
-    return buffer.getvalue()
+        return data
 
 
 def relearn(model: Model, data: bytes | memoryview, name: str) -> None:
     header, _ = read_container(Chunks([data]), MAGIC, name)
+    with as_corruption(name):
+        records = checked_records(header["records"], Description.of(model))
     try:
-        if header["records"]:
-            model.run(*zip(*header["records"], strict=True))
-    except (KeyError, TypeError, ValueError, RecordError) as error:
-        raise ModelFileError(f"{name}: corrupt (invalid contents: {error!s:.200})") from None
+        learn_quietly(model, records)
+    except RecordError as error:
+        raise ModelFileError(f"{name}: {error}") from None
+
+
+def learn_quietly(model: Model, records: Sequence[Labelled]) -> None:
+    """Whoever learned them first has logged what they caused."""
+    with model.lock:
+        model.guard.quiet = True
+        try:
+            texts, labels, weights = zip(*records, strict=True) if records else ((), (), ())
+            model.run(texts, labels, weights)
+        finally:
+            model.guard.quiet = False

@@ -1,73 +1,88 @@
-"""Joining what models have learned apart.
-
-Counts simply add. Weights cannot: learners that correct the same mistake at the same time would
-overshoot together, and further each round. So they are averaged, each by its share of the evidence:
-the records that held its pattern since the learners parted. Squared gradients would favour whoever
-was surprised, and so the rarer class. docs/scaling.md compares rules.
-"""
+"""Joining whole models, and passing on what a worker has learned to the model that it shares."""
 
 import dataclasses
-import math
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections import Counter
+from collections.abc import Sequence
 
-import numpy as np
-
-from stream_sfm.embed.table import FREQUENCY, MAX_FREQUENCY, Entries
 from stream_sfm.errors import StreamSFMError
-from stream_sfm.model.checks import too_many_classes
+from stream_sfm.model import intake
+from stream_sfm.model.ensemble import Ensemble, first_weights
+from stream_sfm.model.guard.guard import ALL, learned_counts
+from stream_sfm.model.guard.witness import SUSPECT, SUSPICION
 from stream_sfm.model.merging import journal
+from stream_sfm.model.merging.absorb import (
+    LEAST_BLEND_SHARE,
+    Rule,
+    absorb,
+    averaged,
+    averaged_by_overlap,
+)
 from stream_sfm.model.merging.changes import Changes, difference
 from stream_sfm.model.model import Model
-from stream_sfm.model.state import ABSENT, BIAS, DENSE_RECORDS, MASS, RECORDS, SQUARES, WEIGHTS
-from stream_sfm.model.storage.model_file import Contents
-from stream_sfm.support.compiled import Array, kernel
-
-# A shared blend must follow the heads as they are now, so a change counts for at least this.
-_LEAST_BLEND_SHARE = 0.25
-
-
-class Factors(NamedTuple):
-    """The shared weights gain `keep` x a change - `undo` x what others changed since its base."""
-
-    keep: Array
-    undo: Array
-
-
-# From a change's share of the evidence, and the number of classes: 2 for a dense head, whose
-# changes always meet.
-Rule = Callable[[Array, int], Factors]
-
-
-def averaged(share: Array, classes: int) -> Factors:
-    """The mean of the learners' weights, in whatever order they come."""
-    return Factors(share, share)
-
-
-def averaged_by_overlap(share: Array, classes: int) -> Factors:
-    """As `averaged` for two classes. With many, changes seldom meet, so more of each is kept."""
-    overlap = 1 / math.log2(max(classes, 2))
-    return Factors(share**overlap, overlap * share)
+from stream_sfm.model.settings import CHANGEABLE
+from stream_sfm.model.state import RECORDS
+from stream_sfm.model.storage.contents import Description
+from stream_sfm.support.compiled import Array
 
 
 def merge_models(models: Sequence[Model], names: Sequence[str]) -> Model:
-    """A new model with all that `models` have learned. Errors call them by `names`."""
+    """A new model with all that `models` have learned. Errors call them by `names`.
+
+    If one is in an episode, the merged model carries it on, with the fresh models merged too.
+    """
     if not models:
         raise StreamSFMError("there are no models to merge")
     lead = max(range(len(models)), key=lambda i: models[i].records_learned)
-    merged = Model(models[lead].settings)
+    carried = next((i for i, model in enumerate(models) if model.in_episode), None)
+    merged = Model(models[lead].settings, models[lead].fields)
     merged.estimate = models[lead].estimate
     for model, name in zip(models, names, strict=True):
-        learned = difference(model, Model(model.settings))
-        learned.contents.restarts = 0
-        _check_alike(merged, names[lead], learned.contents, name)
-        absorb(merged, learned, averaged, least_blend_share=0)
+        _check_alike(merged, names[lead], Description.of(model), model.records_learned, name)
+        merged.vector_lengths = list(map(max, merged.vector_lengths, model.vector_lengths))
+    if carried is not None:
+        known, merged = Description.of(merged), models[carried].copy()
+        merged.estimate, merged.vector_lengths = known.estimate, known.vector_lengths
+    for model in (model for i, model in enumerate(models) if i != carried):
+        _merge_into(merged, model)
+    merged.guard.fit_budget()
     return merged
 
 
+def _merge_into(merged: Model, model: Model) -> None:
+    with model.lock:
+        learned, episode, guard = changes_since(model, None), model.guard.episode, merged.guard
+        learned.about.restarts = merged.restarts
+        columns = take_in(merged, learned, averaged, 0)
+        if episode and guard.episode:
+            absorb(guard.episode.fresh, difference(episode.fresh), columns, averaged, 0)
+        guard.discarded += model.guard.discarded
+        guard.contradicting += model.guard.contradicting
+
+
 def changes(local: Model, base: Model) -> bytes:
-    """What `local`, once a copy of `base`, has learned since."""
-    return difference(local, base).to_bytes()
+    """What `local`, once a copy of `base`, has learned since.
+
+    Around an episode that is its journal: the shared model must judge those labels for itself.
+    """
+    with local.lock, base.lock:
+        listed = sum(len(texts) for texts, _, _ in local.journal or ())
+        disturbed = not base.guard.calm or local.episodes != base.episodes
+        if disturbed and listed == local.records_learned - base.records_learned:
+            return journal.journal_bytes(local)
+        return changes_since(local, base).to_bytes()
+
+
+def changes_since(local: Model, base: Model | None) -> Changes:
+    guard, related = local.guard, base is not None and base.restarts == local.restarts
+    learned = difference(guard.trusted, base.guard.trusted if base and related else None)
+    held = [] if local.in_episode or (base and not base.guard.calm) else list(guard.held)
+    bypassed = Counter(guard.bypassed)
+    if base:
+        bypassed.subtract(base.guard.bypassed)
+        if not related:
+            bypassed.subtract(learned_counts(base.guard.trusted))
+    bypassed.subtract(guard.counts_of(held))
+    return Changes(Description.of(local), learned, bypassed, held)
 
 
 def apply_changes(shared: Model, data: bytes | memoryview, name: str) -> None:
@@ -76,136 +91,71 @@ def apply_changes(shared: Model, data: bytes | memoryview, name: str) -> None:
         journal.relearn(shared, data, name)
         return
     learned = Changes.from_bytes(data, name)
-    _check_alike(shared, "the shared model", learned.contents, name)
-    absorb(shared, learned, averaged_by_overlap)
+    records = learned.difference.weights.totals[RECORDS]
+    _check_alike(shared, "the shared model", learned.about, records, name)
+    take_in(shared, learned, averaged_by_overlap, LEAST_BLEND_SHARE)
 
 
-def _check_alike(model: Model, model_name: str, other: Contents, other_name: str) -> None:
+def _check_alike(
+    model: Model, name: str, other: Description, records: int, other_name: str
+) -> None:
     """An automatic beta counts as the value that it came to, where any head has used it."""
     beta = model.current_beta
-    used = other.weights.classes.any() and any(h.endswith("sfm") for h in other.settings.heads)
+    used = records and any(head.endswith("sfm") for head in other.settings.heads)
     other_beta = (other.settings.beta or other.estimate.beta) if used else beta
+    free = {setting: getattr(model.settings, setting) for setting in CHANGEABLE}
     mine = dataclasses.replace(model.settings, beta=beta)
-    if differing := mine.difference(dataclasses.replace(other.settings, beta=other_beta)):
-        setting, own, theirs = differing
+    differing = mine.difference(dataclasses.replace(other.settings, beta=other_beta, **free))
+    if model.fields != other.fields and not (model.fields.plain and other.fields.plain):
+        differing = "the record", f"({model.fields})", f"({other.fields})"
+    for field, own, theirs in zip(
+        model.fields.vectors, model.vector_lengths, other.vector_lengths, strict=False
+    ):
+        if own and theirs and own != theirs:
+            differing = differing or (f"the length of {field}", own, theirs)
+    if differing:
+        what, own, theirs = differing
         raise StreamSFMError(
-            f"cannot merge: {setting} is {own} in {model_name} but {theirs} in {other_name}; "
-            f"train them with the same {setting}"
+            f"cannot merge: {what} is {own} in {name} but {theirs} in {other_name}; "
+            "train them alike"
         )
 
 
-def absorb(
-    shared: Model, learned: Changes, rule: Rule, least_blend_share: float = _LEAST_BLEND_SHARE
-) -> None:
-    contents = learned.contents
+def take_in(shared: Model, learned: Changes, rule: Rule, least_blend_share: float) -> Array:
+    """Returns the number in `shared` of each of the other's classes."""
+    about, guard, change = learned.about, shared.guard, learned.difference.weights
     with shared.lock:
-        classes = list(dict.fromkeys(shared.classes + contents.classes))
-        if len(classes) > (limit := shared.settings.max_classes):
-            raise too_many_classes(classes[limit], limit)
-        for label in classes[len(shared.classes) :]:
-            shared.add_class(label)
-        columns = np.array([classes.index(label) for label in contents.classes], np.int64)
-        if contents.restarts > shared.restarts:
-            shared.restart()
-            shared.restarts = contents.restarts
-        slots = _absorb_entries(shared, contents.entries)
-        records = contents.weights.classes[: len(columns), RECORDS]
-        # What was learned before a restart that another worker has made is only counted.
-        if contents.restarts == shared.restarts and records.any():
-            _absorb_dense(shared, learned, columns, rule)
-            _absorb_rows(shared, learned, slots, columns, rule)
-            _absorb_blend(shared, contents, columns, least_blend_share)
-        else:
-            shared.weights.classes[columns, RECORDS] += records
-        shared.dictionary.thin_out()
-        shared.refresh()
+        limit, labels = shared.settings.max_classes, [record.label for record in learned.held]
+        intake.checked_texts([record.text for record in learned.held], shared.settings.max_length)
+        named = about.classes + intake.checked_labels(shared.task, labels, shared.numbers)[1]
+        intake.numbered(shared.classes, named, limit)  # or fail before anything has changed
+        columns = shared.add_classes(about.classes)
+        shared.vector_lengths = list(map(max, shared.vector_lengths, about.vector_lengths))
+        if about.restarts > shared.restarts:
+            guard.release(shared.current_beta)
+            _restart(guard.trusted)
+            guard.switches = about.restarts
+        places = {ALL: ALL, **dict(enumerate(columns.tolist()[: len(about.classes)]))}
+        counts = Counter(learned.bypassed)
+        if about.restarts == shared.restarts:
+            absorb(guard.trusted, learned.difference, columns, rule, least_blend_share)
+        else:  # what was learned for a model that has since been replaced is only counted
+            records = change.classes[: len(about.classes), RECORDS].astype(int).tolist()
+            counts.update({ALL: int(change.totals[RECORDS]), **dict(enumerate(records))})
+        for k, count in counts.items():
+            guard.bypassed[places[k]] += count
+        if learned.held:
+            watch = guard.trusted.weights.watch
+            watch[SUSPICION] = max(watch[SUSPICION], SUSPECT * (shared.settings.guard != "off"))
+            journal.learn_quietly(shared, learned.held)
+        guard.fit_budget()
+        return columns
 
 
-def _absorb_entries(shared: Model, entries: Entries) -> Array:
-    """Add the labels and their frequencies, and return their slots."""
-    dictionary = shared.dictionary
-    slots = dictionary.slots(entries.keys[1:, 0])
-    new = np.flatnonzero(slots == 0)
-    slots[new] = len(dictionary) + 1 + np.arange(len(new))
-    dictionary.add(entries._replace(keys=entries.keys[:, :1].copy()), new + 1)
-    frequencies = dictionary.table.words[:, FREQUENCY]
-    total = frequencies[slots].astype(np.int64) + entries.keys.view(np.uint32)[1:, FREQUENCY]
-    frequencies[slots] = np.minimum(total, MAX_FREQUENCY)
-    return slots
-
-
-def _in_columns(values: Array, columns: Array, width: int) -> Array:
-    """Values with a column for each of another model's classes, in this model's order."""
-    if values.shape[-1] == width and (columns == np.arange(len(columns))).all():
-        return values
-    placed = np.zeros((*values.shape[:-1], width), values.dtype)
-    placed[..., columns] = values[..., : len(columns)]
-    return placed
-
-
-def _share(own: Array, total: Array, base: Array) -> Array:
-    """Of the evidence gathered since the base. `total` does not yet include `own`."""
-    since = own + np.maximum(total - base, 0)
-    return np.asarray(own / np.maximum(since, 1e-30))
-
-
-def _absorb_blend(shared: Model, contents: Contents, columns: Array, least_share: float) -> None:
-    """These are averaged by records. The classes' sums come along."""
-    weights, change = shared.weights, contents.weights
-    records = change.classes[:, RECORDS].sum()
-    share = max(records / (records + shared.records_learned), least_share)
-    if not weights.classes[:, MASS].any():
-        share = 1
-    for name in ("dense_moments", "blend", "curvature", "alarm"):
-        average = getattr(weights, name)
-        average += share * (getattr(change, name) - average)
-    classes = _in_columns(change.classes.T, columns, len(weights.classes)).T
-    biases = (1 - share) * weights.classes[:, BIAS] + share * classes[:, BIAS]
-    weights.classes[:] += classes
-    weights.classes[:, BIAS] = biases
-
-
-def _absorb_dense(shared: Model, learned: Changes, columns: Array, rule: Rule) -> None:
-    weights, change = shared.weights, learned.contents.weights
-    own, total = change.dense_totals[:, DENSE_RECORDS], weights.dense_totals[:, DENSE_RECORDS]
-    share = _share(own, total, learned.base_dense[:, 0])
-    theirs, base = (
-        _in_columns(dense.swapaxes(1, 2), columns, len(weights.classes)).swapaxes(1, 2)
-        for dense in (change.dense, learned.base_dense[:, 1:].reshape(change.dense.shape))
-    )
-    keep, undo = rule(share[:, None, None], 2)
-    weights.dense[:] += keep * theirs - undo * (weights.dense - base)
-    weights.dense_totals[:] += change.dense_totals
-
-
-def _absorb_rows(shared: Model, learned: Changes, slots: Array, columns: Array, rule: Rule) -> None:
-    if not shared.dictionary.payload:
-        return
-    table, keys = shared.dictionary.table, learned.contents.entries.keys[1:]
-    own = keys.view(np.uint32)[:, FREQUENCY]
-    earlier = table.words[:, FREQUENCY][slots] - own
-    share = _share(own.astype(np.float32), earlier.astype(np.float32), learned.base_rows[1:, 0])
-    if not shared.weights.classes[:, MASS].any():  # just restarted: nothing to average with
-        share[:] = 1
-    sources = np.full(len(shared.weights.classes), ABSENT)
-    sources[columns] = np.arange(len(columns))
-    factors = rule(share, len(shared.classes))
-    add_rows(table.values, slots, keys.view(np.float32), learned.base_rows[1:], sources, factors)
-
-
-@kernel
-def add_rows(
-    values: Array, slots: Array, change: Array, base: Array, sources: Array, factors: Factors
-) -> None:
-    """`sources` has, for each of the shared model's classes, its place among the change's."""
-    width, change_width = len(sources), base.shape[1] - 1
-    for i in range(len(slots)):
-        row = values[slots[i]]
-        row[SQUARES] += change[i, SQUARES]
-        for k in range(width):
-            source, own, before = sources[k], np.float32(0), np.float32(0)
-            if source != ABSENT:
-                own, before = change[i, WEIGHTS + source], base[i, 1 + source]
-                row[WEIGHTS + width + k] += change[i, WEIGHTS + change_width + source]
-            others = row[WEIGHTS + k] - before
-            row[WEIGHTS + k] += factors.keep[i] * own - factors.undo[i] * others
+def _restart(ensemble: Ensemble) -> None:
+    """Forget what the labels taught, but not how many there were, as release 0.1 did."""
+    old = ensemble.weights
+    ensemble.weights = first_weights(ensemble.settings, ensemble.fields, ensemble.classes)
+    ensemble.weights.classes[:, RECORDS] = old.classes[:, RECORDS]
+    ensemble.weights.totals[RECORDS] = old.totals[RECORDS]
+    ensemble.store.clear_cells()

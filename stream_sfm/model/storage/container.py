@@ -17,7 +17,7 @@ from stream_sfm.errors import ModelFileError, NewerFormatError
 from stream_sfm.support.compiled import Array
 from stream_sfm.support.packing import unpack
 
-VERSION = 1
+VERSION = 2
 _PREFIX = struct.Struct("<8sIQ")  # magic, version, length of the header
 _CHECKSUM = struct.Struct("<I")
 _DTYPES = ("|u1", "<u2", "<u4", "<u8", "<i4", "<i8", "<f4", "<f8")
@@ -48,6 +48,12 @@ def read_container(
     file: Readable, magic: bytes, name: str
 ) -> tuple[dict[str, Any], dict[str, Array]]:
     """Read one container and no further. `name` is the place that errors name."""
+    return read_versioned(file, magic, name)[1:]
+
+
+def read_versioned(
+    file: Readable, magic: bytes, name: str
+) -> tuple[int, dict[str, Any], dict[str, Array]]:
     start = file.read(len(magic)) or b""
     if start != magic:
         cause = "truncated" if magic.startswith(start) else "not the stream-sfm data expected here"
@@ -66,10 +72,14 @@ def read_container(
     expected = reader.checksum
     if version < 1 or _CHECKSUM.unpack(reader.take(_CHECKSUM.size)) != (expected,):
         raise ModelFileError(f"{name}: corrupt (its checksum does not match)")
-    return header, {
-        key: np.frombuffer(part, dtype).reshape(shape)
-        for (key, dtype, shape), part in zip(listing, parts, strict=True)
-    }
+    return (
+        version,
+        header,
+        {
+            key: np.frombuffer(part, dtype).reshape(shape)
+            for (key, dtype, shape), part in zip(listing, parts, strict=True)
+        },
+    )
 
 
 class _Reader:

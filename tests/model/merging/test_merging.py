@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from stream_sfm import StreamSFMError, StringClassifier, merge
-from stream_sfm.model.merging.merge import Factors, add_rows, apply_changes, changes
+from stream_sfm.model.merging.merge import apply_changes, changes
 from stream_sfm.model.model import Model
 from stream_sfm.model.settings import Settings
 from stream_sfm.model.storage.model_file import from_bytes, to_bytes
@@ -69,40 +69,7 @@ def test_one_workers_changes_rebuild_its_heads_and_dictionary():
     local = worker(base, slice(300, 600), [*LABELS[:-1000], *["new"] * 1000])
     apply_changes(base, changes(local, base), "changes")
     assert base.class_counts == local.class_counts
-    ours, theirs = base.dictionary.entries().keys, local.dictionary.entries().keys
+    ours, theirs = (m.guard.trusted.store.dictionary.entries().keys for m in (base, local))
     np.testing.assert_array_equal(ours.view("u4")[:, :3], theirs.view("u4")[:, :3])
     np.testing.assert_allclose(ours.view("f4")[:, 3:], theirs.view("f4")[:, 3:], atol=1e-4)
-    np.testing.assert_allclose(base.weights.dense, local.weights.dense, atol=1e-4)
-
-
-@pytest.mark.parametrize("order", [1, -1])
-def test_a_restart_wins_over_changes_made_without_it(order):
-    base = worker(Model(), slice(500))
-    stale, restarted = worker(base, slice(500, 700)), base.copy()
-    restarted.restart()
-    restarted.refresh()
-    restarted.run(TEXTS[700:], [label.upper() for label in LABELS[700:]])
-    shared = base.copy()
-    for local in (stale, restarted)[::order]:
-        apply_changes(shared, changes(local, base), "changes")
-    assert (shared.records_learned, shared.restarts) == (1500, 1)
-    np.testing.assert_allclose(proba(shared), proba(restarted), atol=0.02)
-
-
-@pytest.mark.parametrize("sources", [[0, 1], [1, 0], [-1, 1, 0, -1], [2, -1, 0, 3, 1, -1]])
-def test_the_kernel_adds_rows_as_its_plain_twin_does(sources):
-    chance, width, narrow = np.random.default_rng(0), len(sources), max(sources) + 1
-    values, change, base, keep, undo = (
-        chance.random(shape, np.float32)
-        for shape in [(9, 4 + 2 * width), (3, 4 + 2 * narrow), (3, 1 + narrow), 3, 3]
-    )
-    slots, expected = np.array([7, 2, 4], np.uint32), values.copy()
-    own, counts, before = (
-        np.pad(part, ((0, 0), (0, 1)))[:, sources]
-        for part in (*np.hsplit(change[:, 4:], 2), base[:, 1:])
-    )
-    others = values[slots, 4 : 4 + width] - before
-    gains = change[:, 3:4], keep[:, None] * own - undo[:, None] * others, counts
-    expected[slots, 3:] += np.hstack(gains)
-    add_rows(values, slots, change, base, np.array(sources), Factors(keep, undo))
-    np.testing.assert_allclose(values, expected, atol=1e-6)
+    np.testing.assert_allclose(*(m.guard.trusted.weights.dense for m in (base, local)), atol=1e-4)

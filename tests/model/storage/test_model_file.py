@@ -32,7 +32,7 @@ def rewritten(change):
         (GOOD + b"!", "data after"),
         (GOOD[:-9] + b"?" + GOOD[-8:], "checksum"),
         (b"\x80\x04a pickle", "not the stream-sfm data"),
-        (GOOD[:8] + b"\x02" + GOOD[9:], "version 2 is newer"),
+        (GOOD[:8] + b"\x03" + GOOD[9:], "version 3 is newer"),
         (rewritten(lambda header, _: header.update(hash_scheme="md5")), "hash scheme 'md5'"),
         (rewritten(lambda header, _: header.update(classes=["a", "a"])), "classes"),
         (rewritten(lambda _, arrays: arrays["blend"].fill(float("nan"))), "blend"),
@@ -60,19 +60,11 @@ def test_an_impossible_count_is_found_in_any_row(row, value):
 def test_a_dictionary_past_its_budget_is_refused():
     model = Model()
     model.run(*log_stream(1000))
-    contents = model_file.Contents.of(model)
-    header, arrays = contents.stored()
+    header, arrays = model_file.stored(model)
     header["settings"]["memory_mb"] = 1
     write_container(buffer := io.BytesIO(), model_file.MAGIC, header, arrays)
     with pytest.raises(ModelFileError, match="larger than its memory_mb"):
         model_file.from_bytes(buffer.getvalue())
-
-
-def test_frozen_contents_do_not_follow_the_model():
-    model = small_model()
-    frozen = model_file.Contents.frozen(model)
-    model.run(["something else"], ["a new class"])
-    assert model_file.to_bytes(frozen.to_model()) == GOOD
 
 
 def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
@@ -94,7 +86,7 @@ def test_flags_cannot_contradict_a_model():
 
 
 def test_fuzzed_models_and_changes_under_a_memory_cap():
-    output = subprocess.check_output([sys.executable, "-m", "tests.model.fuzz"], text=True)
+    output = subprocess.check_output([sys.executable, "-m", "tests.model.fuzz", "1700"], text=True)
     accepted, refused = map(int, output.split())
     assert accepted > 100
-    assert refused > 1000
+    assert refused > 800

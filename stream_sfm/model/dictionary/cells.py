@@ -1,0 +1,132 @@
+"""Where a pattern keeps its *cells*: a weight and a count for one class.
+
+With few classes they stand in the pattern's row, so that one cache miss fetches all. With many, the
+row points to a block in an arena. A block lists the classes that its pattern has met, until those
+are so many that a place for every class is cheaper: then it is *full*.
+
+A block is its weights, then its counts, and unless it is full then its classes.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stream_sfm.embed.table import PAYLOAD
+from stream_sfm.support.compiled import Array, inline, step
+
+WIDEST_INLINE = 8
+# Columns of a row: the sum of squared gradients, then either the cells or where they are.
+SQUARES = PAYLOAD
+WEIGHTS = START = PAYLOAD + 1
+SIZE = PAYLOAD + 2
+FULL = 1 << 31  # in SIZE
+# Places in `Cells.used`: the arena's first free word, and the words that blocks now take.
+END, LIVE = range(2)
+
+
+class Cells(NamedTuple):
+    rows: Array  # the dictionary's, as uint32
+    words: Array  # the arena; for inline cells, the rows end to end
+    values: Array  # the same as float32
+    used: Array
+    width: int  # classes that there is room for
+
+
+class Block(NamedTuple):
+    weights: int  # where they begin in `Cells.values`
+    counts: int
+    classes: int  # 0 if the block is full
+    size: int
+
+
+@inline
+def capacity_for(size: int) -> int:
+    """The next power of two."""
+    bits = size - 1
+    for shift in (1, 2, 4, 8, 16):
+        bits |= bits >> shift
+    return bits + 1
+
+
+@step
+def block_of(cells: Cells, slot: int) -> Block:
+    if cells.width <= WIDEST_INLINE:
+        start = np.int64(slot) * cells.rows.shape[1] + WEIGHTS
+        return Block(start, start + cells.width, 0, cells.width)
+    start, size = np.int64(cells.rows[slot, START]), np.int64(cells.rows[slot, SIZE])
+    if size & FULL:
+        return Block(start, start + size - FULL, 0, size - FULL)  # type: ignore[arg-type]
+    capacity = capacity_for(size)  # type: ignore[arg-type]
+    return Block(start, start + capacity, start + 2 * capacity, size)  # type: ignore[arg-type]
+
+
+@step
+def words_of(size: int) -> int:
+    """The length of a block, from its row's SIZE."""
+    return 2 * (size - FULL) if size & FULL else 3 * capacity_for(size)
+
+
+@step
+def class_at(cells: Cells, block: Block, place: int) -> int:
+    return np.int64(cells.words[block.classes + place]) if block.classes else place  # type: ignore[return-value]
+
+
+@step
+def place_of(cells: Cells, block: Block, k: int) -> int:
+    """Of class `k` in the block, or -1."""
+    if not block.classes:
+        return k if k < block.size else -1
+    for place in range(block.size):
+        if cells.words[np.uint64(block.classes + place)] == k:
+            return place
+    return -1
+
+
+@step
+def room_to_add(cells: Cells, slot: int, more: int) -> int:
+    """The most words of the arena that adding so many classes to a block can take."""
+    size = np.int64(cells.rows[slot, SIZE])
+    if size & FULL:
+        return 2 * cells.width * (size - FULL < cells.width)  # type: ignore[return-value]
+    if size + more <= capacity_for(size):  # type: ignore[arg-type]
+        return 0
+    # It may move several times, each to twice the room.
+    capacity = capacity_for(size + more)  # type: ignore[arg-type]
+    return 6 * capacity + 2 * cells.width * (4 * capacity > cells.width)
+
+
+@step
+def cell_for(cells: Cells, slot: int, k: int) -> int:
+    """The place of class `k` in a slot's block, which gains it if need be and may then move."""
+    block = block_of(cells, slot)
+    place = place_of(cells, block, k)
+    if place >= 0:
+        return place
+    if block.classes and block.size < capacity_for(block.size):
+        cells.rows[slot, SIZE] += 1
+    else:
+        _move(cells, slot)
+    block = block_of(cells, slot)
+    if not block.classes:
+        return k
+    cells.words[block.classes + block.size - 1] = k
+    return block.size - 1
+
+
+@step
+def _move(cells: Cells, slot: int) -> None:
+    """To the arena's end, with room for one more class. Unused words there are zeros."""
+    old, before = block_of(cells, slot), np.int64(cells.rows[slot, SIZE])
+    full = before & FULL or 4 * capacity_for(old.size + 1) > cells.width
+    size = FULL + cells.width if full else old.size + 1
+    cells.rows[slot, START], cells.rows[slot, SIZE] = cells.used[END], size
+    cells.used[END] += words_of(size)
+    cells.used[LIVE] += words_of(size) - words_of(before)  # type: ignore[arg-type]
+    new = block_of(cells, slot)
+    for place in range(old.size):
+        k = class_at(cells, old, place)
+        to = k if full else place
+        cells.values[new.weights + to] = cells.values[old.weights + place]
+        cells.values[new.counts + to] = cells.values[old.counts + place]
+        if not full:
+            cells.words[new.classes + to] = k

@@ -1,0 +1,175 @@
+"""Scoring and updating the cells of a record's patterns.
+
+Inline cells are taken two classes at a time, with the loop over patterns innermost: there is always
+room for an even number.
+"""
+
+import math
+
+import numpy as np
+
+from stream_sfm.maps.elementary import logarithm
+from stream_sfm.model.dictionary.cells import (
+    SQUARES,
+    WEIGHTS,
+    WIDEST_INLINE,
+    Cells,
+    block_of,
+    cell_for,
+    room_to_add,
+)
+from stream_sfm.support.compiled import Array, step
+from stream_sfm.support.intrinsics import prefetch
+
+RATE = np.float32(0.6)
+DAMPING = np.float32(0.01)  # AdaGrad's epsilon
+NEGLIGIBLE = 1e-5  # squared errors that would hardly move a weight
+_NEXT = np.uint64(1)
+_MANTISSA = (1 << 52) - 1
+
+
+@step
+def prefetch_blocks(cells: Cells, slots: Array) -> None:
+    for slot in slots:
+        prefetch(cells.words, block_of(cells, slot).weights)
+
+
+@step
+def room_for_record(cells: Cells, slots: Array, classes: int) -> int:
+    words = 0
+    for slot in slots:
+        words += room_to_add(cells, slot, classes)
+    return words
+
+
+@step
+def meet_classes(cells: Cells, slots: Array, classes: Array) -> None:
+    """See that each pattern has a cell for each of these classes."""
+    for slot in slots:
+        if slot:
+            for k in classes:
+                cell_for(cells, slot, k)
+
+
+@step
+def score_linear(cells: Cells, slots: Array, inputs: Array, scores: Array) -> None:
+    values, stride = cells.values, np.uint64(cells.rows.shape[1])
+    if cells.width <= WIDEST_INLINE:
+        for k in range(0, len(scores), 2):
+            column, first, second = np.uint64(WEIGHTS + k), np.float32(0), np.float32(0)
+            for j in range(len(slots)):
+                at = slots[j] * stride + column
+                first += inputs[j] * values[at]
+                second += inputs[j] * values[at + _NEXT]
+            scores[min(k + 1, len(scores) - 1)], scores[k] = second, first
+        return
+    scores[:] = 0
+    for j in range(len(slots)):
+        block, value = block_of(cells, slots[j]), inputs[j]
+        weights = values[block.weights :]
+        if block.classes:
+            classes = cells.words[block.classes :]
+            for place in range(block.size):
+                scores[classes[place]] += value * weights[place]
+        else:
+            for k in range(min(block.size, len(scores))):
+                scores[k] += value * weights[k]
+
+
+@step
+def learn_linear(cells: Cells, slots: Array, inputs: Array, errors: Array, steps: Array) -> None:
+    """AdaGrad, with one sum of squared gradients for all the classes of a pattern."""
+    values, stride, error_squares = cells.values, np.uint64(cells.rows.shape[1]), np.float32(0)
+    for error in errors:
+        error_squares += error * error
+    if error_squares < NEGLIGIBLE:
+        return
+    rows = cells.rows.view(np.float32)
+    for j in range(len(slots)):
+        steps[j] = rows[slots[j], SQUARES] + inputs[j] * inputs[j] * error_squares
+        rows[slots[j], SQUARES] = steps[j]
+    for j in range(len(slots)):
+        steps[j] = RATE * inputs[j] / np.sqrt(steps[j] + DAMPING)
+    if cells.width > WIDEST_INLINE:
+        _step_blocks(cells, slots, steps, errors)
+        return
+    for k in range(0, len(errors), 2):
+        column, first = np.uint64(WEIGHTS + k), errors[k]
+        second = errors[k + 1] if k + 1 < len(errors) else np.float32(0)
+        for j in range(len(slots)):
+            at, size = slots[j] * stride + column, steps[j]
+            values[at] -= size * first
+            values[at + _NEXT] -= size * second
+
+
+@step
+def _step_blocks(cells: Cells, slots: Array, steps: Array, errors: Array) -> None:
+    for j in range(len(slots)):
+        block, size = block_of(cells, slots[j]), steps[j]
+        weights = cells.values[block.weights :]
+        if block.classes:
+            classes = cells.words[block.classes :]
+            for place in range(block.size):
+                weights[place] -= size * errors[classes[place]]
+        else:
+            for k in range(min(block.size, len(errors))):
+                weights[k] -= size * errors[k]
+
+
+@step
+def score_counts(
+    cells: Cells, slots: Array, lifts: Array, mass: float, scores: Array, products: Array
+) -> None:
+    """For each class, the sum over patterns of ln(1 + count x lift).
+
+    That is the logarithm of a product. No factor is above `mass`, which says how many can be taken
+    together without overflow.
+    """
+    values, stride = cells.values, np.uint64(cells.rows.shape[1])
+    together = max(1, int(680 / math.log(mass + 4)))
+    scores[:] = 0
+    for start in range(0, len(slots), together):
+        some = slots[start : start + together]
+        if cells.width <= WIDEST_INLINE:
+            for k in range(0, len(scores), 2):
+                column, first, second = np.uint64(WEIGHTS + cells.width + k), 1.0, 1.0
+                first_lift, second_lift = lifts[k], lifts[k + 1]
+                for slot in some:
+                    first *= 1 + values[slot * stride + column] * first_lift
+                    second *= 1 + values[slot * stride + column + _NEXT] * second_lift
+                products[k], products[k + 1] = first, second
+        else:
+            _multiply_blocks(cells, some, lifts, products[: len(scores)])
+        for k in range(len(scores)):
+            bits = np.float64(products[k]).view(np.int64)
+            mantissa = np.int64((bits & _MANTISSA) | (1023 << 52)).view(np.float64)
+            twos = np.float32(np.int32(bits >> 52) - np.int32(1023))
+            scores[k] += logarithm(np.float32(mantissa)) + twos * np.float32(math.log(2))
+
+
+@step
+def _multiply_blocks(cells: Cells, slots: Array, lifts: Array, products: Array) -> None:
+    products[:] = 1
+    for slot in slots:
+        block = block_of(cells, slot)
+        counts = cells.values[block.counts :]
+        if block.classes:
+            classes = cells.words[block.classes :]
+            for place in range(block.size):
+                products[classes[place]] *= 1 + counts[place] * lifts[classes[place]]
+        else:
+            for k in range(min(block.size, len(products))):
+                products[k] *= 1 + counts[k] * lifts[k]
+
+
+@step
+def learn_counts(cells: Cells, slots: Array, k: int, amount: float) -> None:
+    if cells.width <= WIDEST_INLINE:
+        stride, column = np.uint64(cells.rows.shape[1]), np.uint64(WEIGHTS + cells.width + k)
+        for slot in slots:
+            cells.values[slot * stride + column] += np.float32(amount)
+        return
+    for slot in slots:
+        if slot:
+            place = cell_for(cells, slot, k)
+            cells.values[block_of(cells, slot).counts + place] += np.float32(amount)

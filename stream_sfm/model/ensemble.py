@@ -1,0 +1,123 @@
+"""One set of heads with their dictionary and blend, and the memory that its compiled loop needs."""
+
+import copy
+
+from stream_sfm.model import step
+from stream_sfm.model.dictionary.store import Store, width_for
+from stream_sfm.model.heads.registry import GROUPS, lineup_of
+from stream_sfm.model.parsing.ring import Feed
+from stream_sfm.model.settings import TASKS as TASK_NAMES
+from stream_sfm.model.settings import Settings
+from stream_sfm.model.state import RECORDS, Plan, State, Weights, new_weights, new_work, widened
+from stream_sfm.model.step import Job, run_records
+from stream_sfm.model.tasks.registry import TASKS
+from stream_sfm.records.fields import Fields
+from stream_sfm.support.references import by_reference
+
+_USUAL_PATTERNS = 1024
+_MOST_PATTERNS_KEPT = 1 << 20  # one very long string must not hold on to memory
+
+
+def first_weights(settings: Settings, fields: Fields, classes: int) -> Weights:
+    lineup, task = lineup_of(settings, fields), TASKS[settings.task]
+    blend = task.first_blend(lineup.signals, len(settings.heads))
+    return new_weights(
+        len(lineup.dense), settings.dim, width_for(classes), blend, task.first_state()
+    )
+
+
+class Ensemble:
+    """Classes are numbers here. Call `refresh` after changing the weights' arrays or the store."""
+
+    def __init__(self, settings: Settings, fields: Fields, budget: int, classes: int = 0) -> None:
+        self.settings, self.fields, self.budget = settings, fields, budget
+        self.lineup, self.task = lineup_of(settings, fields), TASKS[settings.task]
+        self.classes = self.task.columns or classes
+        self.weights = first_weights(settings, fields, self.classes)
+        self.store = Store(*self._store_shape())
+        self.refresh()
+
+    @property
+    def records(self) -> int:
+        return int(self.weights.totals[RECORDS])
+
+    @property
+    def nbytes(self) -> int:
+        return self.store.nbytes + sum(part.nbytes for part in self.weights)
+
+    @property
+    def used_bytes(self) -> int:
+        return self.store.used_bytes + sum(part.nbytes for part in self.weights)
+
+    def _store_shape(self) -> tuple[int, int]:
+        """The dictionary gets what the dense heads leave, but at least an eighth."""
+        dense = self.weights.dense.nbytes + self.weights.dense_moments.nbytes
+        width = len(self.weights.classes) if self.lineup.present else 0
+        return max(self.budget - dense, self.budget // 8), width
+
+    def refresh(self, patterns: int = _USUAL_PATTERNS) -> None:
+        store, dictionary, lineup = self.store, self.store.dictionary, self.lineup
+        plan = Plan(
+            task=TASK_NAMES.index(self.settings.task),
+            hinge=self.settings.loss == "hinge",
+            classes=self.classes,
+            outputs=len(self.task.outputs) or self.classes,
+            first_outputs=0 if self.task.outputs else self.classes,
+            signals=lineup.firsts,
+            witness=lineup.first_signal("counts"),
+            by_means=lineup.by_means,
+            can_grow=len(dictionary.table.keys) < dictionary.max_slots,
+            crowded_at=(*dictionary.crowded_at, store.room if store.has_arena else 1 << 62),
+        )
+        work = new_work(self.weights, len(lineup.signals), GROUPS, patterns)
+        self.state = by_reference(State(plan, dictionary.table, store.cells, self.weights, work))
+
+    def run(
+        self, feed: Feed, job: Job, start: int, stop: int, mode: int, scored: bool = False
+    ) -> tuple[int, bool]:
+        """Up to `stop`, or until a label is held. Returns the next row, and whether one was."""
+        if not scored and len(self.state.work.slots) > _MOST_PATTERNS_KEPT:
+            self.refresh()
+        row, reason, needed = run_records(self.state, feed, job, start, stop, mode, scored)
+        while reason != step.DONE and reason != step.HELD:
+            patterns = len(self.state.work.slots)
+            if reason == step.NO_SCRATCH:
+                patterns = 2 * needed
+            elif reason == step.NEW_CLASS:
+                self.widen(needed)
+            elif reason == step.NO_ROWS:
+                self.store.dictionary.reserve(needed)
+            elif reason == step.NO_WORDS:
+                self.store.reserve_words(needed)
+            else:
+                self.store.thin_out()
+            self.refresh(patterns)
+            row, reason, needed = run_records(self.state, feed, job, row, stop, mode, False)
+        return row, reason == step.HELD
+
+    def widen(self, classes: int) -> None:
+        self.classes = max(self.classes, classes)
+        if width_for(self.classes) > len(self.weights.classes):
+            self.weights = widened(self.weights, width_for(self.classes))
+            self.store.reshape(*self._store_shape())
+
+    def reserve(self, entries: int) -> None:
+        """Growing once for a block saves growing several times within it."""
+        self.store.dictionary.reserve(entries, spelling=0)
+        if self.store.dictionary.table is not self.state.table:
+            self.refresh()
+
+    def set_budget(self, budget: int) -> None:
+        self.budget = budget
+        self.store.reshape(*self._store_shape())
+        self.refresh()
+
+    def shrink(self) -> None:
+        self.store.shrink()
+        self.refresh()
+
+    def copy(self) -> "Ensemble":
+        twin = copy.copy(self)
+        twin.weights, twin.store = copy.deepcopy(self.weights), self.store.copy()
+        twin.refresh()
+        return twin

@@ -1,0 +1,79 @@
+"""The evidence that labels contradict what was learned, added up in a cumulative-sum test.
+
+The witness is the counts head, which is the slowest to go along with a change and does not care how
+common a class is; without one it is the first head. A record is evidence as far as the witness
+gives its class less probability than the bare class shares do. A true wave of one class is thus no
+evidence. docs/wrong-labels.md measures the whole.
+"""
+
+import math
+
+from stream_sfm.model.softmax import largest, softmax
+from stream_sfm.model.state import ABSENT, RECORDS, USUAL_EVIDENCE, State
+from stream_sfm.support.compiled import Array, step
+
+# Labels are held back from the first of these, and an episode starts at the second.
+SUSPECT, CERTAIN = 6.0, 30.0
+# Places in `Weights.watch`. The last four are about the latest few labels.
+SUSPICION, SHARPNESS, USUAL_DOUBT, EXTRA_DOUBT, MISSES, REPEATS, LAST_CLASS = range(7)
+_SLACK, _MOST_EVIDENCE = 0.3, 2.0
+_LATEST = 8
+_YOUNG = 20  # a class with fewer records is expected to surprise
+
+
+@step
+def add_evidence(watch: Array, evidence: float) -> float:
+    watch[SUSPICION] = min(max(watch[SUSPICION] + evidence - _SLACK, 0.0), CERTAIN)
+    return float(watch[SUSPICION])
+
+
+@step
+def class_evidence(state: State, frozen: bool) -> float:
+    """Of a record with one or more classes. Unless `frozen`, it also counts towards the usual."""
+    watch, work, own = state.weights.watch, state.work, state.work.met[1]
+    evidence, doubt = _testimony(state, frozen)
+    row, records = state.weights.classes[own], state.weights.totals[RECORDS]
+    if evidence > 0:
+        evidence *= min(row[RECORDS] / _YOUNG, 1.0)
+    usual, missed = row[USUAL_EVIDENCE], work.truth[largest(work.proba[: state.plan.classes])] == 0
+    if not frozen:
+        row[USUAL_EVIDENCE] += (evidence - usual) / min(row[RECORDS] + _YOUNG, 500)
+        watch[USUAL_DOUBT] += (doubt - watch[USUAL_DOUBT]) / min(1 + records / 8, 300)
+    watch[EXTRA_DOUBT] += (doubt - watch[USUAL_DOUBT] - watch[EXTRA_DOUBT]) / _LATEST
+    watch[MISSES] += (missed - watch[MISSES]) / _LATEST
+    watch[REPEATS] += ((own == watch[LAST_CLASS]) - watch[REPEATS]) / _LATEST
+    watch[LAST_CLASS] = own
+    # Where the witness is often wrong anyway, only being wrong more often counts. Where it is
+    # usually right, so does a run of one class that it cannot confirm.
+    evidence -= max(usual, -0.1 - 0.3 * watch[REPEATS] ** 3)
+    if missed and watch[SUSPICION] < CERTAIN / 2:
+        # Nothing but misses, and on records that were in doubt: those are corrections.
+        evidence -= watch[MISSES] ** 2 * min(max(2 * watch[EXTRA_DOUBT], 0.0), 1.5)
+    return float(evidence)
+
+
+@step
+def _testimony(state: State, frozen: bool) -> tuple[float, float]:
+    """The plain evidence, and the logarithm of the witness's doubt about its own best guess."""
+    work, first, watch = state.work, state.plan.witness, state.weights.watch
+    scores, proba = work.errors[: state.plan.classes], work.sums[: state.plan.classes]
+    signals, shares = work.signals, 0.0
+    for k in range(len(scores)):
+        scores[k] = signals[0, k] / 2
+    if first != ABSENT:
+        for k in range(len(scores)):
+            scores[k] = signals[first, k] + signals[first + 1, k] + signals[first + 2, k]
+    for k in range(len(scores)):
+        proba[k] = (2 + watch[SHARPNESS]) * scores[k] + signals[-1, k]
+    softmax(proba)
+    evidence = slope = 0.0
+    for k in range(len(scores)):
+        slope += proba[k] * scores[k]
+        shares += 1 / work.lifts[k]
+    for k in work.met[1 : 1 + work.met[0]]:
+        evidence -= math.log(max(proba[k], 1e-7) * work.lifts[k] * shares) / work.met[0]
+        slope -= scores[k] / work.met[0]
+    if not frozen:
+        watch[SHARPNESS] = min(max(watch[SHARPNESS] - 0.005 * min(max(slope, -1), 1), 0.0), 4.0)
+    doubt = math.log(1.001 - proba[largest(proba)])
+    return min(max(evidence, -_MOST_EVIDENCE), _MOST_EVIDENCE), doubt

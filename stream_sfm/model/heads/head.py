@@ -1,0 +1,55 @@
+"""What a head with weights in the dictionary consists of."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from stream_sfm.embed.patterns import Patterns
+from stream_sfm.model.settings import Settings
+from stream_sfm.model.state import Record, State
+from stream_sfm.records.fields import Fields
+from stream_sfm.support.compiled import Array
+
+# Places in `Record.bounds`. All heads may use these groups of patterns; their own come after.
+NODES, SUBSTRINGS, SHAPES, OWN = range(4)
+
+
+class Source(NamedTuple):
+    """A record as a head finds its patterns in it."""
+
+    codes: Array
+    texts: int  # how many the model has
+    numbers: Array
+    bounds: Array  # of the shared groups in `Patterns`
+
+
+class Place(NamedTuple):
+    """A head's first row of `Work.signals`, and its own patterns in the record."""
+
+    signal: int
+    start: int
+    end: int
+
+
+class Scored(NamedTuple):
+    """A record that has just been scored, for a head to explain."""
+
+    state: State
+    place: Place
+    bounds: Array
+    contrast: Array  # signal, class: what one unit of each adds to the score explained
+    cells: Callable[[int], tuple[Array, Array]]  # each pattern's weight and count for a class
+
+
+@dataclass(frozen=True)
+class Head:
+    """`find`, `score` and `learn` are compiled. Merging is the same for all: see merging/."""
+
+    signals: tuple[str, ...]  # the names of the scores that it gives the blend
+    wanted: Callable[[Settings, Fields], bool]
+    score: Callable[[State, Record, Place], None]
+    learn: Callable[[State, Record, Place], None]
+    pushes: Callable[[Scored, Array], None]  # adds each pattern's part in the score
+    find: Callable[[Source, Patterns, int], int] | None = None  # writes its own patterns
+    most: Callable[[int, int, Fields], int] = lambda records, symbols, fields: 0  # of those
+    subject: Callable[[Fields, int], str] | None = None  # names a pattern that covers no text

@@ -1,0 +1,49 @@
+"""The head `nodes`: linear in the TF-IDF of a record's ESP nodes, substrings and shapes."""
+
+import numpy as np
+
+from stream_sfm.embed.table import FREQUENCY
+from stream_sfm.maps.elementary import logarithm
+from stream_sfm.model.heads import linear
+from stream_sfm.model.heads.head import OWN, Head, Place, Scored
+from stream_sfm.model.state import RECORDS, Record, State
+from stream_sfm.support.compiled import Array, step, summing_step
+
+REPEAT_WEIGHT = np.float32(0.4)
+IDF_FLOOR = np.float32(0.33)
+_ONE = np.float32(1)
+
+
+@summing_step
+def _weigh_by_rarity(rows: Array, slots: Array, counts: Array, records: float, out: Array) -> None:
+    """TF-IDF, scaled to unit length."""
+    for j in range(len(slots)):
+        out[j] = rows[slots[j], FREQUENCY]
+    everywhere = logarithm(np.float32(records + 1)) + IDF_FLOOR
+    squares = np.float32(1e-9)
+    for j in range(len(slots)):
+        rarity = everywhere - logarithm(out[j] + np.float32(0.5))
+        out[j] = (_ONE + REPEAT_WEIGHT * logarithm(counts[j])) * rarity
+        squares += out[j] * out[j]
+    scale = _ONE / np.sqrt(squares)
+    for j in range(len(slots)):
+        out[j] *= scale
+
+
+@step
+def _score(state: State, record: Record, place: Place) -> None:
+    end, work, records = record.bounds[OWN], state.work, state.weights.totals[RECORDS]
+    _weigh_by_rarity(state.cells.rows, work.slots[:end], record.counts, records, work.inputs)
+    linear.score_inputs(state, Place(place.signal, 0, end))
+
+
+@step
+def _learn(state: State, record: Record, place: Place) -> None:
+    linear.learn(state, record, Place(place.signal, 0, record.bounds[OWN]))
+
+
+def _pushes(scored: Scored, out: Array) -> None:
+    linear.pushes(scored._replace(place=Place(scored.place.signal, 0, scored.bounds[OWN])), out)
+
+
+HEAD = Head(("nodes",), lambda settings, _: "nodes" in settings.heads, _score, _learn, _pushes)

@@ -1,0 +1,42 @@
+"""The head `numbers`: each number's bin on a logarithmic scale, at several widths.
+
+That needs no knowledge of a number's range, and an outlier only gets bins of its own.
+"""
+
+import math
+
+import numpy as np
+
+from stream_sfm.embed.hashing import extend
+from stream_sfm.embed.patterns import NODE, Patterns, put_pattern
+from stream_sfm.model.heads.head import Source
+from stream_sfm.model.heads.linear import linear_head
+from stream_sfm.support.compiled import step
+
+_KEY = np.uint64(0xCBBB9D5DC1059ED8)
+_WIDTHS = (4.0, 1.0, 0.5, 0.25, 0.1, 0.02)  # in natural logarithms
+_SMALLEST = 1e-9  # numbers nearer to 0 are not told apart
+
+
+@step
+def _find(source: Source, out: Patterns, at: int) -> int:
+    value = 1 / math.sqrt(len(_WIDTHS) * math.sqrt(max(len(source.numbers), 1)))
+    for field in range(len(source.numbers)):
+        number, key = source.numbers[field], extend(_KEY, field)
+        size = -1.0 if math.isnan(number) else math.log1p(abs(number) / _SMALLEST)
+        for scale in range(len(_WIDTHS)):
+            # Each width starts elsewhere, so that their edges do not coincide.
+            place = np.int64(min(size, 800.0) / _WIDTHS[scale] + 0.37 * scale) if size >= 0 else -1
+            fingerprint = extend(extend(extend(key, scale), number < 0), place)
+            put_pattern(out, at, fingerprint, value, NODE, (field, field))
+            at += 1
+    return at
+
+
+HEAD = linear_head(
+    "numbers",
+    lambda _, fields: bool(fields.numbers),
+    find=_find,
+    most=lambda records, _, fields: records * len(_WIDTHS) * len(fields.numbers),
+    subject=lambda fields, field: fields.numbers[field],
+)

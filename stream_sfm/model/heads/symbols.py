@@ -1,0 +1,38 @@
+"""The head `symbols`, for regression: the logarithm of each symbol's and each pair's count.
+
+The other heads scale a record to unit length, but many measures grow with what a string holds.
+"""
+
+import math
+
+import numpy as np
+
+from stream_sfm.embed.hashing import extend
+from stream_sfm.embed.patterns import NODE, Patterns, put_pattern
+from stream_sfm.model.heads.head import NODES, SHAPES, Source
+from stream_sfm.model.heads.linear import linear_head
+from stream_sfm.support.compiled import step
+
+_KEY = np.uint64(0x629A292A367CD507)
+
+
+@step
+def _find(source: Source, out: Patterns, first: int) -> int:
+    at = first
+    for i in range(source.bounds[NODES], source.bounds[SHAPES]):
+        start, end = out.spans[i, 0], out.spans[i, 1]
+        if end - start == (1 if out.kinds[i] == NODE else 2):
+            fingerprint, value = extend(_KEY, out.fingerprints[i]), math.log1p(out.counts[i])
+            put_pattern(out, at, fingerprint, value, NODE, (start, end))
+            at += 1
+    for i in range(first, at):
+        out.counts[i] *= 0.5 / math.sqrt(at - first + 16)
+    return at
+
+
+HEAD = linear_head(
+    "symbols",
+    lambda settings, _: settings.task == "regression" and "nodes" in settings.heads,
+    find=_find,
+    most=lambda records, symbols, _: 2 * symbols + records,
+)

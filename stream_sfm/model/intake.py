@@ -1,0 +1,81 @@
+"""A caller's texts, labels and weights as a model takes them. Nothing here changes a model."""
+
+import contextlib
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from stream_sfm.errors import RecordError
+from stream_sfm.model.tasks.task import Task
+from stream_sfm.records.block import Label
+from stream_sfm.records.classes import Classes
+from stream_sfm.records.fields import Fields
+from stream_sfm.records.values import MAX_WEIGHT, checked_text, checked_weight
+from stream_sfm.support.compiled import Array
+
+
+def checked_texts(texts: Sequence[Any], max_length: int) -> list[str]:
+    with contextlib.suppress(TypeError):
+        if max(map(len, texts), default=0) <= max_length:
+            return list(map(str.strip, texts))
+    return [checked_text(text, max_length) for text in texts]
+
+
+def vector_lengths(fields: Fields, strings: Sequence[str], known: list[int]) -> list[int]:
+    """Each vector field's length, or 0 if it has not come yet. It must not change."""
+    lengths = list(known)
+    for string in strings if not fields.plain else ():
+        for i, vector in enumerate(fields.unpack(string).vectors):
+            lengths[i] = lengths[i] or len(vector)
+            if len(vector) not in (0, lengths[i]):
+                raise RecordError(
+                    f"the vector {fields.vectors[i]!r} has {len(vector):,} numbers, but "
+                    f"{lengths[i]:,} in earlier records"
+                )
+    return lengths
+
+
+def checked_weights(weights: Sequence[float] | None, count: int) -> Array:
+    if weights is None:
+        return np.ones(count)
+    if len(weights) != count:
+        raise RecordError(f"there are {count:,} texts but {len(weights):,} weights")
+    if {float, int}.issuperset(map(type, weights)) and all(0 <= w <= MAX_WEIGHT for w in weights):
+        return np.array(weights, np.float64)
+    return np.array([checked_weight(weight) for weight in weights])
+
+
+def given_labels(labels: Sequence[Any], weights: Array) -> tuple[Sequence[Any], Array]:
+    """With None for each label of weight 0, and the weight 0 wherever there is no label."""
+    if len(labels) != len(weights):
+        raise RecordError(f"there are {len(weights):,} texts but {len(labels):,} labels")
+    if not weights.all():
+        labels = [label if weight else None for label, weight in zip(labels, weights, strict=True)]
+    if type(None) in set(map(type, labels)):
+        weights = weights * np.array([label is not None for label in labels])
+    return labels, weights
+
+
+def checked_labels(
+    task: Task, labels: Sequence[Any], numbers: dict[Any, int]
+) -> tuple[Sequence[Any], list[Label]]:
+    """The labels as the task keeps them, and their classes that are not in `numbers`, in order."""
+    if task.checks_once:
+        with contextlib.suppress(TypeError):
+            if all(label in numbers for label in set(labels)):
+                return labels, []
+    checked = [None if label is None else task.checked(label) for label in labels]
+    named = (one for label in checked if label is not None for one in task.classes_in(label))
+    return checked, [label for label in dict.fromkeys(named) if label not in numbers]
+
+
+def numbered(
+    classes: list[Label], new: list[Label], limit: int
+) -> tuple[list[Label], dict[Any, int]]:
+    """The classes with those added that `new` needs, and the number of each label in `new`."""
+    known = Classes(classes, limit)
+    for label in new:
+        known.add(label)
+    places = {label: k for k, label in enumerate(known.all)}
+    return known.all, {label: places[known.find(label)] for label in new}  # type: ignore[index]

@@ -1,0 +1,131 @@
+"""Adding one learner's differences to another.
+
+Counts simply add. Weights cannot: learners that correct the same mistake at the same time would
+overshoot together, and further each round. So they are averaged, each by its share of the evidence:
+the records that held its pattern since the learners parted. Squared gradients would favour whoever
+was surprised, and so the rarer class. docs/scaling.md compares rules.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from stream_sfm.embed.table import FREQUENCY, MAX_FREQUENCY, Entries
+from stream_sfm.model.dictionary.cells import SQUARES
+from stream_sfm.model.dictionary.transfer import Factors
+from stream_sfm.model.ensemble import Ensemble
+from stream_sfm.model.guard.witness import SHARPNESS, USUAL_DOUBT
+from stream_sfm.model.merging.changes import AVERAGED_COLUMNS, Difference
+from stream_sfm.model.state import DENSE_RECORDS, MASS, RECENT_LOSS, RECORDS, Weights
+from stream_sfm.support.compiled import Array
+
+# A shared blend must follow the heads as they are now, so a change counts for at least this.
+LEAST_BLEND_SHARE = 0.25
+
+# From a change's share of the evidence, and the number of classes: 2 for a dense head, whose
+# changes always meet.
+Rule = Callable[[Array, int], Factors]
+
+
+def averaged(share: Array, classes: int) -> Factors:
+    """The mean of the learners' weights, in whatever order they come."""
+    return Factors(share, share)
+
+
+def averaged_by_overlap(share: Array, classes: int) -> Factors:
+    """As `averaged` for two classes. With many, changes seldom meet, so more of each is kept."""
+    overlap = 1 / math.log2(max(classes, 2))
+    return Factors(share**overlap, overlap * share)
+
+
+def absorb(
+    shared: Ensemble, learned: Difference, columns: Array, rule: Rule, least_blend_share: float
+) -> None:
+    """`columns` has the number in `shared` of each of the other's classes."""
+    slots = _absorb_entries(shared, learned.entries)
+    if learned.weights.totals[RECORDS]:
+        _absorb_dense(shared.weights, learned, columns, rule)
+        _absorb_cells(shared, learned, slots, columns, rule)
+        _absorb_blend(shared.weights, learned.weights, columns, least_blend_share)
+    shared.store.thin_out()
+    shared.refresh()
+
+
+def _absorb_entries(shared: Ensemble, entries: Entries) -> Array:
+    """Add the patterns and their frequencies, and return their slots."""
+    dictionary = shared.store.dictionary
+    slots = dictionary.slots(entries.keys[1:, 0])
+    new = np.flatnonzero(slots == 0)
+    slots[new] = len(dictionary) + 1 + np.arange(len(new))
+    dictionary.add(entries._replace(keys=entries.keys[:, :1].copy()), new + 1)
+    frequencies = dictionary.table.words[:, FREQUENCY]
+    total = frequencies[slots].astype(np.int64) + entries.keys.view(np.uint32)[1:, FREQUENCY]
+    frequencies[slots] = np.minimum(total, MAX_FREQUENCY)
+    return slots
+
+
+def _in_columns(values: Array, columns: Array, width: int) -> Array:
+    """Values with a column for each of another model's classes, in this model's order."""
+    if values.shape[-1] == width and (columns == np.arange(len(columns))).all():
+        return values
+    placed = np.zeros((*values.shape[:-1], width), values.dtype)
+    np.add.at(placed, (..., columns), values[..., : len(columns)])  # type: ignore[arg-type]
+    return placed
+
+
+def _share(own: Array, total: Array, base: Array) -> Array:
+    """Of the evidence gathered since the base. `total` does not yet include `own`."""
+    since = own + np.maximum(total - base, 0)
+    return np.asarray(own / np.maximum(since, 1e-30))
+
+
+def _absorb_blend(weights: Weights, change: Weights, columns: Array, least_share: float) -> None:
+    """These are averaged by records. The sums come along."""
+    records = change.totals[RECORDS]
+    share = max(records / (records + weights.totals[RECORDS]), least_share)
+    share = share if weights.totals[MASS] else 1
+    for name in ("dense_moments", "blend", "curvature", "task"):
+        average = getattr(weights, name)
+        average += share * (getattr(change, name) - average)
+    for own, theirs, summed, places in (
+        (
+            weights.classes.T,
+            _in_columns(change.classes.T, columns, len(weights.classes)),
+            1,
+            AVERAGED_COLUMNS,
+        ),
+        (weights.totals, change.totals, 1, [RECENT_LOSS]),
+        (weights.watch, change.watch, 0, [SHARPNESS, USUAL_DOUBT]),
+    ):
+        means = (1 - share) * own[places] + share * theirs[places]
+        own += summed * theirs
+        own[places] = means
+
+
+def _absorb_dense(weights: Weights, learned: Difference, columns: Array, rule: Rule) -> None:
+    change = learned.weights
+    own, total = change.dense_totals[:, DENSE_RECORDS], weights.dense_totals[:, DENSE_RECORDS]
+    share = _share(own, total, learned.base_dense[:, 0])
+    theirs, base = (
+        _in_columns(dense.swapaxes(1, 2), columns, len(weights.classes)).swapaxes(1, 2)
+        for dense in (change.dense, learned.base_dense[:, 1:].reshape(change.dense.shape))
+    )
+    keep, undo = rule(share[:, None, None], 2)
+    weights.dense[:] += keep * theirs - undo * (weights.dense - base)
+    weights.dense_totals[:] += change.dense_totals
+
+
+def _absorb_cells(
+    shared: Ensemble, learned: Difference, slots: Array, columns: Array, rule: Rule
+) -> None:
+    if not shared.store.width:
+        return
+    table, keys = shared.store.dictionary.table, learned.entries.keys[1:]
+    own = keys.view(np.uint32)[:, FREQUENCY]
+    earlier = table.words[:, FREQUENCY][slots] - own
+    share = _share(own.astype(np.float32), earlier.astype(np.float32), learned.base_frequencies)
+    if not shared.weights.totals[MASS]:  # nothing to average with
+        share[:] = 1
+    table.values[:, SQUARES][slots] += keys.view(np.float32)[:, SQUARES]
+    shared.store.add(slots, learned.cells, columns, rule(share, shared.classes))

@@ -1,0 +1,52 @@
+"""One record's patterns and random features."""
+
+from typing import NamedTuple
+
+from stream_sfm.embed.patterns import Patterns, Scratch, find_patterns
+from stream_sfm.model.heads.head import Source
+from stream_sfm.model.heads.registry import find_own
+from stream_sfm.model.heads.sfm import SfmMap, sfm_features
+from stream_sfm.support.compiled import Array, step
+
+
+class Inputs(NamedTuple):
+    """Records end to end: record i has the symbols `codes[offsets[i]:offsets[i + 1]]`."""
+
+    codes: Array
+    offsets: Array
+    numbers: Array  # record, field
+    given: Array  # see heads/given.py
+    beta: float
+
+
+class Recipe(NamedTuple):
+    """What to make of a record, and one thread's scratch."""
+
+    longest_substring: int
+    texts: int
+    firsts: Array  # see `Lineup`
+    has_sfm: bool
+    sfm: SfmMap
+    scratch: Scratch
+
+
+class Parsed(NamedTuple):
+    patterns: Patterns
+    bounds: Array  # a row a record: where each group of its patterns begins, and the end
+    dense: Array  # record, dense head, feature
+
+
+@step
+def parse_record(inputs: Inputs, row: int, recipe: Recipe, out: Parsed, to: int, at: int) -> int:
+    """Into row `to` of `out`, with its patterns from `at` on. Returns where they end."""
+    codes, bounds = inputs.codes[inputs.offsets[row] : inputs.offsets[row + 1]], out.bounds[to]
+    bounds[0] = at
+    find_patterns(codes, recipe.longest_substring, recipe.scratch, out.patterns, bounds)
+    find_own(Source(codes, recipe.texts, inputs.numbers[row], bounds), out.patterns, recipe.firsts)
+    if recipe.has_sfm:
+        sfm_features(out.patterns, bounds, recipe.sfm, inputs.beta, out.dense[to, 0])
+    for head in range(inputs.given.shape[1]):
+        given, dense = inputs.given[row, head], out.dense[to, head + recipe.has_sfm]
+        for i in range(len(given)):
+            dense[i] = given[i]
+    return bounds[-1]  # type: ignore[no-any-return]

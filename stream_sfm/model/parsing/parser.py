@@ -1,0 +1,127 @@
+"""The memory in which a model's records are parsed, and the threads that help."""
+
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+import numpy as np
+
+from stream_sfm.embed.patterns import SHAPE_LENGTH, new_patterns, new_scratch
+from stream_sfm.embed.symbols import OneString, code_points, offsets_of
+from stream_sfm.model.heads.given import given_vectors
+from stream_sfm.model.heads.registry import GROUPS, lineup_of
+from stream_sfm.model.heads.sfm import new_sfm_map
+from stream_sfm.model.parsing.parse import Inputs, Parsed, Recipe
+from stream_sfm.model.parsing.ring import APART, EMPTY, NEEDED, NEXT, SLOTS, Feed, Ring, parse_ahead
+from stream_sfm.model.settings import Settings
+from stream_sfm.records.fields import Fields
+from stream_sfm.support.compiled import Array
+from stream_sfm.support.references import by_reference
+
+# The ring stays within the processor's cache.
+_BATCH_SYMBOLS, _BATCH_FEATURES, _SLOTS = 1 << 10, 1 << 15, 12
+_LONGEST_AHEAD = 1 << 14
+_LONGEST_KEPT = 1 << 16  # one very long string must not hold on to memory
+_MOST_HELPERS = 7
+
+
+class Parser:
+    """A feed is valid until the next is asked for."""
+
+    def __init__(self, settings: Settings, fields: Fields) -> None:
+        self._settings, self._fields, self._lineup = settings, fields, lineup_of(settings, fields)
+        self._has_sfm = "sfm" in settings.heads
+        self.given_heads = len(self._lineup.dense) - self._has_sfm
+        self._plain = fields.plain and not self.given_heads
+        self._rows = max(1, _BATCH_FEATURES // (settings.dim * max(len(self._lineup.dense), 1)))
+        self._allocate(256, 0)
+
+    def _allocate(self, longest: int, slots: int) -> None:
+        self._longest, self._slots, lineup = longest, slots, self._lineup
+        self._ahead = _BATCH_SYMBOLS + min(longest, _LONGEST_AHEAD)
+        self._room = lineup.most_patterns(self._rows, self._ahead)
+        rows = slots * self._rows + 1
+        self._parsed = Parsed(
+            new_patterns(slots * self._room + lineup.most_patterns(1, longest)),
+            np.zeros((rows, GROUPS + 1), np.int64),
+            np.empty((rows, len(lineup.dense), self._settings.dim), np.float32),
+        )
+        self._recipes = [self._recipe(longest)]
+        # With no slot to take, the learner's own place is the first.
+        self._alone = Ring(np.zeros(2, np.int64), np.zeros(SLOTS, np.int64), 0, 0, 0, 0)
+        self._one: Feed | None = None
+
+    def _recipe(self, longest: int) -> Recipe:
+        shared = {"nodes", "counts"} & set(self._settings.heads)
+        return Recipe(
+            longest_substring=SHAPE_LENGTH if shared else 2,
+            texts=len(self._fields.texts),
+            firsts=self._lineup.firsts,
+            has_sfm=self._has_sfm,
+            sfm=new_sfm_map(self._settings, longest),
+            scratch=new_scratch(longest),
+        )
+
+    def _make_room(self, longest: int, slots: int) -> None:
+        too_large = self._longest > _LONGEST_KEPT >= longest
+        if longest > self._longest or slots > self._slots or too_large:
+            if longest <= _LONGEST_KEPT:  # with some to spare, so that it seldom happens again
+                longest = min(max(2 * longest, self._longest), _LONGEST_KEPT)
+            self._allocate(longest, max(slots, self._slots))
+
+    def _inputs(self, strings: Sequence[str], beta: float) -> Inputs:
+        numbers, vectors = np.empty((len(strings), 0)), []
+        if not self._fields.plain:
+            strings, rows, by_row = zip(*map(self._fields.unpack, strings), strict=True)
+            numbers, vectors = np.array(rows, np.float64), list(zip(*by_row, strict=True))
+        given = given_vectors(self._settings, strings, vectors, beta)
+        return Inputs(code_points("".join(strings)), offsets_of(strings), numbers, given, beta)
+
+    def _feed(self, inputs: Inputs, ring: Ring, thread: int = 0) -> Feed:
+        return by_reference(Feed(inputs, self._recipes[thread], self._parsed, ring))
+
+    def one(self, string: str, beta: float) -> Feed:
+        """As `many`, with less to set up."""
+        if len(string) > self._longest or self._longest > _LONGEST_KEPT:
+            self._make_room(len(string), 0)
+        if not self._plain:
+            return self._feed(self._inputs([string], beta), self._alone)
+        if self._one is None or self._one.inputs.beta != beta:
+            self._string = OneString(self._longest)
+            inputs = self._inputs([""], beta)._replace(**self._string.symbols._asdict())
+            self._one = self._feed(inputs, self._alone)
+        self._string.put(string)
+        return self._one
+
+    @contextmanager
+    def many(self, strings: Sequence[str], beta: float, threads: int) -> Iterator[Feed]:
+        inputs = self._inputs(strings, beta)
+        cuts = _cuts(inputs.offsets, self._rows)
+        helpers = min(threads - 1, len(cuts) // 4, _MOST_HELPERS)
+        slots = _SLOTS + 2 * helpers if helpers else 0
+        self._make_room(int(np.diff(inputs.offsets).max()), slots)
+        if not helpers:
+            yield self._feed(inputs, self._alone)
+            return
+        while len(self._recipes) <= helpers:
+            self._recipes.append(self._recipe(self._ahead))
+        flags = np.full(SLOTS + APART * slots, EMPTY, np.int64)
+        flags[NEXT] = flags[NEEDED] = 0
+        ring = Ring(cuts, flags, slots, self._rows, self._room, self._ahead)
+        running: list[threading.Thread] = []
+        try:
+            for helper in range(1, 1 + helpers):
+                arguments = (self._feed(inputs, ring, helper),)
+                (thread := threading.Thread(target=parse_ahead, args=arguments)).start()
+                running.append(thread)
+            yield self._feed(inputs, ring)
+        finally:
+            flags[NEXT] = len(cuts)
+            for thread in running:
+                thread.join()
+
+
+def _cuts(offsets: Array, most_rows: int) -> Array:
+    """Each batch's records begin within one stretch of symbols, and one stretch of rows."""
+    stretches = offsets[:-1] // _BATCH_SYMBOLS + np.arange(len(offsets) - 1) // most_rows
+    return np.flatnonzero(np.diff(stretches, prepend=-1, append=-1))

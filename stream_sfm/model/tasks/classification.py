@@ -1,0 +1,112 @@
+"""One class a record: a softmax over the blend, under the log loss."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from stream_sfm.model.blend import (
+    blend,
+    learn_biases,
+    newton_step,
+    weighted_products,
+    weighted_sums,
+)
+from stream_sfm.model.guard.witness import class_evidence
+from stream_sfm.model.softmax import softmax
+from stream_sfm.model.state import BIAS, State, Weights
+from stream_sfm.model.tasks.task import LEAST_PROBABILITY, Targets, Task, class_shares, take_classes
+from stream_sfm.records.values import checked_label
+from stream_sfm.support.compiled import Array, step
+
+
+def _targets(labels: Sequence[Any], numbers: dict[Any, int]) -> Targets:
+    columns = np.fromiter(map(numbers.__getitem__, labels), np.int64, len(labels))
+    return Targets(np.arange(len(labels) + 1), columns, np.ones(len(labels)))
+
+
+def _loss(proba: Array, target: Targets, _: Weights) -> float:
+    return -math.log(max(proba[target.columns[0]], LEAST_PROBABILITY))
+
+
+def _contrast(state: State, own: int, rival: int | None) -> tuple[Array, float]:
+    sides = np.zeros(len(state.weights.classes))
+    sides[own], sides[rival] = 1, -1
+    return np.outer(state.weights.blend, sides), float(state.weights.classes[:, BIAS] @ sides)
+
+
+@step
+def _prior(state: State) -> None:
+    class_shares(state, state.plan.classes / 2)
+
+
+@step
+def _predict(state: State) -> None:
+    proba = state.work.proba[: state.plan.classes]
+    blend(state.weights, state.work.signals, proba)
+    softmax(proba)
+
+
+@step
+def _errors(scores: Array, prior: Array, truth: Array, hinge: bool, out: Array) -> None:
+    if hinge:
+        _hinge_errors(scores, truth, out)
+        return
+    # The class shares are added first, so that the head need not spend weights on them.
+    for k in range(len(out)):
+        out[k] = scores[k] + prior[k]
+    softmax(out)
+    for k in range(len(out)):
+        out[k] -= truth[k]
+
+
+@step
+def _hinge_errors(scores: Array, truth: Array, out: Array) -> None:
+    """Crammer and Singer's: the true class must lead its best rival by 1."""
+    target = rival = -1
+    for k in range(len(out)):
+        out[k] = 0
+        if truth[k]:
+            target = k
+        elif rival < 0 or scores[k] > scores[rival]:
+            rival = k
+    if rival >= 0 and scores[target] - scores[rival] < 1:
+        out[rival], out[target] = 1, -1
+
+
+@step
+def _judge(state: State, frozen: bool) -> tuple[float, float]:
+    loss = -math.log(max(state.work.proba[state.work.met[1]], LEAST_PROBABILITY))
+    return loss, class_evidence(state, frozen)
+
+
+@step
+def _learn(state: State, weight: float) -> None:
+    weights, work = state.weights, state.work
+    proba, means, gradient = work.proba[: state.plan.classes], work.newton[-2], work.newton[-1]
+    weighted_sums(work.signals, proba, means)
+    weighted_products(work.signals, proba, means, work.newton)
+    for a in range(len(means)):
+        gradient[a] = means[a] - work.signals[a, work.met[1]]
+    newton_step(weights.blend, weights.curvature, work.newton, weight)
+    errors = work.sums[: len(proba)]
+    for k in range(len(proba)):
+        errors[k] = proba[k] - work.truth[k]
+    learn_biases(weights.classes, errors, weight)
+
+
+TASK = Task(
+    checked=checked_label,
+    classes_in=lambda label: (label,),
+    targets=_targets,
+    loss=_loss,
+    contrast=_contrast,
+    prior=_prior,
+    predict=_predict,
+    take=take_classes,
+    errors=_errors,
+    judge=_judge,
+    learn=_learn,
+    checks_once=True,
+)

@@ -1,0 +1,49 @@
+"""The tasks by name, and compiled steps that pick a task's own by its number."""
+
+from collections.abc import Callable
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from stream_sfm.model import settings
+from stream_sfm.model.state import State
+from stream_sfm.model.tasks.task import Task
+from stream_sfm.support.compiled import step
+
+TASKS: dict[str, Task] = {
+    name: import_module(f"{__package__}.{name.replace('-', '_')}").TASK for name in settings.TASKS
+}
+
+
+def _by_number(name: str, number: int = 0) -> Any:
+    """Compiled code cannot index functions, so each task's step falls through to the next."""
+    own = getattr(TASKS[settings.TASKS[number]], name)
+    later = _by_number(name, number + 1) if number + 1 < len(TASKS) else None
+
+    def last(task: int, arguments: Any) -> Any:
+        return own(*arguments)
+
+    def either(task: int, arguments: Any) -> Any:
+        return own(*arguments) if task == number else later(task, arguments)  # type: ignore[misc]
+
+    return step(either if later else last)
+
+
+# Each takes the task's number and a tuple of the arguments that `Task` gives.
+set_prior: Callable[[int, Any], None] = _by_number("prior")
+predict: Callable[[int, Any], None] = _by_number("predict")
+take_label: Callable[[int, Any], None] = _by_number("take")
+judge: Callable[[int, Any], tuple[float, float]] = _by_number("judge")
+learn_blend: Callable[[int, Any], None] = _by_number("learn")
+_errors = _by_number("errors")
+
+
+@step
+def head_errors(state: State, signal: int, weight: float) -> None:
+    """Leave the gradient of a head's loss in `Work.errors`."""
+    plan, work = state.plan, state.work
+    exact, errors = work.sums[: plan.classes], work.errors[: plan.classes]
+    _errors(plan.task, (work.signals[signal], work.signals[-1], work.truth, plan.hinge, exact))
+    for k in range(len(errors)):
+        errors[k] = np.float32(weight * exact[k])

@@ -1,0 +1,71 @@
+"""What a task consists of, and the steps that those with classes share."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from stream_sfm.maps.elementary import logarithm
+from stream_sfm.model.state import MASS, State, Weights
+from stream_sfm.support.compiled import Array, step
+
+LEAST_PROBABILITY = 1e-6  # in a loss
+
+
+class Targets(NamedTuple):
+    """Labels for compiled code: record i has `values` in `columns`, from `starts[i]` on."""
+
+    starts: Array
+    columns: Array
+    values: Array
+
+
+@dataclass(frozen=True)
+class Task:
+    checked: Callable[[Any], Any]  # a caller's label as the task keeps it, or a RecordError
+    classes_in: Callable[[Any], Sequence[Any]]  # of a checked label
+    targets: Callable[[Sequence[Any], dict[Any, int]], Targets]  # given the classes' numbers
+    loss: Callable[[Array, Targets, Weights], float]  # of one prediction
+    contrast: Callable[[State, int, int | None], tuple[Array, float]]  # see explain.py
+
+    # These are compiled.
+    prior: Callable[[State], None]  # before the heads: the last signal, and the lifts
+    predict: Callable[[State], None]  # after them
+    take: Callable[[State, Array, Array], None]  # a record's columns and values into `Work`
+    errors: Callable[[Array, Array, Array, bool, Array], None]  # a head's gradient
+    judge: Callable[[State, bool], tuple[float, float]]  # the loss, and see guard/witness.py
+    learn: Callable[[State, float], None]  # the blend
+
+    checks_once: bool = False  # a label is its one class, so a known one needs no check
+    restored: Callable[[Any], Any] = lambda label: label  # from what msgpack made of it
+    outputs: tuple[str, ...] = ()  # what a prediction holds, if not a probability a class
+    columns: int = 0  # that the heads keep, if not one a class
+    first_blend: Callable[[list[str], int], Array] = lambda signals, heads: np.append(
+        np.full(len(signals) - 1, 1 / heads), 1.0
+    )
+    first_state: Callable[[], Array] = lambda: np.zeros(0)
+    is_possible: Callable[[Array], bool] = lambda stored: True  # for that state
+
+
+@step
+def class_shares(state: State, spread: float) -> None:
+    """Each class starts with half a record, and all of them with `spread` records."""
+    work, classes = state.work, state.weights.classes
+    mass, prior = state.weights.totals[MASS] + spread, work.signals[-1]
+    for k in range(state.plan.classes):
+        work.lifts[k] = 0.5 * mass / (classes[k, MASS] + 0.5)
+    for k in range(state.plan.classes):
+        prior[k] = -logarithm(np.float32(2 * work.lifts[k]))
+
+
+@step
+def take_classes(state: State, columns: Array, values: Array) -> None:
+    work, count = state.work, 0
+    work.truth[:] = 0
+    for i in range(len(columns)):
+        work.truth[columns[i]] = values[i]
+        if values[i] > 0:
+            count += 1
+            work.met[count] = columns[i]
+    work.met[0] = count
