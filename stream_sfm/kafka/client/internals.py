@@ -82,6 +82,17 @@ class _Manager(KafkaConnectionManager):  # type: ignore[misc]
             return self._first_answer(request, nodes)
         return super().send(request, node_id, request_timeout_ms)
 
+    def get_connection(self, *args: Any, **kwargs: Any) -> Any:
+        """Errors of the Kerberos and AWS libraries would pass through the client as they are."""
+        link = super().get_connection(*args, **kwargs)
+
+        def close(error: Exception | None = None) -> None:
+            foreign = error is not None and not isinstance(error, errors.KafkaError)
+            type(link).close(link, errors.NetworkExceptionError(str(error)) if foreign else error)
+
+        link.close = close
+        return link
+
     def least_loaded_node(self) -> Any:
         nodes = self._ranked(self.cluster.brokers())
         return next((node for node in nodes if not self.connection_delay(node)), None)
@@ -130,6 +141,8 @@ class _Manager(KafkaConnectionManager):  # type: ignore[misc]
     def _remember(self, answerer: Any, response: Any) -> None:
         if answerer and (listed := getattr(response, "brokers", None)):
             self._brokers[:] = dict.fromkeys((b.host, b.port) for b in (answerer, *listed))
+            # An admin client sends to a broker that it has just been told of, yet does not note it.
+            self.cluster._brokers = {b.node_id: b for b in listed} | self.cluster._brokers
 
     def _watch(self) -> None:
         if self.closed:
