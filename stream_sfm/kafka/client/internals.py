@@ -34,6 +34,14 @@ class Network(KafkaNetClient):  # type: ignore[misc]
         net = NetworkSelector(**settings)
         super().__init__(net, _Manager(net, brokers, **settings))
 
+    def await_ready(self, node_id: Any, timeout_ms: float = 30_000) -> bool:
+        """If this raises, a producer drops the request that it had for a lost coordinator."""
+        try:
+            return bool(super().await_ready(node_id, timeout_ms))
+        except errors.KafkaError:
+            self.poll(20)
+            return False
+
     def poll(self, timeout_ms: float | None = None, future: Any = None) -> Any:
         """A producer that cannot reach a broker would spin without a pause."""
         if self._manager.troubled and timeout_ms is not None:
