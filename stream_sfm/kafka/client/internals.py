@@ -36,11 +36,12 @@ class Network(KafkaNetClient):  # type: ignore[misc]
 
     def await_ready(self, node_id: Any, timeout_ms: float = 30_000) -> bool:
         """If this raises, a producer drops the request that it had for a lost coordinator."""
-        try:
-            return bool(super().await_ready(node_id, timeout_ms))
-        except errors.KafkaError:
-            self.poll(20)
-            return False
+        with suppress(errors.KafkaError):
+            if self._manager.is_member(node_id):
+                return bool(super().await_ready(node_id, timeout_ms))
+        self.cluster.request_update()
+        self.poll(20)
+        return False
 
     def poll(self, timeout_ms: float | None = None, future: Any = None) -> Any:
         """A producer that cannot reach a broker would spin without a pause."""
@@ -152,6 +153,10 @@ class _Manager(KafkaConnectionManager):  # type: ignore[misc]
             # An admin client sends to a broker that it has just been told of, yet does not note it.
             self.cluster._brokers = {b.node_id: b for b in listed} | self.cluster._brokers
 
+    def is_member(self, node: int | str) -> bool:
+        """A broker that the cluster has given up is left out of its metadata."""
+        return int(str(node).removeprefix("coordinator-")) in self.cluster._brokers
+
     def _watch(self) -> None:
         if self.closed:
             return
@@ -168,13 +173,11 @@ class _Manager(KafkaConnectionManager):  # type: ignore[misc]
         refusing = [node for node, (_, until, _) in self._backoff.items() if until > now - 1]
         nodes = [*refusing, *(link.node_id for link in silent)]
         self.troubled = {node: self.troubled.get(node, now) for node in nodes}
-        members = {str(broker.node_id) for broker in self.cluster.brokers()}
         for link, since in silent.items():
-            number = str(link.node_id).removeprefix("coordinator-")
             # The library's TLS handshake has no deadline.
             stuck = link.initializing and now - since > self.config["request_timeout_ms"] / 1000
-            if number not in members or stuck:
-                link.close(errors.KafkaConnectionError(f"broker {number} does not answer"))
+            if not self.is_member(link.node_id) or stuck:
+                link.close(errors.KafkaConnectionError(f"broker {link.node_id} does not answer"))
         if self.troubled:
             self.cluster.request_update()
 
