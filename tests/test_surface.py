@@ -13,7 +13,7 @@ import stream_sfm
 import stream_sfm.sklearn
 from stream_sfm.cli.main import build_parser, main
 from stream_sfm.kafka import config
-from stream_sfm.kafka.consumer import monitor, sink
+from stream_sfm.kafka.consumer import monitor, sink, start_offsets
 from stream_sfm.kafka.roles import features
 from stream_sfm.model.explain import Explanation, Part
 from stream_sfm.model.settings import HEADS
@@ -91,6 +91,7 @@ def surface():
         "features": literals(features, r'"(\w+)": '),
         "dead-letter": literals(sink, r'"(\w+)": (?:reason|origin)')
         + literals(sink, r'"stream-sfm\.(\w+)"'),
+        "output-header": literals(start_offsets, r'"(stream-sfm\.\w+)"'),
         "metric": [*monitor.METRICS, *literals(monitor, r'\{_PREFIX\}(\w+)"')],
         "route": literals(monitor, r'path == "(.*)"'),
     }

@@ -184,6 +184,8 @@ def _check_topics(config: Config) -> None:
             raise StreamSFMError(
                 f"{key} must be 1 to 249 letters, digits, dots, dashes or underscores, not {name!r}"
             )
+        if seen.get(name) == key:
+            raise StreamSFMError(f"the topic {name!r} is given twice")
         if name in seen:
             raise StreamSFMError(f"{seen[name]} and {key} must differ, but both are {name!r}")
         seen[name] = key

@@ -41,6 +41,8 @@ def test_flags_override_the_environment_which_overrides_the_file(tmp_path, monke
         ("group = 5", "c.toml: group must be text"),
         ("dim = 33", "dim must be even"),
         ('output_topic = "t"', "topic and output_topic must differ"),
+        ('role = "features"\ntop = 3', "top has no meaning for the role features"),
+        ('registry_token = "hunter2"', "registry_token does not belong in this file"),
         ('group = "a b"', "model_topic must be 1 to 249 letters"),
         ('role = "predict"', "needs either model or model_topic"),
         ('map = "cws"', "map has no meaning for the role learn"),
@@ -54,6 +56,15 @@ def test_an_error_names_the_key(tmp_path, line, error):
     with pytest.raises(StreamSFMError, match=re.escape(error)) as raised:
         load(tmp_path, f'topic = "t"\n{line}')
     assert "hunter2" not in str(raised.value)
+
+
+def test_no_topic_is_dropped_however_several_are_given(tmp_path, monkeypatch):
+    assert load(tmp_path, 'topic = ["a", "b"]').topic == ("a", "b")
+    monkeypatch.setenv("STREAM_SFM_TOPIC", "b, c")
+    config = load(tmp_path, "")
+    assert (config.topic, config.output_topic) == (("b", "c"), "b.predictions")
+    with pytest.raises(StreamSFMError, match="the topic 'a' is given twice"):
+        load(tmp_path, "", topic=["a", "a"])
 
 
 def test_a_bad_variable_or_flag_is_named(monkeypatch, capsys):

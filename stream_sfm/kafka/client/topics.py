@@ -99,7 +99,7 @@ def ensure_topic(
                 *(name, topic.replicas, replication.factor),
             )
         return topic
-    shape = {"num_partitions": partitions, "replication_factor": max(replication.factor, -1) or -1}
+    shape = {"num_partitions": partitions, "replication_factor": replication.factor}
     needed = dict(configs or {})
     in_sync = {_IN_SYNC: replication.in_sync} if replication.in_sync else {}
     choices = [needed | in_sync | dict(wishes or {}), needed | in_sync, needed]

@@ -42,6 +42,8 @@ class RecordWatch:
     ) -> None:
         self._config, self._decoder, self._before = config, decoder, before
         self._streaks: dict[str, _Streak] = defaultdict(_Streak)
+        self._doubtful: dict[str, list[Message]] = {}  # labels too few to judge by
+        self._doubted_at = 0.0
         self._unproven = set() if config.force else {*config.topic, config.label_topic}
 
     def note(self, good: Sequence[Message], bad: Sequence[tuple[Message, str]]) -> None:
@@ -50,16 +52,21 @@ class RecordWatch:
         for topic in last:
             self._unproven.discard(topic)
             self._streaks.pop(topic, None)
+            self._doubtful.pop(topic, None)
         self._extend(
             [b for b in bad if b[0].topic not in last or b[0].offset > last[b[0].topic].offset]
         )
 
     def note_labels(self, labels: Sequence[Message]) -> None:
         """Take in records with no text that joined nothing. The text may have another name."""
-        proven = bool(labels) and labels[0].topic not in self._unproven
         # A role that joins nothing cannot tell labels that carry a comment from misnamed records.
-        if not (proven and self._config.role != "learn") and self._text_field(labels[:_SAMPLE]):
-            self._extend([(message, None) for message in labels])
+        topics = self._config.topic if self._config.role == "learn" else self._unproven
+        for topic in {label.topic for label in labels}.intersection(topics):
+            pool = self._doubtful.pop(topic, []) + [one for one in labels if one.topic == topic]
+            if self._text_field(pool[:_SAMPLE]):
+                self._extend([(message, None) for message in pool])
+            elif len(pool) < _SAMPLE and self._other_strings(pool):
+                self._doubtful[topic], self._doubted_at = pool, time.monotonic()
 
     def _extend(self, bad: Sequence[Bad]) -> None:
         for message, reason in bad:
@@ -72,6 +79,7 @@ class RecordWatch:
 
     def forget(self) -> None:
         """What was not committed will be read again."""
+        self._doubtful = {}
         self._streaks = defaultdict(
             _Streak, {t: s for t, s in self._streaks.items() if t not in self._unproven}
         )
@@ -88,7 +96,8 @@ class RecordWatch:
             # A dead letter is kept, but a record that passes for a label is gone without a trace.
             if streak.count >= _FEW or any(reason is None for _, reason in streak.sample):
                 self._stop_unless_it_worked_before(topic, streak)
-        return False
+        recent = time.monotonic() - self._doubted_at < _QUIET_SECONDS
+        return recent and not at_end and not self._unproven.isdisjoint(self._doubtful)
 
     def _stop_unless_it_worked_before(self, topic: str, streak: _Streak) -> None:
         earlier = self._decoder.decode(self._before(streak.sample[0][0])).block
@@ -130,20 +139,23 @@ class RecordWatch:
         return f"{what}. Their fields are {listed}: {cure}"
 
     def _text_field(self, messages: Sequence[Message]) -> str | None:
-        """A field that looks like a record's text, not like a label's time, author or source."""
+        """A field that looks like a record's text, not like a label's author or source."""
+        likely = {
+            name: sum(map(len, values))
+            for name, values in self._other_strings(messages).items()
+            if _TEXT_NAMES.fullmatch(name) or _reads_like_text(values)
+        }
+        return max(likely, key=likely.__getitem__, default=None)
+
+    def _other_strings(self, messages: Sequence[Message]) -> dict[str, list[str]]:
+        """The fields that most of them have, that no setting names, and that are no time or id."""
         config, columns = self._config, defaultdict(list)
         for message in messages:
             for name, value in self._decoder.fields(message).items():
-                if isinstance(value, str) and not _TIME_OR_ID.fullmatch(value):
+                is_named = name in (config.text, config.label, config.id)
+                if isinstance(value, str) and not is_named and not _TIME_OR_ID.fullmatch(value):
                     columns[name].append(value)
-        likely = {
-            name: sum(map(len, values))
-            for name, values in columns.items()
-            if name not in (config.text, config.label, config.id)
-            and 2 * len(values) > len(messages)
-            and (_TEXT_NAMES.fullmatch(name) or _reads_like_text(values))
-        }
-        return max(likely, key=likely.__getitem__, default=None)
+        return {name: values for name, values in columns.items() if 2 * len(values) > len(messages)}
 
 
 def _reads_like_text(values: list[str]) -> bool:

@@ -65,7 +65,7 @@ def settle_offsets(config: Config, group: Group, output: Topic) -> None:
     elif config.start == "latest":
         offsets = group.edge(partitions, "latest")
     # Brokers take this only while the group has no members. If it has, they have seen to it.
-    with suppress(errors.CommitFailedError):
+    with suppress(errors.CommitFailedError, errors.FencedInstanceIdError):
         group.commit(offsets)
 
 

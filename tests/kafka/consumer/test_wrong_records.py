@@ -1,6 +1,7 @@
 """Streams that cannot be used: from their start, from later on, or since labels go astray."""
 
 import zlib
+from concurrent.futures import wait
 
 import orjson
 import pytest
@@ -8,6 +9,7 @@ import pytest
 from benchmarks.kafka_broker import free_port
 from benchmarks.kafka_workers import read_metrics, synthetic_records, wait_until
 from stream_sfm.errors import StreamSFMError
+from stream_sfm.kafka.consumer import label_watch, record_watch
 from tests.kafka.support import Job, health
 
 RECORDS = synthetic_records(300)
@@ -43,14 +45,16 @@ def test_a_wrong_set_up_stops_and_the_corrected_one_reads_everything(job, record
     assert (len(job.ids()), job.dead_letters()) == (len(records), [])
 
 
-def test_a_wrong_set_up_shows_on_a_trickle_and_in_a_role_that_does_not_learn(job):
-    with pytest.raises(StreamSFMError, match="--text message"), job.running(role="features", dim=8):
-        for record in renamed(RECORDS, text="message"):
-            job.send([record])
-            if job.future.done():
+def test_a_wrong_set_up_shows_on_a_trickle_and_in_a_role_that_does_not_learn(job, monkeypatch):
+    """One word under an unusual name could be a label's author, until several have come."""
+    monkeypatch.setattr(record_watch, "_QUIET_SECONDS", 600)
+    with pytest.raises(StreamSFMError, match="--text host"), job.running(role="features", dim=8):
+        for count in range(1, 1000):
+            job.send([{"id": count, "host": f"shop{count}.example", "label": "ok"}])
+            if wait([job.future], 0.1).done:
                 break
-    job.run(role="features", dim=8, text="message")
-    assert len(job.broker.read(f"{job.topic}.features")) == record["id"]
+    job.run(role="features", dim=8, text="host")
+    assert len(job.broker.read(f"{job.topic}.features")) == count
 
 
 def test_a_misnamed_label_stops_even_when_the_records_are_right(job):
@@ -107,3 +111,14 @@ def test_labels_from_another_partitioner_get_a_warning(broker, tmp_path, caplog,
     job.send({"id": record["id"], "label": record["label"]} for record in RECORDS)
     assert (job.run().records_learned < 100) == mixed
     assert ("partitioner" in caplog.text) == mixed
+
+
+def test_labels_that_only_come_early_get_no_warning():
+    watch = label_watch.LabelWatch()
+    steps = [(0, 0, 0), (200, 0, 0), (200, 500, 60), (700, 600, 600)]
+    said = []
+    for step in steps:
+        gauges = dict(zip(("waiting_labels", "joined_total", "waiting_records"), step, strict=True))
+        watch.update(gauges, last=True)
+        said.append((watch.share, bool(watch.problem())))
+    assert said == [(None, False), (1, False), (0, False), (500 / 600, True)]
