@@ -93,7 +93,7 @@ def surface():
         + literals(sink, r'"stream-sfm\.(\w+)"'),
         "output-header": literals(start_offsets, r'"(stream-sfm\.\w+)"'),
         "metric": [*monitor.METRICS, *literals(monitor, r'\{_PREFIX\}(\w+)"')],
-        "route": literals(monitor, r'path == "(.*)"'),
+        "route": literals(monitor, r'path == "(.*?)"'),
     }
     return sorted({f"{group}: {line}" for group, lines in groups.items() for line in lines})
 

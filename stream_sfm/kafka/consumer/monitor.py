@@ -235,11 +235,8 @@ def serving(monitor: Monitor, host: str, port: int) -> Iterator[None]:
             path = self.path.partition("?")[0]
             if path == "/metrics":
                 super().do_GET()
-            elif path == "/healthz":
-                problem = monitor.problem()
-                self._say(503 if problem else 200, problem or "ok")
-            elif path == "/livez":
-                problem = monitor.hang()
+            elif path == "/healthz" or path == "/livez":
+                problem = monitor.hang() if path == "/livez" else monitor.problem()
                 self._say(503 if problem else 200, problem or "ok")
             else:
                 self._say(404, "try /metrics, /healthz or /livez")
