@@ -7,14 +7,21 @@ from contextlib import contextmanager, suppress
 
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.kafka.config import Config
-from stream_sfm.kafka.sharing.history import BEFORE_EPISODE, SCHEDULED, History, open_history
+from stream_sfm.kafka.sharing.history import (
+    BEFORE_EPISODE,
+    RECENT_SECONDS,
+    SCHEDULED,
+    History,
+    open_history,
+)
 from stream_sfm.kafka.sharing.shared_model import SharedModel
 from stream_sfm.model.model import Model
 
 logger = logging.getLogger(__name__)
 
 _RETRY_SECONDS = 60
-_SAME_EPISODE_SECONDS = 600
+_MOST_RECENT_EPISODES = 3
+_NEARLY_ALL = 0.9
 
 
 class HistoryKeeper:
@@ -26,18 +33,19 @@ class HistoryKeeper:
         self._due = 0.0  # of the next scheduled model, as far as this worker knows
         self._retry_at = 0.0
         self._kept_version: tuple[int, int] | None = None
-        self._generation = self._episodes_seen = 0
+        self._generation, self._episodes_seen = -1, 0
         self._new_episode: tuple[Model | None, int, int] | None = None  # as `_unsent`
+        self._learned_before = 0.0  # records, before the new episode
         self._unsent: tuple[Model, int, int] | None = None  # with its generation and episode
 
     def start_watching(self, model: Model, generation: int) -> None:
         """The worker has a new copy of the shared model.
 
-        An episode that it is in counts as new once, since several workers' labels may have begun
-        it together.
+        Several workers' labels may have begun an episode in it together. One that is under way when
+        this worker starts has been seen to by others.
         """
-        known = generation == self._generation and model.episodes == self._episodes_seen
-        self._episodes_seen = model.episodes - (model.in_episode and not known)
+        unseen = generation == self._generation and model.episodes > self._episodes_seen
+        self._episodes_seen = model.episodes - (model.in_episode and unseen)
         self._generation = generation
 
     def watch(self, model: Model) -> None:
@@ -47,13 +55,16 @@ class HistoryKeeper:
             still_in_it = model.in_episode and model.episodes == episode
             before = model.trusted_copy() if still_in_it else None
             self._new_episode = before, self._generation, episode
+            self._learned_before = model.records_learned - model.guard_facts()["labels_held"]
         self._episodes_seen = model.episodes
 
     def collect(self, shared: SharedModel) -> None:
-        """Before publishing, while `shared` can still stand in for a model that is gone."""
+        """Before publishing. If `shared` is recent it is best: it has met none of those labels."""
         if self._new_episode and not self._unsent:
-            before, generation, episode = self._new_episode
-            before = before or shared.model.trusted_copy()
+            (before, generation, episode), last = self._new_episode, shared.model
+            calm = not (last.in_episode or last.guard_facts()["labels_held"])
+            if not before or (calm and last.records_learned >= _NEARLY_ALL * self._learned_before):
+                before = last.trusted_copy()
             self._unsent = (before, generation, episode) if before.records_learned else None
         self._new_episode = None
 
@@ -62,15 +73,12 @@ class HistoryKeeper:
             return
         model, generation, episode = self._unsent
         with suppress(StreamSFMError), self._history() as history:
-            # Other workers meet the same labels, and so does this one after a crash.
-            if not any(
-                (kept.generation, kept.episode) == (generation, episode)
-                and (
-                    kept.records_learned == model.records_learned
-                    or time.time() - kept.time < _SAME_EPISODE_SECONDS
-                )
-                for kept in history.models()
-            ):
+            earlier, now = [kept for kept in history.models() if kept.episode], time.time()
+            # Other workers meet the same labels, and so does this one after a restart.
+            known = any(kept.precedes(generation, episode, now) for kept in earlier)
+            recent = [kept for kept in earlier if now - kept.time < RECENT_SECONDS]
+            # A run of short episodes must not push out the model from before the first.
+            if not known and len(recent) < min(_MOST_RECENT_EPISODES, self._config.history_models):
                 self._keep(history, model, BEFORE_EPISODE, generation, episode)
             self._unsent = None
 
@@ -93,8 +101,10 @@ class HistoryKeeper:
     def _keep(
         self, history: History, model: Model, reason: str, generation: int, episode: int = 0
     ) -> None:
-        kept = history.keep(model, reason, generation, episode)
-        logger.info("kept model %d (%s): %s records", kept.id, reason, f"{kept.records_learned:,}")
+        history.keep(model, reason, generation, episode)
+        logger.info(
+            "kept a model in the history (%s): %s records", reason, f"{model.records_learned:,}"
+        )
 
     @contextmanager
     def _history(self) -> Iterator[History]:

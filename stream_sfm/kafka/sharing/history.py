@@ -7,7 +7,7 @@ partition of its own, since Kafka can only delete a partition's oldest records.
 import logging
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict, dataclass, replace
 
@@ -29,6 +29,7 @@ SCHEDULED, BEFORE_EPISODE, BEFORE_RESTORE = "scheduled", "before episode", "befo
 _INDEX = 0
 _PARTITIONS = {SCHEDULED: 1, BEFORE_EPISODE: 2, BEFORE_RESTORE: 3}
 _MAGIC = b"SFMINDEX"
+RECENT_SECONDS = 600
 _LAST_TIME = 1e11  # within what a date can show
 
 
@@ -45,6 +46,11 @@ class KeptModel:
     episode: int  # the number of the episode that followed it, or 0
     offset: int  # the model's pieces begin here, or soon after
     entry_id: bytes
+
+    def precedes(self, generation: int, episode: int, at: float) -> bool:
+        """Whether this is the model from before the episode that a worker met at that time."""
+        same = (self.generation, self.episode) == (generation, episode)
+        return same and episode > 0 and at - self.time < RECENT_SECONDS
 
 
 class History:
@@ -74,7 +80,7 @@ class History:
                 firsts = {why: self._reader.first_offset(n) for why, n in _PARTITIONS.items()}
                 entries = self._reader.entries_from(self._reader.first_offset(_INDEX), _INDEX)
                 listed = (read_index_entry(entry, self.topic) for entry in entries)
-                return [kept for kept in listed if kept and kept.offset >= firsts[kept.reason]]
+                return _one_an_episode(k for k in listed if k and k.offset >= firsts[k.reason])
             except errors.OffsetOutOfRangeError:
                 logger.debug("%s was cut while it was read", self.topic)
 
@@ -115,6 +121,15 @@ class History:
                 f"the topic {topic.name!r} needs {len(_PARTITIONS) + 1} partitions, "
                 f"not {topic.partitions}"
             )
+
+
+def _one_an_episode(listed: Iterable[KeptModel]) -> list[KeptModel]:
+    """Workers that meet the same labels at the same moment each keep a model."""
+    first: list[KeptModel] = []
+    for kept in listed:
+        if not any(one.precedes(kept.generation, kept.episode, kept.time) for one in first):
+            first.append(kept)
+    return first
 
 
 @contextmanager

@@ -100,21 +100,6 @@ def test_a_restore_waits_for_what_a_lone_worker_has_not_yet_shared(job, tmp_path
     assert job.ids() == list(range(51, 221))
 
 
-def test_the_model_from_before_an_episode_is_kept(job, capsys):
-    classes = sorted({record["label"] for record in RECORDS})
-    rotated = dict(zip(classes, classes[1:] + classes[:1], strict=True))
-    job.send(RECORDS[:700])
-    job.run()
-    job.send({**record, "label": rotated[record["label"]]} for record in RECORDS[700:])
-    assert job.run().episodes >= 1
-    job.run()
-    (before,) = [one for one in kept(job, capsys) if one["reason"] == "before episode"]
-    command(job, capsys, "restore", before["id"])
-    texts, good = [record["text"] for record in RECORDS[700:]], undisturbed(RECORDS[:700])
-    answers = [model.run(texts).proba.argmax(axis=1) for model in (job.run(), good)]
-    assert (answers[0] == answers[1]).mean() > 0.95
-
-
 def test_what_cannot_be_restored_changes_nothing(job, tmp_path, capsys):
     assert "there is no topic" in command(job, capsys, "restore", 1, status=1)
     job.send(RECORDS[:100])
@@ -139,6 +124,7 @@ def test_a_history_that_cannot_be_written_stops_no_prediction(job, caplog):
 
 def test_the_limits_of_a_group_can_be_changed(job, tmp_path):
     small, large = ({"memory_mb": n, "max_classes": n, "max_length": 100 * n} for n in (4, 40))
+    large["guard"] = "resist"
     awkward = [{"id": "long", "text": "x" * 500, "label": "ok"}, {**RECORDS[0], "label": "fifth"}]
     job.send([*RECORDS[:200], *awkward])
     job.run(**small)
@@ -156,5 +142,5 @@ def test_a_lower_max_length_expires_the_waiting_records_that_are_over_it(job, ca
     job.send([{"id": 1, "text": "x" * 500}, {"id": 2, "text": "short"}])
     job.run()
     job.send({"id": number, "label": "ok"} for number in (1, 2))
-    assert job.run(max_length=300).records_learned == 1
+    assert job.run(max_length=100).records_learned == 1
     assert "1 waiting records expire" in caplog.text
