@@ -23,11 +23,17 @@ if TYPE_CHECKING:
     from stream_sfm.maps.transformers import StableProjection as StableProjection
     from stream_sfm.maps.transformers import TensorSketch as TensorSketch
     from stream_sfm.model.estimators.classifier import StringClassifier as StringClassifier
-    from stream_sfm.model.estimators.classifier import merge as merge
+    from stream_sfm.model.estimators.multi_label import (
+        StringMultiLabelClassifier as StringMultiLabelClassifier,
+    )
+    from stream_sfm.model.estimators.registry import merge as merge
+    from stream_sfm.model.estimators.regressor import StringRegressor as StringRegressor
 
 _HOMES = {
     "StringClassifier": "model.estimators.classifier",
-    "merge": "model.estimators.classifier",
+    "StringMultiLabelClassifier": "model.estimators.multi_label",
+    "StringRegressor": "model.estimators.regressor",
+    "merge": "model.estimators.registry",
     "consume": "kafka.consumer.service",
     "StreamSFMError": "errors",
     "esp_distance": "maps.exact",
@@ -70,5 +76,5 @@ class _Moved(ModuleType):
 
 
 _Moved("learn", "model")
-_Moved("learn.classifier", "model.estimators.classifier")
+_Moved("learn.classifier", "model.estimators.registry")
 _Moved("learn.explain", "model.explain")

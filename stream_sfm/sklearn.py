@@ -1,4 +1,4 @@
-"""The embeddings and maps as scikit-learn transformers, with the settings of their River twins.
+"""The estimators, embeddings and maps for scikit-learn, with the settings of their River twins.
 
 >>> from sklearn.pipeline import make_pipeline
 >>> make_pipeline(ESP(), SFM(dim=64)).fit_transform(["win a prize", "see you soon"]).shape
@@ -23,12 +23,29 @@ from stream_sfm.support.compiled import Array
 try:
     from sklearn.base import BaseEstimator, TransformerMixin
     from sklearn.utils.validation import check_is_fitted, validate_data
+
+    from stream_sfm.model.estimators.scikit import (
+        StringClassifier,
+        StringMultiLabelClassifier,
+        StringRegressor,
+    )
 except ModuleNotFoundError as error:
     raise ModuleNotFoundError(
         "stream_sfm.sklearn needs scikit-learn: pip install scikit-learn", name=error.name
     ) from error
 
-__all__ = ["CGK", "CWS", "ESP", "SFM", "CountSketch", "StableProjection", "TensorSketch"]
+__all__ = [
+    "CGK",
+    "CWS",
+    "ESP",
+    "SFM",
+    "CountSketch",
+    "StableProjection",
+    "StringClassifier",
+    "StringMultiLabelClassifier",
+    "StringRegressor",
+    "TensorSketch",
+]
 
 
 class _Transformer(TransformerMixin, BaseEstimator):  # type: ignore[misc]

@@ -21,6 +21,17 @@ from stream_sfm.support.synthetic import log_stream
 MAPS = ["SFM", "CountSketch", "TensorSketch", "CWS", "StableProjection"]
 EMBEDDINGS = [ours.ESP(), ours.ESP(height=2, tfidf=True), ours.CGK(seed=3)]
 TEXTS, LABELS = log_stream(200)
+CHECKS_WITHOUT_DATA = [
+    "estimator_cloneable",
+    "estimator_repr",
+    "valid_tag_types",
+    "mixin_order",
+    "no_attributes_set_in_init",
+    "parameters_default_constructible",
+    "get_params_invariance",
+    "set_params",
+    "do_not_raise_errors_in_init_or_set_params",
+]
 
 
 @pytest.mark.parametrize("name", MAPS)
@@ -34,20 +45,7 @@ def test_a_map_passes_the_estimator_checks(name):
 # `check_estimator` feeds numbers only, so it leaves out nearly all checks for what takes texts.
 # Those that need no data are called here by name, and the next test restates the rest on texts.
 @pytest.mark.parametrize("embedding", EMBEDDINGS, ids=repr)
-@pytest.mark.parametrize(
-    "check",
-    [
-        "estimator_cloneable",
-        "estimator_repr",
-        "valid_tag_types",
-        "mixin_order",
-        "no_attributes_set_in_init",
-        "parameters_default_constructible",
-        "get_params_invariance",
-        "set_params",
-        "do_not_raise_errors_in_init_or_set_params",
-    ],
-)
+@pytest.mark.parametrize("check", CHECKS_WITHOUT_DATA)
 def test_an_embedding_passes_the_checks_that_need_no_data(embedding, check):
     getattr(estimator_checks, f"check_{check}")(type(embedding).__name__, embedding)
 

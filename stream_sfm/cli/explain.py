@@ -1,39 +1,88 @@
-"""`stream-sfm explain`: which substrings pushed a prediction."""
+"""`stream-sfm explain`: which words and stretches pushed a prediction."""
 
 import argparse
 import dataclasses
 import json
+from typing import TYPE_CHECKING
 
+from stream_sfm.errors import StreamSFMError
 from stream_sfm.support.terminal import printable, table
+
+if TYPE_CHECKING:
+    from stream_sfm.model.explain import Explanation, Part
+    from stream_sfm.records.fields import Fields
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("model", metavar="MODEL")
-    parser.add_argument("text", metavar="TEXT")
-    parser.add_argument("--label", help="the class to explain (default: the prediction)")
-    parser.add_argument("--top", type=int, default=12, metavar="N", help="substrings to list")
+    parser.add_argument(
+        "text", metavar="TEXT", help="the text; one JSON object if the model reads several fields"
+    )
+    parser.add_argument("--label", help="the class or tag to explain (default: the prediction)")
+    parser.add_argument("--top", type=int, default=12, metavar="N", help="words to list")
     parser.add_argument("--json", action="store_true", help="print all the parts as JSON")
 
 
 def run(args: argparse.Namespace) -> None:
     from stream_sfm.model.explain import explain
     from stream_sfm.model.storage.model_file import load
-    from stream_sfm.records.canonical import canonical
+    from stream_sfm.model.stretches import stretches
+    from stream_sfm.records.fields import NEXT_TEXT
 
     model = load(args.model)
-    label = args.label
-    if label is not None:
-        label = {canonical(own): own for own in model.classes}.get(canonical(label), label)
-    result = explain(model, args.text, label)
+    if args.label is not None and model.settings.task == "regression":
+        raise StreamSFMError("--label has no meaning for a regression")
+    fields = model.fields
+    string = args.text if fields.plain else _packed(fields, args.text)
+    result = explain(model, string, args.label)
     if args.json:
         print(json.dumps(dataclasses.asdict(result)))
         return
-    top = max(args.top, 0)
-    rows = [(f'"{printable(part.text, 40)}"', part.start, part.push) for part in result.parts[:top]]
-    rest = result.parts[top:]
-    sums = {f"{len(rest):,} other substrings": sum(part.push for part in rest)} if rest else {}
-    sums |= {name.replace("_", " "): push for name, push in result.other.items()}
-    lines = [*rows, *((name, "", push) for name, push in sums.items()), ("score", "", result.score)]
-    print(printable(f"{result.label} (probability {result.proba:.3f}) against {result.against}"))
+    texts: dict[str | None, str] = {None: string}
+    if not fields.plain:
+        pieces = fields.unpack(string).text.split(NEXT_TEXT)
+        texts = dict(zip(fields.texts, map(str.strip, pieces), strict=False))
+    if model.settings.task == "regression":
+        prediction, low, high = model.predict_one(string).values()
+        print(f"{prediction:.6g} (90% interval {low:.6g} to {high:.6g})")
+    else:
+        rival = "" if result.against is None else f" against {result.against}"
+        print(printable(f"{result.label} (probability {result.proba:.3f}){rival}"))
     print()
-    print(table([("part", "at", "push"), *((a, b, f"{push:+.3f}") for a, b, push in lines)]))
+    print(_as_table(result, stretches(result.parts, texts), max(args.top, 0), not fields.plain))
+
+
+def _packed(fields: "Fields", text: str) -> str:
+    from stream_sfm.model.estimators.reader import Reader
+
+    try:
+        record = json.loads(text)
+    except (ValueError, RecursionError):
+        record = None
+    if not isinstance(record, dict) and (len(fields.texts) != 1 or text.lstrip().startswith("{")):
+        example = json.dumps(dict.fromkeys(fields.texts[:2], "...") or {"NAME": 1})
+        raise StreamSFMError(
+            f"the model reads several fields ({fields}), so TEXT must be one JSON object, such "
+            f"as '{example}'"
+        )
+    return str(Reader(fields)(record if isinstance(record, dict) else text))
+
+
+def _as_table(result: "Explanation", words: list["Part"], top: int, with_fields: bool) -> str:
+    """The rows add up to the score."""
+    shown = words[:top]
+    rest = sum(part.push for part in result.parts) - sum(word.push for word in shown)
+    sums = {"rest of the text": rest} if result.parts else {}
+    sums |= {name.replace("base_rate", "base rate"): push for name, push in result.other.items()}
+    rows = [(f'"{printable(word.text)}"', word.field, word.start, word.push) for word in shown]
+    lines = [*rows, *((name, "", "", push) for name, push in sums.items())]
+    lines.append(("score", "", "", result.score))
+    largest = max(abs(line[-1]) for line in lines)
+    style = "+.3f" if 0.1 <= largest < 1e9 or result.proba is not None else "+.3e"
+    cells = [
+        ("part", "field", "at", "push"),
+        *((*line[:3], f"{line[3]:{style}}") for line in lines),
+    ]
+    return table(
+        [row if with_fields else (row[0], *row[2:]) for row in cells], left=1 + with_fields
+    )

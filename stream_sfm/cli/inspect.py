@@ -51,11 +51,14 @@ def _facts(model: "Model", top: int) -> dict[str, Any]:
     from stream_sfm.records.canonical import canonical
 
     return {
+        "task": model.settings.task,
+        "fields": dataclasses.asdict(model.fields),
         "records_learned": model.records_learned,
         "classes": {canonical(label): count for label, count in model.class_counts.items()},
         "settings": dataclasses.asdict(model.settings) | {"beta": model.beta},
         "dictionary_size": model.dictionary_size,
         "restarts": model.restarts,
+        "guard": model.guard_facts(),
         "head_weights": model.head_weights(),
         "patterns": {
             canonical(label): [{"text": text, "strength": value} for text, value in patterns]
@@ -67,23 +70,42 @@ def _facts(model: "Model", top: int) -> dict[str, Any]:
 def _as_text(facts: dict[str, Any]) -> str:
     counts = ("records_learned", "dictionary_size", "restarts")
     settings = facts["settings"] | {"heads": ",".join(facts["settings"]["heads"])}
-    overview = [(name.replace("_", " "), f"{facts[name]:,}") for name in counts]
+    overview = [("task", settings.pop("task"))]
+    overview += [(kind, ", ".join(names)) for kind, names in facts["fields"].items() if names]
+    overview += [(name.replace("_", " "), f"{facts[name]:,}") for name in counts]
     overview += [
         (name, "automatic" if value is None else value) for name, value in settings.items()
     ]
     heads = [(name, f"{weight:+.2f}") for name, weight in facts["head_weights"].items()]
-    classes = [
-        (
-            printable(name, 40),
-            f"{count:,}",
-            " ".join(f'"{printable(one["text"], 30)}"' for one in facts["patterns"][name]),
-        )
-        for name, count in facts["classes"].items()
-    ]
     return "\n\n".join(
         [
             table(overview, left=2),
+            _guard_table(facts["guard"]),
             table([("head", "weight"), *heads]),
-            table([("class", "records", "strongest patterns"), *classes], left=3),
+            _pattern_table(facts),
         ]
     )
+
+
+def _guard_table(guard: dict[str, float]) -> str:
+    state = "suspects the latest labels" if guard["labels_held"] else "is calm"
+    if guard["in_episode"]:
+        serving = "a fresh model" if guard["serving_fresh_model"] else "the old model"
+        state = f"is in an episode: the labels contradict what was learned, and {serving} predicts"
+    counts = ("labels_held", "labels_discarded", "episodes", "model_switches")
+    rows = [(name.replace("_", " "), f"{guard[name]:,}") for name in counts]
+    return f"The guard {state}.\n" + table([("suspicion", f"{guard['suspicion']:.0%}"), *rows])
+
+
+def _pattern_table(facts: dict[str, Any]) -> str:
+    title = {"multi-label": "tag", "regression": "target"}.get(facts["task"], "class")
+    rows = [
+        (
+            printable(name, 40),
+            *([f"{facts['classes'][name]:,}"] if facts["classes"] else []),
+            " ".join(f'"{printable(one["text"], 30)}"' for one in patterns),
+        )
+        for name, patterns in facts["patterns"].items()
+    ]
+    header = (title, *["records"] * bool(facts["classes"]), "strongest patterns")
+    return table([header, *rows], left=3)

@@ -12,20 +12,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from stream_sfm.model.merging.merge import merge_models
     from stream_sfm.model.storage.model_file import load, save
-    from stream_sfm.records.canonical import canonical
 
-    models = [load(path) for path in args.models]
-    # As everywhere outside Python, the labels 1 and "1" are one class.
-    spellings = {canonical(label): label for model in models[::-1] for label in model.classes}
-    for model in models:
-        renamed = [spellings[canonical(label)] for label in model.classes]
-        if len(set(renamed)) == len(renamed):
-            model.classes = renamed
-    merged = merge_models(models, args.models)
+    merged = merge_models([load(path) for path in args.models], args.models)
     save(merged, args.output)
+    kind = "tags" if merged.settings.task == "multi-label" else "classes"
+    classes = f", {len(merged.classes):,} {kind}" if merged.classes else ""
     logging.getLogger(__name__).info(
-        "Wrote %s: %s records, %d classes.",
-        args.output,
-        f"{merged.records_learned:,}",
-        len(merged.classes),
+        "Wrote %s: %s records%s.", args.output, f"{merged.records_learned:,}", classes
     )

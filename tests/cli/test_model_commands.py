@@ -5,7 +5,9 @@ import pytest
 
 from stream_sfm import StringClassifier
 from stream_sfm.cli.main import main
+from stream_sfm.model.storage import model_file
 from stream_sfm.support.synthetic import log_stream
+from tests.model.streams import KINDS, new_model, stream
 
 TEXTS, LABELS = log_stream(400)
 
@@ -70,7 +72,58 @@ def test_errors_are_one_line(run):
     save("a.sfm")
     save("b.sfm", seed=1)
     assert run("merge", "a.sfm", "b.sfm", "--output", "c.sfm", status=1) == (
-        "stream-sfm: cannot merge: seed is 0 in a.sfm but 1 in b.sfm; "
-        "train them with the same seed\n"
+        "stream-sfm: cannot merge: seed is 0 in a.sfm but 1 in b.sfm; train them alike\n"
     )
     assert run("inspect", "no.sfm", status=1) == "stream-sfm: no.sfm: No such file or directory\n"
+
+
+def save_kind(path, kind, count=300, wrong=range(0)):
+    model = new_model(kind, beta=512)
+    model.run(*stream(kind, count, wrong=wrong))
+    model_file.save(model, path)
+
+
+@pytest.mark.parametrize("top", ["2", "50"])
+@pytest.mark.parametrize("kind", KINDS)
+def test_explain_shows_whole_words_that_add_up(run, kind, top):
+    save_kind("m.sfm", kind)
+    text = line = " connection to 192.0.2.7:80 refused"
+    if kind == "fields":
+        text = json.dumps({"service": "cache[7]", "line": line, "size": "3.5", "vector": [1, 0, 1]})
+    output = run("explain", "m.sfm", text, "--top", top)
+    *pushes, score = (float(row.split()[-1]) for row in output.splitlines()[3:])
+    assert sum(pushes) == pytest.approx(score, abs=0.01)
+    whole = json.loads(run("explain", "m.sfm", text, "--json"))
+    assert score == pytest.approx(whole["score"], abs=0.001)
+    words = re.findall(r'^"(.*)"', output, re.MULTILINE)
+    assert len(words) == min(int(top), 4 + (kind == "fields"))
+    assert set(words) <= {*line.split(), "cache[7]"}
+    if kind == "fields" and top == "50":
+        assert re.search(r'^"refused" +line +27 ', output, re.MULTILINE)
+        assert re.search(r'^"cache\[7]" +service +0 ', output, re.MULTILINE)
+
+
+def test_explain_asks_for_the_fields(run):
+    save_kind("m.sfm", "fields", 20)
+    for text in ("a text", '{"line": ', "[]"):
+        assert "one JSON object" in run("explain", "m.sfm", text, status=1)
+    assert "none of the model's fields" in run("explain", "m.sfm", '{"a": "b"}', status=1)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_merge_and_inspect_know_task_and_fields(run, kind):
+    save_kind("m.sfm", kind, 100)
+    run("merge", "m.sfm", "m.sfm", "--output", "both.sfm")
+    facts, model = json.loads(run("inspect", "both.sfm", "--json")), new_model(kind)
+    assert (facts["task"], facts["records_learned"]) == (model.settings.task, 200)
+    assert facts["fields"]["numbers"] == list(model.fields.numbers)
+    output = run("inspect", "both.sfm")
+    assert re.match(f"task +{model.settings.task}", output)
+    assert ("service, line" in output) == (kind == "fields")
+    assert all(name in output for name in facts["patterns"])
+
+
+def test_inspect_shows_an_episode(run):
+    save_kind("m.sfm", "classification", 1300, wrong=range(1000, 1300))
+    assert "The guard is in an episode" in run("inspect", "m.sfm")
+    assert json.loads(run("inspect", "m.sfm", "--json"))["guard"]["labels_held"] > 200

@@ -1,1 +1,7 @@
-"""The model as River estimators."""
+"""The model as estimators for River and scikit-learn.
+
+`classifier`, `multi_label` and `regressor` are River's, on one `base`; `registry` picks among them
+and merges them. `scikit` wraps them for scikit-learn, and `parameters` are those of all six.
+`reader` turns a caller's record into the model's string, `batches` takes tables and columns apart,
+and `cautions` warns of input that is valid but probably a mistake.
+"""

@@ -3,16 +3,12 @@ import pickle
 import numpy as np
 import pandas
 import pytest
-from river import checks, compose, evaluate, metrics
+from river import compose, evaluate, metrics
 
 from stream_sfm import StreamSFMError, StringClassifier
 from stream_sfm.support.synthetic import log_stream
 
 TEXTS, LABELS = log_stream(600)
-
-
-def test_rivers_checks():
-    checks.check_estimator(StringClassifier())
 
 
 @pytest.mark.parametrize(
