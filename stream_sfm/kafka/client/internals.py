@@ -13,6 +13,7 @@ from kafka.future import Future
 from kafka.net.compat import KafkaNetClient
 from kafka.net.manager import KafkaConnectionManager
 from kafka.net.selector import NetworkSelector
+from kafka.protocol.consumer import ListOffsetsRequest
 from kafka.protocol.metadata import FindCoordinatorRequest, MetadataRequest
 from kafka.protocol.producer import TxnOffsetCommitRequest
 from kafka.record.default_records import DefaultRecordBatch
@@ -89,7 +90,15 @@ class _Manager(KafkaConnectionManager):  # type: ignore[misc]
         anyone_knows = isinstance(request, MetadataRequest | FindCoordinatorRequest)
         if anyone_knows and (nodes := self._ranked(self.cluster.brokers())):
             return self._first_answer(request, nodes)
-        return super().send(request, node_id, request_timeout_ms)
+        sent = super().send(request, node_id, request_timeout_ms)
+        if isinstance(request, ListOffsetsRequest):
+            sent.add_callback(self._note_moved_leader)
+        return sent
+
+    def _note_moved_leader(self, response: Any) -> None:
+        """The library would ask the old leader for offsets again and again."""
+        if any(partition.error_code for topic in response.topics for partition in topic.partitions):
+            self.cluster.request_update()
 
     def get_connection(self, *args: Any, **kwargs: Any) -> Any:
         """Errors of the Kerberos and AWS libraries would pass through the client as they are."""

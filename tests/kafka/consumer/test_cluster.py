@@ -4,12 +4,19 @@ from contextlib import contextmanager
 
 import orjson
 import pytest
+from kafka import OffsetAndMetadata, TopicPartition
 
 from benchmarks.kafka_broker import free_port
 from benchmarks.kafka_soak import FAULTS, soak
 from benchmarks.kafka_workers import fetch, read_metrics, synthetic_records, wait_until
 from stream_sfm.errors import StreamSFMError
-from stream_sfm.kafka.client.clients import open_admin
+from stream_sfm.kafka.client.clients import (
+    edge_offsets,
+    open_admin,
+    open_consumer,
+    open_producer,
+    with_deadline,
+)
 from stream_sfm.kafka.client.topics import ensure_topic, find_topic, topic_configs
 from tests.kafka.support import Job, behaviour, health, undisturbed
 
@@ -55,6 +62,40 @@ def test_a_topic_that_was_just_created_is_there_for_every_client(cluster):
             made = ensure_topic(one, f"fresh{number}", 1)
             assert find_topic(other, made.name) == made
             assert topic_configs(other, made.name)["cleanup.policy"] == "delete"
+
+
+def test_offsets_are_found_after_their_leader_has_moved(cluster):
+    partition = TopicPartition(cluster.new_topic(placement=[[1]]), 0)
+    cluster.send(partition.topic, [b"one"])
+    with open_admin(cluster.connection) as admin, open_consumer(cluster.connection) as consumer:
+
+        def leader():
+            return admin.describe_topics([partition.topic])[0]["partitions"][0]["leader_id"]
+
+        assert edge_offsets(consumer, [partition], "latest") == {partition: 1}
+        admin.alter_partition_reassignments({partition: [2]})
+        wait_until(lambda: leader() == 2, "the move")
+        assert edge_offsets(consumer, [partition], "latest") == {partition: 1}
+
+
+def test_a_transaction_outlives_the_coordinator_of_its_group(cluster):
+    partition = TopicPartition(cluster.new_topic(), 0)
+
+    def commit(producer, group):
+        producer.begin_transaction()
+        producer.send_offsets_to_transaction({partition: OffsetAndMetadata(0)}, group)
+        producer.commit_transaction()
+
+    with open_producer(cluster.connection, transactional_id="a") as producer:
+        producer.init_transactions()
+        known = producer._transaction_manager
+        for group in "bcdefg":  # until its coordinator is not the transaction's own
+            known._consumer_group_coordinator = None
+            commit(producer, group)
+            if known._consumer_group_coordinator != known._transaction_coordinator:
+                break
+        with frozen(cluster, int(known._consumer_group_coordinator[-1])):
+            with_deadline(lambda: commit(producer, group), 90)
 
 
 def test_a_frozen_broker_stops_neither_a_worker_nor_a_start(cluster, tmp_path):
