@@ -65,6 +65,7 @@ class _Embedding(_Transformer, Embedding):
         return tags
 
     def fit(self, X: Any, y: Any = None) -> Self:
+        """Checks the settings. There is nothing to learn."""
         self._check()
         return self
 
@@ -74,6 +75,7 @@ class _Embedding(_Transformer, Embedding):
         return Vectors(self._embed(checked_strings(X)))
 
     def fit_transform(self, X: Any, y: Any = None) -> Vectors:
+        """`fit`, then `transform`."""
         strings = checked_strings(X)  # X may be an iterator
         return self.fit(strings).transform(strings)
 
@@ -104,9 +106,11 @@ class _Map(_Transformer, FeatureMap):
         return self._features(self._rows(X, reset=False))
 
     def fit_transform(self, X: Any, y: Any = None) -> Features:
+        """`fit`, then `transform`."""
         return self._features(self._rows(X, reset=True))
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
+        """The class's name in lower case, with each column's number."""
         return np.array([f"{type(self).__name__.lower()}{i}" for i in range(self.dim)], object)
 
     def _rows(self, X: Any, reset: bool) -> Counts:
@@ -140,6 +144,7 @@ class ESP(_Embedding, EspEmbedding):
         return not self.tfidf or hasattr(self, "_dictionary")
 
     def fit(self, X: Any, y: Any = None) -> Self:
+        """With `tfidf`, learn the weights afresh."""
         self._check()
         if self.tfidf:
             self._forget()
@@ -147,6 +152,7 @@ class ESP(_Embedding, EspEmbedding):
         return self
 
     def transform(self, X: Any) -> Vectors:
+        """A sequence of {fingerprint: value}, for any map here or for `DictVectorizer`."""
         check_is_fitted(self)
         return super().transform(X)
 

@@ -72,7 +72,7 @@ def _as_table(result: "Explanation", words: list["Part"], top: int, with_fields:
     """The rows add up to the score."""
     shown = words[:top]
     rest = sum(part.push for part in result.parts) - sum(word.push for word in shown)
-    sums = {"rest of the text": rest} if result.parts else {}
+    sums = {"rest of the text": rest} if abs(rest) > 1e-9 * abs(result.score) else {}
     sums |= {name.replace("base_rate", "base rate"): push for name, push in result.other.items()}
     rows = [(f'"{printable(word.text)}"', word.field, word.start, word.push) for word in shown]
     lines = [*rows, *((name, "", "", push) for name, push in sums.items())]

@@ -24,6 +24,7 @@ class _RiverEmbedding(Embedding, base.Transformer):
         return {base.tags.TEXT_INPUT}
 
     def learn_one(self, x: Any) -> None:
+        """Add a text's patterns to the dictionary, if the embedding keeps one."""
         self._learn([self._text(x)])
 
     def transform_one(self, x: Any) -> dict[Any, float]:

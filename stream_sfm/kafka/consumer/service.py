@@ -18,7 +18,7 @@ from stream_sfm.kafka.roles.learner import LearningRole
 from stream_sfm.kafka.roles.predictor import FilePredictor, Replica
 from stream_sfm.kafka.roles.role import Role
 from stream_sfm.kafka.sharing.state_folder import StateFolder
-from stream_sfm.model.estimators.classifier import StringClassifier
+from stream_sfm.model.estimators.registry import AnyEstimator, estimator_for
 from stream_sfm.model.model import Model
 
 logger = logging.getLogger(__name__)
@@ -30,17 +30,32 @@ def consume(
     stop: threading.Event | None = None,
     on_output: Callable[[dict[str, Any]], object] | None = None,
     **settings: Any,
-) -> StringClassifier | None:
+) -> AnyEstimator | None:
     """Do what `stream-sfm consume` does, until `stop` is set or, with `until_end`, to the end.
 
-    `config` is a TOML file. The environment overrides it, and `settings`, which have the names of
-    its keys, override both. `on_output` gets each prediction or feature vector after its commit,
-    so never twice, but a crash may come between the two. Returns the model; None in the role
-    features.
+    Returns the model, as the estimator of its task; None in the role features.
+
+    Parameters
+    ----------
+    config
+        A TOML file. The environment overrides it.
+    stop
+        Set it from another thread to end the run.
+    on_output
+        Gets each prediction or feature vector after its commit, so never twice, but a crash may
+        come between the two.
+    settings
+        They have the names of the file's keys, and override both it and the environment.
+
+    Examples
+    --------
+    >>> consume(topic="tickets", group="triage", untill_end=True)
+    Traceback (most recent call last):
+    stream_sfm.errors.StreamSFMError: untill_end: there is no such setting; did you mean until_end?
     """
     given = {name: (value, name) for name, value in settings.items() if value is not None}
     model = run(load_config(config, given), stop or threading.Event(), on_output)
-    return None if model is None else StringClassifier._wrap(model)
+    return None if model is None else estimator_for(model)
 
 
 def run(

@@ -67,7 +67,8 @@ class Reader:
 
     def _under_another_name(self, x: Mapping[Any, Any]) -> Any:
         """Release 0.1 did not store a log's column, so its callers could use any name."""
-        name = next(iter(x)) if len(x) == 1 else "text"
+        texts = [key for key, value in x.items() if isinstance(value, str | bytes)]
+        name = texts[0] if len(texts) == 1 else "text"
         if not (self.remembered and isinstance(x.get(name), str | bytes)):
             raise RecordError(f"the record has no field {self.names[0]!r}, only: {_listed(x)}")
         self.cautions.once(

@@ -72,6 +72,7 @@ def test_a_stored_model_reads_a_lone_text_under_another_name(tmp_path):
     loaded = StringClassifier.load(tmp_path / "m.sfm")
     with pytest.warns(UserWarning, match="trained on the field 'line'"):
         assert loaded.predict_proba_one({"text": "a", "id": 1}) == model.predict_proba_one("a")
+    assert loaded.predict_proba_one({"message": "a", "id": 1}) == model.predict_proba_one("a")
     for each, record in ((loaded, {"a": "x", "b": "y"}), (model, {"text": "a"})):
         with pytest.raises(StreamSFMError, match="no field 'line'"):
             each.predict_one(record)
