@@ -118,7 +118,8 @@ class _Classifier(ClassifierMixin, _Estimator):  # type: ignore[misc]
             distinct.add(label)
         mixed = len({isinstance(label, str) for label in distinct.all}) > 1
         ordered = sorted(distinct.all, key=str) if mixed else sorted(distinct.all)
-        self.classes_ = np.array(ordered, object if mixed else None)
+        array = np.array(ordered)
+        self.classes_ = array if array.tolist() == ordered else np.array(ordered, object)
 
 
 def _all_fields(records: list[Any]) -> dict[str, Any]:

@@ -151,3 +151,9 @@ def test_tags_keep_the_order_of_their_table():
         assert model.fit(texts, y).predict(texts).tolist() == table.to_numpy().tolist()
     assert model.classes_.tolist() == ["meat", "fish", "bread"]
     assert cross_val_score(model, texts * 2, [{"meat"}, {"bread"}] * 18, cv=2).min() == 1
+
+
+@pytest.mark.parametrize("labels", [[1, "a"], [-1, 2**63 + 1], [False, True]], ids=str)
+def test_classes_come_back_as_given(labels):
+    predicted = ours.StringClassifier().fit(["a", "b"] * 9, labels * 9).predict(["a", "b"])
+    assert list(map(repr, predicted.tolist())) == list(map(repr, labels))
