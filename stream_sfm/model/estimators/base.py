@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 from river import base
 
 from stream_sfm.errors import RecordError, StreamSFMError
-from stream_sfm.model.estimators.batches import column_of, each_row, records_of
+from stream_sfm.model.estimators.batches import column_of, each_row, is_keyed_by_text, records_of
 from stream_sfm.model.estimators.cautions import WATCHED_RECORDS
 from stream_sfm.model.estimators.parameters import Parameters, new_model, parameters_of
 from stream_sfm.model.estimators.reader import Reader
@@ -34,6 +34,15 @@ class StringEstimator(Parameters, base.Estimator):
     def _adopt(self, model: Model, remembered: bool) -> None:
         self._model, self._read = model, Reader(model.fields, remembered)
         vars(self).update(parameters_of(model))
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        """A model of one text can be pointed at another field."""
+        if name == "on" and "_model" in vars(self):
+            if not (self._model.fields.plain and isinstance(value, str | None)):
+                raise StreamSFMError("on can be changed only from one text field to another")
+            self._model.fields = Fields(() if value is None else (value,))
+            self._adopt(self._model, remembered=False)
+        super().__setattr__(name, value)
 
     @classmethod
     def _wrap(cls, model: Model) -> Self:
@@ -107,6 +116,9 @@ class StringEstimator(Parameters, base.Estimator):
     def _texts(self, X: Any) -> tuple[list[Any], list[Any]]:
         """The records, and the model's string for each."""
         read = self._read
+        if is_keyed_by_text(X, read.names):
+            read.cautions.once("keys", "X is a dict, so its keys are read as the texts.")
+            X = list(X)
         records = records_of(X, read.names)
         texts = each_row(read, records)
         if hasattr(X, "columns") and records:

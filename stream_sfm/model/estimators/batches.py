@@ -42,6 +42,16 @@ def records_of(X: Any, names: Sequence[str] = ()) -> list[Any]:
     return [dict(zip(names, row, strict=True)) for row in X.tolist()]
 
 
+def is_keyed_by_text(X: Any, names: Sequence[str]) -> bool:
+    """Whether `X` may be a dict from texts to labels, and not one record or a dict of lists."""
+    return (
+        isinstance(X, Mapping)
+        and len(X) > 1
+        and not any(name in X for name in ("text", *names))
+        and all(isinstance(label, str | int | np.generic) for label in X.values())
+    )
+
+
 def column_of(y: Any, name: str = "y", items: str = "labels") -> list[Any]:
     if len(getattr(y, "shape", ())) == 2:
         if y.shape[1] != 1:

@@ -76,3 +76,23 @@ def test_a_stored_model_reads_a_lone_text_under_another_name(tmp_path):
     for each, record in ((loaded, {"a": "x", "b": "y"}), (model, {"text": "a"})):
         with pytest.raises(StreamSFMError, match="no field 'line'"):
             each.predict_one(record)
+
+
+def test_a_dict_from_texts_to_labels_is_still_read_by_its_keys():
+    examples, model = {"win a prize": "spam", "see you at lunch": "ham"}, StringClassifier()
+    with pytest.warns(UserWarning, match="its keys are read as the texts"):
+        model.learn_many(examples, examples.values())
+    assert model.predict_many(examples).tolist() == ["spam", "ham"]
+    with pytest.raises(StreamSFMError, match="not a dict"):
+        model.predict_many({"text": "a", "id": 1})
+
+
+def test_a_model_of_one_text_can_be_pointed_at_another_field(tmp_path):
+    model = StringClassifier(on="line")
+    model.learn_many(TEXTS, LABELS)
+    model.on = "body"
+    assert model.predict_proba_one({"line": "a", "body": "b"}) == model.predict_proba_one("b")
+    model.save(tmp_path / "m.sfm")
+    assert StringClassifier.load(tmp_path / "m.sfm").on == "body"
+    with pytest.raises(StreamSFMError, match="on can be changed only"):
+        model.on = ["line", "body"]
