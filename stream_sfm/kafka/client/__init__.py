@@ -2,5 +2,5 @@
 
 `clients` opens its clients for a `connection`. `topics` finds and creates topics, `group` is a
 worker's membership, and `library` passes on the plain types that other packages need.
-`internals` alone touches the library's private parts.
+`internals` alone touches the library's private parts, and reads records with `batches`.
 """

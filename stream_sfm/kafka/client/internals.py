@@ -3,7 +3,7 @@
 import random
 import time
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from typing import Any
 
@@ -13,11 +13,11 @@ from kafka.future import Future
 from kafka.net.compat import KafkaNetClient
 from kafka.net.manager import KafkaConnectionManager
 from kafka.net.selector import NetworkSelector
-from kafka.protocol.consumer import ListOffsetsRequest
+from kafka.protocol.consumer import IsolationLevel, ListOffsetsRequest
 from kafka.protocol.metadata import FindCoordinatorRequest, MetadataRequest
 from kafka.protocol.producer import TxnOffsetCommitRequest
-from kafka.record.default_records import DefaultRecordBatch
-from kafka.record.util import decode_varint
+
+from stream_sfm.kafka.client.batches import Record, read_records
 
 Address = tuple[str, int]
 Outgoing = tuple[bytes, bytes, list[tuple[str, bytes]] | None]  # key, value, headers
@@ -283,33 +283,34 @@ def mend_reading(consumer: KafkaConsumer) -> None:
 
 
 class _Records(Fetcher.PartitionRecords):  # type: ignore[misc]
-    def _unpack_records(self, partition: TopicPartition, records: Any, *others: Any) -> Any:
-        return super()._unpack_records(partition, _Batches(records), *others)
+    """The library's reader is slow, and never gets past two things that brokers keep: a header
+    name that is not UTF-8, and a transaction's marker that compaction has emptied.
+    """
 
-    def _contains_abort_marker(self, batch: Any) -> bool:
-        """Compaction can leave a transaction's marker empty, and the client raises at that."""
-        return bool(batch.records_count and super()._contains_abort_marker(batch))
+    def _unpack_records(self, partition: TopicPartition, batches: Any, *_: Any) -> Iterator[Any]:
+        for batch in batches:
+            if not batch.validate_crc():
+                raise errors.CorruptRecordError(f"{partition}: a batch has a wrong checksum")
+            for record in self._records(batch, partition):
+                self.next_fetch_offset = record.offset + 1
+                yield record
+            if batch.magic == 2:  # its last records may have been compacted away
+                self.next_fetch_offset = batch.next_offset
+        self.bytes_read = batches.size_in_bytes()
+        self.drain()
 
-
-class _Batches:
-    def __init__(self, records: Any) -> None:
-        self._records = records
-
-    def next_batch(self) -> Any:
-        if type(batch := self._records.next_batch()) is DefaultRecordBatch:
-            batch.__class__ = _Batch
-        return batch
-
-
-class _Batch(DefaultRecordBatch):  # type: ignore[misc]
-    __slots__ = ()
-
-    def _read_msg(self) -> Any:
-        """Brokers accept a header name that is not UTF-8, and the client never reads past it."""
-        while True:
-            try:
-                return super()._read_msg()
-            except UnicodeDecodeError as error:
-                length, start = decode_varint(self._buffer, self._pos)
-                at = self._buffer.rindex(error.object, start, start + length)
-                self._buffer[at : at + len(error.object)] = b"?" * len(error.object)
+    def _records(self, batch: Any, partition: TopicPartition) -> list[Record]:
+        if batch.magic < 2:
+            stored = ((r.offset, r.timestamp or 0, 0, r.key, r.value) for r in batch)
+            return [Record(*partition, -1, *fields, []) for fields in stored]  # type: ignore[call-arg]
+        self.leader_epoch = batch.leader_epoch
+        if self.isolation_level == IsolationLevel.READ_COMMITTED and batch.has_producer_id():
+            self._consume_aborted_transactions_up_to(batch.last_offset)
+            if batch.records_count and self._contains_abort_marker(batch):
+                self.aborted_producer_ids.discard(batch.producer_id)
+            elif self._is_batch_aborted(batch):
+                return []
+        if batch.is_control_batch:
+            return []
+        batch._maybe_uncompress()
+        return read_records(batch, bytes(memoryview(batch._buffer)[batch._pos :]), partition)

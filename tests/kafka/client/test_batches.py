@@ -1,0 +1,44 @@
+"""Our reader of batches, held to the library's."""
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from kafka import TopicPartition, errors
+from kafka.consumer.fetcher import Fetcher
+from kafka.record.memory_records import MemoryRecords, MemoryRecordsBuilder
+
+from stream_sfm.kafka.client import internals
+from stream_sfm.kafka.client.batches import read_records
+
+PARTITION = TopicPartition("topic", 3)
+SIZES = st.sampled_from([0, 1, 63, 64, 65, 8191, 8192, 9000])
+DATA = st.none() | st.binary(max_size=9) | SIZES.map(lambda size: b"\xff" * size)
+HEADERS = st.lists(st.tuples(st.text(max_size=4), DATA), max_size=2)
+RECORDS = st.lists(st.tuples(SIZES, st.integers(0, 1 << 45), DATA, DATA, HEADERS), min_size=1)
+
+
+def built(records, magic=2, compression=0):
+    builder = MemoryRecordsBuilder(magic, compression, 1 << 30)
+    for gap, timestamp, key, value, headers in records:
+        builder.skip(gap)  # as compaction leaves
+        builder.append(timestamp, key, value, headers if magic == 2 else [])
+    builder.close()
+    return bytes(builder.buffer())
+
+
+@given(RECORDS, st.sampled_from([(2, 0), (2, 1), (2, 3), (1, 0)]), SIZES)
+def test_it_reads_what_the_library_does(records, form, start):
+    data = built(records, *form)
+    ours, theirs = (
+        kind(start, PARTITION, MemoryRecords(data))
+        for kind in (internals._Records, Fetcher.PartitionRecords)
+    )
+    assert [tuple(record) for record in ours.take()] == [record[:9] for record in theirs.take()]
+    assert (ours.next_fetch_offset, bool(ours)) == (theirs.next_fetch_offset, False)
+
+
+@given(RECORDS, st.integers(1, 30))
+def test_a_batch_that_is_cut_short_is_refused(records, cut):
+    data = built(records)
+    with pytest.raises(errors.CorruptRecordError):
+        read_records(MemoryRecords(data).next_batch(), data[61:-cut], PARTITION)
