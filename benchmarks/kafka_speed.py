@@ -1,7 +1,8 @@
 """The consumer's rate beside two plain kafka-python loops, and its latency at half that rate.
 
 Each loop is a process of its own, timed from outside. The time of a run on a few records is taken
-off, which leaves out start-up on every side. The loops take turns.
+off, which leaves out start-up on every side. The loops take turns. STREAM_SFM_THREADS and the
+like reach the consumer.
 """
 
 import argparse
