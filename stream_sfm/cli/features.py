@@ -82,6 +82,8 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _check_flags(args: argparse.Namespace, libsvm: bool) -> None:
+    if args.numbers or args.vectors:
+        raise StreamSFMError("features are made of texts alone: leave out --numbers and --vectors")
     if args.classes is not None and not (libsvm and args.classes):
         raise StreamSFMError("--classes lists the labels of a .libsvm file, separated by commas")
     rereadable = args.files and all(os.path.isfile(p) or not os.path.exists(p) for p in args.files)

@@ -6,7 +6,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from stream_sfm.cli.options.running import add_running_arguments
-from stream_sfm.cli.options.source import add_source_arguments, open_source
+from stream_sfm.cli.options.source import add_source_arguments, given_shape, open_source
 
 if TYPE_CHECKING:
     from stream_sfm.engine.outcome import Outcome
@@ -29,7 +29,11 @@ def run(args: argparse.Namespace) -> None:
     threads = args.threads or available_cores()
     engine = Engine(load(args.model), learn=False, threads=threads, top=args.top)
     engine.model.warm_up()  # here, where Ctrl-C can stop it
-    with open_source(args, args.files, need_labels=None) as source, Overlap(threads) as overlap:
+    shape = given_shape(args, engine.model)
+    with (
+        open_source(args, args.files, need_labels=None, shape=shape) as source,
+        Overlap(threads) as overlap,
+    ):
         for block in source:
             overlap.submit(partial(engine.process, block), _write)
             for row, reason in sorted(engine.refusals(block).items()):

@@ -4,15 +4,17 @@ import argparse
 import json
 import logging
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from stream_sfm.cli.options.kafka import add_connection_arguments, given_connection
 from stream_sfm.cli.options.source import add_source_arguments, open_source
 from stream_sfm.errors import StreamSFMError
+from stream_sfm.model.settings import TASKS
 
 if TYPE_CHECKING:
     from stream_sfm.files.source import Source
     from stream_sfm.records.block import Block
+    from stream_sfm.records.fields import Fields
 
 logger = logging.getLogger(__name__)
 
@@ -25,6 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--compression", choices=("gzip", "snappy", "lz4", "zstd"))
     add("--unlabelled", action="store_true", help="send no labels")
     add("--late-labels", action="store_true", help="a row with an id and a label needs no text")
+    add("--task", choices=TASKS, help="send each label as a class, a list of tags or a number")
     add_connection_arguments(parser)
     add_source_arguments(parser, topic=False)
 
@@ -34,6 +37,9 @@ def run(args: argparse.Namespace) -> None:
 
     if not 1 <= args.partitions <= 100_000:
         raise StreamSFMError(f"--partitions must be from 1 to 100,000, not {args.partitions}")
+    fields = args.text + args.numbers + args.vectors
+    if fields != args.text[:1] and (taken := {"id", "label", "weight", "time"} & {*fields}):
+        raise StreamSFMError(f"a field cannot be sent as {min(taken)!r}: rename its column")
     connection, topic = given_connection(args), args.destination
     labels = None if args.unlabelled else False
     with (
@@ -60,11 +66,13 @@ def _messages(source: "Source", block: "Block", limit: int) -> Iterator[tuple[by
     import orjson
 
     from stream_sfm.records.canonical import canonical
+    from stream_sfm.records.labels import as_json
 
-    columns = {
+    task = source.shape.task or ""
+    columns: dict[str, Any] = {
         "id": block.ids,
-        "text": block.texts,
-        "label": block.labels,
+        **_field_columns(source.shape.fields, block),
+        "label": [label and as_json(str(label), task) for label in block.labels],
         "weight": block.weights,
         "time": block.times,
     }
@@ -74,9 +82,20 @@ def _messages(source: "Source", block: "Block", limit: int) -> Iterator[tuple[by
         try:
             value = orjson.dumps(record, option=orjson.OPT_SERIALIZE_NUMPY)
         except orjson.JSONEncodeError:  # half of a surrogate pair, or an id past 64 bits
-            value = json.dumps(record).encode()
+            value = json.dumps(record, default=lambda vector: vector.tolist()).encode()
         key = canonical(record.get("id", "")).encode("utf-8", "replace")
         if len(key) + len(value) > limit:
             source.reject(block, row, f"it has {len(value):,} bytes; the topic takes {limit:,}")
         else:
             yield value, key
+
+
+def _field_columns(fields: "Fields", block: "Block") -> dict[str, Any]:
+    """One text is sent as `text`, and several fields under their own names."""
+    from stream_sfm.records.validator import field_values
+
+    if fields.plain:
+        return {"text": block.texts}
+    records = [{} if text is None else field_values(fields, text) for text in block.texts]
+    names = (*fields.texts, *fields.numbers, *fields.vectors)
+    return {name: [record.get(name) for record in records] for name in names}

@@ -13,11 +13,18 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from stream_sfm.cli.options.model import add_model_arguments, given_settings
 from stream_sfm.cli.options.running import add_running_arguments, positive
-from stream_sfm.cli.options.source import add_source_arguments, open_labels, open_source
+from stream_sfm.cli.options.source import (
+    add_source_arguments,
+    given_shape,
+    open_labels,
+    open_source,
+)
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.support.atomic import atomic_write
 
 if TYPE_CHECKING:
+    from stream_sfm.model.model import Model
+    from stream_sfm.records.validator import Shape
     from stream_sfm.replay.run import Labelling, Replay
     from stream_sfm.replay.summary import Summary
 
@@ -41,7 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=[],
         metavar="OTHER",
         help="score another model in the same pass: settings ('heads=sfm dim=512'), a model "
-        "file, or a River classifier (FILE.py:NAME or MODULE:NAME); may be repeated",
+        "file, or a River model (FILE.py:NAME or MODULE:NAME); may be repeated",
     )
     add(
         "--shuffle",
@@ -103,9 +110,10 @@ def run(args: argparse.Namespace) -> None:
         # Opened first, so that a wrong path fails before the work and not after it.
         paths = {name: getattr(args, name) for name in _OUTPUTS if getattr(args, name)}
         outputs = {name: stack.enter_context(atomic_write(path)) for name, path in paths.items()}
-        replay = _set_up(args, _labelling(args, stack))
+        model, shape = _model(args)
+        replay = _set_up(args, model, _labelling(args, shape, stack))
         replay.predictions = outputs.get("predictions")
-        summary = _timed_run(args, replay)
+        summary = _timed_run(args, replay, shape)
         if args.save:
             model_file.write(replay.model, outputs["save"])
         if replay.history:
@@ -148,14 +156,14 @@ def _check_outputs(args: argparse.Namespace) -> None:
             taken.add(path)
 
 
-def _labelling(args: argparse.Namespace, stack: ExitStack) -> "Labelling":
+def _labelling(args: argparse.Namespace, shape: "Shape", stack: ExitStack) -> "Labelling":
     from stream_sfm.replay.delay import Delay
     from stream_sfm.replay.label_file import LabelFile
     from stream_sfm.replay.run import Labelling
 
     labelling, delay = Labelling(0 if args.frozen else args.reveal or 1), args.delay
     if args.labels:
-        with open_labels(args, args.labels) as source:
+        with open_labels(args, args.labels, shape=shape) as source:
             file = LabelFile(source, timed=bool(args.time) and not delay)
         labelling.file = stack.enter_context(closing(file))
         if labelling.file.has_times:
@@ -167,17 +175,27 @@ def _labelling(args: argparse.Namespace, stack: ExitStack) -> "Labelling":
     return labelling
 
 
-def _set_up(args: argparse.Namespace, labelling: "Labelling") -> "Replay":
+def _model(args: argparse.Namespace) -> tuple["Model", "Shape"]:
     from stream_sfm.model.model import Model
     from stream_sfm.model.settings import Settings
     from stream_sfm.model.storage import model_file
+
+    if args.model:
+        model = model_file.load_with(args.model, given_settings(args))
+        return model, given_shape(args, model)
+    shape = given_shape(args)
+    return Model(
+        Settings(**given_settings(args)), None if shape.fields.plain else shape.fields
+    ), shape
+
+
+def _set_up(args: argparse.Namespace, model: "Model", labelling: "Labelling") -> "Replay":
+    from stream_sfm.model.model import Model
     from stream_sfm.replay.contender import rival
     from stream_sfm.replay.overlap import available_cores
     from stream_sfm.replay.run import Replay
 
-    given = given_settings(args)
-    model = model_file.load_with(args.model, given) if args.model else Model(Settings(**given))
-    rivals = {description: rival(description, model.settings) for description in args.compare}
+    rivals = {description: rival(description, model) for description in args.compare}
     for one in (model, *rivals.values()):
         if isinstance(one, Model):
             one.warm_up()
@@ -185,7 +203,8 @@ def _set_up(args: argparse.Namespace, labelling: "Labelling") -> "Replay":
     return Replay(model, rivals, labelling, threads, bool(args.report), args.top)
 
 
-def _timed_run(args: argparse.Namespace, replay: "Replay") -> "Summary":
+def _timed_run(args: argparse.Namespace, replay: "Replay", shape: "Shape") -> "Summary":
+    from stream_sfm.records.fields import Fields
     from stream_sfm.replay.summary import summarise
 
     delay, shuffle = replay.labelling.delay, _shuffles(args, replay.labelling)
@@ -195,10 +214,13 @@ def _timed_run(args: argparse.Namespace, replay: "Replay") -> "Summary":
         need_labels=not args.labels,
         need_times=bool(delay and delay.by_time),
         late_labels=args.late_labels,
+        shape=shape,
     ) as source:
         start = time.perf_counter()
         replay.run(source, shuffle)
-        summary = summarise(replay, source.rejected, saving=bool(args.save))
+        if source.findings.text and replay.labelling.reveal:
+            replay.model.fields = Fields((source.findings.text,))
+        summary = summarise(replay, source.rejected, source.findings.unused, saving=bool(args.save))
         seconds = time.perf_counter() - start
     return summary | {"seconds": seconds, "records_per_s": replay.records / seconds}
 

@@ -7,8 +7,9 @@ from typing import Any, Generic, Protocol, TypeVar, cast
 import numpy as np
 
 from stream_sfm.engine.join import LabelJoin
-from stream_sfm.engine.outcome import Floats, Ints, Outcome, Predictions, Scored
+from stream_sfm.engine.outcome import Floats, Ints, Outcome, Predictions, Served
 from stream_sfm.engine.steps import Steps
+from stream_sfm.engine.tasks import TASKS, Task
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.model.settings import Settings
 from stream_sfm.records.block import Block, Label, take
@@ -65,20 +66,22 @@ class Engine(Generic[M]):
 
     def process(self, block: Block, partition: int = 0) -> Outcome:
         """Refused rows leave the model and the join as they would be without them."""
-        refused = self.refusals(block)
+        refused, task = self.refusals(block), TASKS[self.model.settings.task]
         limit = self.model.settings.max_classes if self.learn else math.inf
-        classes = Classes(self.model.classes, limit)
+        classes = task.classes(self.model.classes, limit)
         steps = self._plan(block, classes, refused, partition)
-        found = {label: classes.find(label) for label in set(steps.labels) if label is not None}
-        labels = _respelled(steps.labels, found)
-        steps.labels = steps.labels if labels is steps.labels else canonical_labels(labels)
+        labels = task.for_model(steps, classes)
         scores = self.model.run(steps.texts, self._revealed(labels), steps.weights, self.threads)
-        names = self._class_names()
+        names = list(task.outputs) or self._class_names()
         _remember_served(steps, scores, names)
-        predictions = _predictions(block, steps, scores, names)
+        predictions = _predictions(task, block, steps, scores, names)
         predictions.top = self.top
-        scored = _scored(block, steps, scores, names)
-        return Outcome(predictions, scored, dict(sorted(refused.items())))
+        labelled: Sequence[int] = range(len(steps.labels))
+        if None in steps.labels:
+            labelled = [step for step, label in enumerate(steps.labels) if label is not None]
+        given = take(labels, labelled)
+        served = _served(block, steps, labelled, scores, names, task.classes_in(given))
+        return Outcome(predictions, task.judged(served, given), dict(sorted(refused.items())))
 
     def refusals(self, block: Block) -> dict[int, str]:
         """The rows that are wrong in themselves, whatever came before them."""
@@ -124,20 +127,11 @@ class Engine(Generic[M]):
         kept = block.select(rows)  # all have texts now, and so weights
         return Steps(rows, cast(Any, kept.texts), take(labels, rows), cast(Any, kept.weights))
 
-    def _revealed(self, labels: Sequence[Label | None]) -> Sequence[Label | None] | None:
+    def _revealed(self, labels: Sequence[Any]) -> Sequence[Any] | None:
         if self._lottery is None:
             return labels if self.learn else None
         draw = self._lottery.random
         return [None if one is None or draw() >= self.learn else one for one in labels]
-
-
-def _respelled(
-    labels: Sequence[str | None], classes: dict[Any, Label | None]
-) -> Sequence[Label | None]:
-    """The labels as the model spells their classes."""
-    if all(label == own for label, own in classes.items()):
-        return labels
-    return list(map(classes.get, labels))
 
 
 def _remember_served(steps: Steps, scores: Scores, classes: list[str]) -> None:
@@ -151,55 +145,56 @@ def _remember_served(steps: Steps, scores: Scores, classes: list[str]) -> None:
         record.proba = proba[step * width : step * width + 8 * known[step]]
 
 
-def _predictions(block: Block, steps: Steps, scores: Scores, classes: list[str]) -> Predictions:
+def _predictions(
+    task: Task, block: Block, steps: Steps, scores: Scores, classes: list[str]
+) -> Predictions:
     rows, texts = steps.rows, steps.texts
     served: list[int] | slice = slice(None)
     if steps.late:
         served = [step for step in range(len(rows)) if step not in steps.late]
         rows, texts = take(rows, served), take(texts, served)
     proba, known, novelty = scores.proba[served], scores.known[served], scores.novelty[served]
-    return Predictions(rows, take(block.ids, rows), texts, classes, proba, known, novelty)
+    return task.predictions(rows, take(block.ids, rows), texts, classes, proba, known, novelty)
 
 
-def _scored(block: Block, steps: Steps, scores: Scores, learned: list[str]) -> Scored:
-    """Pair each label with the prediction that was served for its record."""
-    met = dict.fromkeys(steps.labels)
-    labelled: Sequence[int] = range(len(steps.labels))
+def _served(
+    block: Block,
+    steps: Steps,
+    labelled: Sequence[int],
+    scores: Scores,
+    learned: list[str],
+    met: list[str],
+) -> Served:
+    """Find the prediction that was served for each label's record."""
     proba, known = scores.proba, scores.known
-    if None in met:
-        labelled = [step for step, label in enumerate(steps.labels) if label is not None]
+    if len(labelled) < len(known):
         proba, known = proba[labelled], known[labelled]
     # A record may have been served by an earlier model, with other classes or another order.
     class_lists = {record.classes for record, _ in steps.late.values()}
-    others = [name for name in met if name is not None] + sorted(set().union(*class_lists))
-    classes = list(dict.fromkeys(learned + others))
-    columns: dict[str | None, int] = {name: column for column, name in enumerate(classes)}
+    classes = list(dict.fromkeys(learned + met + sorted(set().union(*class_lists))))
     if len(classes) > len(learned):
         proba = np.pad(proba, ((0, 0), (0, len(classes) - len(learned))))
-    truth = np.fromiter(map(columns.__getitem__, take(steps.labels, labelled)), np.int64)
     ids, texts = take(block.ids, take(steps.rows, labelled)), take(steps.texts, labelled)
-    scored = Scored(ids, texts, classes, proba, truth, known, truth < known, np.zeros_like(truth))
+    served = Served(ids, texts, classes, proba, known, np.zeros(len(known), np.int64), [])
     if steps.late:
-        _put_back_served(scored, steps, labelled, columns)
-    return scored
+        _put_back_served(served, steps, labelled)
+    return served
 
 
-def _put_back_served(
-    scored: Scored, steps: Steps, labelled: Sequence[int], columns: dict[str | None, int]
-) -> None:
+def _put_back_served(served: Served, steps: Steps, labelled: Sequence[int]) -> None:
     """Replace what the model says now of records with late labels by what it said then."""
-    scored.proba, scored.known = scored.proba.copy(), scored.known.copy()
+    served.proba, served.known = served.proba.copy(), served.known.copy()
+    columns = {name: column for column, name in enumerate(served.classes)}
     groups: dict[tuple[str, ...], list[tuple[int, bytes, int]]] = {}
     for place, step in enumerate(labelled):
         if step in steps.late:
             record, lag = steps.late[step]
             groups.setdefault(record.classes, []).append((place, record.proba, lag))
     for names, group in groups.items():
-        places, served, lags = map(list, zip(*group, strict=True))
+        places, stored, lags = map(list, zip(*group, strict=True))
         targets = np.array([columns[name] for name in names], np.int64)
-        proba = np.frombuffer(b"".join(served), "<f8").reshape(len(places), len(names))
-        scored.proba[places] = 0
-        scored.proba[np.ix_(places, targets)] = proba
-        scored.known[places] = len(names)
-        scored.foreseen[places] = np.isin(scored.truth[places], targets)
-        scored.lag[places] = lags
+        proba = np.frombuffer(b"".join(stored), "<f8").reshape(len(places), len(names))
+        served.proba[places] = 0
+        served.proba[np.ix_(places, targets)] = proba
+        served.known[places], served.lag[places] = len(names), lags
+        served.columns_then.append((places, targets))

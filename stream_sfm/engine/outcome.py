@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 import orjson
@@ -37,8 +38,8 @@ class Predictions:
 
     def messages(self, extra: Mapping[str, object] | None = None) -> list[bytes]:
         """Each prediction as a JSON object, with the fields of `extra` added."""
-        ending = b"," + _to_json(dict(extra))[1:] if extra else b"}"
-        names = [_to_json(name) for name in self.classes]
+        ending = b"," + to_json(dict(extra))[1:] if extra else b"}"
+        names = [to_json(name) for name in self.classes]
         changes = (np.flatnonzero(np.diff(self.known)) + 1).tolist()
         step = 1 + _NUMBERS_AT_ONCE // max(self.top or len(names), 1)
         cuts = sorted({*changes, *range(0, len(self), step), len(self)})
@@ -56,7 +57,7 @@ class Predictions:
         proba = self.proba[rows, : len(names)]
         best = map((names or [b"null"]).__getitem__, _best(proba).tolist())
         if self.top:
-            columns, proba = _likeliest(proba, min(self.top, len(names)))
+            columns, proba = likeliest(proba, min(self.top, len(names)))
             fields = [b"%b:%b"] * proba.shape[1]
         else:
             fields = [name.replace(b"%", b"%%") + b":%b" for name in names]
@@ -67,13 +68,46 @@ class Predictions:
         each: list[Iterator[bytes]] = [spelled]
         if self.top:
             each.insert(0, map(names.__getitem__, columns.ravel().tolist()))
-        values = zip(_json_ids(self.ids[rows]), best, *each * len(fields), spelled, strict=True)
+        values = zip(json_ids(self.ids[rows]), best, *each * len(fields), spelled, strict=True)
         return map(template.__mod__, values)
+
+
+class Judged(Protocol):
+    """Served predictions beside their labels, in the order in which the labels came."""
+
+    ids: Sequence[RecordId | None]
+    texts: Sequence[str]
+    task: ClassVar[str]
+
+    def __len__(self) -> int: ...
+    @property
+    def losses(self) -> Floats: ...  # NaN where there is none
+    @property
+    def misses(self) -> NDArray[np.bool_]: ...
+
+
+@dataclass
+class Served:
+    """What the model had said of each record whose label has come."""
+
+    ids: Sequence[RecordId | None]
+    texts: Sequence[str]
+    classes: Sequence[str]  # the model's, then any that it has not learned
+    proba: Floats  # a column for each class
+    known: Ints  # how many classes the model had met when it predicted
+    lag: Ints  # how many other labels came between the prediction and its own
+    # For rows with late labels, the columns of those classes. For the others they are the first.
+    columns_then: list[tuple[list[int], Ints]]
+
+    def __len__(self) -> int:
+        return len(self.known)
 
 
 @dataclass
 class Scored:
-    """Served predictions beside their labels, in the order in which the labels came."""
+    """`Judged`, for a class a record."""
+
+    task: ClassVar[str] = "classification"
 
     ids: Sequence[RecordId | None]
     texts: Sequence[str]
@@ -93,6 +127,11 @@ class Scored:
         return np.where(self.known > 0, _best(self.proba), -1)
 
     @cached_property
+    def misses(self) -> NDArray[np.bool_]:
+        misses: NDArray[np.bool_] = self.predicted != self.truth
+        return misses
+
+    @cached_property
     def true_proba(self) -> Floats:
         return self.proba[np.arange(len(self)), self.truth]
 
@@ -108,7 +147,7 @@ class Scored:
 @dataclass
 class Outcome:
     predictions: Predictions
-    scored: Scored
+    scored: Any  # `Judged`, in the form of the task
     refused: dict[int, str]  # place in the block -> reason
 
 
@@ -116,7 +155,7 @@ def _best(proba: Floats) -> Ints:
     return proba.argmax(axis=1) if proba.shape[1] else np.zeros(len(proba), np.int64)
 
 
-def _likeliest(proba: Floats, count: int) -> tuple[Ints, Floats]:
+def likeliest(proba: Floats, count: int) -> tuple[Ints, Floats]:
     """Each row's largest values and their columns. A few passes cost much less than a sort."""
     left, rows = proba.copy(), np.arange(len(proba))
     columns = np.empty((len(proba), count), np.int64)
@@ -126,14 +165,14 @@ def _likeliest(proba: Floats, count: int) -> tuple[Ints, Floats]:
     return columns, np.take_along_axis(proba, columns, axis=1)
 
 
-def _json_ids(ids: Sequence[RecordId | None]) -> list[bytes]:
+def json_ids(ids: Sequence[RecordId | None]) -> list[bytes]:
     try:
         return list(map(orjson.dumps, ids))
     except orjson.JSONEncodeError:
-        return list(map(_to_json, ids))
+        return list(map(to_json, ids))
 
 
-def _to_json(value: object) -> bytes:
+def to_json(value: object) -> bytes:
     try:
         return orjson.dumps(value)
     except orjson.JSONEncodeError:  # an id past 64 bits, or a lone surrogate

@@ -9,6 +9,7 @@ import numpy as np
 
 from stream_sfm.engine.clock import Clock
 
+ESTIMATE = ("prediction", "low", "high")  # what a regression serves in the place of classes
 _ENTRY_BYTES = 48  # stored beside an entry's id, text and probabilities
 
 
@@ -149,7 +150,8 @@ class WaitingRoom:
             turn = int(_within(turn, 0, self.turn))
             self.records.put(key, Waiting(text, weight, time, turn, names, proba), len(names))
         served = np.frombuffer(b"".join(record[-1] for record in data["records"]), "<f8")
-        if not np.all((served >= 0) & (served <= 1)):
+        is_possible = np.isfinite(served) if ESTIMATE in class_lists else abs(served - 0.5) <= 0.5
+        if not np.all(is_possible):
             raise ValueError("a probability is out of range")
         no_weight = None if data.get("null_weights") else 1  # format 1 wrote 1 for none
         for queue, entries in ((self.labels, data["labels"]), (self.settled, data["settled"])):

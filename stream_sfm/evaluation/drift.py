@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from stream_sfm.engine.outcome import Floats, Scored
+from stream_sfm.engine.outcome import Floats, Judged
 
 # ADWIN's bound is for values from 0 to 1. The cap also keeps one bad label from raising an alarm.
 _LOSS_CAP = 4.0
@@ -13,21 +13,23 @@ _LOSS_CAP = 4.0
 # ADWIN looks for a change every 32 values, so it loses little by getting their sums.
 _GROUP = 32
 _KEPT_GROUPS = 4096
+_UNIT_SAMPLE = 128  # of a regression's first errors, whose mean is the unit for the later ones
 
 
 class LossDrift:
-    """River's ADWIN on the log loss. Only a rise counts: a fall is the model learning."""
+    """River's ADWIN on the loss. Only a rise counts: a fall is the model learning."""
 
     def __init__(self) -> None:
         self._adwin = _new_adwin()
         self._pending = np.empty(0)
         self._groups = 0
         self._window: deque[float] = deque(maxlen=_KEPT_GROUPS)  # since ADWIN last started
+        self._first_errors: list[float] = []
         self.changes = 0
 
-    def update(self, scored: Scored) -> list[int]:
+    def update(self, scored: Judged) -> list[int]:
         """The changes found, each as the number of labels scored by then."""
-        losses = np.concatenate([self._pending, np.minimum(scored.losses / _LOSS_CAP, 1)])
+        losses = np.concatenate([self._pending, np.minimum(self._losses(scored) / _LOSS_CAP, 1)])
         whole = len(losses) // _GROUP * _GROUP
         self._pending = losses[whole:]
         found = []
@@ -41,6 +43,22 @@ class LossDrift:
                 self._window.clear()
         self.changes += len(found)
         return found
+
+    def _losses(self, scored: Judged) -> Floats:
+        """The loss of tags grows with their number, and that of a number has the number's unit."""
+        if scored.task == "multi-label":
+            return scored.misses * (_LOSS_CAP / 2)
+        if scored.task != "regression":
+            return scored.losses
+        errors, first = np.nan_to_num(scored.losses), self._first_errors
+        losses: Floats = np.ones(len(errors))
+        row = 0
+        while len(first) < _UNIT_SAMPLE and row < len(errors):
+            first += [float(errors[row])] * bool(errors[row])
+            row += 1
+        if row < len(errors):
+            losses[row:] = errors[row:] / np.mean(first)
+        return losses
 
 
 def _new_adwin() -> Any:

@@ -6,7 +6,7 @@ as far apart as their sketches. The records' spread says how much of that is cha
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -60,9 +60,9 @@ class InputDrift:
         self._recent: list[Floats] = []
         self._sketch(["load the compiled code"])
 
-    def update(self, texts: Sequence[str]) -> list[int]:
+    def update(self, texts: Sequence[str], readable: Callable[[str], str] = str) -> list[int]:
         """The changes found, each as the number of records seen by then."""
-        self._sample(texts)
+        self._sample(texts, readable)
         ready = len(self._samples) // _SHORT_WINDOW * _SHORT_WINDOW
         if not ready:
             return []
@@ -75,13 +75,13 @@ class InputDrift:
         self.changes += len(found)
         return found
 
-    def _sample(self, texts: Sequence[str]) -> None:
+    def _sample(self, texts: Sequence[str], readable: Callable[[str], str]) -> None:
         """The place in each stride wanders, so that no period in the stream lines up with it."""
         first, self._records = self._records, self._records + len(texts)
         strides = np.arange(first // _STRIDE, -(-self._records // _STRIDE))
         places = strides * _STRIDE + (strides * strides * 0x9E3779B1 >> 28) % _STRIDE - first
         places = places[(places >= 0) & (places < len(texts))]
-        self._samples += [texts[place][:_SYMBOLS] for place in places.tolist()]
+        self._samples += [readable(texts[place])[:_SYMBOLS] for place in places.tolist()]
 
     def _sketch(self, texts: Sequence[str]) -> Floats:
         counts, sums = esp_counts(texts, _HEIGHT), np.zeros((len(texts), _DIM), np.float32)

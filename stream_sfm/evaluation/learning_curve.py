@@ -1,10 +1,10 @@
 """Loss and error along a stream of any length, in a bounded number of stretches."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from stream_sfm.engine.outcome import Floats, Scored
+from stream_sfm.engine.outcome import Floats, Judged
 
 _STRETCHES = 64
 
@@ -13,8 +13,8 @@ class Stretches(NamedTuple):
     """Means over successive stretches of the stream."""
 
     middles: Floats  # in labels scored
-    log_loss: Floats
-    error: Floats
+    log_loss: Floats  # in a regression, the absolute error
+    error: Floats  # the share of misses
 
 
 class LearningCurve:
@@ -25,14 +25,16 @@ class LearningCurve:
         self._labels = 0
         self._sums = np.zeros((3, _STRETCHES))  # labels, loss, mistakes
 
-    def update(self, scored: Scored) -> None:
+    def update(self, scored: Judged) -> None:
         start, self._labels = self._labels, self._labels + len(scored)
         while self._labels > self.stretch * _STRETCHES:
             merged = self._sums[:, ::2] + self._sums[:, 1::2]
             self._sums = np.hstack([merged, np.zeros_like(merged)])
             self.stretch *= 2
         places = np.arange(start, self._labels) // self.stretch
-        values = (None, scored.losses, scored.predicted != scored.truth)
+        values: tuple[Any, ...] = (None, scored.losses, scored.misses)
+        if not (answered := ~np.isnan(scored.losses)).all():
+            values = (answered, np.nan_to_num(scored.losses), scored.misses & answered)
         for sums, weights in zip(self._sums, values, strict=True):
             sums += np.bincount(places, weights, _STRETCHES)
 

@@ -1,14 +1,24 @@
 """How to read a source. A choice left at None is made by looking at the source."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Literal
 
-ROLES = ("text", "label", "id", "weight", "time")
+if TYPE_CHECKING:
+    from stream_sfm.records.validator import Shape
+
+
+@dataclass
+class Findings:
+    """What reading has shown, for the command to use."""
+
+    text: str | None = None  # the name of the one text's column
+    unused: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
 class ReadOptions:
+    shape: "Shape"
     format: str | None = None
     encoding: str | None = None
     separator: str | None = None
@@ -19,8 +29,6 @@ class ReadOptions:
     record_start: str | None = None
     records: str | None = None
     sheet: str | None = None
-    text: str | None = None
-    label: str | None = None
     id: str | None = None
     weight: str | None = None
     time: str | None = None
@@ -37,7 +45,23 @@ class ReadOptions:
     need_times: bool = False
     late_labels: bool = False
     two_files: bool = False  # the records are in one file, and their labels in another
-    NEEDS = ("labels", "need_texts", "need_times", "late_labels", "two_files")
+    findings: Findings = field(default_factory=Findings, compare=False)
+    wrapper: str = ""  # the path to the records, which names may start with
+
+    @property
+    def text(self) -> str | None:
+        """The column that is named first."""
+        return next((n for role, n in self.named().items() if role.startswith("text")), None)
+
+    @property
+    def label(self) -> str | None:
+        return next((n for role, n in self.named().items() if role.startswith("label")), None)
+
+    @property
+    def model_text(self) -> str | None:
+        """The column that a model was trained on. It is used if the source has it."""
+        fields = self.shape.fields
+        return fields.texts[0] if self.shape.remembered and fields.plain and fields.texts else None
 
     @property
     def joins_lines(self) -> bool:
@@ -52,5 +76,11 @@ class ReadOptions:
         return f"the record is over {self.max_record_bytes:,} bytes (see --max-record-bytes)"
 
     def named(self) -> dict[str, str]:
-        """The columns that the user named, by role."""
-        return {role: name for role in ROLES if (name := getattr(self, role)) is not None}
+        """The columns that the user named, or that a model of several fields has, by role."""
+        shape = self.shape
+        named = shape.field_roles()
+        if not named and shape.fields.texts and not shape.remembered:
+            named = {"text": shape.fields.texts[0]}
+        named |= shape.label_roles()
+        named |= {role: n for role in ("id", "weight", "time") if (n := getattr(self, role))}
+        return {role: name.removeprefix(self.wrapper) for role, name in named.items()}

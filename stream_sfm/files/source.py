@@ -55,7 +55,8 @@ class Files:
             source.misencoded = self._misencoded and file.options.format == "document"
             for rows in read_rows(source, file.options):
                 self.done = before + source.bytes_read
-                own = rows.columns.get("label", ()) if file.options.reads_labels else ()
+                labels = (cells for role, cells in rows.columns.items() if role[:5] == "label")
+                own = next(labels, ()) if file.options.reads_labels else ()
                 if label is not None and all(one is None for one in own):
                     rows.columns["label"] = [label] * len(rows)
                 else:
@@ -91,6 +92,7 @@ class Source:
         self._options = options
         self._rejects = rejects
         self._values = Values(options)
+        self.shape, self.findings = options.shape, options.findings
         self.records = 0
 
     @property

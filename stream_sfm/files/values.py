@@ -2,12 +2,17 @@
 
 import logging
 import shlex
+from dataclasses import replace
 from itertools import filterfalse
+from typing import Any
 
+from stream_sfm.files.detect.columns import announce
 from stream_sfm.files.options import ReadOptions
 from stream_sfm.files.rows import Rows
 from stream_sfm.files.times import TimeParser
 from stream_sfm.records.block import Block
+from stream_sfm.records.canonical import canonical
+from stream_sfm.records.labels import TAG_SEPARATORS
 from stream_sfm.records.validator import Validator, convert
 from stream_sfm.records.values import read_label
 from stream_sfm.support.terminal import printable
@@ -26,7 +31,11 @@ class Values:
 
     def __init__(self, options: ReadOptions) -> None:
         self._options = options
-        self._validator = Validator(options.first_label)
+        self._validator = Validator(options.shape, options.first_label)
+        self._are_classes = options.shape.task in (None, "classification")
+        self._seeks_separator = (
+            options.shape.task == "multi-label" and not options.shape.tag_separator
+        )
         self._rows_before = 0
         self._source: str | None = None
         self._times = TimeParser(options.time_format)
@@ -38,7 +47,9 @@ class Values:
     def block(self, rows: Rows) -> Block:
         count, columns, faults = len(rows), dict(rows.columns), rows.faults
         if self._options.labels == "unused":
-            columns.pop("label", None)
+            columns = {role: cells for role, cells in columns.items() if role[:5] != "label"}
+        if not self._are_classes:
+            self._prepare_labels(columns, rows)
         if "id" in columns and not rows.typed:
             columns["id"] = [cell and cell.strip() for cell in columns["id"]]
         block = self._validator.block(columns, count, faults)
@@ -46,7 +57,7 @@ class Values:
             block.ids = range(self._rows_before + 1, self._rows_before + count + 1)
         self._rows_before += count
         _check_encoding(block, rows)
-        labels = set(block.labels)
+        labels = set(block.labels if self._are_classes else ())
         if labels & self._missing:
             block.labels = [None if label in self._missing else label for label in block.labels]
         for label in dict.fromkeys(block.labels) if labels - self._labels - self._missing else ():
@@ -57,6 +68,23 @@ class Values:
             self._check_missing_texts(block, "id" in columns, faults)
             self._warn_of_empty_text(block, rows)
         return block
+
+    def _prepare_labels(self, columns: dict[str, list[Any]], rows: Rows) -> None:
+        """Tags and numbers are read only once the cells that mean no label are gone."""
+        for role in [role for role in columns if role[:5] == "label" and self._missing]:
+            columns[role] = [
+                None
+                if isinstance(cell, str | int | float)
+                and canonical(str(cell).strip()) in self._missing
+                else cell
+                for cell in columns[role]
+            ]
+        if self._seeks_separator and (cells := [c for c in columns.get("label", ()) if c]):
+            self._seeks_separator = False
+            if separator := _tag_separator([c.strip() for c in cells[:1000] if isinstance(c, str)]):
+                source = rows.origin(0).source
+                announce(source, f"tags are separated by {separator!r} (see --tag-separator)")
+                self._validator = Validator(replace(self._options.shape, tag_separator=separator))
 
     def _warn_of_empty_text(self, block: Block, rows: Rows) -> None:
         """An empty text is a record, but a row of totals or of units has one too."""
@@ -101,6 +129,20 @@ class Values:
                     printable(first, 40),
                     printable(label, 40),
                 )
+
+
+def _tag_separator(cells: list[str]) -> str | None:
+    """A space only if words are seen to combine freely: one tag may have spaces in it."""
+    cells = [cell for cell in cells if cell[:1] not in ("", "[", "{", "(", "<")]
+    counts = {mark: sum(mark in cell for cell in cells) for mark in TAG_SEPARATORS}
+    spaced = [cell.split() for cell in set(cells) if " " in cell]
+    if max(counts.values()) > len(spaced) / 50:
+        return max(counts, key=counts.__getitem__)
+    if not spaced:
+        return None
+    alone, words = set(cells), {word for cell in spaced for word in cell}
+    combine = 2 * sum(not alone.isdisjoint(cell) for cell in spaced) > len(spaced)
+    return " " if combine or len(words) <= len(spaced) else ","
 
 
 def _check_encoding(block: Block, rows: Rows) -> None:

@@ -5,7 +5,7 @@ import re
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.kafka.client.connection import Connection
@@ -22,9 +22,13 @@ from stream_sfm.support.options import (
     refuse_unknown,
 )
 
+if TYPE_CHECKING:
+    from stream_sfm.records.validator import Shape
+
 BATCH = 5000  # the most records that the model is given at once
 _TOPIC_NAME = re.compile(r"[a-zA-Z0-9._-]{1,249}")
 _TOPIC_KEYS = ("label_topic", "output_topic", "dead_letter_topic", "model_topic")
+_NAME_LISTS = ("text", "numbers", "vectors", "label")
 _WHERE = "a dotted path, @key or @header.NAME"
 _YEAR = 366 * 86_400
 
@@ -52,8 +56,19 @@ class Config:
     )
 
     format: str = option("json", "how records are encoded", choices=FORMATS)
-    text: str = option("text", f"where the text is: {_WHERE}")
-    label: str = option("label", "where the label is")
+    text: tuple[str, ...] = option(
+        (),
+        f"where a text is: {_WHERE} (default: the model's, or text; repeatable)",
+        repeatable=True,
+    )
+    numbers: tuple[str, ...] = option((), "where a number is (repeatable)", repeatable=True)
+    vectors: tuple[str, ...] = option(
+        (), "where a list of numbers is (repeatable)", repeatable=True
+    )
+    label: tuple[str, ...] = option(
+        ("label",), "where the label is; repeated, a 0/1 field for each tag", repeatable=True
+    )
+    tag_separator: str | None = option(None, "between the tags in a string (default: , ; or |)")
     id: str = option("id", "where the id is")
     weight: str | None = option(None, "where the sample weight is")
     max_record_bytes: int = option(
@@ -100,6 +115,15 @@ class Config:
     formats: FormatSettings = field(default_factory=FormatSettings)
     settings: Mapping[str, Any] = field(default_factory=dict)  # those given for the model or map
 
+    @property
+    def shape(self) -> "Shape":
+        """As given. The decoder completes it from the model."""
+        from stream_sfm.records.fields import Fields
+        from stream_sfm.records.validator import Shape
+
+        *names, labels = (tuple(dict.fromkeys(getattr(self, key))) for key in _NAME_LISTS)
+        return Shape(Fields(*names), self.settings.get("task"), labels, self.tag_separator)
+
 
 OWNERS = (Config, Connection, FormatSettings, Settings, FeatureSettings)
 
@@ -117,6 +141,9 @@ def load_config(
     if not values.get("topic"):
         raise StreamSFMError("topic is required: give --topic, or set topic in the config file")
     values["topic"] = tuple(n.strip() for names in values["topic"] for n in names.split(","))
+    for key in _NAME_LISTS:  # a variable can only list names with commas
+        if key in values and given[key][1].startswith(ENVIRONMENT_PREFIX):
+            values[key] = tuple(name.strip() for name in values[key][0].split(","))
     _check_role(values | formats, settings)
     config = Config(
         **_default_names(values) | values,
@@ -125,6 +152,8 @@ def load_config(
         settings=settings,
     )
     _check_topics(config)
+    if config.role == "features" or "task" in settings:  # or else the model says what it is
+        config.shape.check()
     return config
 
 
@@ -163,7 +192,7 @@ def _check_role(values: Mapping[str, Any], settings: Mapping[str, Any]) -> None:
     unused = {
         "learn": option_names(FeatureSettings),
         "predict": [*option_names(FeatureSettings), "label_topic"],
-        "features": ["model", "model_topic", "label_topic", "top"],
+        "features": ["model", "model_topic", "label_topic", "top", "numbers", "vectors"],
     }
     for key in unused[role]:
         if key in values or key in settings:

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from operator import attrgetter
 
 from stream_sfm.errors import StreamSFMError
+from stream_sfm.files.options import Findings
 from stream_sfm.files.rows import Origin, Rows
 from stream_sfm.kafka.client import clients
 from stream_sfm.kafka.client.connection import Connection
@@ -24,6 +25,7 @@ from stream_sfm.records.registry import RegistryDownError
 logger = logging.getLogger(__name__)
 
 REGISTRY_PATIENCE_SECONDS = 30
+_SAMPLE = 100
 _BATCH_RECORDS = 4096
 _BATCH_BYTES = 1 << 20
 
@@ -42,7 +44,13 @@ class TopicRows:
     unit = "offset"
 
     def __init__(
-        self, connection: Connection, topic: str, decoder: Decoder, start: Bound, end: Bound
+        self,
+        connection: Connection,
+        topic: str,
+        decoder: Decoder,
+        start: Bound,
+        end: Bound,
+        findings: Findings,
     ) -> None:
         self.name = f"topic {topic}"
         self.total: int | None = None
@@ -52,6 +60,7 @@ class TopicRows:
         self._decoder = decoder
         self._start = start
         self._end = end
+        self._findings = findings
 
     def __iter__(self) -> Iterator[Rows]:
         with clients.clear_errors(self._connection):
@@ -85,12 +94,26 @@ class TopicRows:
 
     def _rows(self, batch: Sequence[Message]) -> Rows:
         messages, _, columns, faults = self._unchecked(batch)
+        if self.done == len(batch):
+            self._note_findings(messages[:_SAMPLE])
+        fields = [columns[role] for role in self._decoder.shape.field_roles() or ["text"]]
+        are_records = (any(one is not None for one in row) for row in zip(*fields, strict=True))
         columns["id"] = [
-            f"{one.partition}:{one.offset}" if given in (None, "") and text is not None else given
-            for given, text, one in zip(columns["id"], columns["text"], messages, strict=True)
+            f"{one.partition}:{one.offset}" if given in (None, "") and is_record else given
+            for given, is_record, one in zip(columns["id"], are_records, messages, strict=True)
         ]
         times = [message.timestamp / 1000 for message in messages]
         return Rows(columns, lambda row: _origin(messages[row]), faults, times, typed=True)
+
+    def _note_findings(self, sample: Sequence[Message]) -> None:
+        names = dict.fromkeys(name for one in sample for name in self._decoder.fields(one))
+        text, used = self._decoder.text, {*self._decoder.paths.values()}
+        if self._decoder.shape.fields.plain:
+            self._findings.text = text if text in names else None
+            used.add(self._findings.text or "text")
+        self._findings.unused = [
+            name for name in names if not any(f"{name}.".startswith(f"{one}.") for one in used)
+        ]
 
     def _unchecked(self, batch: Sequence[Message]) -> Unchecked:
         deadline = time.monotonic() + REGISTRY_PATIENCE_SECONDS

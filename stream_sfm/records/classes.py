@@ -40,6 +40,9 @@ class Classes:
             return
         if not self.allows(label):
             raise RecordError(self.reason(label))
+        self.append(label)
+
+    def append(self, label: Label) -> None:
         self.all.append(label)
         self._by_spelling[_meaning(label)] = self._by_spelling[canonical(label)] = label
 

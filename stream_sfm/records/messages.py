@@ -14,10 +14,11 @@ from stream_sfm.records.block import Block, take
 from stream_sfm.records.codecs import codec_for
 from stream_sfm.records.codecs.base import Codec, schema_id
 from stream_sfm.records.debezium import Body, Change
+from stream_sfm.records.fields import Fields
 from stream_sfm.records.paths import leaves, pick
 from stream_sfm.records.settings import FormatSettings
-from stream_sfm.records.validator import Faults, Validator
-from stream_sfm.records.values import binary_as_text, kind_of, read_label
+from stream_sfm.records.validator import Faults, Shape, Validator
+from stream_sfm.records.values import binary_as_text, kind_of
 
 _KEY, _HEADER = "@key", "@header."
 
@@ -62,11 +63,10 @@ class Decoded:
 
 @dataclass
 class Decoder:
-    """Each of text, label, id and weight is a dotted path, `@key` or `@header.NAME`."""
+    """Each name, here and in `shape`, is a dotted path, `@key` or `@header.NAME`."""
 
     format: str = "json"
-    text: str = "text"
-    label: str = "label"
+    shape: Shape = field(default_factory=Shape)
     id: str = "id"
     weight: str | None = None
     max_record_bytes: int = 16 << 20
@@ -79,15 +79,30 @@ class Decoder:
             # Plain JSON needs no extra, if the registry may be there for the output alone.
             is_for_output = settings.output_format == "avro" and not settings.schema_file
             format = format if is_for_output else "json-schema"
-        self._codec, self._validator = codec_for(format, settings), Validator()
+        self._codec = codec_for(format, settings)
         if settings.schema_file and not self._codec.uses_schemas:
             raise StreamSFMError(f"schema_file has no meaning for the format {format}")
         self._label_codec = settings.label_format and codec_for(settings.label_format, settings)
-        roles = ("text", "label", "id", "weight")
-        self._paths = {role: path for role in roles if (path := getattr(self, role))}
+        self._given = self.shape
+        self._read(self.shape)
+
+    def follow(self, task: str, fields: Fields) -> None:
+        """Read records as a model of this task and these fields needs them."""
+        if (shape := self._given.for_model(task, fields)) != self.shape:
+            self._read(shape)
+
+    def _read(self, shape: Shape) -> None:
+        self.shape, self._validator = shape, Validator(shape)
+        self._fields = shape.field_roles() or {"text": (*shape.fields.texts, "text")[0]}
+        self._labels = shape.label_roles() or {"label": "label"}
+        self.text, self.label = (", ".join(one.values()) for one in (self._fields, self._labels))
+        # A model that was trained on another name still takes records in the default form.
+        self._falls_back = shape.remembered and shape.fields.plain and self.text != "text"
+        others = {role: path for role in ("id", "weight") if (path := getattr(self, role))}
+        self.paths = self._fields | self._labels | others
         for role, path in [
-            *self._paths.items(),
-            *(("pass_fields", p) for p in settings.pass_fields),
+            *self.paths.items(),
+            *(("pass_fields", p) for p in self.settings.pass_fields),
         ]:
             if path == "@header":
                 raise StreamSFMError(f"{role} must name the header, as in {_HEADER}NAME")
@@ -100,7 +115,7 @@ class Decoder:
         for row in () if all(block.texts) else range(len(kept)):
             if block.texts[row] is None and block.labels[row] is None:
                 role = "label" if kept[row].topic == self.label_topic else "text"
-                faults.setdefault(row, f"the record has no {role} ({self._paths[role]})")
+                faults.setdefault(row, f"the record has no {role} ({getattr(self, role)})")
         rows = (
             [row for row in range(len(kept)) if row not in faults] if faults else range(len(kept))
         )
@@ -119,10 +134,14 @@ class Decoder:
             faults = {new: faults[old] for new, old in enumerate(rows) if old in faults}
             kept, bodies = [kept[row] for row in rows], [bodies[row] for row in rows]
             changes = [changes[row] for row in rows]
-        columns = {role: _column(kept, bodies, path) for role, path in self._paths.items()}
+        columns = {role: _column(kept, bodies, path) for role, path in self.paths.items()}
+        if self._falls_back and None in columns["text"]:
+            pairs = zip(columns["text"], pick(bodies, "text"), strict=True)
+            columns["text"] = [usual if own is None else own for own, usual in pairs]
         for row, message in enumerate(kept) if self.label_topic or changes else ():
             if message.topic == self.label_topic or (changes and changes[row] is Change.LABEL):
-                columns["text"][row] = None
+                for role in self._fields:
+                    columns[role][row] = None
         return Unchecked(kept, bodies, columns, faults)
 
     def fields(self, message: Message) -> dict[str, Any]:
@@ -158,7 +177,8 @@ class Decoder:
         for row, body in enumerate(bodies) if set(map(type, bodies)) != {dict} else ():
             if type(body) is str and codec.has_bare_strings:
                 is_label = messages[row].topic == self.label_topic
-                bodies[row] = {self.label if is_label else self.text: body}
+                paths = self._labels if is_label else self._fields
+                bodies[row] = {next(iter(paths.values())): body}
             elif type(body) is not dict:
                 bodies[row], value = {}, values[row]
                 if value is not None:
@@ -190,10 +210,15 @@ class Decoder:
         return changes
 
     def _text_of(self, body: Body) -> object:
-        return pick([body], self.text)[0]
+        return [pick([body], path)[0] for path in self._fields.values()]
 
     def _label_of(self, body: Body) -> object:
-        return read_label(pick([body], self.label)[0])
+        faults: Faults = {}
+        columns = {role: pick([body], path) for role, path in self._labels.items()}
+        label = self._validator.labels(columns, 1, faults)[0]
+        if faults:
+            raise RecordError(faults[0])
+        return label
 
 
 def _column(messages: Sequence[Message], bodies: Sequence[Body], path: str) -> list[Any]:

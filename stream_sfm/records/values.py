@@ -72,7 +72,10 @@ def read_label(value: object, first: bool = False) -> str | None:
         return _one_label(value)
     labels = [_one_label(item) for item in value]
     if len(set(labels)) > 1 and not first:
-        raise RecordError("the record has several labels; in a file, --first-label takes the first")
+        raise RecordError(
+            "the record has several labels; --task multi-label learns them all, or in a file, "
+            "--first-label takes the first"
+        )
     return labels[0] if labels else None
 
 

@@ -2,12 +2,9 @@
 
 from collections.abc import Iterator
 
-from stream_sfm.evaluation.baselines import shuffled_switches
 from stream_sfm.replay.run import Replay
 
 _DUPLICATE_SHARE = 0.2
-_SWITCH_SHARE = 0.1  # of the label switches that a shuffled log would have
-_FEWEST_SWITCHES = 10  # expected; with fewer, long runs are no surprise
 _DISORDER_SHARE = 0.1
 
 _LATE_LABEL_TROUBLES = {
@@ -19,7 +16,18 @@ _LATE_LABEL_TROUBLES = {
 
 
 def cautions(replay: Replay, late_labels: dict[str, int], saving: bool) -> Iterator[str]:
-    yield from _about_labels(replay, saving)
+    main = replay.contenders[0]
+    if main.evaluation.labelled:
+        yield from main.task.cautions(main.evaluation, bool(replay.labelling.reveal), saving)
+    else:
+        yield "No record has a label, so nothing was scored or learned."
+    if replay.labelling.reveal:
+        yield from _about_the_guard(replay, saving)
+    for name in replay.leaks.found():
+        yield (
+            f"The field {name!r} gives the label away. Leave it out unless it is known before "
+            "the label is."
+        )
     if (share := replay.repeats.share) >= _DUPLICATE_SHARE:
         yield (
             f"{share:.0%} of the texts are duplicates of earlier ones. That flatters the result, "
@@ -41,27 +49,21 @@ def cautions(replay: Replay, late_labels: dict[str, int], saving: bool) -> Itera
             yield f"{meaning[0].upper()}{meaning[1:]}: {late_labels[counter]:,}."
 
 
-def _about_labels(replay: Replay, saving: bool) -> Iterator[str]:
-    evaluation = replay.contenders[0].evaluation
-    if not evaluation.labelled:
-        yield "No record has a label, so nothing was scored or learned."
-    elif evaluation.counts.max() == evaluation.labelled:
-        yield "All labels are of one class, so the scores say little."
-    if not replay.labelling.reveal:
-        if evaluation.unforeseen:
-            yield f"Labels of classes that the model never learned: {evaluation.unforeseen:,}."
-        return
-    switches, expected = evaluation.previous_label.switches, shuffled_switches(evaluation.counts)
-    is_grouped = switches < (evaluation.counts > 0).sum() and switches <= expected / 2
-    if expected >= _FEWEST_SWITCHES and (is_grouped or switches <= _SWITCH_SHARE * expected):
-        harm = ", and the saved model favours the classes that came last" if saving else ""
+def _about_the_guard(replay: Replay, saving: bool) -> Iterator[str]:
+    facts = replay.guard_facts()
+    if facts["model_switches"]:
         yield (
-            f"The log looks sorted by label: label changes number {switches:,}, against about "
-            f"{expected:,.0f} in a random order. That flatters the result{harm}. Add --shuffle "
-            "unless this is the order of the live stream."
+            "Labels kept contradicting the model, and a fresh one took its place. If they were "
+            "wrong, --guard resist keeps the old model."
         )
-    if evaluation.unanswered > max(1, 0.05 * evaluation.labelled):
+    elif facts["episodes"] and not facts["in_episode"]:
         yield (
-            f"{evaluation.unanswered:,} records were predicted before any label was learned. They "
-            "count in the log loss alone."
+            f"A run of labels contradicted the model, and {facts['labels_discarded']:,} were "
+            "discarded. They still count in the scores."
+        )
+    if facts["in_episode"]:
+        saved = " The model is saved in the midst of this episode, and goes on with it when loaded."
+        yield (
+            "The log ends in an episode of labels that contradict the model, which has not "
+            f"learned them.{saved * saving}"
         )

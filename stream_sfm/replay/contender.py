@@ -6,22 +6,24 @@ from pathlib import Path
 from typing import Any
 
 from stream_sfm.engine.engine import Engine, EngineModel
-from stream_sfm.engine.outcome import Outcome, Scored
+from stream_sfm.engine.outcome import Judged, Outcome
 from stream_sfm.errors import StreamSFMError
-from stream_sfm.evaluation.classification import Evaluation
 from stream_sfm.evaluation.learning_curve import LearningCurve
 from stream_sfm.model.model import Model
 from stream_sfm.model.settings import Settings
 from stream_sfm.model.storage import model_file
 from stream_sfm.records.block import Block
+from stream_sfm.records.fields import Fields
 from stream_sfm.replay.river_model import RiverModel
+from stream_sfm.replay.tasks import TASKS
 
 
 class Contender:
     def __init__(self, name: str, engine: Engine[Any]) -> None:
         self.name = name
         self.engine = engine
-        self.evaluation = Evaluation(frozen=not engine.learn)
+        self.task = TASKS[engine.model.settings.task]
+        self.evaluation = self.task.evaluation(not engine.learn)
         self.curve = LearningCurve()
         self.seconds = 0.0  # predicting and learning
 
@@ -31,23 +33,33 @@ class Contender:
         self.seconds += time.perf_counter() - start
         return outcome
 
-    def score(self, scored: Scored) -> None:
+    def score(self, scored: Judged) -> None:
         self.evaluation.update(scored)
         self.curve.update(scored)
 
 
-def rival(description: str, settings: Settings) -> EngineModel:
-    """A model from a model file, from changes to `settings`, or from a user's River code."""
+def rival(description: str, model: Model) -> EngineModel:
+    """A model from a model file, from changes to `model`'s settings, or from a user's River code."""
     if Path(description).is_file():
-        return model_file.load(description)
+        return _comparable(model_file.load(description), model, description)
     if "=" in description:
-        return Model(_changed(settings, description))
+        changed = Model(_changed(model.settings, description), model.fields)
+        return _comparable(changed, model, description)
     if ":" in description:
-        return RiverModel.load(description, settings)
+        return RiverModel.load(description, model.settings, model.fields)
     raise StreamSFMError(
         f"--compare {description!r}: there is no such model file; give one, or settings such as "
         "'heads=sfm dim=512', or a River model as FILE.py:NAME"
     )
+
+
+def _comparable(other: Model, model: Model, description: str) -> Model:
+    own, its = (
+        f"{m.settings.task} of {Fields() if m.fields.plain else m.fields}" for m in (model, other)
+    )
+    if own != its:
+        raise StreamSFMError(f"--compare {description!r} is for {its}, but the replay for {own}")
+    return other
 
 
 def _changed(settings: Settings, description: str) -> Settings:

@@ -8,21 +8,24 @@ from typing import BinaryIO, Protocol
 from stream_sfm.engine.engine import Engine, EngineModel
 from stream_sfm.engine.join import LabelJoin
 from stream_sfm.engine.outcome import Outcome
+from stream_sfm.engine.tasks import TASKS
 from stream_sfm.errors import RecordError, StreamSFMError
 from stream_sfm.evaluation.baselines import Repeats
 from stream_sfm.evaluation.drift import LossDrift
 from stream_sfm.evaluation.input_drift import InputDrift
 from stream_sfm.model.model import Model
 from stream_sfm.records.block import Block, Label, take
-from stream_sfm.records.classes import Classes
+from stream_sfm.records.labels import likelier_task
 from stream_sfm.replay.contender import Contender
 from stream_sfm.replay.delay import Delay, Delayed
 from stream_sfm.replay.label_file import LabelFile
+from stream_sfm.replay.leaks import Leaks
 from stream_sfm.replay.overlap import Overlap
 from stream_sfm.replay.report.history import History
 from stream_sfm.replay.shuffle import shuffled
 
 _MAX_CHANGES = 1000
+_GUARD_COUNTS = ("episodes", "labels_discarded", "model_switches")
 
 _Part = tuple[Block, Sequence[float | None] | None]  # with the times of its labels
 
@@ -75,7 +78,7 @@ class Replay:
         self.labelling = labelling
         self.history = History(model) if report else None
         self.contenders = []
-        main: EngineModel = self.history.mistakes if self.history else model
+        main: EngineModel = self.history.watched if self.history else model
         for name, one in [("model", main), *rivals.items()]:
             join = labelling.new_join()
             engine = Engine(one, learn=labelling.reveal, join=join, threads=threads, top=top)
@@ -84,8 +87,11 @@ class Replay:
         overlaps = not report and all(isinstance(one, Model) for one in rivals.values())
         self._overlap = Overlap(threads if overlaps else 1)
         self._classes = [
-            Classes(one.classes, one.settings.max_classes) for one in (model, *rivals.values())
+            TASKS[model.settings.task].classes(one.classes, one.settings.max_classes)
+            for one in (model, *rivals.values())
         ]
+        self._guard_before = model.guard_facts()
+        self.leaks = Leaks(model.fields, model.settings.task)
         self.records = 0
         self.repeats = Repeats()
         self.loss_changes: list[int] = []  # in labels scored
@@ -108,6 +114,11 @@ class Replay:
             for delayed in delay.finish() if delay else ():
                 self._submit(delayed)
 
+    def guard_facts(self) -> dict[str, float]:
+        """With what is counted limited to this replay."""
+        facts = self.model.guard_facts()
+        return facts | {key: max(facts[key] - self._guard_before[key], 0) for key in _GUARD_COUNTS}
+
     def _accepted(self, block: Block, log: Log) -> _Part:
         file = self.labelling.file
         labelled, label_times = file.attach(block) if file else (block, None)
@@ -118,7 +129,8 @@ class Replay:
         if refused:
             rows = [row for row in rows if row not in refused]
         self._check_classes(take(labelled.labels, rows))
-        return labelled.select(rows), label_times and take(label_times, rows)
+        self.leaks.update(kept := labelled.select(rows))
+        return kept, label_times and take(label_times, rows)
 
     def _refusals(self, block: Block) -> dict[int, str]:
         """What one model refuses no model gets, so that all are scored on the same records."""
@@ -135,10 +147,12 @@ class Replay:
                 for label in distinct:
                     classes.add(label)
             except RecordError:
-                examples = [str(label)[:30] for label in distinct if label is not None]
+                examples = [str(label)[:30] for label in classes.all]
+                hint = likelier_task(examples, len(examples))
                 raise StreamSFMError(
                     f"there are more than {classes.limit:,} classes, such as "
                     f"{', '.join(map(repr, examples[-3:]))}: check --label, or raise --max-classes"
+                    + (f". {hint}" if hint and self.model.settings.task == "classification" else "")
                 ) from None
 
     def _submit(self, part: Block | Delayed) -> None:
@@ -159,7 +173,7 @@ class Replay:
         self.records += len(texts)
         self.repeats.update(texts)
         self.loss_changes += self._loss_drift.update(outcome.scored)
-        self.input_changes += self._input_drift.update(texts)
+        self.input_changes += self._input_drift.update(texts, self.model.fields.readable)
         del self.loss_changes[_MAX_CHANGES:], self.input_changes[_MAX_CHANGES:]
         if self.history:
             self.history.update(outcome)

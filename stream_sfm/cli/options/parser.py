@@ -6,7 +6,7 @@ from typing import Any
 
 # Who gives one of these twice may expect both to be used. Scripts repeat the others to override.
 _NAMES_DATA = {
-    *("text", "label", "id", "weight", "time", "label_pattern", "label_from", "record_start"),
+    *("tag_separator", "id", "weight", "time", "label_pattern", "label_from", "record_start"),
     *("records", "sheet", "labels", "model", "config", "tfidf_from", "classes", "heads"),
     *("save", "output", "predictions", "report", "index", "rejects", "destination"),
 }

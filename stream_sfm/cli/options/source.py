@@ -19,6 +19,8 @@ from stream_sfm.support.atomic import atomic_write
 if TYPE_CHECKING:
     from stream_sfm.files.rejects import Rejects
     from stream_sfm.files.source import RowStream, Source
+    from stream_sfm.model.model import Model
+    from stream_sfm.records.validator import Shape
 
 
 def add_source_arguments(parser: argparse.ArgumentParser, topic: bool = True) -> None:
@@ -31,9 +33,17 @@ def add_source_arguments(parser: argparse.ArgumentParser, topic: bool = True) ->
 
 def _add_column_arguments(group: argparse._ArgumentGroup) -> None:
     for role, meaning in {
-        "text": "the string to classify",
-        "label": "its class; in plain lines and FASTA headers, the number of a word (-1 is the "
-        "last), or in a log the word level",
+        "text": "a text, or a category; may be repeated",
+        "numbers": "a number; may be repeated",
+        "vectors": "a list of numbers, such as an embedding; may be repeated",
+        "label": "its class, tags or number; repeated, a 0/1 column for each tag; in plain lines "
+        "and FASTA headers, the number of a word (-1 is the last), or in a log the word level",
+    }.items():
+        group.add_argument(f"--{role}", action="append", default=[], metavar="COL", help=meaning)
+    group.add_argument(
+        "--tag-separator", metavar="TEXT", help="between the tags in a cell (default: , ; or |)"
+    )
+    for role, meaning in {
         "id": "its id (default: a column called id, or the row number)",
         "weight": "how much it counts in learning (default: 1)",
         "time": "when it happened",
@@ -100,6 +110,7 @@ def open_source(
     need_labels: bool | None = True,
     need_times: bool = False,
     late_labels: bool = False,
+    shape: "Shape | None" = None,
 ) -> Iterator["Source"]:
     """The records of the files, or with none, of the topic or of standard input.
 
@@ -112,7 +123,7 @@ def open_source(
         "unused" if need_labels is None else "needed" if need_labels else "optional"
     )
     options = replace(
-        _given_options(args),
+        _given_options(args, shape),
         labels=labels,
         need_times=need_times,
         late_labels=late_labels,
@@ -127,19 +138,21 @@ def open_source(
 
 @contextmanager
 def open_labels(
-    args: argparse.Namespace, path: str, need_times: bool = False
+    args: argparse.Namespace, path: str, need_times: bool = False, shape: "Shape | None" = None
 ) -> Iterator["Source"]:
     """The ids and labels of a second file, and its times if it has any. It has no texts.
 
     Its format is its own. Columns that the flags name are used where this file has them too.
     """
     from stream_sfm.files.source import Files, Source
+    from stream_sfm.records.fields import Fields
 
-    given = _given_options(args)
+    given = _given_options(args, shape)
     names = {role: name for role, name in given.named().items() if not name.lstrip("-").isdecimal()}
+    labels = tuple(name for role, name in names.items() if role.startswith("label"))
     options = ReadOptions(
         encoding=given.encoding,
-        label=names.get("label"),
+        shape=replace(given.shape, fields=Fields(), labels=labels),
         id=names.get("id"),
         time=names.get("time"),
         time_format=given.time_format,
@@ -154,9 +167,26 @@ def open_labels(
         yield Source(Files([os.fspath(path)], options), options, rejects)
 
 
-def _given_options(args: argparse.Namespace) -> ReadOptions:
-    flags = {field.name for field in fields(ReadOptions)} - set(ReadOptions.NEEDS)
-    values = {name: getattr(args, name) for name in flags}
+def given_shape(args: argparse.Namespace, model: "Model | None" = None) -> "Shape":
+    """The fields and the kind of label, by the flags and by what the model remembers."""
+    from stream_sfm.records.fields import Fields
+    from stream_sfm.records.validator import Shape
+
+    texts, numbers, vectors, labels = (
+        tuple(dict.fromkeys(names)) for names in (args.text, args.numbers, args.vectors, args.label)
+    )
+    task = (args.task or "classification") if "task" in args else None
+    shape = Shape(Fields(texts, numbers, vectors), task, labels, args.tag_separator)
+    if model:
+        shape = shape.for_model(model.settings.task, model.fields, args.model)
+    shape.check()
+    return shape
+
+
+def _given_options(args: argparse.Namespace, shape: "Shape | None") -> "ReadOptions":
+    flags = {field.name for field in fields(ReadOptions)} & vars(args).keys()
+    values = {name: getattr(args, name) for name in flags - {"labels", "late_labels"}}
+    values["shape"] = shape or given_shape(args)
     if args.label_from and (args.label or args.label_pattern):
         raise StreamSFMError("--label-from cannot go with --label or --label-pattern")
     return ReadOptions(**{name: value for name, value in values.items() if value is not None})

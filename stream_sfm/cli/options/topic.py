@@ -47,12 +47,13 @@ def given_topic(args: argparse.Namespace, options: ReadOptions) -> "TopicRows | 
     _refuse(args, _FOR_FILES, "is for files, not for a topic")
     if args.format not in (None, *FORMATS):
         raise StreamSFMError(f"the --format of a topic is one of {', '.join(FORMATS)}")
-    names = ("format", "text", "label", "id", "weight", "max_record_bytes")
+    names = ("format", "id", "weight", "max_record_bytes")
     given = {name: value for name in names if (value := getattr(args, name)) is not None}
     start, end = (_bound(args, side, options) for side in ("from", "to"))
     schemas = from_environment(SchemaSettings) | given_options(args, SchemaSettings)
-    decoder = Decoder(**given, settings=FormatSettings(**checked_values(SchemaSettings, schemas)))
-    return TopicRows(given_connection(args), args.topic, decoder, start, end)
+    settings = FormatSettings(**checked_values(SchemaSettings, schemas))
+    decoder = Decoder(**given, shape=options.shape, settings=settings)
+    return TopicRows(given_connection(args), args.topic, decoder, start, end, options.findings)
 
 
 def _bound(args: argparse.Namespace, side: str, options: ReadOptions) -> "Bound":

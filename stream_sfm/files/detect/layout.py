@@ -201,6 +201,7 @@ def _title_rows(rows: Sequence[Row]) -> int:
 
 def _given_names(row: Row, options: ReadOptions) -> set[str]:
     given = [name for name in options.named().values() if not is_place(name)]
+    given += filter(None, [options.model_text])
     short = (cell for cell in row.cells if len(cell) < 200)
     return {cell for cell in short if any(same_name(cell, name) for name in given)}
 

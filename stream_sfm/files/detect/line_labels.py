@@ -82,7 +82,8 @@ def refuse_columns(source: str, layout: str, options: ReadOptions, has_words: bo
     is_word = _WORD_NUMBER.fullmatch(named.get("label", "")) or names_level(options)
     if options.two_files or (has_words and is_word):
         named.pop("label", None)
-    problems = [f"--{role} {name}" for role, name in named.items()] + ["times"] * options.need_times
+    problems = [f"--{role.partition(' ')[0]} {name}" for role, name in named.items()]
+    problems += ["times"] * options.need_times
     if problems:
         raise StreamSFMError(
             f"{source} is read as {layout}, where there is no column for {problems[0]}; "

@@ -38,12 +38,13 @@ def read_fasttext(text: Text, options: ReadOptions) -> Iterator[Rows]:
         parts = list(map(pattern.split, lines))
         labels = [part[1::2] for part in parts]
         texts = ["".join(part[::2]).rstrip() for part in parts]
-        if is_first and options.reads_labels and not options.first_label:
+        takes_all = options.shape.task == "multi-label"
+        if is_first and options.reads_labels and not (options.first_label or takes_all):
             several = [row for row, found in enumerate(labels) if len(set(found)) > 1]
             if len(several) > max(1, len(lines) / 10):
                 raise StreamSFMError(
-                    f"{text.name}, line {numbers[several[0]]}: many records have several labels, "
-                    "and the model learns one a record; --first-label takes the first of each"
+                    f"{text.name}, line {numbers[several[0]]}: many records have several labels: "
+                    "--task multi-label learns them all, and --first-label takes the first of each"
                 )
         if not warned and (warned := "__label__" in "\n".join(texts)):
             logger.warning(
@@ -51,7 +52,8 @@ def read_fasttext(text: Text, options: ReadOptions) -> Iterator[Rows]:
                 printable(text.name),
                 next(n for n, one in zip(numbers, texts, strict=True) if "__label__" in one),
             )
-        yield Rows({"text": texts, "label": labels}, line_origins(text.name, numbers, records))
+        given = [found or None for found in labels]  # as in fastText, such a line is unlabelled
+        yield Rows({"text": texts, "label": given}, line_origins(text.name, numbers, records))
 
 
 def _label_pattern(source: str, lines: list[str]) -> re.Pattern[str]:

@@ -3,10 +3,10 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from stream_sfm.files.detect.choice import choose_columns
 from stream_sfm.files.detect.columns import (
     SAMPLE_ROWS,
     Column,
-    choose_columns,
     is_name_of,
     same_name,
 )
@@ -56,7 +56,7 @@ class Fields:
             name = ".".join(path)
             if name.lower() not in spellings or name in self._options.named().values():
                 spellings[name.lower()] = path
-        paths = list(spellings.values())[:_MAX_COLUMNS]
+        paths = self._with_tags_whole(list(spellings.values()))[:_MAX_COLUMNS]
         columns = [
             Column(
                 path, number, None if path[0].isdecimal() else ".".join(path), _pick(objects, path)
@@ -64,8 +64,37 @@ class Fields:
             for number, path in enumerate(paths, 1)
         ]
         columns += self._late_label(columns)
+        columns += self._absent_fields(columns)
         chosen = choose_columns(self._source, self._layout, columns, self._options)
         self._paths = {role: column.key for role, column in chosen.items()}
+
+    def _with_tags_whole(self, paths: list[Path]) -> list[Path]:
+        """An object with a flag for each tag is one column, and not one a tag."""
+        if self._options.shape.task != "multi-label":
+            return paths
+        asked = self._options.label
+        whole = []
+        for path in paths:
+            if asked and ".".join(path).startswith(f"{asked}."):
+                path = tuple(asked.split("."))
+            elif not asked and (is_name_of("label", path[0]) or is_name_of("tags", path[0])):
+                path = path[:1]
+            whole.append(path)
+        return list(dict.fromkeys(whole))
+
+    def _absent_fields(self, columns: Sequence[Column]) -> list[Column]:
+        """A model's field that the first records lack may yet come."""
+        shape = self._options.shape
+        wanted = [self._options.named()[role] for role in shape.field_roles() if shape.remembered]
+        absent = [
+            name
+            for name in wanted
+            if not name.isdecimal() and not any(same_name(name, c.name or "") for c in columns)
+        ]
+        return [
+            Column(tuple(name.split(".")), number, name, [])
+            for number, name in enumerate(absent if absent != wanted else [], len(columns) + 1)
+        ]
 
     def _late_label(self, columns: Sequence[Column]) -> list[Column]:
         """The first records may have no label field yet: in the default form, or if labels lag."""
@@ -74,7 +103,7 @@ class Fields:
         if asked:
             is_expected = asked == "label" or (self._options.late_labels and not asked.isdecimal())
         elif self._options.late_labels:
-            is_expected = not any(is_name_of("label", name) for name in names)
+            is_expected = not any(is_name_of(role, n) for n in names for role in ("label", "tags"))
         else:
             is_expected = "text" in names and names <= {"id", "text", "time"}
         name = asked or "label"

@@ -6,7 +6,7 @@ from functools import cache
 from itertools import chain
 from typing import Any
 
-from stream_sfm.files.detect.columns import choose_columns
+from stream_sfm.files.detect.choice import choose_columns
 from stream_sfm.files.detect.layout import Layout, find_layout, new_splitter
 from stream_sfm.files.formats.cells import Row
 from stream_sfm.files.opening import PIECE_BYTES
@@ -44,7 +44,7 @@ class Table:
         chosen = choose_columns(source, described, layout.columns, options)
         self._indexes: dict[str, int] = {role: column.key for role, column in chosen.items()}
         self._trim = "text" in chosen and layout.is_padded(self._indexes["text"])
-        self._late_labels = options.late_labels and {"id", "label"} <= chosen.keys()
+        self._late_labels = options.late_labels and "id" in chosen
         self._header = layout.header.cells if layout.header else None
         # Columns at the end with no name, or with no header no values, may be left off a row.
         used = [one for one in layout.columns if (one.name if self._header else one.values)]
@@ -123,8 +123,11 @@ class Table:
         if self._trim:
             columns["text"] = list(map(str.strip, columns["text"]))
         if self._late_labels:  # a table can only leave a text out by leaving its cell empty
-            pairs = zip(columns["text"], columns["label"], strict=True)
-            columns["text"] = [None if label and not text else text for text, label in pairs]
+            labels = [cells for role, cells in columns.items() if role.startswith("label")]
+            labelled = list(map(any, zip(*labels, strict=True)))
+            for role in [role for role in columns if labels and role.startswith("text")]:
+                pairs = zip(columns[role], labelled, strict=True)
+                columns[role] = [None if label and not text else text for text, label in pairs]
         return columns
 
     def _warn_once(self, line: int, message: str, hint: str = "") -> None:

@@ -72,8 +72,7 @@ class Documents:
                 raise StreamSFMError(f"{self._source}: --records {path} names no list of records")
             self._unwrap = lambda value: form(_at(value, path))
             layout += f", with the records in {path!r}" if path else ", a table in one object"
-            named = {role: name.removeprefix(f"{path}.") for role, name in options.named().items()}
-            options = replace(options, **named)  # type: ignore[arg-type]
+            options = replace(options, wrapper=f"{path}.")
         self._fields = Fields(self._source, layout, options)
         return self._fields
 
@@ -159,7 +158,7 @@ def _holders(value: Object, above: str, options: ReadOptions) -> Iterator[tuple[
 
 
 def _has(record: Object, role: str, options: ReadOptions) -> bool:
-    given = options.named().get(role, "").rpartition(".")[2]
+    given = (getattr(options, role) or "").rpartition(".")[2]
     names = (path[-1] for path in paths_in(record))
     return any(same_name(name, given) if given else is_name_of(role, name) for name in names)
 

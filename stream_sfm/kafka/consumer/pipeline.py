@@ -138,6 +138,8 @@ class Pipeline:
             self._finish_commit()
 
     def _decode(self, number: int, messages: list[Message]) -> _Part:
+        if engine := self._stages.role.engine:
+            self._stages.decoder.follow(engine.model.settings.task, engine.model.fields)
         decoded = self._stages.decoder.decode(messages)
         names: list[Any] = list(decoded.block.ids)
         for row, origin in enumerate(decoded.messages) if None in names else ():

@@ -62,8 +62,7 @@ class Worker:
         self._stop = stop
         decoder = Decoder(
             config.format,
-            config.text,
-            config.label,
+            config.shape,
             config.id,
             config.weight,
             config.max_record_bytes,

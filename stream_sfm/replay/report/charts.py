@@ -60,9 +60,16 @@ def chart_style() -> Iterator[None]:
         yield
 
 
-def learning_curve(replay: Replay, summary: Summary, moments: Sequence[Moment], score: str) -> str:
-    """`score` is log_loss or error."""
-    axes = _along_the_stream(summary["labelled"], score.replace("_", " "))
+def learning_curve(
+    replay: Replay,
+    summary: Summary,
+    moments: Sequence[Moment],
+    score: str,
+    title: str,
+    levels: dict[str, float | None],
+) -> str:
+    """`score` is log_loss or error, as in `Stretches`. `levels` are drawn as lines across."""
+    axes = _along_the_stream(summary["labelled"], title)
     lines = {}
     for contender in replay.contenders:
         stretches = contender.curve.stretches()
@@ -70,9 +77,9 @@ def learning_curve(replay: Replay, summary: Summary, moments: Sequence[Moment], 
         (lines[contender.name],) = axes.plot(
             stretches.middles, getattr(stretches, score), marker=dot, ms=3
         )
-    for name, dashes in (("majority", "--"), ("previous_label", ":")):
-        if (level := summary["baselines"][name].get(score)) is not None:
-            lines[name.replace("_", " ")] = axes.axhline(level, color=_GREY, ls=dashes, lw=1.1)
+    for (name, level), dashes in zip(levels.items(), ("--", ":"), strict=False):
+        if level is not None:
+            lines[name] = axes.axhline(level, color=_GREY, ls=dashes, lw=1.1)
     records, labels = [m.records for m in moments], [m.labels for m in moments]
     for name, places, colour, dashes in (
         ("loss rose", summary["drift"]["loss"], "#d62728", "-"),
@@ -96,6 +103,31 @@ def head_weights(moments: Sequence[Moment]) -> str:
     }
     axes.axhline(0, color=_GREY, lw=0.8)
     _legend(axes, lines, columns=4)
+    return _svg(axes)
+
+
+def guard(moments: Sequence[Moment]) -> str:
+    axes = _along_the_stream(moments[-1].labels, "labels not learned")
+    labels = [moment.labels for moment in moments]
+    facts = {key: np.array([moment.guard[key] for moment in moments]) for key in moments[0].guard}
+    lines: dict[str, Any] = {
+        name: axes.plot(labels, facts[f"labels_{name}"])[0] for name in ("held", "discarded")
+    }
+    across = axes.get_xaxis_transform()
+    lines["suspicion (top is 1)"] = axes.fill_between(
+        labels, facts["suspicion"], color=_COLOURS[5], alpha=0.15, lw=0, transform=across
+    )
+    for place in np.flatnonzero(np.diff(facts["model_switches"])):
+        lines["model switched"] = axes.axvline(labels[place + 1], color="#d62728", lw=1)
+    axes.set_ylim(bottom=0)
+    _legend(axes, lines, columns=4)
+    return _svg(axes)
+
+
+def predicted_against_labels(pairs: Floats) -> str:
+    axes = _axes((4.2, 4), "label", "prediction")
+    axes.plot(*[[pairs.min(), pairs.max()]] * 2, color=_GREY, ls="--", lw=1)
+    axes.plot(*pairs.T, "o", ms=2.5, alpha=0.35, mew=0)
     return _svg(axes)
 
 

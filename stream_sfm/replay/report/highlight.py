@@ -1,5 +1,6 @@
 """Cuts a text into stretches by how hard each pushed the model towards a class or away from it."""
 
+import re
 from itertools import groupby
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 from stream_sfm.model.explain import explain
 from stream_sfm.model.model import Model
 from stream_sfm.records.block import Label
+from stream_sfm.records.fields import END_OF_TEXTS, NEXT_TEXT
 
 _SHOWN = 400  # symbols
 _EXPLAINED = 10_000
@@ -21,11 +23,21 @@ class Stretch(NamedTuple):
 
 def highlight(model: Model, text: str, label: Label) -> list[Stretch]:
     """Of a long text, the window around the hardest push away from `label`."""
-    if not text:
+    fields, record = model.fields, text
+    if fields.plain or len(fields.readable(text)) > _EXPLAINED:
+        record = (
+            text[:_EXPLAINED].partition(END_OF_TEXTS)[0] if not fields.plain else text[:_EXPLAINED]
+        )
+    if not (text := fields.readable(text)):
         return []
     pushes = np.zeros(min(len(text), _EXPLAINED))
-    for part in explain(model, text[:_EXPLAINED], label).parts:
-        pushes[part.start : part.end] += part.push / max(part.end - part.start, 1)
+    starts: dict[str | None, int] = {}
+    if not fields.plain:  # parts count from the start of their own field
+        pieces = re.finditer(rf"(?:^|{NEXT_TEXT})\s*", record)
+        starts = {name: piece.end() for name, piece in zip(fields.texts, pieces, strict=False)}
+    for part in explain(model, record, label).parts:
+        first = starts.get(part.field, 0)
+        pushes[first + part.start : first + part.end] += part.push / max(part.end - part.start, 1)
     start = max(0, min(int(pushes.argmin()) - _SHOWN // 2, len(pushes) - _SHOWN))
     shown = pushes[start : start + _SHOWN]
     levels = np.rint(shown / (abs(shown).max() or 1) * _LEVELS).astype(int).tolist()

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from stream_sfm.engine.outcome import Outcome
 from stream_sfm.model.model import Model
-from stream_sfm.replay.report.mistakes import MistakeWatcher
+from stream_sfm.replay.report.mistakes import Misses, MistakeWatcher
 
 _FIRST_GAP = 16  # records
 _GAPS_SO_FAR = 48  # a later gap is one part in this many of the records so far
@@ -16,6 +16,7 @@ class Moment:
     records: int
     labels: int
     head_weights: dict[str, float]
+    guard: dict[str, float]
 
 
 class History:
@@ -24,6 +25,9 @@ class History:
     def __init__(self, model: Model) -> None:
         self.moments: list[Moment] = []
         self.mistakes = MistakeWatcher(model)
+        self._has_classes = model.settings.task == "classification"
+        self.watched = self.mistakes if self._has_classes else model  # for the engine to drive
+        self.misses = Misses(model.fields)
         self._model = model
         self._records = 0
         self._labels = 0
@@ -47,5 +51,9 @@ class History:
             and self.moments[-1].records - self.moments[-2].records < self._gap // 2
         ):
             self.moments.pop()
-        self.moments.append(Moment(self._records, self._labels, self._model.head_weights()))
-        self.mistakes.update(outcome.scored)
+        self.moments.append(
+            Moment(
+                self._records, self._labels, self._model.head_weights(), self._model.guard_facts()
+            )
+        )
+        (self.mistakes if self._has_classes else self.misses).update(outcome.scored)

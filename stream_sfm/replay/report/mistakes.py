@@ -6,10 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from stream_sfm.engine.outcome import Scored
+from stream_sfm.engine.tasks.multi_label import THRESHOLD, ScoredTags
+from stream_sfm.engine.tasks.regression import ScoredNumbers
 from stream_sfm.model.model import Model, Scores
 from stream_sfm.model.settings import Settings
 from stream_sfm.records.block import Label, RecordId
+from stream_sfm.records.fields import Fields
 from stream_sfm.replay.report.highlight import Stretch, highlight
+from stream_sfm.support.terminal import printable
 
 _KEPT = 10
 _SLACK = 5  # a preview misses what the block's earlier records teach
@@ -98,3 +102,30 @@ class MistakeWatcher:
             text_hash=hash(text),
             stretches=self._previews.get((text, label)) or highlight(self._model, text, label),
         )
+
+
+class Misses:
+    """The records with the largest losses, where labels are tags or numbers."""
+
+    def __init__(self, fields: Fields) -> None:
+        self._fields = fields
+        self._worst: list[tuple[float, list[str]]] = []
+
+    def update(self, scored: ScoredTags | ScoredNumbers) -> None:
+        losses = np.nan_to_num(scored.losses) * scored.misses
+        for row in np.argsort(-losses, kind="stable")[:_KEPT].tolist():
+            text = self._fields.readable(scored.texts[row])
+            cells = (scored.ids[row], text, *_label_and_prediction(scored, row))
+            self._worst.append((losses[row], [printable(cell, 80) for cell in cells]))
+        self._worst = sorted(self._worst, key=lambda miss: -miss[0])[:_KEPT]
+
+    def rows(self) -> list[list[str]]:
+        titles = ["record", "text", "label", "prediction"]
+        return [titles, *(cells for loss, cells in self._worst if loss)]
+
+
+def _label_and_prediction(scored: ScoredTags | ScoredNumbers, row: int) -> list[str]:
+    if isinstance(scored, ScoredNumbers):
+        return [f"{scored.truth[row]:.5g}", "{:.5g} ({:.5g} to {:.5g})".format(*scored.proba[row])]
+    chosen = (scored.truth[row] > 0, scored.proba[row] > THRESHOLD)
+    return [", ".join(scored.classes[k] for k in one.nonzero()[0]) or "-" for one in chosen]

@@ -1,6 +1,7 @@
 """The HTML report: one page that needs no script, network or other file."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from importlib.resources import files
 from typing import Any
 
@@ -8,6 +9,8 @@ import jinja2
 import numpy as np
 
 from stream_sfm.evaluation.classification import Evaluation
+from stream_sfm.evaluation.multi_label import TagEvaluation
+from stream_sfm.evaluation.regression import NumberEvaluation
 from stream_sfm.model.explain import strongest_patterns
 from stream_sfm.records.canonical import canonical
 from stream_sfm.replay import tables
@@ -20,6 +23,8 @@ from stream_sfm.support.terminal import printable
 _SHOWN_CLASSES = 100
 _PATTERNS = 8
 _MIX_UPS = 10
+
+_Curve = Callable[[str, str, dict[str, float | None]], str]
 
 
 def render(replay: Replay, history: History, summary: Summary, title: str) -> bytes:
@@ -42,39 +47,79 @@ def render(replay: Replay, history: History, summary: Summary, title: str) -> by
         stretch=replay.contenders[0].curve.stretch,
         shown_classes=_SHOWN_CLASSES,
         mix_ups=_mix_ups(replay.contenders[0].evaluation),
-        patterns=_patterns(replay, list(summary["classes"])[:_SHOWN_CLASSES]),
+        patterns=_patterns(
+            replay, list(summary.get("classes", ("higher", "lower")))[:_SHOWN_CLASSES]
+        ),
         mistakes=history.mistakes.worst,
+        misses=history.misses.rows(),
     )
     return page.encode("utf-8", "backslashreplace")
 
 
 def _charts(replay: Replay, history: History, summary: Summary) -> dict[str, str]:
-    if summary["error"] is None:
+    if summary["labelled"] == summary.get("unanswered", 0):
         return {}
-    evaluation, positive = replay.contenders[0].evaluation, summary["positive_class"]
+    curve = partial(charts.learning_curve, replay, summary, history.moments)
+    with charts.chart_style():
+        drawn = _TASK_CHARTS[summary["task"]](replay.contenders[0].evaluation, summary, curve)
+        drawn["heads"] = charts.head_weights(history.moments)
+        if tables.guard_acted(summary):
+            drawn["guard"] = charts.guard(history.moments)
+    return drawn
+
+
+def _of_tags(evaluation: TagEvaluation, summary: Summary, curve: _Curve) -> dict[str, str]:
+    majority = summary["baselines"]["majority"]
+    return {
+        "error": curve(
+            "error", "likeliest tag is wrong", {"commonest tag": 1 - majority["precision_at_1"]}
+        ),
+        "log_loss": curve("log_loss", "log loss", {"commonest tags": majority["log_loss"]}),
+        "calibration": charts.calibration(evaluation.calibration, flipped=False),
+    }
+
+
+def _of_numbers(evaluation: NumberEvaluation, summary: Summary, curve: _Curve) -> dict[str, str]:
+    running_mean = summary["baselines"]["running_mean"]["mae"]
+    return {
+        "error": curve("error", "outside the interval", {"aim": 0.1}),
+        "log_loss": curve("log_loss", "absolute error", {"running mean": running_mean}),
+        "scatter": charts.predicted_against_labels(evaluation.sample),
+    }
+
+
+def _of_classes(evaluation: Evaluation, summary: Summary, curve: _Curve) -> dict[str, str]:
+    positive = summary["positive_class"]
     shown = np.argsort(-evaluation.counts, kind="stable")[:_SHOWN_CLASSES].tolist()
     names = [evaluation.classes[column] for column in shown]
     curves = evaluation.ranking.curves()
     named = {name: curves[c] for name, c in zip(names, shown, strict=True) if c in curves}
     if positive in named:
         named = {positive: named[positive]}
-    with charts.chart_style():
-        drawn = {
-            "log_loss": charts.learning_curve(replay, summary, history.moments, "log_loss"),
-            "error": charts.learning_curve(replay, summary, history.moments, "error"),
-            "heads": charts.head_weights(history.moments),
-            "calibration": charts.calibration(
-                evaluation.calibration, flipped=positive not in (None, evaluation.classes[0])
-            ),
-            "confusion": charts.confusion(evaluation.confusion.counts[np.ix_(shown, shown)], names),
-        }
-        if named:
-            drawn |= {"roc": charts.roc(named), "precision": charts.precision_recall(named)}
+    levels = {key.replace("_", " "): scores for key, scores in summary["baselines"].items()}
+    drawn = {
+        key: curve(key, key.replace("_", " "), {name: levels[name].get(key) for name in levels})
+        for key in ("log_loss", "error")
+    }
+    flipped = positive not in (None, evaluation.classes[0])
+    drawn["calibration"] = charts.calibration(evaluation.calibration, flipped)
+    drawn["confusion"] = charts.confusion(evaluation.confusion.counts[np.ix_(shown, shown)], names)
+    if named:
+        drawn |= {"roc": charts.roc(named), "precision": charts.precision_recall(named)}
     return drawn
 
 
-def _mix_ups(evaluation: Evaluation) -> tables.Rows:
+_TASK_CHARTS: dict[str, Callable[[Any, Summary, _Curve], dict[str, str]]] = {
+    "classification": _of_classes,
+    "multi-label": _of_tags,
+    "regression": _of_numbers,
+}
+
+
+def _mix_ups(evaluation: object) -> tables.Rows:
     """The largest cells off the diagonal of the confusion matrix, under a row of titles."""
+    if not isinstance(evaluation, Evaluation):
+        return []
     counts = evaluation.confusion.counts.copy()
     np.fill_diagonal(counts, 0)
     largest = np.unravel_index(np.argsort(-counts, None, "stable")[:_MIX_UPS], counts.shape or 1)
