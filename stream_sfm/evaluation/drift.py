@@ -47,7 +47,7 @@ class LossDrift:
     def _losses(self, scored: Judged) -> Floats:
         """The loss of tags grows with their number, and that of a number has the number's unit."""
         if scored.task == "multi-label":
-            return scored.misses * (_LOSS_CAP / 2)
+            return np.where(scored.misses, _LOSS_CAP / 2, 0.0)
         if scored.task != "regression":
             return scored.losses
         errors, first = np.nan_to_num(scored.losses), self._first_errors

@@ -8,7 +8,7 @@ RECENT_LABELS = 1000
 
 
 class RollingMetrics:
-    """The mean loss and the share of misses over the latest `window` labels; None before the first."""
+    """The mean loss and the share of misses over the latest `window` labels, if any."""
 
     def __init__(self, window: int = RECENT_LABELS) -> None:
         self.window, self._task = window, ""

@@ -89,6 +89,7 @@ class Decoder:
     def follow(self, task: str, fields: Fields) -> None:
         """Read records as a model of this task and these fields needs them."""
         if (shape := self._given.for_model(task, fields)) != self.shape:
+            shape.check()
             self._read(shape)
 
     def _read(self, shape: Shape) -> None:

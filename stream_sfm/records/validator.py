@@ -43,7 +43,9 @@ class Shape:
         """What to read for a model. A user's names may only rename its one plain text."""
         given = self.fields
         if given == Fields():
-            return replace(self, fields=fields, task=task, remembered=True)
+            # A key or a header is no sign that another topic has its text there too.
+            is_place = fields.plain and "".join(fields.texts).startswith("@")
+            return replace(self, fields=given if is_place else fields, task=task, remembered=True)
         if given.plain and fields.plain:
             return replace(self, task=task)
         if list(map(set, vars(given).values())) != list(map(set, vars(fields).values())):
@@ -147,6 +149,11 @@ class Validator:
             self._first_labels = None
         elif len(first) >= _WATCHED_LABELS:
             self._first_labels = None
+
+
+def purpose(task: str, fields: Fields) -> str:
+    """In words. Models for which these are the same take the same blocks."""
+    return f"{task} from {Fields() if fields.plain else fields}"
 
 
 def field_values(fields: Fields, packed: str) -> dict[str, Any]:

@@ -2,5 +2,6 @@
 
 `delay` and `label_file` say when labels come, `shuffle` reorders the records, and `overlap` spreads
 the work over threads. The result is a `summary` with its `cautions`, shown as `tables` or a
-`report`. `river_model` lets a user's classifier compete.
+`report`. `tasks` has each task's scores, `leaks` looks for a field that gives the label away, and
+`river_model` lets a user's model compete.
 """

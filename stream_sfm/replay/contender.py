@@ -13,7 +13,7 @@ from stream_sfm.model.model import Model
 from stream_sfm.model.settings import Settings
 from stream_sfm.model.storage import model_file
 from stream_sfm.records.block import Block
-from stream_sfm.records.fields import Fields
+from stream_sfm.records.validator import purpose
 from stream_sfm.replay.river_model import RiverModel
 from stream_sfm.replay.tasks import TASKS
 
@@ -39,7 +39,7 @@ class Contender:
 
 
 def rival(description: str, model: Model) -> EngineModel:
-    """A model from a model file, from changes to `model`'s settings, or from a user's River code."""
+    """A model from a model file, from other settings for `model`, or from a user's River code."""
     if Path(description).is_file():
         return _comparable(model_file.load(description), model, description)
     if "=" in description:
@@ -54,9 +54,7 @@ def rival(description: str, model: Model) -> EngineModel:
 
 
 def _comparable(other: Model, model: Model, description: str) -> Model:
-    own, its = (
-        f"{m.settings.task} of {Fields() if m.fields.plain else m.fields}" for m in (model, other)
-    )
+    own, its = (purpose(one.settings.task, one.fields) for one in (model, other))
     if own != its:
         raise StreamSFMError(f"--compare {description!r} is for {its}, but the replay for {own}")
     return other

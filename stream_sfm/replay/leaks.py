@@ -81,4 +81,4 @@ def _spells_labels(values: Sequence[Any], labels: Sequence[str]) -> bool:
 
 def _moves_together(values: Sequence[float], labels: Sequence[str]) -> bool:
     columns = [np.unique(one, return_inverse=True)[1] for one in (values, [*map(float, labels)])]
-    return bool(columns[0].any() and abs(np.corrcoef(columns)[0, 1]) > 0.995)
+    return bool(columns[0].any() and abs(np.corrcoef(columns).min()) > 0.995)

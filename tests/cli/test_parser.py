@@ -6,7 +6,6 @@ from stream_sfm.cli.main import build_parser
 @pytest.mark.parametrize(
     ("command", "first", "second"),
     [
-        ("replay log.csv", "--text subject", "--text body"),
         ("predict m.sfm", "--label a", "--label=b"),
         ("produce log.csv", "--topic a", "--topic b"),
         ("features log.csv", "--output a.npy", "--output b.npy"),
@@ -29,4 +28,4 @@ def test_an_override_is_announced(flags, name, value, capsys):
 
 
 def test_the_same_value_twice_loses_nothing():
-    assert build_parser().parse_args(["replay", "--text=a", "--text=a"]).text == "a"
+    assert build_parser().parse_args(["replay", "--id=a", "--id=a"]).id == "a"

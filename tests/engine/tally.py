@@ -16,7 +16,7 @@ class Tally:
     def __init__(self, **settings):
         self.settings = Settings(**settings)
         self.counts = Counter()
-        self.lessons = []
+        self.learned = []
 
     @property
     def classes(self):
@@ -32,7 +32,7 @@ class Tally:
             served.append([count / self.counts.total() for count in self.counts.values()])
             if labels is not None and labels[row] is not None:
                 self.counts[labels[row]] += 1 if weights is None else weights[row]
-                self.lessons.append((text, labels[row]))
+                self.learned.append((text, labels[row]))
         assert len(self.counts) <= self.settings.max_classes
         proba = np.zeros((len(texts), len(self.counts)))
         for row, values in enumerate(served):

@@ -112,7 +112,7 @@ def test_refused_rows_leave_no_trace(join):
     assert list(outcome.refused) == [0, 2, 3, 4, 6]
     assert "max_classes" in outcome.refused[6]
     assert list(outcome.predictions.rows) == [1, 5, 7]
-    assert engine.model.lessons == [("x", "a"), ("y", "b"), ("z", "a")]
+    assert engine.model.learned == [("x", "a"), ("y", "b"), ("z", "a")]
 
 
 def test_a_model_whose_classes_differ_only_in_spelling_is_refused():
@@ -128,7 +128,7 @@ def test_a_frozen_model_is_scored_and_learns_nothing():
     outcome = engine.process(block((0, "x", "b"), (1, "y", "new")))
     assert outcome.scored.classes == ["a", "b", "new"]
     assert outcome.scored.foreseen.tolist() == [True, False]
-    assert engine.model.lessons == []
+    assert engine.model.learned == []
 
 
 def test_a_share_of_the_labels_is_learned_and_all_are_scored():
@@ -137,8 +137,8 @@ def test_a_share_of_the_labels_is_learned_and_all_are_scored():
     assert len(whole.process(block(*rows)).scored) == 1000
     halves.process(block(*rows[:333]))
     halves.process(block(*rows[333:]))
-    assert 160 < len(whole.model.lessons) < 240
-    assert halves.model.lessons == whole.model.lessons
+    assert 160 < len(whole.model.learned) < 240
+    assert halves.model.learned == whole.model.learned
 
 
 @pytest.mark.parametrize("join", [None, LabelJoin()])

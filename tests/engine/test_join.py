@@ -27,7 +27,7 @@ def test_a_late_label_scores_what_was_served_and_is_then_learned():
     assert (len(first.predictions), len(second.predictions)) == (3, 0)
     assert pairs(second) == [("two", "b", {"a": 1.0}, 1)]
     assert not second.scored.foreseen[0]
-    assert engine.model.lessons == [("one", "a"), ("three", "b"), ("two", "b")]
+    assert engine.model.learned == [("one", "a"), ("three", "b"), ("two", "b")]
     assert engine.join.waiting_records == 0
 
 
@@ -51,7 +51,7 @@ def test_a_label_that_comes_first_waits_for_its_record():
 def test_a_second_label_is_counted_and_ignored(rows):
     engine = joined()
     engine.process(block(*rows))
-    assert engine.model.lessons == [("one", "a")]
+    assert engine.model.learned == [("one", "a")]
     assert (counted(engine)["repeated_labels"], engine.join.waiting_labels) == (1, 0)
 
 
@@ -60,14 +60,14 @@ def test_records_that_bring_their_labels_leave_no_state():
     engine.process(block((1, "one", "a"), (2, "two", "b")))
     assert engine.join.dump(0) == LabelJoin().dump(0)
     engine.process(block((1, None, "b")))
-    assert engine.model.lessons == [("one", "a"), ("two", "b")]
+    assert engine.model.learned == [("one", "a"), ("two", "b")]
 
 
 def test_the_label_of_a_repeated_id_goes_to_the_newest_record():
     engine = joined()
     rows = [(1, "old", None), (1, "new", None), (1, None, "a"), (1, "again", None), (1, None, "b")]
     assert len(engine.process(block(*rows)).predictions) == 3
-    assert engine.model.lessons == [("new", "a"), ("again", "b")]
+    assert engine.model.learned == [("new", "a"), ("again", "b")]
     assert counted(engine) == {"joined": 2, "repeated_ids": 1}
 
 
@@ -77,7 +77,7 @@ def test_records_and_labels_expire_by_age():
     assert counted(engine) == {}
     engine.process(block((4, "four", None, 11), (1, None, "a", 12), (3, None, "a", 21)))
     assert counted(engine) == {"expired_records": 2, "expired_labels": 1}
-    assert engine.model.lessons == []
+    assert engine.model.learned == []
 
 
 @pytest.mark.parametrize("limit", [{"max_waiting": 2}, {"max_bytes": 110}])
@@ -85,7 +85,7 @@ def test_the_oldest_expire_when_there_is_no_room(limit):
     engine = joined(**limit)
     engine.process(block(*[(n, f"abc{n}", None) for n in range(5)]))
     engine.process(block(*[(n, None, "long") for n in range(5)]))
-    assert engine.model.lessons == [("abc3", "long"), ("abc4", "long")]
+    assert engine.model.learned == [("abc3", "long"), ("abc4", "long")]
     assert counted(engine) == {"joined": 2, "expired_records": 3, "expired_labels": 1}
 
 
@@ -184,7 +184,7 @@ def test_a_refused_label_leaves_its_record_waiting():
     engine = Engine(Tally(max_classes=2), join=LabelJoin())
     rows = [(1, "x", "a"), (2, "y", "b"), (3, "z", None), (3, None, "c"), (3, None, "a")]
     assert list(engine.process(block(*rows)).refused) == [3]
-    assert engine.model.lessons[-1] == ("z", "a")
+    assert engine.model.learned[-1] == ("z", "a")
 
 
 ROWS = st.lists(
@@ -214,7 +214,7 @@ def test_block_sizes_and_restarts_change_nothing(rows, size, two_streams):
             results[2].extend(start + row for row in outcome.refused)
         held = msgpack.unpackb(state)
         waiting = [entry[:4] for kind in ("records", "labels", "settled") for entry in held[kind]]
-        return results, model.lessons, waiting
+        return results, model.learned, waiting
 
     assert replay(size) == replay(len(rows))
 

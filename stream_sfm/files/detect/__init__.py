@@ -1,4 +1,5 @@
 """What a file is: its `format` (or one left `unread`), a table's `layout` and its `columns`.
 
-In lines, `line_labels` follows the flags, `words` judges a guess, and `logs` knows logs' habits.
+`choice` gives the columns their roles. In lines, `line_labels` follows the flags, `words` judges a
+guess, and `logs` knows logs' habits.
 """

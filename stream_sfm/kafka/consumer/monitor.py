@@ -23,7 +23,7 @@ from stream_sfm.engine.outcome import Outcome
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.evaluation.drift import LossDrift
 from stream_sfm.evaluation.input_drift import InputDrift
-from stream_sfm.evaluation.rolling import RollingMetrics
+from stream_sfm.evaluation.rolling import RollingMetrics, describe
 from stream_sfm.kafka.client.group import Positions
 from stream_sfm.kafka.consumer.label_watch import LabelWatch
 from stream_sfm.kafka.consumer.sink import Results
@@ -52,6 +52,10 @@ METRICS = {
     "records_per_second": "Rate over about the last half second",
     "log_loss": "Log loss over the last 1,000 labels",
     "error": "Share of wrong predictions over the last 1,000 labels",
+    "precision_at_1": "Share of the last 1,000 labels that have the likeliest tag",
+    "rmse": "Root mean squared error over the last 1,000 labels",
+    "mae": "Mean absolute error over the last 1,000 labels",
+    "coverage": "Share of the last 1,000 labels that were within their 90% interval",
     "loss_drifts_total": "Rises in the loss that ADWIN has found",
     "input_drifts_total": "Changes in the texts, found without labels",
     "input_drift_distance": "How far recent texts are from earlier ones",
@@ -109,7 +113,8 @@ class Monitor(Collector):
         self._rolling.update(outcome.scored)
         if self._loss_drift.update(outcome.scored):
             logger.warning("drift: the loss has risen")
-        if self._input_drift.update(outcome.predictions.texts):
+        readable = self._role.engine.model.fields.readable if self._role.engine else str
+        if self._input_drift.update(outcome.predictions.texts, readable):
             logger.warning("drift: the texts have changed")
 
     def committed(self, results: Results) -> None:
@@ -176,8 +181,11 @@ class Monitor(Collector):
     def summary(self) -> str:
         names = ("records", "outputs", "labels", "dead_letters")
         parts = [f"{self._totals[name]:,} {name.replace('_', ' ')}" for name in names]
-        if self._rolling.error is not None:
-            parts.append(f"recent error {self._rolling.error:.1%}")
+        recent = self._rolling.scores()
+        if "error" in recent:
+            parts.append(f"recent error {recent['error']:.1%}")
+        else:
+            parts += [f"recent {words}" for words in describe(recent)]
         return ", ".join(parts)
 
     def _sample(self) -> None:
@@ -186,8 +194,7 @@ class Monitor(Collector):
         self._values = {
             **{f"{name}_total": self._totals[name] for name in names},
             "records_per_second": (self._totals["records"] - before) / (now - self._sampled_at),
-            "log_loss": self._rolling.log_loss,
-            "error": self._rolling.error,
+            **self._rolling.scores(),
             "loss_drifts_total": self._loss_drift.changes,
             "input_drifts_total": self._input_drift.changes,
             "input_drift_distance": self._input_drift.distance,

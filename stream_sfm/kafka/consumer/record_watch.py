@@ -120,18 +120,19 @@ class RecordWatch:
 
     def _account(self, topic: str) -> str:
         config, sample = self._config, self._streaks[topic].sample
+        decoder = self._decoder
         messages, (first, reason) = [message for message, _ in sample], sample[0]
         names = list(dict.fromkeys(n for one in messages for n in self._decoder.fields(one)))
         if reason is None:
-            what = f"all lack the text field {config.text!r}, and would be taken for late labels"
+            what = f"all lack the text field {decoder.text!r}, and would be taken for late labels"
         else:
             what = f"are all refused (partition {first.partition} offset {first.offset}: {reason})"
         if not names:
             return f"{what}. Check the producer, and the setting format (now {config.format})"
         listed = ", ".join(name[:80] for name in names[:30])
         if topic == config.label_topic:
-            cure = f"check the settings label (now {config.label}) and id (now {config.id})"
-        elif config.text in names:
+            cure = f"check the settings label (now {decoder.label}) and id (now {config.id})"
+        elif not set(decoder.text.split(", ")).isdisjoint(names):
             cure = "check the settings text, label and id, and the limits"
         else:
             likely = self._text_field(messages) or "FIELD"
@@ -149,10 +150,10 @@ class RecordWatch:
 
     def _other_strings(self, messages: Sequence[Message]) -> dict[str, list[str]]:
         """The fields that most of them have, that no setting names, and that are no time or id."""
-        config, columns = self._config, defaultdict(list)
+        used, columns = self._decoder.paths.values(), defaultdict(list)
         for message in messages:
             for name, value in self._decoder.fields(message).items():
-                is_named = name in (config.text, config.label, config.id)
+                is_named = name in used
                 if isinstance(value, str) and not is_named and not _TIME_OR_ID.fullmatch(value):
                     columns[name].append(value)
         return {name: values for name, values in columns.items() if 2 * len(values) > len(messages)}

@@ -29,7 +29,7 @@ def start_with_shared_model(config: Config, group: Group, writer: ModelWriter) -
     builder = writer.builder
     builder.skip_newer = config.force
     try:
-        founded = join_shared_model(config, group, writer)
+        founded = join_shared_model(config, group, writer, starting=True)
         if builder.skipped_newer:
             writer.start_over()
     except NewerFormatError as error:
@@ -45,7 +45,9 @@ def start_with_shared_model(config: Config, group: Group, writer: ModelWriter) -
     _change_settings(config, writer)
 
 
-def join_shared_model(config: Config, group: Group, writer: ModelWriter) -> bool:
+def join_shared_model(
+    config: Config, group: Group, writer: ModelWriter, starting: bool = False
+) -> bool:
     """Return once the model topic has this group's model, with an offset for every partition.
 
     Workers that start together each send a proposal. The first counts, and all read that one.
@@ -59,6 +61,9 @@ def join_shared_model(config: Config, group: Group, writer: ModelWriter) -> bool
         # Asked first, since a worker commits only after it has published a model.
         has_offsets = not own and bool(group.committed(group.partitions(range(group.count))))
         shared, own = writer.catch_up(), writer.builder.shared
+        if starting and shared and _is_false_start(config, group, shared):
+            writer.publish(shared.restoring(_new_model(config)), Kind.UPDATE)
+            continue
         if own:
             check_fixed_settings(own.model, config, f"the model of {config.model_topic!r}")
         else:
@@ -81,6 +86,23 @@ def join_shared_model(config: Config, group: Group, writer: ModelWriter) -> bool
 def check_fixed_settings(model: Model, config: Config, place: str) -> None:
     fixed = {name: value for name, value in config.settings.items() if name not in CHANGEABLE}
     model_file.check_settings(model, fixed, place)
+    config.shape.for_model(model.settings.task, model.fields, place).check()
+
+
+def _new_model(config: Config) -> Model:
+    if config.model:
+        return load_model_file(config)
+    config.shape.check()
+    return Model(Settings(**config.settings), config.shape.fields)
+
+
+def _is_false_start(config: Config, group: Group, shared: SharedModel) -> bool:
+    """Whether a command with other fields or another task made the model, and got nowhere."""
+    model, task = shared.model, config.settings.get("task", Settings.task)
+    if model.records_learned or (model.settings.task, model.fields) == (task, config.shape.fields):
+        return False
+    is_own = shared.source == _own_source(config, group, shared)
+    return is_own and not (config.model or group.committed(group.partitions(range(group.count))))
 
 
 def changed_settings(model: Model, given: Mapping[str, Any]) -> dict[str, Any]:
@@ -143,10 +165,7 @@ def _check_owner(shared: SharedModel, group: Group, config: Config, place: str) 
 
 
 def _first_snapshot(config: Config, group: Group, old: SharedModel | None) -> Update:
-    if old:
-        model = old.model
-    else:
-        model = load_model_file(config) if config.model else Model(Settings(**config.settings))
+    model = old.model if old else _new_model(config)
     source = _own_source(config, group, old)
     progress = old.progress if old and old.source == source else {}
     added = _first_offsets(config, group, progress, config.start, model.records_learned > 0)

@@ -17,6 +17,7 @@ from stream_sfm.kafka.sharing.shared_model import SharedModel
 from stream_sfm.model.model import Model
 from stream_sfm.model.settings import CHANGEABLE
 from stream_sfm.model.storage import model_file
+from stream_sfm.records.validator import purpose
 
 logger = logging.getLogger(__name__)
 
@@ -53,6 +54,12 @@ def _current(writer: ModelWriter) -> SharedModel:
 
 def _fitted(model: Model, current: Model, name: str, force: bool) -> Model:
     """The workers were sized for the group's limits, so those stay."""
+    own_form, form = (purpose(one.settings.task, one.fields) for one in (model, current))
+    if own_form != form:  # records and labels wait in the form that the group's model reads
+        raise StreamSFMError(
+            f"{name} is for {own_form}, but the group's model for {form}; start another group "
+            "with --model"
+        )
     limits = {key: getattr(current.settings, key) for key in CHANGEABLE}
     if changed := {k: v for k, v in limits.items() if v != getattr(model.settings, k)}:
         logger.info("%s takes the group's %s", name, describe_settings(changed))
