@@ -1,6 +1,7 @@
 """stream-sfm consume: predict and learn from a topic, until stopped."""
 
 import argparse
+import gc
 import json
 import logging
 import signal
@@ -39,7 +40,7 @@ def run(args: argparse.Namespace) -> int:
     config = load_config(args.config, given_options(args, *OWNERS))
     for handler in logging.getLogger("stream_sfm").handlers:
         handler.setFormatter(_Formatter(as_json=config.log_format == "json"))
-    with _stop_on_signal() as stop:
+    with _stop_on_signal() as stop, _rare_collection():
         from stream_sfm.kafka.consumer import service
 
         try:
@@ -63,6 +64,17 @@ class _Formatter(logging.Formatter):
         if self._as_json:
             return json.dumps({"time": when, "level": level, "message": message})
         return f"{when} {level}: {printable(message)}"
+
+
+@contextmanager
+def _rare_collection() -> Iterator[None]:
+    """Each batch makes many objects, none of them in cycles, and the command owns its process."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(100_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
 
 
 @contextmanager

@@ -6,7 +6,7 @@ from stream_sfm.cli.main import build_parser
 @pytest.mark.parametrize(
     ("command", "first", "second"),
     [
-        ("predict m.sfm", "--label a", "--label=b"),
+        ("predict m.sfm", "--id a", "--id=b"),
         ("produce log.csv", "--topic a", "--topic b"),
         ("features log.csv", "--output a.npy", "--output b.npy"),
         ("consume --topic a", "--label-topic b", "--label-topic c"),

@@ -52,7 +52,11 @@ def test_ticket_triage(broker, registry, tmp_path, monkeypatch):
         "tickets.closed",
         avro(registry.url, record("Closed", ticket_id="long", team="string"), closed),
     )
-    assert consume(SET_UP, **settings).records_learned == 250
+    model = consume(SET_UP, **settings)._model
+    assert (model.records_learned, str(model.fields)) == (
+        250,
+        "texts subject, body; numbers priority",
+    )
     broker.send("tickets", tickets[250:])
     consume(SET_UP, **settings)
 

@@ -16,8 +16,10 @@ from confluent_kafka.schema_registry.json_schema import JSONSerializer
 from confluent_kafka.schema_registry.protobuf import ProtobufSerializer
 from confluent_kafka.serialization import MessageField, SerializationContext
 
+from stream_sfm.records.fields import Fields
 from stream_sfm.records.messages import Decoder
 from stream_sfm.records.settings import FormatSettings
+from stream_sfm.records.validator import Shape
 from tests.kafka.support import message
 from tests.records.servers import StandInRegistry, serving
 
@@ -76,7 +78,11 @@ def _serialized(url, make, bodies):
 
 
 def decoder(format, paths=None, **settings):
-    return Decoder(format, **paths or {}, settings=FormatSettings(**settings))
+    return decoder_of(format=format, **paths or {}, settings=FormatSettings(**settings))
+
+
+def decoder_of(text="text", label="label", **others):
+    return Decoder(shape=Shape(Fields((text,)), labels=(label,)), **others)
 
 
 def rows(decoder, values):

@@ -7,10 +7,11 @@ from hypothesis import strategies as st
 
 from stream_sfm.records.messages import Decoder
 from tests.kafka.support import message
+from tests.records.schemas import decoder_of
 
 
 def row(record, **settings):
-    decoded = Decoder(**settings).decode([record])
+    decoded = decoder_of(**settings).decode([record])
     assert decoded.refused == []
     block = decoded.block
     return block.ids[0], block.texts[0], block.labels[0]
@@ -94,7 +95,7 @@ def test_weights():
     ids=lambda value: str(value)[:20],
 )
 def test_a_bad_record_is_refused_with_its_reason(value, settings, reason):
-    decoded = Decoder(**settings).decode([message(value)])
+    decoded = decoder_of(**settings).decode([message(value)])
     assert len(decoded.block) == 0
     assert reason in decoded.refused[0][1]
 

@@ -1,0 +1,97 @@
+"""Which fields are read, and what a model remembers of them."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from stream_sfm.cli.main import main
+from stream_sfm.model.storage.model_file import load
+from stream_sfm.records.fields import Fields
+from tests.replay.support import write_rows
+from tests.tasks.contract import FLAGS, records
+
+RECORDS = records("classification", 200)
+
+
+@pytest.fixture
+def log(replay):
+    return write_rows(Path("log.jsonl"), RECORDS)
+
+
+@pytest.fixture
+def predict(capsys):
+    def run(name, content, *flags):
+        Path(name).write_text(content)
+        assert main(["predict", "m.sfm", name, *flags]) == 0
+        said = capsys.readouterr()
+        return [json.loads(line)["prediction"] for line in said.out.splitlines()], said.err
+
+    return run
+
+
+def test_a_model_remembers_its_one_column(replay, log, predict):
+    summary = replay(log, "--text", "subject", "--save", "m.sfm")
+    assert sorted(summary["unused_columns"]) == ["body", "place", "size"]
+    assert load("m.sfm").fields == Fields(("subject",))
+    assert replay(log, "--model", "m.sfm", "--frozen")["error"] < 0.05
+    for name, content, *flags in (
+        ("a.csv", "text,subject\none saw,one owl\n"),
+        ("a.csv", "Subject\none owl\n"),
+        ("a.csv", "body,subject\none owl,one saw\n", "--text", "body"),
+        ("a.txt", "one owl\n"),
+        ("a.jsonl", '{"text": "one owl"}\n'),
+    ):
+        answers, said = predict(name, content, *flags)
+        assert (answers, "trained on" in said) == (["bird"], False)
+    answers, said = predict("a.csv", "id,message\n1,one owl\n")
+    assert answers == ["bird"] and "no column 'subject', which the model was trained on" in said
+    replay(log, "--model", "m.sfm", "--text", "body", "--save", "m.sfm")
+    assert load("m.sfm").fields == Fields(("body",))
+
+
+def test_flags_may_repeat_a_models_fields_but_not_change_them(replay, log, predict):
+    replay(log, *FLAGS, "--save", "m.sfm")
+    plain = replay(log, "--model", "m.sfm")
+    reordered = replay(log, "--model", "m.sfm", *FLAGS[2:], *FLAGS[:2])
+    assert plain["log_loss"] == reordered["log_loss"]
+    assert "m.sfm reads texts subject, body" in replay.error(log, "--model=m.sfm", "--text=body")
+    assert predict("a.jsonl", '{"subject": "one owl"}\n')[0] == ["bird"]
+    answers, said = predict("a.csv", "subject,size\none owl,\n")
+    assert answers == ["bird"] and "lacks the model's field 'body'" in said
+    Path("a.csv").write_text("text,label\none owl,bird\n")
+    assert "no column 'subject' for the model" in replay.error("a.csv", "--model", "m.sfm")
+
+
+def test_a_bad_field_rejects_its_row_by_name(replay):
+    rows = [{**RECORDS[0], "place": [1, 2]}, {**RECORDS[1], "size": "big"}]
+    rows += [{**RECORDS[2], "place": [1]}, {"id": 4, "label": "bird"}, {**RECORDS[3], "body": 7}]
+    said = replay.text(write_rows(Path("a.jsonl"), rows), *FLAGS)
+    assert "2 records (2 labelled, 3 rejected)" in said.out
+    assert "the field 'size' must be" in said.err and "the vector 'place' has 1" in said.err
+
+
+@pytest.mark.parametrize(
+    ("task", "flag", "leak"),
+    [
+        ("classification", "--text", lambda one: f"queue {len(one['label'])}{one['label'][0]}"),
+        ("classification", "--text", lambda one: f"moved to {one['label']} on day {one['id']}"),
+        ("classification", "--numbers", lambda one: ord(one["label"][0]) + one["id"] / 1000),
+        ("multi-label", "--text", lambda one: "/".join(one["label"])),
+        ("regression", "--numbers", lambda one: one["label"] * 2.54),
+    ],
+)
+def test_a_field_that_gives_the_label_away(replay, task, flag, leak):
+    log = write_rows(Path("a.jsonl"), [{**one, "note": leak(one)} for one in records(task, 200)])
+    (warning,) = replay(log, "--task", task, *FLAGS, flag, "note")["warnings"]
+    assert "'note' gives the label away" in warning
+
+
+def test_features_take_several_texts_but_no_numbers(log, capsys):
+    for name, flags in (("one.npy", FLAGS[:2]), ("two.npy", FLAGS[:4])):
+        assert main(["features", str(log), "--output", name, "--dim", "16", *flags]) == 0
+    assert np.load("two.npy").shape == (200, 16)
+    assert not np.allclose(np.load("one.npy"), np.load("two.npy"))
+    assert main(["features", str(log), "--output", "x.npy", *FLAGS]) == 1
+    assert "texts alone" in capsys.readouterr().err
