@@ -39,7 +39,7 @@ def load_encoder() -> Callable[[str], list[float]]:
 
 
 def with_embedding(value: bytes | None, encode: Callable[[str], list[float]]) -> bytes | None:
-    """Anything else passes unchanged: a late label, or a bad record that the consumer sets aside."""
+    """A late label passes unchanged, and so does a bad record, for the consumer to set aside."""
     try:
         record = json.loads(value or b"")
     except (ValueError, RecursionError):

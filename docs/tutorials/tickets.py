@@ -1,7 +1,8 @@
-"""Writes the synthetic tickets of tickets.md, and the labels that come for them, into this folder."""
+"""Writes the synthetic tickets of tickets.md, and their late labels, into the current folder."""
 
 import json
 import random
+from itertools import chain
 from pathlib import Path
 
 SUBJECTS = {
@@ -15,6 +16,7 @@ BODIES = {
     "accounts": ["code {} does not work", "my profile is locked", "please call me"],
 }
 DAYS = {"monday": 2000, "tuesday": 400, "wednesday": 500}
+WAIT = 50  # tickets that come between one and its label
 
 chance, number, teams = random.Random(0), 0, list(SUBJECTS)
 for day, count in DAYS.items():
@@ -29,5 +31,6 @@ for day, count in DAYS.items():
         tickets.append({"id": number, "subject": subject, "body": body, "priority": priority})
         off_by_one = day == "tuesday"  # the broken labelling job
         closed.append({"id": number, "label": teams[(place + off_by_one) % 3]})
-    lines = (json.dumps(row) + "\n" for row in tickets + closed)
+    rows = [*tickets[:WAIT], *chain(*zip(closed, tickets[WAIT:], strict=False)), *closed[-WAIT:]]
+    lines = (json.dumps(row) + "\n" for row in rows)
     Path(f"{day}.jsonl").write_text("".join(lines))

@@ -141,7 +141,7 @@ def _tag_separator(cells: list[str]) -> str | None:
     if not spaced:
         return None
     alone, words = set(cells), {word for cell in spaced for word in cell}
-    combine = 2 * sum(not alone.isdisjoint(cell) for cell in spaced) > len(spaced)
+    combine = 2 * sum(not alone.isdisjoint(cell) for cell in spaced) >= len(spaced)
     return " " if combine or len(words) <= len(spaced) else ","
 
 

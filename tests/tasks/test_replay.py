@@ -78,7 +78,8 @@ def test_labels_come_late_in_three_ways(replay, task):
         (rows, ["--late-labels"]),
     ):
         summary = replay(log(lines), *flags, *more)
-        results.append((served(), state(load("m.sfm")), summary.get("rmse"), summary["labelled"]))
+        score = round(summary.get("rmse") or summary["log_loss"], 9)
+        results.append((served(), state(load("m.sfm")), score, summary["labelled"]))
     assert results[0] == results[1] == results[2]
     assert results[0][1] == state(expected(task, given)[0])
     assert results[0][0][:5] == [{}] * 5

@@ -197,7 +197,7 @@ class _Chooser:
         more = {"multi-label": NAMES["tags"], "regression": NAMES["target"]}.get(task or "", ())
         for pattern in (*NAMES[role][:1], *more[:1], *NAMES[role][1:], *more[1:]):
             found = [column for column, name in names.items() if re.fullmatch(pattern, name)]
-            if task == "regression" and pattern != "label":
+            if task == "regression" and pattern not in ("label", more[0]):
                 found = [column for column in found if column.is_numeric]
             if task == "multi-label" and pattern != "label":
                 found = [column for column in found if not column.is_flags]

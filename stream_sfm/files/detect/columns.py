@@ -78,7 +78,8 @@ class Column:
 
     @property
     def is_numeric(self) -> bool:
-        return sum(bool(_NUMBER.fullmatch(one)) for one in self.values) > 0.8 * len(self.values)
+        values = [one for one in self.values if one.lower() not in ("na", "n/a", "nan", "null")]
+        return sum(bool(_NUMBER.fullmatch(one)) for one in values) > 0.8 * len(values)
 
     @property
     def is_flags(self) -> bool:
