@@ -8,6 +8,7 @@ import os
 import re
 import time
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -204,7 +205,6 @@ def _set_up(args: argparse.Namespace, model: "Model", labelling: "Labelling") ->
 
 
 def _timed_run(args: argparse.Namespace, replay: "Replay", shape: "Shape") -> "Summary":
-    from stream_sfm.records.fields import Fields
     from stream_sfm.replay.summary import summarise
 
     delay, shuffle = replay.labelling.delay, _shuffles(args, replay.labelling)
@@ -219,7 +219,7 @@ def _timed_run(args: argparse.Namespace, replay: "Replay", shape: "Shape") -> "S
         start = time.perf_counter()
         replay.run(source, shuffle)
         if source.findings.text and replay.labelling.reveal:
-            replay.model.fields = Fields((source.findings.text,))
+            replay.model.fields = replace(replay.model.fields, texts=(source.findings.text,))
         summary = summarise(replay, source.rejected, source.findings.unused, saving=bool(args.save))
         seconds = time.perf_counter() - start
     return summary | {"seconds": seconds, "records_per_s": replay.records / seconds}

@@ -70,6 +70,10 @@ class Engine(Generic[M]):
         limit = self.model.settings.max_classes if self.learn else math.inf
         classes = task.classes(self.model.classes, limit)
         steps = self._plan(block, classes, refused, partition)
+        if steps.late and (unfit := self.model.refusals(steps.texts, None, None)):
+            # A record that waited may have a vector of another length than was learned since.
+            refused |= {steps.rows[step]: reason for step, reason in unfit.items()}
+            steps = steps.without(unfit)
         labels = task.for_model(steps, classes)
         scores = self.model.run(steps.texts, self._revealed(labels), steps.weights, self.threads)
         names = list(task.outputs) or self._class_names()

@@ -1,6 +1,6 @@
 """The calls on the model that a block comes to, once its labels have found their records."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, field
 
 from stream_sfm.engine.waiting import Waiting
@@ -22,3 +22,14 @@ class Steps:
     weights: Sequence[float] | None
     parked: dict[int, Waiting] = field(default_factory=dict)  # step -> record that starts to wait
     late: dict[int, tuple[Waiting, int]] = field(default_factory=dict)  # step -> record, its lag
+
+    def without(self, dropped: Container[int]) -> "Steps":
+        kept = [step for step in range(len(self.rows)) if step not in dropped]
+        return Steps(
+            take(self.rows, kept),
+            take(self.texts, kept),
+            take(self.labels, kept),
+            self.weights and take(self.weights, kept),
+            {new: self.parked[old] for new, old in enumerate(kept) if old in self.parked},
+            {new: self.late[old] for new, old in enumerate(kept) if old in self.late},
+        )

@@ -60,8 +60,13 @@ class ReadOptions:
     @property
     def model_text(self) -> str | None:
         """The column that a model was trained on. It is used if the source has it."""
-        fields = self.shape.fields
-        return fields.texts[0] if self.shape.remembered and fields.plain and fields.texts else None
+        texts = self.shape.fields.texts
+        return texts[0] if self.shape.remembered and len(texts) == 1 else None
+
+    @property
+    def seeks_text(self) -> bool:
+        """Whether a record has one text, whose column no flag names."""
+        return self.shape.finds_text or self.model_text is not None
 
     @property
     def joins_lines(self) -> bool:
@@ -79,7 +84,9 @@ class ReadOptions:
         """The columns that the user named, or that a model of several fields has, by role."""
         shape = self.shape
         named = shape.field_roles()
-        if not named and shape.fields.texts and not shape.remembered:
+        if self.seeks_text and named:
+            del named[next(iter(named))]
+        elif not named and shape.fields.texts and not shape.remembered:
             named = {"text": shape.fields.texts[0]}
         named |= shape.label_roles()
         named |= {role: n for role in ("id", "weight", "time") if (n := getattr(self, role))}

@@ -118,11 +118,10 @@ class Config:
     @property
     def shape(self) -> "Shape":
         """As given. The decoder completes it from the model."""
-        from stream_sfm.records.fields import Fields
         from stream_sfm.records.validator import Shape
 
-        *names, labels = (tuple(dict.fromkeys(getattr(self, key))) for key in _NAME_LISTS)
-        return Shape(Fields(*names), self.settings.get("task"), labels, self.tag_separator)
+        names = (getattr(self, key) for key in _NAME_LISTS)
+        return Shape.named(*names, task=self.settings.get("task"), tag_separator=self.tag_separator)
 
 
 OWNERS = (Config, Connection, FormatSettings, Settings, FeatureSettings)

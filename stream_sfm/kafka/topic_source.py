@@ -111,6 +111,8 @@ class TopicRows:
         if self._decoder.shape.fields.plain:
             self._findings.text = text if text in names else None
             used.add(self._findings.text or "text")
+        if "op" in names or "payload.op" in names:  # a change event's fields are not columns
+            return
         self._findings.unused = [
             name for name in names if not any(f"{name}.".startswith(f"{one}.") for one in used)
         ]

@@ -98,7 +98,9 @@ class Decoder:
         self._labels = shape.label_roles() or {"label": "label"}
         self.text, self.label = (", ".join(one.values()) for one in (self._fields, self._labels))
         # A model that was trained on another name still takes records in the default form.
-        self._falls_back = shape.remembered and shape.fields.plain and self.text != "text"
+        self._falls_back = (
+            shape.remembered and len(texts := shape.fields.texts) == 1 and texts != ("text",)
+        )
         others = {role: path for role in ("id", "weight") if (path := getattr(self, role))}
         self.paths = self._fields | self._labels | others
         for role, path in [
@@ -136,9 +138,9 @@ class Decoder:
             kept, bodies = [kept[row] for row in rows], [bodies[row] for row in rows]
             changes = [changes[row] for row in rows]
         columns = {role: _column(kept, bodies, path) for role, path in self.paths.items()}
-        if self._falls_back and None in columns["text"]:
-            pairs = zip(columns["text"], pick(bodies, "text"), strict=True)
-            columns["text"] = [usual if own is None else own for own, usual in pairs]
+        if self._falls_back and None in (texts := columns[first := next(iter(self._fields))]):
+            pairs = zip(texts, pick(bodies, "text"), strict=True)
+            columns[first] = [usual if own is None else own for own, usual in pairs]
         for row, message in enumerate(kept) if self.label_topic or changes else ():
             if message.topic == self.label_topic or (changes and changes[row] is Change.LABEL):
                 for role in self._fields:

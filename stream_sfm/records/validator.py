@@ -38,6 +38,15 @@ class Shape:
     labels: tuple[str, ...] = ()  # the label's column, or one for each tag
     tag_separator: str | None = None
     remembered: bool = False  # the fields are a model's, and no flag has named them
+    finds_text: bool = False  # numbers or vectors are named, and the one text is found as usual
+
+    @classmethod
+    def named(cls, *names: Sequence[str], task: str | None, tag_separator: str | None) -> "Shape":
+        """From a user's lists of texts, numbers, vectors and labels."""
+        texts, numbers, vectors, labels = (tuple(dict.fromkeys(some)) for some in names)
+        finds_text = not texts and bool(numbers or vectors)
+        fields = Fields(("text",) if finds_text else texts, numbers, vectors)
+        return cls(fields, task, labels, tag_separator, finds_text=finds_text)
 
     def for_model(self, task: str, fields: Fields, name: str = "the model") -> "Shape":
         """What to read for a model. A user's names may only rename its one plain text."""
@@ -48,12 +57,14 @@ class Shape:
             return replace(self, fields=given if is_place else fields, task=task, remembered=True)
         if given.plain and fields.plain:
             return replace(self, task=task)
+        if self.finds_text and len(fields.texts) < 2:
+            given = replace(given, texts=fields.texts)
         if list(map(set, vars(given).values())) != list(map(set, vars(fields).values())):
             raise StreamSFMError(
                 f"{name} reads {fields}, which cannot be changed to {given}; leave out text, "
                 "numbers and vectors, since a model remembers them"
             )
-        return replace(self, fields=fields, task=task)
+        return replace(self, fields=fields, task=task, finds_text=False, remembered=self.finds_text)
 
     def check(self) -> None:
         if self.task != "multi-label" and len(self.labels) > 1:
@@ -124,7 +135,9 @@ class Validator:
         for role, name in self._roles.items():
             read = partial(_FIELD_READERS[role.partition(" ")[0]], role=f"the field {name!r}")
             values.append(convert(columns.get(role, [None] * count), read, faults))
-            if role in self._unmet and any(value is not None for value in values[-1]):
+            if role in self._unmet and (
+                role not in columns or any(value is not None for value in values[-1])
+            ):
                 del self._unmet[role]
         texts, vectors = len(fields.texts), len(fields.texts) + len(fields.numbers)
         packed = [

@@ -13,6 +13,7 @@ from stream_sfm.errors import RecordError, StreamSFMError
 from stream_sfm.evaluation.baselines import Repeats
 from stream_sfm.evaluation.drift import LossDrift
 from stream_sfm.evaluation.input_drift import InputDrift
+from stream_sfm.model.intake import vector_lengths
 from stream_sfm.model.model import Model
 from stream_sfm.records.block import Block, Label, take
 from stream_sfm.records.labels import likelier_task
@@ -90,6 +91,7 @@ class Replay:
             TASKS[model.settings.task].classes(one.classes, one.settings.max_classes)
             for one in (model, *rivals.values())
         ]
+        self._vector_lengths = model.vector_lengths
         self._guard_before = model.guard_facts()
         self.leaks = Leaks(model.fields, model.settings.task)
         self.records = 0
@@ -137,6 +139,15 @@ class Replay:
         refused: dict[int, str] = {}
         for contender in self.contenders:
             refused |= contender.engine.refusals(block)
+        # The models may not have come to the earlier blocks yet, which settle a vector's length.
+        for row, text in enumerate(block.texts) if self._vector_lengths else ():
+            try:
+                if text is not None and row not in refused:
+                    self._vector_lengths = vector_lengths(
+                        self.model.fields, [text], self._vector_lengths
+                    )
+            except RecordError as error:
+                refused[row] = str(error)
         return refused
 
     def _check_classes(self, labels: Sequence[Label | None]) -> None:

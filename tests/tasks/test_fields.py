@@ -7,10 +7,14 @@ import numpy as np
 import pytest
 
 from stream_sfm.cli.main import main
+from stream_sfm.engine.engine import Engine
+from stream_sfm.engine.join import LabelJoin
+from stream_sfm.model.model import Model
 from stream_sfm.model.storage.model_file import load
+from stream_sfm.records.block import Block
 from stream_sfm.records.fields import Fields
 from tests.replay.support import write_rows
-from tests.tasks.contract import FLAGS, records
+from tests.tasks.contract import FIELDS, FLAGS, packed, records
 
 RECORDS = records("classification", 200)
 
@@ -95,3 +99,39 @@ def test_features_take_several_texts_but_no_numbers(log, capsys):
     assert not np.allclose(np.load("one.npy"), np.load("two.npy"))
     assert main(["features", str(log), "--output", "x.npy", *FLAGS]) == 1
     assert "texts alone" in capsys.readouterr().err
+
+
+def test_beside_numbers_the_text_is_found_as_usual(replay, predict):
+    rows = [{"title": one["subject"], "size": 1, "kind": one["label"]} for one in RECORDS]
+    summary = replay(write_rows(Path("a.jsonl"), rows), "--numbers", "size", "--save", "m.sfm")
+    assert summary["error"] < 0.1 and load("m.sfm").fields == Fields(("title",), ("size",))
+    for name, content, *flags in (
+        ("a.csv", "size,title\n1,one owl\n"),
+        ("a.csv", "size,title\n1,one owl\n", "--numbers", "size"),
+        ("a.jsonl", '{"text": "one owl", "size": 1}\n'),
+        ("a.jsonl", '{"size": 1, "title": "one owl"}\n'),
+    ):
+        assert predict(name, content, *flags)[0] == ["bird"]
+    assert "lacks the model's field 'title'" in predict("a.csv", "size,other\n1,one owl\n")[1]
+
+
+def test_numbers_need_no_text(replay):
+    Path("a.csv").write_text("size,kind\n" + "1,small\n900,large\n" * 50)
+    summary = replay("a.csv", "--numbers", "size")
+    assert (summary["classes"], summary["error"] < 0.1) == ({"small": 50, "large": 50}, True)
+
+
+def test_a_vectors_length_holds_across_blocks(replay):
+    for name, place in (("a.jsonl", [1, 2]), ("b.jsonl", [1])):
+        write_rows(Path(name), [{**one, "place": place} for one in RECORDS[:30]])
+    summary = replay("a.jsonl", "b.jsonl", *FLAGS, "--shuffle")
+    assert (summary["records"], summary["rejected"]) == (30, 30)
+
+
+def test_a_late_label_is_refused_if_its_vector_no_longer_fits():
+    engine = Engine(Model(fields=FIELDS), join=LabelJoin())
+    short, long = (packed({"place": place}) for place in ([1], [1, 2]))
+    engine.process(Block([1], [short], [None]))
+    engine.process(Block([2], [long], ["a"]))
+    outcome = engine.process(Block([1, 3, 3], [None, long, None], ["b", None, "a"]))
+    assert (list(outcome.refused), outcome.predictions.ids, outcome.scored.ids) == ([0], [3], [3])

@@ -152,7 +152,7 @@ def open_labels(
     labels = tuple(name for role, name in names.items() if role.startswith("label"))
     options = ReadOptions(
         encoding=given.encoding,
-        shape=replace(given.shape, fields=Fields(), labels=labels),
+        shape=replace(given.shape, fields=Fields(), labels=labels, finds_text=False),
         id=names.get("id"),
         time=names.get("time"),
         time_format=given.time_format,
@@ -169,17 +169,16 @@ def open_labels(
 
 def given_shape(args: argparse.Namespace, model: "Model | None" = None) -> "Shape":
     """The fields and the kind of label, by the flags and by what the model remembers."""
-    from stream_sfm.records.fields import Fields
     from stream_sfm.records.validator import Shape
 
-    texts, numbers, vectors, labels = (
-        tuple(dict.fromkeys(names)) for names in (args.text, args.numbers, args.vectors, args.label)
-    )
     task = (args.task or "classification") if "task" in args else None
-    shape = Shape(Fields(texts, numbers, vectors), task, labels, args.tag_separator)
+    names = args.text, args.numbers, args.vectors, args.label
+    shape = Shape.named(*names, task=task, tag_separator=args.tag_separator)
     if model:
         shape = shape.for_model(model.settings.task, model.fields, args.model)
     shape.check()
+    if args.first_label and shape.task not in (None, "classification"):
+        raise StreamSFMError(f"--first-label has no meaning for the task {shape.task}")
     return shape
 
 

@@ -41,6 +41,9 @@ def choose_columns(
     if not options.need_texts:
         chosen.pop("text", None)
     _note_findings(source, columns, chosen, options)
+    if not options.shape.fields.plain:  # a text that was found takes its place among the fields
+        first = next(iter(options.shape.field_roles()))
+        chosen = {first if role == "text" else role: column for role, column in chosen.items()}
     if not options.reads_labels:
         chosen = {role: column for role, column in chosen.items() if _kind(role) != "label"}
     by_kind = groupby(chosen, _kind)
@@ -103,16 +106,18 @@ class _Chooser:
             flags = [one for one in self._free() if one.name and one.is_flags]
             if len(flags) > 1:
                 self._chosen |= {f"label {one.name}": one for one in flags}
-        if options.need_texts:
-            self._require("text", self._likely_texts)
-        else:
+        if not options.need_texts:
             self._require("id", self._likely_ids)
+        elif options.shape.fields.plain or self._by_name("text") or self._has_text_beside_label():
+            self._require("text", self._likely_texts)
         if options.labels == "needed":
             self._require("label", self._likely_labels)
         elif len(self._columns) <= 2 or not any(column.name for column in self._columns):
             is_class = options.shape.task in (None, "classification")
             likely = self._likely_labels()
             self._settle("label", [one for one in likely if not is_class or repeats(one.values)])
+        if options.model_text and not self._has("text") and options.need_texts:
+            self._warn_of_lack(options.model_text)
         return dict(sorted(self._chosen.items(), key=lambda item: _ORDER.index(_kind(item[0]))))
 
     def _take_named(self) -> None:
@@ -126,8 +131,9 @@ class _Chooser:
         for role, name in named.items():
             # Of two files, the first may lack the label, and the second any column named.
             may_lack = options.two_files and (_kind(role) == "label" or not options.need_texts)
-            if role in fields.keys() - there and options.shape.remembered and there & fields.keys():
-                logger.warning("%s lacks the model's field %r", printable(self._source), name)
+            has_others = bool(there & fields.keys()) or options.seeks_text
+            if role in fields.keys() - there and options.shape.remembered and has_others:
+                self._warn_of_lack(name)
             elif role in there or not may_lack:
                 self._chosen[role] = self._find(_kind(role), name)
         labels = [column for role, column in self._chosen.items() if _kind(role) == "label"]
@@ -135,8 +141,17 @@ class _Chooser:
             if self._chosen.get(role) in labels:
                 raise self._error(f"--{_kind(role)} and --label name the same column")
 
+    def _warn_of_lack(self, name: str) -> None:
+        logger.warning("%s lacks the model's field %r", printable(self._source), name)
+
+    def _has_text_beside_label(self) -> bool:
+        """Beside numbers and vectors there may be none, and a model's is never guessed."""
+        likely = self._likely_texts()
+        is_label = not self._has("label") and all(repeats(one.values) for one in likely)
+        return self._options.shape.finds_text and bool(likely) and not is_label
+
     def _has(self, role: str) -> bool:
-        if role == "text" and not self._options.shape.fields.plain:
+        if role == "text" and not (self._options.shape.fields.plain or self._options.seeks_text):
             return True
         return role in map(_kind, self._chosen)
 

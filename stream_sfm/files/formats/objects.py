@@ -85,7 +85,9 @@ class Fields:
     def _absent_fields(self, columns: Sequence[Column]) -> list[Column]:
         """A model's field that the first records lack may yet come."""
         shape = self._options.shape
-        wanted = [self._options.named()[role] for role in shape.field_roles() if shape.remembered]
+        wanted = list(shape.field_roles().values()) if shape.remembered else []
+        if self._options.seeks_text and any(column.name == "text" for column in columns):
+            wanted = ["text", *wanted[1:]]
         absent = [
             name
             for name in wanted
