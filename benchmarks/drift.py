@@ -9,6 +9,7 @@ from stream_sfm.engine.engine import Engine
 from stream_sfm.evaluation.drift import LossDrift
 from stream_sfm.evaluation.input_drift import InputDrift
 from stream_sfm.model.model import Model
+from stream_sfm.model.settings import Settings
 from stream_sfm.records.block import Block
 
 _CHANGE_AT = 5000
@@ -24,8 +25,8 @@ _TEXT_CHANGES = (
 )
 
 
-def loss_changes(texts: list[str], labels: list[str]) -> list[int]:
-    outcome = Engine(Model()).process(Block(range(len(texts)), texts, labels))
+def loss_changes(texts: list[str], labels: list[str], guard: str = "follow") -> list[int]:
+    outcome = Engine(Model(Settings(guard=guard))).process(Block(range(len(texts)), texts, labels))
     return LossDrift().update(outcome.scored)
 
 
@@ -45,7 +46,11 @@ def change_rows() -> Iterator[list[str]]:
         texts, labels = read_stream(name)
         middle, classes = len(texts) // 2, sorted(set(labels))
         labels[middle:] = [classes[classes.index(label) - 1] for label in labels[middle:]]
-        yield ["loss", f"labels of {name} rotated", wait(loss_changes(texts, labels), middle)]
+        yield [
+            "loss",
+            f"labels of {name} rotated",
+            wait(loss_changes(texts, labels, "off"), middle),
+        ]
     for before, after in _TEXT_CHANGES:
         found = InputDrift().update(drawn(before, _CHANGE_AT) + drawn(after, _CHANGE_AT))
         yield ["input", f"{before} to {after}", wait(found, _CHANGE_AT)]

@@ -6,6 +6,7 @@ from benchmarks.data import read_stream
 from stream_sfm.engine.engine import Engine
 from stream_sfm.evaluation.drift import LossDrift, _new_adwin
 from stream_sfm.model.model import Model
+from stream_sfm.model.settings import Settings
 from stream_sfm.records.block import Block
 from tests.engine.tally import scored
 
@@ -37,7 +38,7 @@ def test_labels_that_rotate_at_the_midpoint_are_reported(data, name):
     texts, labels = read_stream(name)
     middle, classes = len(texts) // 2, sorted(set(labels))
     labels[middle:] = [classes[classes.index(label) - 1] for label in labels[middle:]]
-    outcome = Engine(Model()).process(Block(range(len(texts)), texts, labels))
+    outcome = Engine(Model(Settings(guard="off"))).process(Block(range(len(texts)), texts, labels))
     assert middle < LossDrift().update(outcome.scored)[0] < middle + 150
 
 

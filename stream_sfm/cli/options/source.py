@@ -25,7 +25,9 @@ if TYPE_CHECKING:
 
 def add_source_arguments(parser: argparse.ArgumentParser, topic: bool = True) -> None:
     """The command adds its own argument for the files. `topic` offers a Kafka topic instead."""
-    _add_column_arguments(parser.add_argument_group("columns (a name, a.nested.name or a number)"))
+    columns = parser.add_argument_group("columns (a name, a.nested.name or a number)")
+    _add_column_arguments(columns)
+    _add_label_arguments(columns)
     _add_file_arguments(parser.add_argument_group("reading (found from the file unless given)"))
     if topic:
         add_topic_arguments(parser)
@@ -54,6 +56,9 @@ def _add_column_arguments(group: argparse._ArgumentGroup) -> None:
         metavar="FORMAT",
         help="a unit (s, ms, us, ns, spreadsheet), an order (dmy, mdy) or a pattern for strptime",
     )
+
+
+def _add_label_arguments(group: argparse._ArgumentGroup) -> None:
     group.add_argument(
         "--label-pattern",
         metavar="REGEX",

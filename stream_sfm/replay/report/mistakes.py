@@ -126,6 +126,6 @@ class Misses:
 
 def _label_and_prediction(scored: ScoredTags | ScoredNumbers, row: int) -> list[str]:
     if isinstance(scored, ScoredNumbers):
-        return [f"{scored.truth[row]:.5g}", "{:.5g} ({:.5g} to {:.5g})".format(*scored.proba[row])]
+        return [f"{scored.truth[row]:.8g}", "{:.8g} ({:.8g} to {:.8g})".format(*scored.proba[row])]
     chosen = (scored.truth[row] > 0, scored.proba[row] > THRESHOLD)
     return [", ".join(scored.classes[k] for k in one.nonzero()[0]) or "-" for one in chosen]
