@@ -130,6 +130,28 @@ def confirm(producer: KafkaProducer, deliveries: Sequence[Any]) -> None:
             delivery.get(timeout=seconds)
 
 
+def start_transactions(
+    producer: KafkaProducer, group: str, partitions: Iterable[TopicPartition]
+) -> None:
+    """Abort what the last producer of this id left open, and make sure that it is marked so.
+
+    Kafka 4.4 skips the marker on a partition that has no leader at that moment, as when a lone
+    broker restarts. This id's next commit would then make the aborted records visible.
+    """
+    producer.init_transactions()
+    if internals.is_first_of_its_id(producer):
+        return
+
+    def abort_everywhere() -> None:
+        producer.begin_transaction()
+        for partition in partitions:
+            internals.add_to_transaction(producer, partition)
+        producer.send_offsets_to_transaction({}, group)
+        producer.abort_transaction()
+
+    with_deadline(abort_everywhere, request_seconds(producer))
+
+
 def edge_offsets(
     consumer: KafkaConsumer,
     partitions: Iterable[TopicPartition],

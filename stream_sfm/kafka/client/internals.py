@@ -272,6 +272,15 @@ def on_too_large(producer: KafkaProducer, note: Callable[[str, int, int], None])
     producer._sender._can_split = can_split
 
 
+def is_first_of_its_id(producer: KafkaProducer) -> bool:
+    return bool(producer._transaction_manager.producer_id_and_epoch.epoch == 0)
+
+
+def add_to_transaction(producer: KafkaProducer, partition: TopicPartition) -> None:
+    """No public call does so without sending a record."""
+    producer._transaction_manager.maybe_add_partition_to_transaction(partition)
+
+
 def abandon(producer: KafkaProducer) -> None:
     """`close` gives up if its flush fails, and would leave the thread retrying."""
     producer._sender.force_close()

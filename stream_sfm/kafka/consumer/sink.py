@@ -78,8 +78,10 @@ class Sink:
 
     def _start_transactions(self) -> None:
         """This also aborts what the same worker left open before a crash."""
+        topics = (self.output, self._dead)
+        written = {TopicPartition(t.name, n) for t in topics for n in range(t.partitions)}
         try:
-            self._producer.init_transactions()
+            clients.start_transactions(self._producer, self._config.group, written - self._avoided)
         except errors.KafkaError as error:
             raise clients.UnavailableError(
                 f"transactions cannot be started ({clients.describe(error)}); if the brokers or "

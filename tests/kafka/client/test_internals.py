@@ -75,6 +75,20 @@ def test_a_batch_that_is_too_large_fails_and_the_next_is_smaller(broker):
     assert len(broker.read(partition.topic)) == 90
 
 
+def test_a_producer_that_comes_back_marks_an_abort_on_its_partitions(broker):
+    partition = TopicPartition(topic := broker.new_topic(), 0)
+    with clients.open_consumer(broker.connection) as reader:
+
+        def markers():
+            return clients.edge_offsets(reader, [partition], "latest")[partition]
+
+        for expected in (0, 1):
+            with clients.open_producer(broker.connection, transactional_id=topic) as producer:
+                clients.start_transactions(producer, topic, [partition])
+            wait_until(lambda expected=expected: markers() == expected, "the marker", 30)
+    assert broker.read(topic) == []
+
+
 def test_what_a_member_knows_of_its_group_and_its_partitions(broker):
     partition = TopicPartition(topic := broker.new_topic(), 0)
     broker.send(topic, [b"a", b"b"])
