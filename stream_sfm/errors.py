@@ -2,7 +2,17 @@
 
 
 class StreamSFMError(ValueError):
-    """Input, a setting or stored state is wrong. The message names the place and the cause."""
+    """Input, a setting or stored state is wrong. The message names the place and the cause.
+
+    Examples
+    --------
+    >>> from stream_sfm import StringClassifier
+    >>> try:
+    ...     StringClassifier().learn_many(["a", None], [0, 1])
+    ... except StreamSFMError as error:
+    ...     print(error)
+    row 1: the text must be a string or bytes, not NoneType
+    """
 
 
 class RecordError(StreamSFMError):

@@ -14,6 +14,9 @@ from stream_sfm.model.tasks.registry import TASKS
 from stream_sfm.records.fields import Fields
 from stream_sfm.support.references import by_reference
 
+_USUAL_BLEND = {"nodes": 1, "counts.nodes": -0.5, "counts.long": 0.5, "shares": 1}
+_USUAL_BLEND |= {"words": 0, "codes": 0, "overlap": 0}
+_FIRM_START = 64
 _USUAL_PATTERNS = 1024
 _MOST_PATTERNS_KEPT = 1 << 20  # one very long string must not hold on to memory
 
@@ -21,9 +24,13 @@ _MOST_PATTERNS_KEPT = 1 << 20  # one very long string must not hold on to memory
 def first_weights(settings: Settings, fields: Fields, classes: int) -> Weights:
     lineup, task = lineup_of(settings, fields), TASKS[settings.task]
     blend = task.first_blend(lineup.signals, len(settings.heads))
-    return new_weights(
-        len(lineup.dense), settings.dim, width_for(classes), blend, task.first_state()
-    )
+    state = task.first_state()
+    weights = new_weights(len(lineup.dense), settings.dim, width_for(classes), blend, state)
+    if len(fields.texts) > 1 and settings.task == "classification":
+        # With so many signals, the first few surprises would throw the blend about.
+        blend[:] = [_USUAL_BLEND.get(name, 0.25) for name in lineup.signals]
+        weights.curvature[:] *= _FIRM_START
+    return weights
 
 
 class Ensemble:
@@ -33,6 +40,7 @@ class Ensemble:
         self.settings, self.fields, self.budget = settings, fields, budget
         self.lineup, self.task = lineup_of(settings, fields), TASKS[settings.task]
         self.classes = self.task.columns or classes
+        self.long_pool = False  # see heads/sfm.py
         self.weights = first_weights(settings, fields, self.classes)
         self.store = Store(*self._store_shape())
         self.refresh()

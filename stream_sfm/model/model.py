@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import threading
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,13 +49,17 @@ class Model:
         self.guard = Guard(trusted, self.numbers)
         self.journal: list[tuple[Sequence[str], Sequence[Any], Array]] | None = None
         self.lock = threading.RLock()
-        self._parser = Parser(self.settings, self.fields)
         # A single record's prediction is read from the scratch, and serves its `learn_one`.
         self._single = new_job(
             Targets(np.arange(2), np.zeros(1, np.int64), np.ones(1)), np.ones(1), 0
         )
         self._single.known[0] = 0
         self._scored: tuple[str, Feed, object] | None = None
+
+    @cached_property
+    def _parser(self) -> Parser:
+        """Made on first use, when a model that is being loaded or copied has its ensemble."""
+        return Parser(self.settings, self.fields, self.guard.trusted.long_pool)
 
     @property
     def outputs(self) -> Sequence[Label]:
@@ -191,15 +196,14 @@ class Model:
         """As `run`, with less to set up. The keys are `outputs`, once a label is learned."""
         string = checked_text(text, self.settings.max_length)
         with self.lock:
-            if self.guard.episode or not self.guard.trusted.records:
+            trusted = self.guard.trusted
+            if self.guard.episode or (self.task.outputs and not trusted.records):
                 scores = self.run([string])
-                return dict(
-                    zip(self.outputs, scores.proba[0, : scores.known[0]].tolist(), strict=False)
-                )
-            self.score(string, self.guard.trusted)
-            return dict(
-                zip(self.outputs, self.guard.trusted.state.work.proba.tolist(), strict=False)
-            )
+                proba = scores.proba[0, : scores.known[0]]
+            else:
+                self.score(string, trusted)
+                proba = trusted.state.work.proba
+            return dict(zip(self.task.outputs or self.classes, proba.tolist(), strict=False))
 
     def score(self, string: str, ensemble: Ensemble) -> Feed:
         """Leave the scores of a checked string in the ensemble's scratch. Hold the lock."""
@@ -215,30 +219,33 @@ class Model:
         return feed
 
     def learn_one(self, text: object, label: object, weight: float = 1.0) -> None:
-        string, label = checked_text(text, self.settings.max_length), self.task.checked(label)
-        weight = checked_weight(weight)
+        string = checked_text(text, self.settings.max_length)
+        label = label if type(label) is str and self.task.checks_once else self.task.checked(label)
+        weight = weight if type(weight) is float and weight == 1 else checked_weight(weight)
         with self.lock:
-            guard, job, last = self.guard, self._single, self._scored
-            if (
-                not (weight and guard.calm and all(self.vector_lengths) and self.journal is None)
-                or self.beta is None
-                or any(one not in self.numbers for one in self.task.classes_in(label))
-            ):
+            usual = weight and self.guard.calm and self.journal is None and all(self.vector_lengths)
+            job = self._job_of_one(label) if usual else None
+            if job is None:
                 self.run([string], [label], [weight])
                 return
-            job.weights[0] = weight
-            if self.task.checks_once:
-                job.targets.columns[0] = self.numbers[label]
-            else:
-                job = new_job(self.task.targets([label], self.numbers), job.weights, 0)
-                job.known[0] = 0
-            if last is None or last[0] != string or last[2] is not guard.trusted.state:
-                feed = self.score(string, guard.trusted)
-                job.weights[0] = weight
-            else:
-                feed = last[1]
-            self._scored = None
-            guard.run(feed, job, (string,), (label,), scored=True)
+            feed = self.score(string, self.guard.trusted)
+            self._scored, job.weights[0] = None, weight
+            self.guard.run(feed, job, (string,), (label,), True)
+            if self.beta is None:
+                (self.estimate,) = self.estimate.after_each([self.fields.readable(string)])
+
+    def _job_of_one(self, label: Any) -> Job | None:
+        """None if the label brings a new class."""
+        if self.task.checks_once:
+            if (number := self.numbers.get(label)) is None:
+                return None
+            self._single.targets.columns[0] = number
+            return self._single
+        if any(one not in self.numbers for one in self.task.classes_in(label)):
+            return None
+        job = new_job(self.task.targets([label], self.numbers), np.ones(1), 0)
+        job.known[0] = 0
+        return job
 
     def refusals(
         self, texts: Sequence[object], labels: None, weights: Sequence[float] | None

@@ -62,6 +62,7 @@ class Work(NamedTuple):
     label: Array  # one float64, for a task whose labels are numbers
     met: Array  # the number of classes that the record has, and then those
     errors: Array
+    notable: Array  # scratch for the numbers of classes
     sums: Array  # a float64 for each class
     newton: Array
 
@@ -120,6 +121,7 @@ def new_work(weights: Weights, signals: int, groups: int, patterns: int) -> Work
         label=np.zeros(1),
         met=np.zeros(width + 1, np.int64),
         errors=np.empty(width, np.float32),
+        notable=np.empty(width + 1, np.uint32),
         sums=np.empty(width),
         newton=np.empty((blend + 2, blend)),
     )

@@ -16,7 +16,7 @@ from stream_sfm.model.parsing.ring import Feed, parsed_row
 from stream_sfm.model.state import MASS, RECENT_LOSS, RECORDS, Record, State
 from stream_sfm.model.tasks.registry import judge, learn_blend, predict, set_prior, take_label
 from stream_sfm.model.tasks.task import Targets
-from stream_sfm.support.compiled import Array, kernel, step
+from stream_sfm.support.compiled import Array, kernel, pinned, step
 from stream_sfm.support.references import by_reference
 
 # What happens to a label: it is learned unless suspect, learned in any case, or only judged.
@@ -53,6 +53,7 @@ def job_rows(job: Job, start: int, stop: int) -> Job:
     return by_reference(Job(targets, *(column[start:stop] for column in columns)))
 
 
+@pinned
 @kernel
 def run_records(
     state: State, feed: Feed, job: Job, start: int, stop: int, mode: int, scored: bool
@@ -142,7 +143,9 @@ def _take(state: State, record: Record, targets: Targets, row: int, mode: int) -
             if is_rival and end <= work.met[0] + _MOST_RIVALS:
                 work.met[end], end = k, end + 1
         words = room_for_record(state.cells, work.slots[:size], end - 1)
-        if state.cells.used[END] + words > len(state.cells.words):
+        used = state.cells.used
+        over_budget = ENTRY_BYTES * state.table.size[0] + 4 * used[END] > plan.crowded_at[2]
+        if used[END] + words > len(state.cells.words) or (over_budget and used[END] > used[LIVE]):
             return NO_WORDS, words
     return DONE, end
 

@@ -52,6 +52,24 @@ def inline(function: _F) -> _F:
     return deferred(function, **_OPTIONS, fastmath={"contract"}, forceinline=True)
 
 
+def pinned(function: _F) -> _F:
+    """A kernel whose arguments always have the types that they have at its first call.
+
+    numba takes microseconds to work out the types of references, which a short record feels.
+    """
+    dispatcher: Any = function
+    entry = function if numba.config.DISABLE_JIT else None
+
+    @functools.wraps(function, updated=())
+    def call(*arguments: Any) -> Any:
+        nonlocal entry
+        if entry is None:
+            entry = dispatcher.compile(tuple(map(numba.typeof, arguments)))
+        return entry(*arguments)
+
+    return cast(_F, call)
+
+
 class _ForgivingCache(FunctionCache):  # type: ignore[misc]
     """A power cut can leave a cache's file empty, and a disk can be full. Then just compile."""
 

@@ -32,7 +32,7 @@ class _DeferredCompiler(Compiler):  # type: ignore[misc]
         state.flags.no_compile = True
         result = super().compile_extra(function)
         # numba finds a callee by its entry point, which must be a built-in function of its own.
-        entry = [].clear  # type: ignore[var-annotated]
+        entry = [].clear
         state.targetctx.insert_user_function(entry, result.fndesc, [result.library])
         return result._replace(entry_point=entry)
 

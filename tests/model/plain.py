@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import softmax
 
 from stream_sfm.embed.counts import Counts
-from stream_sfm.maps.pool import pool_features
+from stream_sfm.maps.pool import make_short_pool, pool_phases
 from stream_sfm.model.dictionary.store import width_for
 from tests.embed import plain
 
@@ -17,7 +17,10 @@ def sfm_features(text, dim, beta):
     pairs = plain.windows(f" {text.lower()} ", plain.SUBSTRING_KEY, [2]).items()
     labels, counts = zip(*vector.items(), *pairs, strict=True)
     rows = Counts(np.array([0, len(labels)]), np.array(labels, np.uint64), 1 + np.log(counts))
-    return pool_features(rows, dim, beta, 0)[0].astype(float)
+    short = (make_short_pool(0, dim).astype(np.uint32) << 16).view(np.float32)
+    pool_phases(short, np.uint64(0), *rows[1:], phases := np.empty(dim // 2, np.float32))
+    angles = phases.astype(float) / beta
+    return np.column_stack([np.sin(angles), np.cos(angles)]).ravel() / math.sqrt(dim / 2)
 
 
 class PlainModel:
@@ -108,7 +111,8 @@ class PlainModel:
 
     def kept(self, label, errors):
         inline = width_for(self.known) <= 8
-        return errors * [inline or k in self.met[label] for k in range(len(errors))]
+        notable = inline | (errors**2 > 1e-5 * (errors @ errors))
+        return errors * notable * [inline or k in self.met[label] for k in range(len(errors))]
 
     def learn_dense(self, errors):
         self.mean += self.centred / self.records

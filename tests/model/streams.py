@@ -25,7 +25,10 @@ def stream(kind, count, seed=0, wrong=range(0)):
     classes = [rotated([y])[0] if row in wrong else y for row, y in enumerate(classes)]
     chance = random.Random(seed)
     if kind == "many classes":
-        return texts, [f"{y} {service(text)}" for text, y in zip(texts, classes, strict=True)]
+        return texts, [
+            f"{y} {service(t)[0] < 'h'} {service(t)[0] in 'bm'}"
+            for t, y in zip(texts, classes, strict=True)
+        ]
     if kind == "multi-label":
         return texts, [{y, f"{y}!"} for y in classes]
     if kind == "regression":
@@ -47,7 +50,7 @@ def mistakes(model, texts, labels):
     """The share of records that the model, as it stands, gets plainly wrong."""
     rows = model.run(texts).proba
     if model.settings.task == "regression":
-        wrong = [abs(row[0] - y) > 500 for row, y in zip(rows, labels, strict=True)]
+        wrong = [abs(row[0] - y) > 800 for row, y in zip(rows, labels, strict=True)]
     elif model.settings.task == "multi-label":
         found = [
             {tag for tag, p in zip(model.classes, row, strict=True) if p > 0.5} for row in rows

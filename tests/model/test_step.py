@@ -14,10 +14,10 @@ def test_the_compiled_model_equals_its_twin(loss, classes):
     texts[20] = ""
     targets = [row // 2 % classes for row in range(len(texts))]
     weights = [0.5 + i % 3 for i in range(len(texts))]
-    model = Model(Settings(loss=loss, guard="off", dim=64, beta=200.0))
+    model = Model(Settings(loss=loss, guard="off", dim=62, beta=200.0))
     found = model.run(texts, targets, weights).proba
 
-    twin, expected = PlainModel(classes, 64, 200.0, loss == "hinge"), np.zeros_like(found)
+    twin, expected = PlainModel(classes, 62, 200.0, loss == "hinge"), np.zeros_like(found)
     for row, record in enumerate(zip(texts, targets, weights, strict=True)):
         expected[row, : twin.known] = twin.predict(texts[row])
         twin.learn(*record)

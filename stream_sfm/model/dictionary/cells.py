@@ -48,7 +48,7 @@ def capacity_for(size: int) -> int:
     return bits + 1
 
 
-@step
+@inline
 def block_of(cells: Cells, slot: int) -> Block:
     if cells.width <= WIDEST_INLINE:
         start = np.int64(slot) * cells.rows.shape[1] + WEIGHTS
@@ -60,7 +60,7 @@ def block_of(cells: Cells, slot: int) -> Block:
     return Block(start, start + capacity, start + 2 * capacity, size)  # type: ignore[arg-type]
 
 
-@step
+@inline
 def words_of(size: int) -> int:
     """The length of a block, from its row's SIZE."""
     return 2 * (size - FULL) if size & FULL else 3 * capacity_for(size)
@@ -71,7 +71,7 @@ def class_at(cells: Cells, block: Block, place: int) -> int:
     return np.int64(cells.words[block.classes + place]) if block.classes else place  # type: ignore[return-value]
 
 
-@step
+@inline
 def place_of(cells: Cells, block: Block, k: int) -> int:
     """Of class `k` in the block, or -1."""
     if not block.classes:

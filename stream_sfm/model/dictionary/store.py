@@ -80,11 +80,11 @@ class Store:
 
     @property
     def nbytes(self) -> int:
-        """Beside an arena only the rows in use count: the others cost addresses, not memory."""
+        """Beside an arena only what was written counts: the rest costs addresses, not memory."""
         if not self.has_arena:
             return self.dictionary.nbytes
         table = self.dictionary.table
-        return table.buckets.nbytes + ENTRY_BYTES * len(self._rows) + self._arena.nbytes
+        return table.buckets.nbytes + ENTRY_BYTES * len(self._rows) + 4 * int(self._used[END])
 
     @property
     def used_bytes(self) -> int:

@@ -77,7 +77,9 @@ def score_linear(cells: Cells, slots: Array, inputs: Array, scores: Array) -> No
 
 
 @step
-def learn_linear(cells: Cells, slots: Array, inputs: Array, errors: Array, steps: Array) -> None:
+def learn_linear(
+    cells: Cells, slots: Array, inputs: Array, errors: Array, steps: Array, notable: Array
+) -> None:
     """AdaGrad, with one sum of squared gradients for all the classes of a pattern."""
     values, stride, error_squares = cells.values, np.uint64(cells.rows.shape[1]), np.float32(0)
     for error in errors:
@@ -91,7 +93,12 @@ def learn_linear(cells: Cells, slots: Array, inputs: Array, errors: Array, steps
     for j in range(len(slots)):
         steps[j] = RATE * inputs[j] / np.sqrt(steps[j] + DAMPING)
     if cells.width > WIDEST_INLINE:
-        _step_blocks(cells, slots, steps, errors)
+        count = 0
+        for k in range(len(errors)):
+            errors[k] *= errors[k] * errors[k] > NEGLIGIBLE * error_squares
+            notable[count] = k
+            count += errors[k] != 0
+        _step_blocks(cells, slots, steps, errors, notable[:count])
         return
     for k in range(0, len(errors), 2):
         column, first = np.uint64(WEIGHTS + k), errors[k]
@@ -103,7 +110,8 @@ def learn_linear(cells: Cells, slots: Array, inputs: Array, errors: Array, steps
 
 
 @step
-def _step_blocks(cells: Cells, slots: Array, steps: Array, errors: Array) -> None:
+def _step_blocks(cells: Cells, slots: Array, steps: Array, errors: Array, notable: Array) -> None:
+    """`notable` has the classes whose errors are not 0: usually few."""
     for j in range(len(slots)):
         block, size = block_of(cells, slots[j]), steps[j]
         weights = cells.values[block.weights :]
@@ -111,6 +119,10 @@ def _step_blocks(cells: Cells, slots: Array, steps: Array, errors: Array) -> Non
             classes = cells.words[block.classes :]
             for place in range(block.size):
                 weights[place] -= size * errors[classes[place]]
+        elif 8 * len(notable) < block.size:
+            for k in notable:
+                if k < block.size:
+                    weights[k] -= size * errors[k]
         else:
             for k in range(min(block.size, len(errors))):
                 weights[k] -= size * errors[k]

@@ -23,6 +23,7 @@ _MOST_RELABELLED = 1024  # classes; the table is their number squared
 @dataclass
 class Episode:
     fresh: Ensemble
+    age: int = 0  # labels so far, but for those in a run of one class
     weights: Array = field(default_factory=lambda: np.array([1.0, 0.0, 0.0]))
     losses: Array = field(default_factory=lambda: np.zeros(3))  # recent means
     table: Array = field(default_factory=lambda: np.zeros((0, 0), np.float32))  # predicted, label
@@ -53,6 +54,5 @@ class Episode:
         return np.asarray(mixed / mixed.sum())
 
     def copy(self) -> "Episode":
-        return Episode(
-            self.fresh.copy(), self.weights.copy(), self.losses.copy(), self.table.copy()
-        )
+        arrays = self.weights.copy(), self.losses.copy(), self.table.copy()
+        return Episode(self.fresh.copy(), self.age, *arrays)

@@ -109,14 +109,18 @@ class Guard:
             self._convict(beta)
         elif full or not suspicion:
             self.release(beta)
-        patience = min(max(self.trusted.records, _LEAST_PATIENCE), _MOST_PATIENCE)
+        if self.episode:
+            self._age(self.episode, beta)
+
+    def _age(self, episode: Episode, beta: float) -> None:
         # A labelling job that is stuck on one class is no change to follow, however long it lasts.
-        stuck = self.trusted.weights.watch[REPEATS] > 0.99
-        if self.episode and self.episode.fresh.records >= patience and not stuck:
-            if self.episode.losses[FRESH] < self.episode.losses[TRUSTED]:
-                self._switch(self.episode.fresh)
-            else:
-                self.release(beta)
+        episode.age += int(self.trusted.weights.watch[REPEATS] < 0.99)
+        if episode.age < min(max(self.trusted.records, _LEAST_PATIENCE), _MOST_PATIENCE):
+            return
+        if episode.losses[FRESH] < episode.losses[TRUSTED]:
+            self._switch(episode.fresh)
+        else:
+            self.release(beta)
 
     def counts_of(self, records: Sequence[Labelled]) -> Counter[int]:
         labels = [record.label for record in records]
@@ -138,6 +142,7 @@ class Guard:
             self.episode = Episode(
                 Ensemble(settings, fields, self._spare_budget, self.trusted.classes)
             )
+            self.episode.fresh.long_pool = self.trusted.long_pool
             self.fit_budget()
             texts, job = [record.text for record in self.held], self._job(self.held)
             weights, job.weights[:] = job.weights.copy(), 0
@@ -214,7 +219,9 @@ class Guard:
 
     def _run_aside(self, ensemble: Ensemble, texts: Sequence[str], job: Job, beta: float) -> None:
         """With a parser of its own, as the model's is in the middle of a block."""
-        self._parser = self._parser or Parser(ensemble.settings, ensemble.fields)
+        self._parser = self._parser or Parser(
+            ensemble.settings, ensemble.fields, ensemble.long_pool
+        )
         if len(texts) == 1:
             ensemble.run(self._parser.one(texts[0], beta), job, 0, 1, TRUSTING)
             return

@@ -1,13 +1,14 @@
 """The evidence that labels contradict what was learned, added up in a cumulative-sum test.
 
 The witness is the counts head, which is the slowest to go along with a change and does not care how
-common a class is; without one it is the first head. A record is evidence as far as the witness
-gives its class less probability than the bare class shares do. A true wave of one class is thus no
-evidence. docs/wrong-labels.md measures the whole.
+common a class is, with a little of the position head; without them it is the first head. A record
+is evidence as far as the witness gives its class less probability than the bare class shares do. A
+true wave of one class is thus no evidence. docs/wrong-labels.md measures the whole.
 """
 
 import math
 
+from stream_sfm.model.settings import DICTIONARY_HEADS
 from stream_sfm.model.softmax import largest, softmax
 from stream_sfm.model.state import ABSENT, RECORDS, USUAL_EVIDENCE, State
 from stream_sfm.support.compiled import Array, step
@@ -18,6 +19,7 @@ SUSPECT, CERTAIN = 6.0, 30.0
 SUSPICION, SHARPNESS, USUAL_DOUBT, EXTRA_DOUBT, MISSES, REPEATS, LAST_CLASS = range(7)
 _SLACK, _MOST_EVIDENCE = 0.3, 2.0
 _LATEST = 8
+_POSITION, _POSITION_WEIGHT = DICTIONARY_HEADS.index("position"), 0.3
 _YOUNG = 20  # a class with fewer records is expected to surprise
 
 
@@ -36,6 +38,9 @@ def class_evidence(state: State, frozen: bool) -> float:
     if evidence > 0:
         evidence *= min(row[RECORDS] / _YOUNG, 1.0)
     usual, missed = row[USUAL_EVIDENCE], work.truth[largest(work.proba[: state.plan.classes])] == 0
+    if evidence > 0 and not missed:
+        # The blend knows better, unless it has only taken up a run of one class.
+        evidence *= watch[REPEATS] ** 2
     if not frozen:
         row[USUAL_EVIDENCE] += (evidence - usual) / min(row[RECORDS] + _YOUNG, 500)
         watch[USUAL_DOUBT] += (doubt - watch[USUAL_DOUBT]) / min(1 + records / 8, 300)
@@ -45,10 +50,12 @@ def class_evidence(state: State, frozen: bool) -> float:
     watch[LAST_CLASS] = own
     # Where the witness is often wrong anyway, only being wrong more often counts. Where it is
     # usually right, so does a run of one class that it cannot confirm.
-    evidence -= max(usual, -0.1 - 0.3 * watch[REPEATS] ** 3)
+    evidence -= max(usual, -0.1 - 0.2 * watch[REPEATS] ** 3)
+    if evidence > 0:  # scattered misses are noise
+        evidence *= min(2 * watch[MISSES], 1.0)
     if missed and watch[SUSPICION] < CERTAIN / 2:
         # Nothing but misses, and on records that were in doubt: those are corrections.
-        evidence -= watch[MISSES] ** 2 * min(max(2 * watch[EXTRA_DOUBT], 0.0), 1.5)
+        evidence -= watch[MISSES] ** 2 * min(max(5 * watch[EXTRA_DOUBT], 0.0), 1.5)
     return float(evidence)
 
 
@@ -57,12 +64,15 @@ def _testimony(state: State, frozen: bool) -> tuple[float, float]:
     """The plain evidence, and the logarithm of the witness's doubt about its own best guess."""
     work, first, watch = state.work, state.plan.witness, state.weights.watch
     scores, proba = work.errors[: state.plan.classes], work.sums[: state.plan.classes]
-    signals, shares = work.signals, 0.0
+    signals, position, shares = work.signals, state.plan.signals[_POSITION], 0.0
     for k in range(len(scores)):
         scores[k] = signals[0, k] / 2
     if first != ABSENT:
         for k in range(len(scores)):
             scores[k] = signals[first, k] + signals[first + 1, k] + signals[first + 2, k]
+    if first != ABSENT and position != ABSENT:
+        for k in range(len(scores)):
+            scores[k] += _POSITION_WEIGHT * signals[position, k]
     for k in range(len(scores)):
         proba[k] = (2 + watch[SHARPNESS]) * scores[k] + signals[-1, k]
     softmax(proba)

@@ -16,31 +16,47 @@ SCALE = 0.3
 
 
 @step
+def score_slots(state: State, place: Place, scale: float) -> None:
+    work, classes = state.work, state.plan.classes
+    scores, slots = work.signals[place.signal][:classes], work.slots[place.start : place.end]
+    mass = state.weights.totals[MASS] + classes
+    score_counts(state.cells, slots, work.lifts, mass, scores, work.sums)
+    for k in range(classes):
+        scores[k] *= np.float32(scale)
+
+
+@step
+def learn_slots(state: State, record: Record, place: Place) -> None:
+    work, slots = state.work, state.work.slots[place.start : place.end]
+    for k in work.met[1 : 1 + work.met[0]]:
+        learn_counts(state.cells, slots, k, record.weight * work.truth[k])
+
+
+def add_pushes(scored: Scored, place: Place, scale: float, out: Array) -> None:
+    members, contrast = slice(place.start, place.end), scored.contrast[place.signal]
+    for k in np.flatnonzero(contrast).tolist():
+        lifted = scored.cells(k)[1][members] * scored.state.work.lifts[k]
+        out[members] += scale * contrast[k] * np.log1p(lifted)
+
+
+@step
 def _score(state: State, record: Record, place: Place) -> None:
-    work, bounds, classes = state.work, record.bounds, state.plan.classes
-    mass, scale = state.weights.totals[MASS] + classes, SCALE / math.sqrt(max(bounds[OWN], 1))
+    bounds = record.bounds
     for group in range(OWN):
-        scores = work.signals[place.signal + group][:classes]
-        slots = work.slots[bounds[group] : bounds[group + 1]]
-        score_counts(state.cells, slots, work.lifts, mass, scores, work.sums)
-        for k in range(classes):
-            scores[k] *= np.float32(scale)
+        members = Place(place.signal + group, bounds[group], bounds[group + 1])
+        score_slots(state, members, SCALE / math.sqrt(max(bounds[OWN], 1)))
 
 
 @step
 def _learn(state: State, record: Record, place: Place) -> None:
-    work = state.work
-    for k in work.met[1 : 1 + work.met[0]]:
-        learn_counts(
-            state.cells, work.slots[: record.bounds[OWN]], k, record.weight * work.truth[k]
-        )
+    learn_slots(state, record, Place(place.signal, 0, record.bounds[OWN]))
 
 
 def _pushes(scored: Scored, out: Array) -> None:
-    end, contrast = scored.bounds[OWN], scored.contrast[scored.place.signal :][:OWN]
-    for k in np.flatnonzero(contrast.any(axis=0)).tolist():
-        scale = np.repeat(contrast[:, k], np.diff(scored.bounds[: OWN + 1])) / math.sqrt(end or 1)
-        out[:end] += SCALE * scale * np.log1p(scored.cells(k)[1][:end] * scored.state.work.lifts[k])
+    bounds = scored.bounds
+    for group in range(OWN):
+        members = Place(scored.place.signal + group, bounds[group], bounds[group + 1])
+        add_pushes(scored, members, SCALE / math.sqrt(max(bounds[OWN], 1)), out)
 
 
 HEAD = Head(

@@ -17,6 +17,8 @@ MEMORY = 10_000  # records over which the mean and variance are taken
 VARIANCE_FLOOR = np.float32(0.1)  # in units of 1 / dim
 COSINE_SCALE = np.float32(8)
 _NEGLIGIBLE = 1e-5
+# Once its mean has settled, a head learns nothing from a record that it was right and sure about.
+_SETTLED, _SURE = 500, 1e-4
 
 
 @step
@@ -87,6 +89,11 @@ def _descend(weights: Array, moments: Array, totals: Array, centred: Array, erro
 
     Some features hardly vary and others are noise, so each step is divided by its variance.
     """
+    error_squares = np.float32(0)
+    for k in range(len(errors)):
+        error_squares += errors[k] * errors[k]
+    if error_squares < _SURE and totals[DENSE_RECORDS] >= _SETTLED:
+        return
     totals[DENSE_RECORDS] += 1
     share, dim = np.float32(1 / min(totals[DENSE_RECORDS], MEMORY)), np.float32(len(centred))
     mean, variance, squares = moments[0], moments[1], np.float32(0)
@@ -96,9 +103,6 @@ def _descend(weights: Array, moments: Array, totals: Array, centred: Array, erro
         variance[i] += share * (dim * value * value - variance[i])
         centred[i] = value / (variance[i] + VARIANCE_FLOOR)
         squares += value * centred[i]
-    error_squares = np.float32(0)
-    for k in range(len(errors)):
-        error_squares += errors[k] * errors[k]
     totals[DENSE_SQUARES] += float(squares) * error_squares
     rate = RATE / math.sqrt(totals[DENSE_SQUARES] + DAMPING)
     for k in range(len(errors)):

@@ -33,7 +33,9 @@ def learn(state: State, record: Record, place: Place) -> None:
     work, start, end = state.work, place.start, place.end
     head_errors(state, place.signal, record.weight)
     errors = work.errors[: state.plan.classes]
-    learn_linear(state.cells, work.slots[start:end], work.inputs[start:end], errors, work.spare)
+    learn_linear(
+        state.cells, work.slots[start:end], work.inputs[start:end], errors, work.spare, work.notable
+    )
 
 
 def pushes(scored: Scored, out: Array) -> None:

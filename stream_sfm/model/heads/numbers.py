@@ -16,14 +16,15 @@ from stream_sfm.support.compiled import step
 _KEY = np.uint64(0xCBBB9D5DC1059ED8)
 _WIDTHS = (4.0, 1.0, 0.5, 0.25, 0.1, 0.02)  # in natural logarithms
 _SMALLEST = 1e-9  # numbers nearer to 0 are not told apart
+_OFFSET = 1 - math.log(_SMALLEST)
 
 
 @step
 def _find(source: Source, out: Patterns, at: int) -> int:
-    value = 1 / math.sqrt(len(_WIDTHS) * math.sqrt(max(len(source.numbers), 1)))
+    value = 0.5 / math.sqrt(len(_WIDTHS) * math.sqrt(max(len(source.numbers), 1)))
     for field in range(len(source.numbers)):
         number, key = source.numbers[field], extend(_KEY, field)
-        size = -1.0 if math.isnan(number) else math.log1p(abs(number) / _SMALLEST)
+        size = -1.0 if math.isnan(number) else math.log(abs(number) + _SMALLEST) + _OFFSET
         for scale in range(len(_WIDTHS)):
             # Each width starts elsewhere, so that their edges do not coincide.
             place = np.int64(min(size, 800.0) / _WIDTHS[scale] + 0.37 * scale) if size >= 0 else -1

@@ -8,7 +8,7 @@ from stream_sfm.embed.hashing import extend
 from stream_sfm.embed.patterns import NODE, Patterns, put_pattern
 from stream_sfm.model.heads.head import Source
 from stream_sfm.model.heads.linear import linear_head
-from stream_sfm.model.heads.words import MOST_WORDS, add_words, text_end
+from stream_sfm.model.heads.words import MOST_WORDS, add_words, text_span
 from stream_sfm.support.compiled import step
 
 _WORD_KEY, _SIZE_KEY = np.uint64(0x1F83D9ABFB41BD6B), np.uint64(0x5BE0CD19137E2179)
@@ -17,9 +17,10 @@ _SIZES = 4
 
 @step
 def _find(source: Source, out: Patterns, first: int) -> int:
-    codes, cut = source.codes, text_end(source.codes, 0)
-    middle = add_words(codes, 0, cut, _WORD_KEY, out, first)
-    last = add_words(codes, cut + 1, text_end(codes, cut + 1), _WORD_KEY, out, middle)
+    start, end, after = text_span(source.codes, 0)
+    middle = add_words(source.codes, start, end, _WORD_KEY, out, first)
+    start, end, after = text_span(source.codes, after)
+    last = add_words(source.codes, start, end, _WORD_KEY, out, middle)
     shared = 0
     for i in range(first, middle):
         for j in range(middle, last):

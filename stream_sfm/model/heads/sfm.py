@@ -9,7 +9,7 @@ from stream_sfm.embed.hashing import Word
 from stream_sfm.embed.patterns import NODE, SUBSTRING, Patterns
 from stream_sfm.maps.elementary import logarithm
 from stream_sfm.maps.fourier import to_waves
-from stream_sfm.maps.pool import make_pool, pool_phases
+from stream_sfm.maps.pool import make_pool, make_short_pool, pool_phases, short_pool_phases
 from stream_sfm.model.heads.head import NODES, SHAPES
 from stream_sfm.model.settings import Settings
 from stream_sfm.support.compiled import Array, step
@@ -21,16 +21,20 @@ class SfmMap(NamedTuple):
     """The generator, and one thread's scratch."""
 
     seed: Word
-    pool: Array
+    pool: Array  # empty, except for a model that was learned with it under format 1
+    short_pool: Array
+    halves: Array
     phases: Array
     values: Array
     fingerprints: Array
 
 
-def new_sfm_map(settings: Settings, longest: int) -> SfmMap:
+def new_sfm_map(settings: Settings, longest: int, long_pool: bool) -> SfmMap:
     return SfmMap(
         seed=np.uint64(settings.seed),
-        pool=make_pool(settings.seed, settings.dim),
+        pool=make_pool(settings.seed, settings.dim) if long_pool else np.empty(0, np.float32),
+        short_pool=make_short_pool(settings.seed, settings.dim),
+        halves=np.empty((2, (settings.dim + 2) // 4), np.float32),
         phases=np.empty(settings.dim // 2, np.float32),
         values=np.empty(3 * longest + 2, np.float32),
         fingerprints=np.empty(3 * longest + 2, np.uint64),
@@ -47,6 +51,14 @@ def _feeds_sfm(kind: int, length: int) -> bool:
 
 
 @step
+def _project(sfm: SfmMap, fingerprints: Array, values: Array) -> None:
+    if len(sfm.pool):
+        pool_phases(sfm.pool, sfm.seed, fingerprints, values, sfm.phases)
+    else:
+        short_pool_phases(sfm.short_pool, sfm.seed, fingerprints, values, sfm.halves, sfm.phases)
+
+
+@step
 def sfm_features(patterns: Patterns, bounds: Array, sfm: SfmMap, beta: float, out: Array) -> None:
     """Each pattern counts for 1 + ln(count)."""
     count, fingerprints, values = np.uint64(0), sfm.fingerprints, sfm.values
@@ -58,7 +70,7 @@ def sfm_features(patterns: Patterns, bounds: Array, sfm: SfmMap, beta: float, ou
         count += np.uint64(_feeds_sfm(patterns.kinds[i], length))
     for i in range(count):
         values[i] = np.float32(1) + logarithm(values[i])
-    pool_phases(sfm.pool, sfm.seed, fingerprints[:count], values[:count], sfm.phases)
+    _project(sfm, fingerprints[:count], values[:count])
     to_waves(sfm.phases, 1 / (beta * math.tau), out)
 
 
@@ -71,13 +83,13 @@ def sfm_pushes(patterns: Patterns, size: int, sfm: SfmMap, beta: float, lead: Ar
     lengths = patterns.spans[:size, 1] - patterns.spans[:size, 0]
     feeding = np.flatnonzero(_feeds_sfm.py_func(patterns.kinds[:size], lengths))  # type: ignore[attr-defined]
     fingerprints, values = patterns.fingerprints[feeding], 1 + np.log(patterns.counts[feeding])
-    phases = sfm.phases
-    pool_phases(sfm.pool, sfm.seed, fingerprints, values, phases)
+    phases, project = sfm.phases, _project.py_func  # type: ignore[attr-defined]
+    project(sfm, fingerprints, values)
     angles = phases.astype(np.float64) / beta
     change = lead[0::2] * np.sin(angles) + lead[1::2] * (np.cos(angles) - 1)
     slope = change / np.where(phases == 0, 1, phases) / math.sqrt(len(phases))
     pushes = np.zeros(size)
     for i, pattern in enumerate(feeding):
-        pool_phases(sfm.pool, sfm.seed, fingerprints[i : i + 1], values[i : i + 1], phases)
+        project(sfm, fingerprints[i : i + 1], values[i : i + 1])
         pushes[pattern] = slope @ phases
     return pushes

@@ -1,4 +1,4 @@
-"""The head `words`, for several texts: each one's words, and its whole value, kept apart."""
+"""The head `words`, for several texts: each one's words, apart from the others'."""
 
 import math
 
@@ -12,18 +12,19 @@ from stream_sfm.records.fields import NEXT_TEXT
 from stream_sfm.support.compiled import Array, step
 
 MOST_WORDS = 64  # of each text
-_NEXT_TEXT = ord(NEXT_TEXT)
-_WORD_KEY, _WHOLE_KEY = np.uint64(0x510E527FADE682D1), np.uint64(0x9B05688C2B3E6C1F)
+_NEXT_TEXT, _SPACE = ord(NEXT_TEXT), ord(" ")
+_WORD_KEY = np.uint64(0x510E527FADE682D1)
 _LETTERS = np.array([chr(code).isalnum() for code in range(128)])
 
 
 @step
-def text_end(codes: Array, start: int) -> int:
-    """Of the text that begins at `start`."""
-    for i in range(start, len(codes)):
-        if codes[i] == _NEXT_TEXT:
-            return i
-    return len(codes)
+def text_span(codes: Array, at: int) -> tuple[int, int, int]:
+    """The start and end of the text at `at`, without spaces around it, and where the next is."""
+    start = end = min(at, len(codes))
+    while end < len(codes) and codes[end] != _NEXT_TEXT:
+        end += 1
+    start += start < end and codes[start] == _SPACE
+    return start, end - (start < end and codes[end - 1] == _SPACE), end + 1
 
 
 @step
@@ -46,16 +47,13 @@ def add_words(codes: Array, start: int, end: int, key: Word, out: Patterns, firs
 
 @step
 def _find(source: Source, out: Patterns, at: int) -> int:
-    codes, start = source.codes, 0
+    codes, after = source.codes, 0
     for field in range(source.texts):
-        end = text_end(codes, start)
+        start, end, after = text_span(codes, after)
         last = add_words(codes, start, end, extend(_WORD_KEY, field), out, at)
-        whole = extend(_WHOLE_KEY, field)
         for i in range(at, last):
-            whole = extend(whole, out.fingerprints[i])
             out.counts[i] = 0.7 / math.sqrt(last - at)
-        put_pattern(out, last, whole, 0.5, NODE, (start + (field > 0), max(end - 1, start + 1)))
-        at, start = last + 1, min(end + 1, len(codes))
+        at = last
     return at
 
 
@@ -63,5 +61,5 @@ HEAD = linear_head(
     "words",
     lambda _, fields: len(fields.texts) > 1,
     find=_find,
-    most=lambda records, symbols, fields: symbols + records * len(fields.texts),
+    most=lambda records, symbols, _: symbols,
 )

@@ -21,6 +21,7 @@ from stream_sfm.model.merging.changes import Changes, difference
 from stream_sfm.model.model import Model
 from stream_sfm.model.settings import CHANGEABLE
 from stream_sfm.model.state import RECORDS
+from stream_sfm.model.storage import model_file
 from stream_sfm.model.storage.contents import Description
 from stream_sfm.support.compiled import Array
 
@@ -36,6 +37,7 @@ def merge_models(models: Sequence[Model], names: Sequence[str]) -> Model:
     carried = next((i for i, model in enumerate(models) if model.in_episode), None)
     merged = Model(models[lead].settings, models[lead].fields)
     merged.estimate = models[lead].estimate
+    merged.guard.trusted.long_pool = models[lead].guard.trusted.long_pool
     for model, name in zip(models, names, strict=True):
         _check_alike(merged, names[lead], Description.of(model), model.records_learned, name)
         merged.vector_lengths = list(map(max, merged.vector_lengths, model.vector_lengths))
@@ -94,6 +96,15 @@ def apply_changes(shared: Model, data: bytes | memoryview, name: str) -> None:
     records = learned.difference.weights.totals[RECORDS]
     _check_alike(shared, "the shared model", learned.about, records, name)
     take_in(shared, learned, averaged_by_overlap, LEAST_BLEND_SHARE)
+
+
+def warm_up_merging() -> None:
+    """Compile or load its kernels now, and not while other workers wait for an exchange."""
+    for classes in (2, 10):  # with cells in the rows, and in an arena
+        local = Model()
+        local.run(list("abcdefghij")[:classes], range(classes))
+        apply_changes(Model(), changes(local, Model()), "a sample")
+        model_file.from_bytes(model_file.to_bytes(local))
 
 
 def _check_alike(

@@ -28,7 +28,8 @@ _MOST_HELPERS = 7
 class Parser:
     """A feed is valid until the next is asked for."""
 
-    def __init__(self, settings: Settings, fields: Fields) -> None:
+    def __init__(self, settings: Settings, fields: Fields, long_pool: bool) -> None:
+        self._long_pool = long_pool
         self._settings, self._fields, self._lineup = settings, fields, lineup_of(settings, fields)
         self._has_sfm = "sfm" in settings.heads
         self.given_heads = len(self._lineup.dense) - self._has_sfm
@@ -58,7 +59,7 @@ class Parser:
             texts=len(self._fields.texts),
             firsts=self._lineup.firsts,
             has_sfm=self._has_sfm,
-            sfm=new_sfm_map(self._settings, longest),
+            sfm=new_sfm_map(self._settings, longest, self._long_pool),
             scratch=new_scratch(longest),
         )
 

@@ -84,10 +84,11 @@ def stored(model: Model) -> tuple[Header, Arrays]:
         "contradicting": guard.contradicting,
         "bypassed": contents.stored_counts(guard.bypassed, len(model.classes)),
         "held": guard.held,
+        "long_pool": guard.trusted.long_pool,
     }
     arrays = _stored_ensemble(guard.trusted)
     if episode := guard.episode:
-        header["fresh_budget"] = episode.fresh.budget
+        header |= {"fresh_budget": episode.fresh.budget, "age": episode.age}
         arrays |= {_FRESH + part: array for part, array in _stored_ensemble(episode.fresh).items()}
         arrays |= {"mixture": episode.weights, "losses": episode.losses, "table": episode.table}
     return header, arrays
@@ -124,18 +125,21 @@ def _model(header: Header, arrays: Arrays) -> Model:
     expect(len(model.classes) == len(about.classes), "held")
     if "fresh_budget" in header:
         expect(guard.contradicting and 0 < header["fresh_budget"] <= trusted.budget, "episode")
-        guard.episode = _episode(arrays, about, count(header["fresh_budget"], "fresh_budget"))
+        guard.episode = _episode(header, arrays, about)
         trusted.shrink()
+    for ensemble in guard.ensembles:
+        ensemble.long_pool = header["long_pool"] is True
     return model
 
 
-def _episode(arrays: Arrays, about: Description, budget: int) -> Episode:
+def _episode(header: Header, arrays: Arrays, about: Description) -> Episode:
     own = {part.removeprefix(_FRESH): a for part, a in arrays.items() if part.startswith(_FRESH)}
     weights, losses = (contents.checked_array(arrays, p, "f8", (3,)) for p in ("mixture", "losses"))
     table = contents.checked_array(arrays, "table", "f4", (len(arrays["table"]),) * 2)
     expect(weights.min() >= 0 and abs(weights.sum() - 1) < 1e-6, "mixture")
     expect(len(table) <= about.columns and contents.within(table, 0), "table")
-    return Episode(_ensemble(own, about, budget), weights, losses, table)
+    fresh = _ensemble(own, about, count(header["fresh_budget"], "fresh_budget"))
+    return Episode(fresh, count(header["age"], "age"), weights, losses, table)
 
 
 def _ensemble(arrays: Arrays, about: Description, budget: int) -> Ensemble:

@@ -50,7 +50,7 @@ def _contrast(state: State, *_: int | None) -> tuple[Array, float]:
 
 
 def _first_blend(signals: list[str], heads: int) -> Array:
-    linear = [not name.startswith(("counts.", "shares")) for name in signals]
+    linear = [not name.startswith(("counts.", "categories", "shares")) for name in signals]
     return np.asarray(np.repeat(linear, 2) / (2 * max(sum(linear), 1)))
 
 
@@ -117,7 +117,7 @@ def _learn(state: State, weight: float) -> None:
 def _follow(task: Array, target: float, served: Array, records: float) -> None:
     """Each end of the interval moves out when it is passed, and otherwise creeps in."""
     if task[VARIANCE]:
-        rate, tail = max(0.04, 1 / math.sqrt(records + 8)), (1 - COVERAGE) / 2
+        rate, tail = max(0.03, 1 / math.sqrt(records + 8)), (1 - COVERAGE) / 2
         for reach, passed in ((LOW_REACH, target < served[1]), (HIGH_REACH, target > served[2])):
             task[reach] = min(max(task[reach] + rate * (passed - tail), -20.0), 20.0)
     if records <= _SAMPLE:

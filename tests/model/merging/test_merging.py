@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from stream_sfm import StreamSFMError, StringClassifier, merge
-from stream_sfm.model.merging.merge import apply_changes, changes
+from stream_sfm.model.dictionary.transfer import add_cells, is_sound, subtract_cells
+from stream_sfm.model.merging.merge import apply_changes, changes, warm_up_merging
 from stream_sfm.model.model import Model
 from stream_sfm.model.settings import Settings
 from stream_sfm.model.storage.model_file import from_bytes, to_bytes
@@ -56,6 +57,11 @@ def test_a_merged_model_keeps_to_the_budget():
     merged = merge([trained(set(LABELS), slice(i, None, 2), memory_mb=1) for i in (0, 1)])
     assert from_bytes(to_bytes(merged._model)).nbytes < 1.01 * (1 << 20)
     assert np.mean(merged.predict_many(PROBES) == ANSWERS) > 0.95
+
+
+def test_warming_up_compiles_the_kernels_of_an_exchange():
+    warm_up_merging()
+    assert all(kernel.signatures for kernel in (add_cells, subtract_cells, is_sound))
 
 
 def worker(base, rows, labels=LABELS):

@@ -1,0 +1,45 @@
+"""The head `categories`, for several texts: how often each whole value came with each class."""
+
+import numpy as np
+
+from stream_sfm.embed.hashing import GOLDEN, extend, mix
+from stream_sfm.embed.patterns import NODE, Patterns, put_pattern
+from stream_sfm.model.heads.counts import SCALE, add_pushes, learn_slots, score_slots
+from stream_sfm.model.heads.head import Head, Place, Scored, Source
+from stream_sfm.model.heads.words import text_span
+from stream_sfm.model.state import Record, State
+from stream_sfm.support.compiled import Array, step
+
+_KEY = np.uint64(0x428A2F98D728AE22)
+
+
+@step
+def _find(source: Source, out: Patterns, at: int) -> int:
+    after = 0
+    for field in range(source.texts):
+        start, end, after = text_span(source.codes, after)
+        whole = extend(_KEY, field)
+        for i in range(start, end):
+            whole = whole * GOLDEN + source.codes[i]
+        put_pattern(out, at + field, mix(whole), 1.0, NODE, (start, end))
+    return at + source.texts
+
+
+@step
+def _score(state: State, record: Record, place: Place) -> None:
+    score_slots(state, place, SCALE)
+
+
+def _pushes(scored: Scored, out: Array) -> None:
+    add_pushes(scored, scored.place, SCALE, out)
+
+
+HEAD = Head(
+    ("categories",),
+    lambda _, fields: len(fields.texts) > 1,
+    _score,
+    learn_slots,
+    _pushes,
+    find=_find,
+    most=lambda records, _, fields: records * len(fields.texts),
+)

@@ -1,0 +1,37 @@
+"""The head `codes`, for several texts: the symbols, pairs and triples of a short one, in place."""
+
+import math
+
+import numpy as np
+
+from stream_sfm.embed.hashing import extend
+from stream_sfm.embed.patterns import NODE, Patterns, put_pattern
+from stream_sfm.model.heads.head import Source
+from stream_sfm.model.heads.linear import linear_head
+from stream_sfm.model.heads.words import text_span
+from stream_sfm.support.compiled import step
+
+_KEY = np.uint64(0x9B05688C2B3E6C1F)
+_SHORT, _LONGEST_RUN = 12, 3
+
+
+@step
+def _find(source: Source, out: Patterns, at: int) -> int:
+    codes, after = source.codes, 0
+    for field in range(source.texts):
+        start, end, after = text_span(codes, after)
+        for i in range(start, end if end - start <= _SHORT else start):
+            run = extend(extend(_KEY, field), i - start)
+            for j in range(i, min(i + _LONGEST_RUN, end)):
+                run = extend(run, codes[j])
+                put_pattern(out, at, run, 1 / math.sqrt(end - start), NODE, (i, j + 1))
+                at += 1
+    return at
+
+
+HEAD = linear_head(
+    "codes",
+    lambda _, fields: len(fields.texts) > 1,
+    find=_find,
+    most=lambda records, symbols, _: _LONGEST_RUN * symbols,
+)
