@@ -19,7 +19,7 @@ from stream_sfm.model.merging.absorb import (
 )
 from stream_sfm.model.merging.changes import Changes, difference
 from stream_sfm.model.model import Model
-from stream_sfm.model.settings import CHANGEABLE
+from stream_sfm.model.settings import CHANGEABLE, Settings
 from stream_sfm.model.state import RECORDS
 from stream_sfm.model.storage import model_file
 from stream_sfm.model.storage.contents import Description
@@ -101,9 +101,9 @@ def apply_changes(shared: Model, data: bytes | memoryview, name: str) -> None:
 def warm_up_merging() -> None:
     """Compile or load its kernels now, and not while other workers wait for an exchange."""
     for classes in (2, 10):  # with cells in the rows, and in an arena
-        local = Model()
+        local, shared = (Model(Settings(beta=1.0)) for _ in range(2))
         local.run(list("abcdefghij")[:classes], range(classes))
-        apply_changes(Model(), changes(local, Model()), "a sample")
+        apply_changes(shared, changes(local, shared), "a sample")
         model_file.from_bytes(model_file.to_bytes(local))
 
 
