@@ -80,8 +80,8 @@ class TopicRows:
     def _spans(
         self, consumer: KafkaConsumer, partitions: list[TopicPartition]
     ) -> dict[TopicPartition, range]:
-        firsts = consumer.beginning_offsets(partitions, timeout_ms=clients.REQUEST_MS)
-        ends = consumer.end_offsets(partitions, timeout_ms=clients.REQUEST_MS)
+        firsts = clients.edge_offsets(consumer, partitions, "earliest")
+        ends = clients.edge_offsets(consumer, partitions, "latest")
         starts = _offsets(consumer, self._start, firsts, ends)
         stops = _offsets(consumer, self._end, ends, ends)
         if any(starts[one] < firsts[one] for one in partitions):

@@ -6,11 +6,13 @@ import json
 
 import fastavro
 import pytest
+from kafka import KafkaProducer
 
 from benchmarks.kafka_broker import free_port
 from benchmarks.kafka_workers import fetch, wait_until
 from stream_sfm.cli.main import main
 from stream_sfm.errors import StreamSFMError
+from stream_sfm.kafka.roles import learner
 from stream_sfm.model.model import Model
 from stream_sfm.model.settings import Settings
 from stream_sfm.model.storage import model_file
@@ -68,6 +70,23 @@ def test_what_waits_survives_on_the_model_topic(job, task):
 
 
 @every_task
+def test_a_crash_after_a_commit_loses_and_doubles_nothing(job, task, monkeypatch):
+    given, commit = records(task, 150), KafkaProducer.commit_transaction
+
+    def crashing(producer):
+        commit(producer)
+        raise KeyboardInterrupt
+
+    job.send([*unlabelled(given), *labels(given)])
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(learner, "BATCH", 100)
+        patch.setattr(KafkaProducer, "commit_transaction", crashing)
+        job.run(task=task, **KEYS)
+    assert state(job.run()) == state(expected(task, given)[0])
+    assert job.ids() == list(range(1, 151))
+
+
+@every_task
 def test_two_workers_learn_each_record_once(broker, tmp_path, task):
     job, given = Job(broker, tmp_path, partitions=2), records(task, 600)
     settings = {"task": task, "state": None, "exchange_seconds": 0.2, **KEYS}
@@ -84,6 +103,8 @@ def test_two_workers_learn_each_record_once(broker, tmp_path, task):
 
 
 def test_a_group_keeps_its_task_and_fields_once_it_has_begun(job, tmp_path, capsys):
+    job.run(task="multi-label", **KEYS)
+    assert job.run().fields == FIELDS  # a worker that names none changes nothing
     job.send(records("regression", 100))
     with pytest.raises(StreamSFMError, match="lack the text field"):
         job.run(text=["title", "notes"])

@@ -8,7 +8,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stream_sfm.errors import RecordError
+from stream_sfm.records.fields import Fields
 from stream_sfm.records.labels import as_json, read_tags, read_target, unpack_tags
+from stream_sfm.records.messages import Decoder
+from stream_sfm.records.tags import Tags
+from stream_sfm.records.validator import Shape
+from tests.kafka.support import message
 
 TEXTS = ["sear a steak", "boil an egg", "fry an egg", "wash up", "no idea"]
 TAGS = [["fry", "meat"], ["egg"], ["egg", "fry"], [], None]
@@ -137,3 +142,15 @@ def test_a_label_is_refused_or_survives_being_produced(value, pair):
     if label is not None:
         again = read(json.loads(json.dumps(as_json(label, task))))
         assert again == label or set(unpack_tags(again).present) == set(unpack_tags(label).present)
+
+
+def test_a_topic_has_the_same_forms():
+    def read(record, *labels, **shape):
+        decoder = Decoder(shape=Shape(labels=labels, **shape))
+        decoder.follow("multi-label", Fields())
+        block = decoder.decode([message(json.dumps({"text": "x", **record}).encode())]).block
+        return [label and unpack_tags(label) for label in block.labels]
+
+    assert read({"a": 1, "b": None, "c": False}, "a", "b", "c") == [(("a",), ("b",), ("c",))]
+    assert read({"label": "a b"}, tag_separator=" ") == read({"label": ["b", "a"]})
+    assert (read({"label": []}), read({}), read({"a": 2}, "a", "b")) == ([Tags()], [None], [])

@@ -18,6 +18,7 @@ from stream_sfm.kafka.sharing.shared_model import OffsetOwner, Progress, SharedM
 from stream_sfm.model.model import Model
 from stream_sfm.model.settings import CHANGEABLE, Settings
 from stream_sfm.model.storage import model_file
+from stream_sfm.records.fields import Fields
 
 logger = logging.getLogger(__name__)
 
@@ -98,8 +99,9 @@ def _new_model(config: Config) -> Model:
 
 def _is_false_start(config: Config, group: Group, shared: SharedModel) -> bool:
     """Whether a command with other fields or another task made the model, and got nowhere."""
-    model, task = shared.model, config.settings.get("task", Settings.task)
-    if model.records_learned or (model.settings.task, model.fields) == (task, config.shape.fields):
+    model, given = shared.model, config.shape
+    differs = given.task not in (None, model.settings.task)
+    if model.records_learned or not (differs or given.fields not in (Fields(), model.fields)):
         return False
     is_own = shared.source == _own_source(config, group, shared)
     return is_own and not (config.model or group.committed(group.partitions(range(group.count))))
