@@ -13,6 +13,7 @@ from stream_sfm.maps.settings import FeatureSettings
 from stream_sfm.model.settings import Settings
 from stream_sfm.records.codecs import FORMATS
 from stream_sfm.records.settings import FormatSettings
+from stream_sfm.replay.overlap import available_cores
 from stream_sfm.support.options import (
     ENVIRONMENT_PREFIX,
     checked_values,
@@ -93,7 +94,7 @@ class Config:
         choices=("none", "gzip", "snappy", "lz4", "zstd"),
     )
 
-    threads: int = option(1, "threads that compute features", between=(1, 256))
+    threads: int = option(min(2, available_cores()), "threads of the model", between=(1, 256))
     checkpoint_seconds: float = option(60, "time between checkpoints", between=(0.01, 86_400))
     exchange_seconds: float = option(
         5, "time between exchanges through the model topic", between=(0.01, 86_400)

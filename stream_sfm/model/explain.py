@@ -13,7 +13,6 @@ from stream_sfm.model.heads.head import OWN, SHAPES, Place, Scored
 from stream_sfm.model.heads.sfm import sfm_pushes
 from stream_sfm.model.model import Model
 from stream_sfm.model.parsing.ring import Feed
-from stream_sfm.model.strongest import strongest_patterns as strongest_patterns
 from stream_sfm.records.block import Label
 from stream_sfm.records.classes import Classes
 from stream_sfm.records.fields import END_OF_TEXTS, NEXT_TEXT, Fields

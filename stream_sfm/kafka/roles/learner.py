@@ -36,7 +36,7 @@ from stream_sfm.kafka.sharing.shared_model import (
     take_progress,
 )
 from stream_sfm.model.merging.journal import take_journal
-from stream_sfm.model.merging.merge import changes
+from stream_sfm.model.merging.merge import changes, warm_up_merging
 from stream_sfm.model.model import Model
 from stream_sfm.records.block import Block, RecordId
 
@@ -92,6 +92,7 @@ class LearningRole(Role):
 
     def warm_up(self) -> None:
         self._shared.model.warm_up()
+        warm_up_merging()
 
     def take_over(self) -> Positions:
         before = set(self._reached)

@@ -103,8 +103,12 @@ def _is_false_start(config: Config, group: Group, shared: SharedModel) -> bool:
     differs = given.task not in (None, model.settings.task)
     if model.records_learned or not (differs or given.fields not in (Fields(), model.fields)):
         return False
-    is_own = shared.source == _own_source(config, group, shared)
-    return is_own and not (config.model or group.committed(group.partitions(range(group.count))))
+    if config.model or shared.source != _own_source(config, group, shared):
+        return False
+    keys = {topic.name: topic.key for topic in group.inputs}
+    committed = group.committed(group.partitions(range(group.count))).items()
+    is_ahead = any(at != shared.offsets(p.partition).get(keys[p.topic]) for p, at in committed)
+    return not (is_ahead or any(progress.weight for progress in shared.progress.values()))
 
 
 def changed_settings(model: Model, given: Mapping[str, Any]) -> dict[str, Any]:

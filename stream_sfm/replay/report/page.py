@@ -11,7 +11,7 @@ import numpy as np
 from stream_sfm.evaluation.classification import Evaluation
 from stream_sfm.evaluation.multi_label import TagEvaluation
 from stream_sfm.evaluation.regression import NumberEvaluation
-from stream_sfm.model.explain import strongest_patterns
+from stream_sfm.model.strongest import strongest_patterns
 from stream_sfm.records.canonical import canonical
 from stream_sfm.replay import tables
 from stream_sfm.replay.report import charts
