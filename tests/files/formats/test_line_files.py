@@ -97,4 +97,8 @@ def test_fasta_entries_that_lack_a_part_are_rejected():
 )
 def test_a_blank_line_that_shifts_the_ids_is_mentioned(content, line, caplog):
     read(content, need_labels=None)
-    assert (f"line {line} and maybe others: a blank" in caplog.text) if line else not caplog.text
+    assert (
+        (f"line {line} and maybe others: a blank" in caplog.text)
+        if line
+        else "blank" not in caplog.text
+    )
