@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from stream_sfm.errors import RecordError
-from stream_sfm.maps.elementary import exponential, logarithm
+from stream_sfm.maps.elementary import logarithm
 from stream_sfm.model.blend import (
     blend,
     learn_biases,
@@ -17,6 +17,7 @@ from stream_sfm.model.blend import (
 )
 from stream_sfm.model.guard.witness import class_evidence
 from stream_sfm.model.state import ABSENT, BIAS, State, Weights
+from stream_sfm.model.tasks.link import is_link, learn_link, logistic, new_link, stretch_at
 from stream_sfm.model.tasks.task import LEAST_PROBABILITY, Targets, Task, class_shares, take_classes
 from stream_sfm.records.tags import Tags
 from stream_sfm.records.values import checked_label
@@ -67,7 +68,10 @@ def _loss(proba: Array, target: Targets, _: Weights) -> float:
 
 def _contrast(state: State, own: int, _: int | None) -> tuple[Array, float]:
     side = np.arange(len(state.weights.classes)) == own
-    return np.outer(state.weights.blend, side), float(state.weights.classes[own, BIAS])
+    weights, bias = state.weights, float(state.weights.classes[own, BIAS])
+    score = bias + weights.blend @ state.work.signals[:, own]
+    slope, crossing = stretch_at.py_func(weights.task, score)  # type: ignore[attr-defined]
+    return slope * np.outer(weights.blend, side), float(slope * bias + crossing)
 
 
 @step
@@ -79,11 +83,6 @@ def _prior(state: State) -> None:
 
 
 @step
-def _logistic(score: float) -> float:
-    return 1 / (1 + exponential(min(-score, 700.0)))
-
-
-@step
 def _predict(state: State) -> None:
     work, classes = state.work, state.plan.classes
     if state.plan.witness != ABSENT:
@@ -91,7 +90,8 @@ def _predict(state: State) -> None:
             _centre(work.signals[signal][:classes], work.lifts)
     blend(state.weights, work.signals, work.proba[:classes])
     for k in range(classes):
-        work.proba[k] = _logistic(work.proba[k])
+        slope, crossing = stretch_at(state.weights.task, work.proba[k])
+        work.proba[k] = logistic(slope * work.proba[k] + crossing)
 
 
 @summing_step
@@ -108,7 +108,7 @@ def _centre(scores: Array, lifts: Array) -> None:
 @step
 def _errors(scores: Array, prior: Array, truth: Array, hinge: bool, out: Array) -> None:
     for k in range(len(out)):
-        out[k] = _logistic(scores[k] + prior[k]) - truth[k]
+        out[k] = logistic(scores[k] + prior[k]) - truth[k]
     if hinge:
         for k in range(len(out)):
             sign = 2 * truth[k] - 1
@@ -141,7 +141,12 @@ def _judge(state: State, frozen: bool) -> tuple[float, float]:
 def _learn(state: State, weight: float) -> None:
     weights, work = state.weights, state.work
     proba, each = work.proba[: state.plan.classes], work.sums[: state.plan.classes]
+    blend(weights, work.signals, proba)  # the blend learns from its own error, before the link
     for k in range(len(proba)):
+        if work.truth[k] >= 0:
+            learn_link(weights.task, proba[k], work.truth[k], weight)
+    for k in range(len(proba)):
+        proba[k] = logistic(proba[k])
         each[k] = proba[k] * (1 - proba[k]) if work.truth[k] >= 0 else 0.0
     work.newton[-2][:] = 0
     weighted_products(work.signals, each, work.newton[-2], work.newton)
@@ -165,4 +170,6 @@ TASK = Task(
     judge=_judge,
     learn=_learn,
     restored=lambda stored: Tags(*stored),
+    first_state=new_link,
+    is_possible=is_link,
 )

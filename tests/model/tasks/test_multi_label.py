@@ -1,8 +1,11 @@
 import random
 
+import numpy as np
 import pytest
+from scipy.special import expit
 
 from stream_sfm.errors import RecordError
+from stream_sfm.model.tasks.link import learn_link, new_link, stretch_at
 from tests.model.streams import new_model
 
 
@@ -33,3 +36,17 @@ def test_each_tag_is_calibrated_and_an_unknown_one_teaches_nothing():
 def test_what_is_no_set_of_tags_is_refused(label):
     with pytest.raises(RecordError):
         taught([label])
+
+
+def test_the_link_learns_the_true_curve_and_keeps_rising():
+    chance, link = np.random.default_rng(0), new_link()
+    for score in chance.uniform(-6, 14, 20_000):
+        learn_link(link, score, float(chance.random() < expit(min(score, score / 4))), 1.0)
+    scores = np.linspace(-6, 14, 81)
+    found = [
+        slope * score + crossing
+        for score in scores
+        for slope, crossing in [stretch_at(link, score)]
+    ]
+    assert (np.diff(found) > 0).all()
+    np.testing.assert_allclose(expit(found), expit(np.minimum(scores, scores / 4)), atol=0.08)

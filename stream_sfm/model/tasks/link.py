@@ -1,0 +1,55 @@
+"""A rising broken line from a tag's blended score to its log odds, learned by AdaGrad.
+
+Tags are mostly absent, so the blend fits the low scores and is too sure of the high ones. The line
+is the identity up to its first knot, and each later knot has a shift that all tags share.
+"""
+
+import math
+
+import numpy as np
+
+from stream_sfm.maps.elementary import exponential
+from stream_sfm.support.compiled import Array, inline, step
+
+_FIRST, _APART, _KNOTS = -5.0, 2.0, 9
+_LEAST_SLOPE = 0.05
+_RATE = 0.3
+
+
+def new_link() -> Array:
+    """The shifts, and then their squared gradients."""
+    return np.zeros(2 * _KNOTS)
+
+
+def is_link(stored: Array) -> bool:
+    return bool(stored[_KNOTS:].min() >= 0)
+
+
+@inline
+def logistic(score: float) -> float:
+    return 1 / (1 + exponential(min(-score, 700.0)))
+
+
+@inline
+def stretch_at(link: Array, score: float) -> tuple[float, float]:
+    """The line's slope at `score`, and where that stretch of it would cross a score of 0."""
+    if not score > _FIRST:
+        return 1.0, 0.0
+    knot = int(min((score - _FIRST) / _APART, _KNOTS - 1))
+    slope = 1 + (link[knot + 1] - link[knot]) / _APART if knot < _KNOTS - 1 else _LEAST_SLOPE
+    return slope, (1 - slope) * (_FIRST + _APART * knot) + link[knot]
+
+
+@step
+def learn_link(link: Array, score: float, truth: float, weight: float) -> None:
+    if not score > _FIRST:
+        return
+    slope, crossing = stretch_at(link, score)
+    error = weight * (logistic(slope * score + crossing) - truth)
+    place = min((score - _FIRST) / _APART, _KNOTS - 1)
+    for knot in range(max(int(place), 1), min(int(place) + 2, _KNOTS)):
+        gradient = error * (1 - abs(place - knot))
+        link[_KNOTS + knot] += gradient * gradient
+        link[knot] -= _RATE * gradient / math.sqrt(1 + link[_KNOTS + knot])
+    for knot in range(1, _KNOTS):
+        link[knot] = max(link[knot], link[knot - 1] - (1 - _LEAST_SLOPE) * _APART)
