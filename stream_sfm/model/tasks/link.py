@@ -12,8 +12,8 @@ from stream_sfm.maps.elementary import exponential
 from stream_sfm.support.compiled import Array, inline, step
 
 _FIRST, _APART, _KNOTS = -5.0, 2.0, 9
-_LEAST_SLOPE = 0.05
-_RATE = 0.3
+_LEAST_SLOPE = 0.02
+_RATE = 0.7
 
 
 def new_link() -> Array:
