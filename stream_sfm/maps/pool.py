@@ -14,7 +14,6 @@ from stream_sfm.embed.hashing import Word, random_word
 from stream_sfm.maps.elementary import Float, cauchy_quantile
 from stream_sfm.maps.fourier import to_waves
 from stream_sfm.support.compiled import Array, inline, kernel
-from stream_sfm.support.intrinsics import pair_at
 
 POOL_SIZE = 1 << 17
 
@@ -58,58 +57,6 @@ def pool_phases(pool: Array, seed: Word, fingerprints: Array, values: Array, pha
         d, d_value = _window(pool, seed, fingerprints, values, j + 3)
         for i in range(len(phases)):
             phases[i] += a_value * a[i] + b_value * b[i] + c_value * c[i] + d_value * d[i]
-
-
-@functools.lru_cache(maxsize=4)
-def make_short_pool(seed: int, dim: int) -> Array:
-    """The same, rounded to their top 16 bits: the processor's cache then holds all of it."""
-    bits = make_pool(seed, dim + 2).view(np.uint32)
-    return ((bits + 0x8000) >> 16).astype(np.uint16)
-
-
-@inline
-def _low(pair: Word) -> Float:
-    return np.uint32(pair << np.uint32(16)).view(np.float32)
-
-
-@inline
-def _high(pair: Word) -> Float:
-    return np.uint32(pair & np.uint32(0xFFFF0000)).view(np.float32)
-
-
-@kernel
-def short_pool_phases(
-    pool: Array, seed: Word, fingerprints: Array, values: Array, halves: Array, phases: Array
-) -> None:
-    """As `pool_phases`, two frequencies to a load. `halves` is scratch for the even and the odd."""
-    even, odd = halves[0], halves[1]
-    even[:] = 0
-    odd[:] = 0
-    for j in range(0, len(fingerprints), 4):
-        a, a_value = _window(pool, seed, fingerprints, values, j)
-        b, b_value = _window(pool, seed, fingerprints, values, j + 1)
-        c, c_value = _window(pool, seed, fingerprints, values, j + 2)
-        d, d_value = _window(pool, seed, fingerprints, values, j + 3)
-        for i in range(len(even)):
-            p, q, r, s = pair_at(a, i), pair_at(b, i), pair_at(c, i), pair_at(d, i)
-            even[i] = (
-                even[i]
-                + a_value * _low(p)
-                + b_value * _low(q)
-                + c_value * _low(r)
-                + d_value * _low(s)
-            )
-            odd[i] = (
-                odd[i]
-                + a_value * _high(p)
-                + b_value * _high(q)
-                + c_value * _high(r)
-                + d_value * _high(s)
-            )
-    for i in range(len(phases) // 2):
-        phases[2 * i], phases[2 * i + 1] = even[i], odd[i]
-    if len(phases) % 2:
-        phases[-1] = even[-1]
 
 
 def pool_features(rows: Counts, dim: int, beta: float, seed: int) -> Array:

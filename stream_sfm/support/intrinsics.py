@@ -83,17 +83,6 @@ def _nap(_: Any) -> Any:
     return types.void(), generate
 
 
-def _pair_at(_: Any, array: Any, index: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-        pairs = builder.bitcast(data, ir.IntType(32).as_pointer())
-        return builder.load(builder.gep(pairs, [arguments[1]], inbounds=True), align=2)
-
-    return types.uint32(array, types.int64), generate
-
-
-# Elements 2i and 2i + 1 of a uint16 array as one word, wherever the array begins.
-pair_at: Callable[[Array, Any], Any] = intrinsic(_pair_at)
 # For an int64 array that threads share. What was written before a store is seen after its load.
 load_shared: Callable[[Array, Any], int] = intrinsic(_load)
 store_shared: Callable[[Array, Any, Any], None] = intrinsic(_store)

@@ -7,7 +7,8 @@ import numpy as np
 from scipy.special import softmax
 
 from stream_sfm.embed.counts import Counts
-from stream_sfm.maps.pool import make_short_pool, pool_phases
+from stream_sfm.maps.pool import pool_phases
+from stream_sfm.maps.short_pool import make_short_pool
 from stream_sfm.model.dictionary.store import width_for
 from tests.embed import plain
 

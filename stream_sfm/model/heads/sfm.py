@@ -9,7 +9,8 @@ from stream_sfm.embed.hashing import Word
 from stream_sfm.embed.patterns import NODE, SUBSTRING, Patterns
 from stream_sfm.maps.elementary import logarithm
 from stream_sfm.maps.fourier import to_waves
-from stream_sfm.maps.pool import make_pool, make_short_pool, pool_phases, short_pool_phases
+from stream_sfm.maps.pool import make_pool, pool_phases
+from stream_sfm.maps.short_pool import STRETCH, make_short_pool, short_pool_phases
 from stream_sfm.model.heads.head import NODES, SHAPES
 from stream_sfm.model.settings import Settings
 from stream_sfm.support.compiled import Array, step
@@ -23,7 +24,6 @@ class SfmMap(NamedTuple):
     seed: Word
     pool: Array  # empty, except for a model that was learned with it under format 1
     short_pool: Array
-    halves: Array
     phases: Array
     values: Array
     fingerprints: Array
@@ -34,8 +34,7 @@ def new_sfm_map(settings: Settings, longest: int, long_pool: bool) -> SfmMap:
         seed=np.uint64(settings.seed),
         pool=make_pool(settings.seed, settings.dim) if long_pool else np.empty(0, np.float32),
         short_pool=make_short_pool(settings.seed, settings.dim),
-        halves=np.empty((2, (settings.dim + 2) // 4), np.float32),
-        phases=np.empty(settings.dim // 2, np.float32),
+        phases=np.empty(settings.dim // 2 + STRETCH, np.float32)[:-STRETCH],
         values=np.empty(3 * longest + 2, np.float32),
         fingerprints=np.empty(3 * longest + 2, np.uint64),
     )
@@ -52,10 +51,11 @@ def _feeds_sfm(kind: int, length: int) -> bool:
 
 @step
 def _project(sfm: SfmMap, fingerprints: Array, values: Array) -> None:
+    """Into `sfm.phases`. The input may be overwritten."""
     if len(sfm.pool):
         pool_phases(sfm.pool, sfm.seed, fingerprints, values, sfm.phases)
     else:
-        short_pool_phases(sfm.short_pool, sfm.seed, fingerprints, values, sfm.halves, sfm.phases)
+        short_pool_phases(sfm.short_pool, sfm.seed, fingerprints, values, sfm.phases)
 
 
 @step
@@ -84,7 +84,7 @@ def sfm_pushes(patterns: Patterns, size: int, sfm: SfmMap, beta: float, lead: Ar
     feeding = np.flatnonzero(_feeds_sfm.py_func(patterns.kinds[:size], lengths))  # type: ignore[attr-defined]
     fingerprints, values = patterns.fingerprints[feeding], 1 + np.log(patterns.counts[feeding])
     phases, project = sfm.phases, _project.py_func  # type: ignore[attr-defined]
-    project(sfm, fingerprints, values)
+    project(sfm, fingerprints.copy(), values.copy())
     angles = phases.astype(np.float64) / beta
     change = lead[0::2] * np.sin(angles) + lead[1::2] * (np.cos(angles) - 1)
     slope = change / np.where(phases == 0, 1, phases) / math.sqrt(len(phases))
