@@ -11,7 +11,8 @@ demo-kafka: $(VENV)/.has-base
 	PATH="$(abspath $(BIN)):$$PATH" deploy/demo-kafka
 
 test: $(VENV)/.has-dev
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadgroup
+	$(BIN)/python -m tests.warm_up
+	$(BIN)/python -m pytest --numprocesses 4 --dist loadgroup
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .

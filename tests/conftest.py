@@ -1,3 +1,5 @@
+import logging
+
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -18,12 +20,22 @@ settings.load_profile("seeded")
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """The tests of one broker share a process, those of three another, and the rest run beside."""
+    """Each group shares a process and its brokers. They mostly wait, so the rest run beside."""
     for item in items:
         if "cluster" in getattr(item, "fixturenames", ()):
             item.add_marker(pytest.mark.xdist_group("cluster"))
         elif "kafka" in item.nodeid.split("/"):
-            item.add_marker(pytest.mark.xdist_group("kafka"))
+            group = "consumer" if {"consumer", "client"} & set(item.path.parts[-2:]) else "kafka"
+            item.add_marker(pytest.mark.xdist_group(group))
+
+
+@pytest.fixture(autouse=True)
+def untouched_logger():
+    """A command that a test runs sets up logging for the whole process."""
+    yield
+    logger = logging.getLogger("stream_sfm")
+    logger.handlers = []
+    logger.setLevel(logging.NOTSET)
 
 
 @pytest.fixture(scope="session")

@@ -8,10 +8,13 @@ import numpy as np
 from stream_sfm.engine.outcome import Scored
 from stream_sfm.model.settings import Settings
 from stream_sfm.records.block import Block
+from stream_sfm.records.fields import Fields
 
 
 class Tally:
     """Predicts each class's weight so far, and keeps a list of what it learned."""
+
+    fields, vector_lengths = Fields(), ()
 
     def __init__(self, **settings):
         self.settings = Settings(**settings)

@@ -5,7 +5,7 @@ from tests.kafka.broker import require_java
 from tests.kafka.support import Job
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def three_brokers():
     require_java()
     with running_cluster() as running:

@@ -21,7 +21,7 @@ def test_what_a_replay_keeps_does_not_grow_with_the_log(monkeypatch, delay):
         for start in range(0, 10_000, 1000):
             ids = range(start, start + 1000)
             yield Block(ids, [f"record {n}" for n in ids], ["a", "b"] * 500)
-            model.lessons.clear()
+            model.learned.clear()
             if start in (3000, 9000):
                 gc.collect()
                 kept.append(tracemalloc.get_traced_memory()[0])
