@@ -110,7 +110,9 @@ def test_a_source_of_another_layout_does_not_stop_the_other_sets(sms, run, tmp_p
     assert sms.path(tmp_path / "cache").exists()
 
 
-@pytest.mark.parametrize("damage", [b"not gzip", gzip.compress(b"other"), gzip.compress(b"x")[:-4]])
+@pytest.mark.parametrize(
+    "damage", [b"not gzip", gzip.compress(b"other", mtime=0), gzip.compress(b"x", mtime=0)[:-4]]
+)
 def test_what_is_there_is_checked_and_never_replaced(sms, run, damage, tmp_path, capsys):
     assert run(sms) == 0
     assert run(sms, source=["--clones", tmp_path / "nowhere"]) == 0
