@@ -15,6 +15,7 @@ class Tally:
     """Predicts each class's weight so far, and keeps a list of what it learned."""
 
     fields, vector_lengths = Fields(), ()
+    guard_facts = dict
 
     def __init__(self, **settings):
         self.settings = Settings(**settings)
