@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import functools
 import inspect
 import io
 import json
@@ -78,6 +79,7 @@ def literals(module, pattern):
     return re.findall(pattern, inspect.getsource(module))
 
 
+@functools.cache
 def surface():
     groups = {
         "python": [*python_names(stream_sfm), *python_names(stream_sfm.sklearn)],
@@ -105,6 +107,10 @@ def still_holds(pinned, now):
     return pinned in now or any(
         line.startswith(start) and gained.fullmatch(line, len(start)) for line in now
     )
+
+
+def test_all_that_is_public_is_pinned():
+    assert sorted(set(surface()) - set(PINNED.read_text().splitlines())) == []
 
 
 def test_all_that_is_pinned_is_still_there():
