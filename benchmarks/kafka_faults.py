@@ -71,8 +71,8 @@ def audit(records: Sequence[Record], predictions: Sequence[Record], model: Model
     return {
         "predictions lost": (wanted - seen).total(),
         "predictions doubled": (seen - wanted).total(),
-        "lessons lost": (labelled - learned).total(),
-        "lessons doubled": (learned - labelled).total(),
+        "labels lost": (labelled - learned).total(),
+        "labels doubled": (learned - labelled).total(),
     }
 
 
