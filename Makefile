@@ -2,6 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
+# Or each of the tests' many processes would compile the source again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo demo-kafka test lint check-wheel data bench
 
 demo: $(VENV)/.has-base

@@ -45,6 +45,7 @@ def time_call(action: Callable[[], object]) -> Times:
 
 def time_command(command: Command, **environment: str) -> Times:
     words = list(map(str, command))
+    environment["PYTHONDONTWRITEBYTECODE"] = ""  # an installed package has its bytecode
     with tempfile.TemporaryFile() as output:
         start = time.perf_counter()
         with subprocess.Popen(

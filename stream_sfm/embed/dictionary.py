@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from stream_sfm.embed.esp import FULL_HEIGHT
 from stream_sfm.embed.patterns import find_patterns, new_patterns, new_scratch, room_needed
 from stream_sfm.embed.spelling import LONGEST_SPELLING, read_spelling
 from stream_sfm.embed.symbols import code_points
@@ -21,12 +22,12 @@ from stream_sfm.embed.table import (
     spelling_size,
 )
 from stream_sfm.support.compiled import Array
+from stream_sfm.support.memory import aligned_zeros
 
 _BUCKETS_PER_SLOT = 3
 _SPELLING_PER_SLOT = 10
 _FEWEST_SLOTS, _MOST_SLOTS = 64, 1 << 28
 _GROWTH, _LARGE = 4, 1 << 20
-_CACHE_LINE, _HUGE_PAGE = 64, 1 << 21
 # The share forgotten of each quarter of the slots, oldest first. A new entry thus competes with
 # entries of its own age, and not with those that have had the whole stream to become frequent.
 _FORGET = (0.05, 0.15, 0.45, 0.65)
@@ -74,9 +75,8 @@ class Dictionary:
         """Count the ESP nodes of each string."""
         for string in strings:
             codes, found = code_points(string), new_patterns(room_needed(1, len(string)))
-            find_patterns(
-                codes, 0, new_scratch(len(string)), found, bounds := np.zeros(4, np.int64)
-            )
+            bounds = np.zeros(4, np.int64)
+            find_patterns(codes, FULL_HEIGHT, 0, new_scratch(len(string)), found, bounds)
             fingerprints = found.fingerprints[: bounds[1]]
             with self.lock:
                 self.reserve(len(fingerprints))
@@ -205,9 +205,10 @@ class Dictionary:
     def shrink(self) -> None:
         """Give back the memory that no entry uses."""
         entries = self.entries()
-        self._rows = _zero_rows(_slots_for(entries), self.payload)
-        self.table = _new_table(self._rows)
-        self._fill(entries)
+        if len(self._rows) > _slots_for(entries):
+            self._rows = _zero_rows(_slots_for(entries), self.payload)
+            self.table = _new_table(self._rows)
+            self._fill(entries)
 
     @property
     def used_bytes(self) -> int:
@@ -233,19 +234,9 @@ def _row_words(payload: int) -> int:
     return (PAYLOAD + payload + 1) // 2 * 2
 
 
-def _aligned_zeros(size: int) -> Array:
-    """Bytes that start on a cache line or, if they are many, on a huge page.
-
-    numpy asks for huge pages from 4 MB up. They make random access and first use cheaper.
-    """
-    alignment = _HUGE_PAGE if 4 * size > _HUGE_PAGE else _CACHE_LINE
-    spare = np.zeros(size + 2 * alignment, np.uint8)
-    return spare[-spare.ctypes.data % alignment :][:size]
-
-
 def _zero_rows(count: int, payload: int) -> Array:
     words = _row_words(payload)
-    return _aligned_zeros(4 * count * words).view(np.uint64).reshape(count, words // 2)
+    return aligned_zeros(4 * count * words).view(np.uint64).reshape(count, words // 2)
 
 
 def _new_table(keys: Array) -> Table:
@@ -254,8 +245,8 @@ def _new_table(keys: Array) -> Table:
         keys=keys,
         words=keys.view(np.uint32),
         values=keys.view(np.float32),
-        buckets=_aligned_zeros(4 * capacity * _BUCKETS_PER_SLOT).view(np.uint32),
-        spellings=_aligned_zeros(capacity * _SPELLING_PER_SLOT),
+        buckets=aligned_zeros(4 * capacity * _BUCKETS_PER_SLOT).view(np.uint32),
+        spellings=aligned_zeros(capacity * _SPELLING_PER_SLOT),
         spelling_starts=np.zeros(capacity + 1, np.uint32),
         size=np.ones(1, np.int64),
         slot_mask=(1 << capacity.bit_length()) - 1,

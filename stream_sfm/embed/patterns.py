@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_sfm.embed.counts import Tally, count_fingerprints, new_tally
-from stream_sfm.embed.esp import FULL_HEIGHT, Tree, new_tree, parse
+from stream_sfm.embed.esp import Tree, new_tree, parse
 from stream_sfm.embed.hashing import GOLDEN, Word, mix
+from stream_sfm.embed.tally import Tally, begin_sequence, count_fingerprints, new_tally, place_among
 from stream_sfm.support.compiled import Array, inline, kernel, step
 
 # Kinds of pattern. A branch is a node too long to be stored as text; its children are stored.
@@ -43,15 +43,12 @@ class Patterns(NamedTuple):
 class Scratch(NamedTuple):
     tree: Tree
     tally: Tally
-    folded: Array
-    states: Array
-    fingerprints: Array
+    prefixes: Array  # hashes of the text's beginnings: for substrings, and for shapes
 
 
 def new_scratch(longest: int) -> Scratch:
-    reach = min(longest, SUBSTRING_REACH) + 2
-    tally = new_tally(2 * longest + 2)
-    return Scratch(new_tree(longest), tally, *(np.empty(reach, np.uint64) for _ in range(3)))
+    prefixes = np.empty((2, min(longest, SUBSTRING_REACH) + 3), np.uint64)
+    return Scratch(new_tree(longest), new_tally(2 * longest + 2), prefixes)
 
 
 def room_needed(strings: int, symbols: int) -> int:
@@ -72,18 +69,22 @@ def new_patterns(room: int) -> Patterns:
 
 @kernel
 def find_patterns(
-    codes: Array, longest: int, scratch: Scratch, out: Patterns, bounds: Array
+    codes: Array, height: int, longest: int, scratch: Scratch, out: Patterns, bounds: Array
 ) -> None:
-    """Write the nodes, then the substrings and shapes of up to `longest` symbols, from `bounds[0]`.
+    """Write the nodes up to `height`, then the substrings and shapes of up to `longest` symbols.
 
-    The next three bounds get the end of each.
+    They begin at `bounds[0]`, and the next three bounds get the end of each.
     """
-    bounds[1] = _add_nodes(codes, scratch, out, bounds[0])
-    folded = scratch.folded[: min(len(codes), SUBSTRING_REACH) + 2]
-    _fold_case(codes[:SUBSTRING_REACH], folded)
-    bounds[2] = _add_windows(folded, SUBSTRING, longest, scratch, out, bounds[1])
-    _fold_digits(folded)
-    bounds[3] = _add_windows(folded, SHAPE, longest, scratch, out, bounds[2])
+    at = bounds[1] = _add_nodes(codes, height, scratch, out, bounds[0])
+    size = min(len(codes), SUBSTRING_REACH) + 3
+    substrings, shapes = scratch.prefixes[0][:size], scratch.prefixes[1][:size]
+    _hash_prefixes(codes[:SUBSTRING_REACH], substrings, shapes)
+    for length in SUBSTRING_LENGTHS:
+        if length <= longest:
+            at = _add_windows(substrings, SUBSTRING, length, scratch.tally, out, at)
+    bounds[2] = bounds[3] = at
+    if longest >= SHAPE_LENGTH:
+        bounds[3] = _add_windows(shapes, SHAPE, SHAPE_LENGTH, scratch.tally, out, at)
 
 
 @inline
@@ -96,14 +97,14 @@ def put_pattern(
 
 
 @inline
-def _add_nodes(codes: Array, scratch: Scratch, out: Patterns, at: int) -> int:
+def _add_nodes(codes: Array, height: int, scratch: Scratch, out: Patterns, at: int) -> int:
     """Leaves first, then level by level, so that children always come before their parent."""
     tree, tally = scratch.tree, scratch.tally
-    distinct = count_fingerprints(tree.fingerprints[: parse(codes, FULL_HEIGHT, tree)], tally)
+    distinct = count_fingerprints(tree.fingerprints[: parse(codes, height, tree)], tally)
     for i in range(distinct):
         node = tally.firsts[i]
         start, end = tree.starts[node], tree.ends[node]
-        put_pattern(out, at + i, tree.fingerprints[node], tally.counts[i], NODE, (start, end))
+        put_pattern(out, at + i, tally.distinct[i], tally.counts[i], NODE, (start, end))
         if end - start > LONGEST_LITERAL:
             first = tree.first_child[node]
             out.kinds[at + i] = BRANCH
@@ -119,38 +120,34 @@ def lower_case(code: Word) -> Word:
 
 
 @inline
-def _fold_case(codes: Array, folded: Array) -> None:
+def _hash_prefixes(codes: Array, substrings: Array, shapes: Array) -> None:
     """With a space at each end, so that the first and last words look like any other."""
-    folded[0] = folded[len(codes) + 1] = _SPACE
+    substrings[0] = shapes[0] = 0
+    substrings[1] = shapes[1] = plain = shape = _SPACE
     for i in range(len(codes)):
-        folded[i + 1] = lower_case(codes[i])
-
-
-@inline
-def _fold_digits(folded: Array) -> None:
-    for i in range(len(folded)):
-        folded[i] = _ZERO if folded[i] - _ZERO < np.uint64(10) else folded[i]
+        code = np.uint64(lower_case(codes[i]))
+        substrings[i + 2] = plain = plain * GOLDEN + code
+        shapes[i + 2] = shape = shape * GOLDEN + (_ZERO if code - _ZERO < np.uint64(10) else code)
+    substrings[-1], shapes[-1] = plain * GOLDEN + _SPACE, shape * GOLDEN + _SPACE
 
 
 @step
 def _add_windows(
-    folded: Array, kind: int, longest: int, scratch: Scratch, out: Patterns, at: int
+    prefixes: Array, kind: int, length: int, tally: Tally, out: Patterns, at: int
 ) -> int:
-    """Each window's polynomial hash grows a symbol at a time, all windows at once."""
-    states, fingerprints, tally = scratch.states, scratch.fingerprints, scratch.tally
-    states[: len(folded)] = _SUBSTRING_KEY if kind == SUBSTRING else _SHAPE_KEY
-    longest = min(longest, len(folded), SUBSTRING_LENGTHS[-1] if kind == SUBSTRING else longest)
-    for length in range(1, longest + 1):
-        last_symbols = folded[length - 1 :]
-        for i in range(len(last_symbols)):
-            states[i] = states[i] * GOLDEN + last_symbols[i]
-        if length in SUBSTRING_LENGTHS if kind == SUBSTRING else length == SHAPE_LENGTH:
-            for i in range(len(last_symbols)):
-                fingerprints[i] = mix(states[i])
-            distinct = count_fingerprints(fingerprints[: len(last_symbols)], tally)
-            for i in range(distinct):
-                first = tally.firsts[i]
-                span = (first - 1, first - 1 + length)
-                put_pattern(out, at + i, fingerprints[first], tally.counts[i], kind, span)
-            at += distinct
-    return at
+    """A window's polynomial hash follows from those of the prefixes that end before and with it."""
+    key, power = _SUBSTRING_KEY if kind == SUBSTRING else _SHAPE_KEY, np.uint64(1)
+    for _ in range(length):
+        power *= GOLDEN
+    later, hashes = prefixes[length:], tally.distinct
+    for i in range(len(later)):
+        hashes[i] = mix(later[i] + (key - prefixes[i]) * power)
+    fingerprints, counts, spans = out.fingerprints[at:], out.counts[at:], out.spans[at:]
+    lookup, count = begin_sequence(tally, len(later)), np.uint64(0)
+    for i in range(len(later)):
+        counts[count], spans[count, 0], spans[count, 1] = 0, i - 1, i - 1 + length
+        place = place_among(lookup, fingerprints, count, hashes[i])
+        counts[place] += np.float32(1)
+        count += np.uint64(place == count)
+    out.kinds[at : at + np.int64(count)] = kind
+    return at + np.int64(count)  # type: ignore[return-value]

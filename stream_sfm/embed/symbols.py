@@ -43,10 +43,11 @@ class OneString:
         self._memory = memoryview(bytearray(4 + 4 * longest))
         codes = np.frombuffer(self._memory.toreadonly(), np.uint32, offset=4)
         self.symbols = Symbols(codes, np.zeros(2, np.int64))
+        self._offsets = self.symbols.offsets.data  # quicker to write to than the array
 
     def put(self, string: str) -> None:
         self._memory[: 4 + 4 * len(string)] = _encode(string)
-        self.symbols.offsets[1] = len(string)
+        self._offsets[1] = len(string)
 
 
 def to_symbols(strings: Sequence[str]) -> Symbols:

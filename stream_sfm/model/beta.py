@@ -1,10 +1,10 @@
 """The automatic choice of SFM's kernel width, from the first records learned."""
 
+import dataclasses
 import functools
 import math
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,12 +15,8 @@ _TIMES_THE_SIZE = 4.0
 _HEIGHT = 2
 
 
-@functools.lru_cache(maxsize=16)
-def _beta_for(mean_size: float) -> float:
-    return 2.0 ** round(math.log2(_TIMES_THE_SIZE * max(mean_size, 4.0)))
-
-
-class BetaEstimate(NamedTuple):
+@dataclasses.dataclass(frozen=True)
+class BetaEstimate:
     records: int = 0
     size: float = 0.0  # of their vectors together
 
@@ -28,17 +24,18 @@ class BetaEstimate(NamedTuple):
     def fixed(self) -> bool:
         return self.records >= SAMPLE
 
-    @property
+    @functools.cached_property
     def beta(self) -> float:
         """A power of two: it then seldom moves, and models of like data tend to agree on it."""
-        return _beta_for(self.size / self.records if self.records else 64.0)
+        mean_size = self.size / self.records if self.records else 64.0
+        return 2.0 ** round(math.log2(_TIMES_THE_SIZE * max(mean_size, 4.0)))
 
     def after_each(self, strings: Sequence[str]) -> list["BetaEstimate"]:
         """The estimates as the strings are taken in, until beta is fixed."""
         rows, estimates = esp_counts(strings[: SAMPLE - self.records], _HEIGHT), [self]
         weights = 1 + np.log(rows.values)
         for start, end in pairwise(rows.offsets.tolist()):
-            records, size = estimates[-1]
+            records, size = estimates[-1].records, estimates[-1].size
             estimates.append(
                 BetaEstimate(records + 1, size + math.fsum(weights[start:end].tolist()))
             )

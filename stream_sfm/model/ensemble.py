@@ -14,33 +14,27 @@ from stream_sfm.model.tasks.registry import TASKS
 from stream_sfm.records.fields import Fields
 from stream_sfm.support.references import by_reference
 
-_USUAL_BLEND = {"nodes": 1, "counts.nodes": -0.5, "counts.long": 0.5, "shares": 1}
-_USUAL_BLEND |= {"words": 0, "codes": 0, "overlap": 0}
-_FIRM_START = 64
 _USUAL_PATTERNS = 1024
 _MOST_PATTERNS_KEPT = 1 << 20  # one very long string must not hold on to memory
 
 
 def first_weights(settings: Settings, fields: Fields, classes: int) -> Weights:
     lineup, task = lineup_of(settings, fields), TASKS[settings.task]
-    blend = task.first_blend(lineup.signals, len(settings.heads))
-    state = task.first_state()
-    weights = new_weights(len(lineup.dense), settings.dim, width_for(classes), blend, state)
-    if len(fields.texts) > 1 and settings.task == "classification":
-        # With so many signals, the first few surprises would throw the blend about.
-        blend[:] = [_USUAL_BLEND.get(name, 0.25) for name in lineup.signals]
-        weights.curvature[:] *= _FIRM_START
-    return weights
+    blend, firmness = task.first_blend(lineup.signals, len(settings.heads))
+    dense, width = len(lineup.dense), width_for(classes)
+    return new_weights(dense, settings.dim, width, blend, firmness, task.first_state())
 
 
 class Ensemble:
     """Classes are numbers here. Call `refresh` after changing the weights' arrays or the store."""
 
-    def __init__(self, settings: Settings, fields: Fields, budget: int, classes: int = 0) -> None:
-        self.settings, self.fields, self.budget = settings, fields, budget
+    def __init__(
+        self, settings: Settings, fields: Fields, feature_set: int, budget: int, classes: int = 0
+    ) -> None:
+        self.settings, self.fields, self.feature_set = settings, fields, feature_set
+        self.budget = budget
         self.lineup, self.task = lineup_of(settings, fields), TASKS[settings.task]
         self.classes = self.task.columns or classes
-        self.long_pool = False  # see heads/sfm.py
         self.weights = first_weights(settings, fields, self.classes)
         self.store = Store(*self._store_shape())
         self.refresh()
@@ -123,6 +117,10 @@ class Ensemble:
     def shrink(self) -> None:
         self.store.shrink()
         self.refresh()
+
+    def blank(self, budget: int, classes: int = 0) -> "Ensemble":
+        """One of the same kind that has learned nothing."""
+        return Ensemble(self.settings, self.fields, self.feature_set, budget, classes)
 
     def copy(self) -> "Ensemble":
         twin = copy.copy(self)

@@ -25,8 +25,8 @@ def checked_texts(texts: Sequence[Any], max_length: int) -> list[str]:
 def vector_lengths(fields: Fields, strings: Sequence[str], known: list[int]) -> list[int]:
     """Each vector field's length, or 0 if it has not come yet. It must not change."""
     lengths = list(known)
-    for string in strings if not fields.plain else ():
-        for i, vector in enumerate(fields.unpack(string).vectors):
+    for i, column in enumerate(() if fields.plain else fields.unpack_all(strings)[2]):
+        for vector in column:
             lengths[i] = lengths[i] or len(vector)
             if len(vector) not in (0, lengths[i]):
                 raise RecordError(

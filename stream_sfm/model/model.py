@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import threading
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -13,13 +12,12 @@ from stream_sfm.errors import RecordError, StreamSFMError
 from stream_sfm.model import intake
 from stream_sfm.model.beta import SAMPLE, BetaEstimate
 from stream_sfm.model.ensemble import Ensemble
-from stream_sfm.model.guard.guard import ALL, Guard, learned_counts
+from stream_sfm.model.heads.feature_sets import NEWEST_FEATURE_SET
+from stream_sfm.model.knowledge import Knowledge
 from stream_sfm.model.parsing.parser import Parser
 from stream_sfm.model.parsing.ring import Feed
 from stream_sfm.model.settings import Settings
-from stream_sfm.model.state import RECENT_LOSS
 from stream_sfm.model.step import Job, job_rows, new_job
-from stream_sfm.model.tasks.registry import TASKS
 from stream_sfm.model.tasks.task import Targets
 from stream_sfm.records.block import Label
 from stream_sfm.records.fields import Fields
@@ -27,6 +25,7 @@ from stream_sfm.records.values import checked_text, checked_weight
 from stream_sfm.support.compiled import Array
 
 _SYMBOLS_AT_ONCE, _GIVEN_AT_ONCE = 1 << 22, 1 << 20
+_PLAIN_LABELS = {str, int, bool}
 
 
 class Scores(NamedTuple):
@@ -35,20 +34,17 @@ class Scores(NamedTuple):
     novelty: Array  # the share of the record's ESP nodes that are not in the dictionary
 
 
-class Model:
+class Model(Knowledge):
     """Safe to share between threads. Block sizes and thread counts never change a result."""
 
-    def __init__(self, settings: Settings | None = None, fields: Fields | None = None) -> None:
-        self.settings, self.fields = settings or Settings(), fields or Fields()
-        self.task = TASKS[self.settings.task]
-        self.classes: list[Label] = []
-        self.numbers: dict[Any, int] = {None: 0}  # of the classes, under each spelling met
-        self.estimate = BetaEstimate()
-        self.vector_lengths = [0] * len(self.fields.vectors)
-        trusted = Ensemble(self.settings, self.fields, self.settings.memory_mb << 20)
-        self.guard = Guard(trusted, self.numbers)
+    def __init__(
+        self,
+        settings: Settings | None = None,
+        fields: Fields | None = None,
+        feature_set: int = NEWEST_FEATURE_SET,
+    ) -> None:
+        super().__init__(settings or Settings(), fields or Fields(), feature_set)
         self.journal: list[tuple[Sequence[str], Sequence[Any], Array]] | None = None
-        self.lock = threading.RLock()
         # A single record's prediction is read from the scratch, and serves its `learn_one`.
         self._single = new_job(
             Targets(np.arange(2), np.zeros(1, np.int64), np.ones(1)), np.ones(1), 0
@@ -59,65 +55,7 @@ class Model:
     @cached_property
     def _parser(self) -> Parser:
         """Made on first use, when a model that is being loaded or copied has its ensemble."""
-        return Parser(self.settings, self.fields, self.guard.trusted.long_pool)
-
-    @property
-    def outputs(self) -> Sequence[Label]:
-        """What the numbers in a prediction stand for."""
-        return self.task.outputs or self.classes
-
-    @property
-    def beta(self) -> float | None:
-        """None while the automatic choice can still move."""
-        return self.current_beta if self.settings.beta or self.estimate.fixed else None
-
-    @property
-    def current_beta(self) -> float:
-        return self.settings.beta or self.estimate.beta
-
-    @property
-    def class_counts(self) -> dict[Label, int]:
-        learned, bypassed = learned_counts(self.guard.trusted), self.guard.bypassed
-        return {label: learned[k] + bypassed[k] for k, label in enumerate(self.classes)}
-
-    @property
-    def records_learned(self) -> int:
-        """Each labelled record counts once, even if its label is held or was discarded."""
-        return self.guard.trusted.records + self.guard.bypassed[ALL]
-
-    @property
-    def dictionary_size(self) -> int:
-        return len(self.guard.serving.store.dictionary)
-
-    @property
-    def nbytes(self) -> int:
-        return sum(ensemble.nbytes for ensemble in self.guard.ensembles)
-
-    @property
-    def restarts(self) -> int:
-        """How often a fresh model has taken the old one's place."""
-        return self.guard.switches
-
-    @property
-    def episodes(self) -> int:
-        return self.guard.episodes
-
-    @property
-    def in_episode(self) -> bool:
-        return self.guard.contradicting > 0
-
-    @property
-    def recent_loss(self) -> float | None:
-        """Over about the last 1,000 labels that the trusted model learned."""
-        return float(self.guard.trusted.weights.totals[RECENT_LOSS]) or None
-
-    def guard_facts(self) -> dict[str, float]:
-        return self.guard.facts()
-
-    def head_weights(self) -> dict[str, float]:
-        serving = self.guard.serving
-        weights = serving.weights.blend.reshape(len(serving.lineup.signals), -1).sum(axis=1)
-        return dict(zip(serving.lineup.signals, weights.tolist(), strict=True))
+        return Parser(self.settings, self.fields, self.feature_set)
 
     def keep_journal(self) -> None:
         """From now on list what is learned, until that is as large as the memory budget."""
@@ -220,18 +158,20 @@ class Model:
 
     def learn_one(self, text: object, label: object, weight: float = 1.0) -> None:
         string = checked_text(text, self.settings.max_length)
-        label = label if type(label) is str and self.task.checks_once else self.task.checked(label)
+        if not (self.task.checks_once and type(label) in _PLAIN_LABELS and label in self.numbers):
+            label = self.task.checked(label)
         weight = weight if type(weight) is float and weight == 1 else checked_weight(weight)
         with self.lock:
-            usual = weight and self.guard.calm and self.journal is None and all(self.vector_lengths)
+            guard = self.guard
+            usual = weight and guard.calm and self.journal is None and all(self.vector_lengths)
             job = self._job_of_one(label) if usual else None
             if job is None:
                 self.run([string], [label], [weight])
                 return
-            feed = self.score(string, self.guard.trusted)
+            feed = self.score(string, guard.trusted)
             self._scored, job.weights[0] = None, weight
-            self.guard.run(feed, job, (string,), (label,), True)
-            if self.beta is None:
+            guard.learn_scored(feed, job, string, label)
+            if self.estimate.records < SAMPLE and self.beta is None:
                 (self.estimate,) = self.estimate.after_each([self.fields.readable(string)])
 
     def _job_of_one(self, label: Any) -> Job | None:
@@ -263,32 +203,6 @@ class Model:
             except RecordError as error:
                 refused[row] = str(error)
         return refused
-
-    def _name_classes(self, labels: list[Label]) -> None:
-        if labels:
-            self.classes, numbers = intake.numbered(self.classes, labels, self.settings.max_classes)
-            self.numbers.update(numbers)
-
-    def _drop_classes_after(self, count: int) -> None:
-        del self.classes[count:]
-        for label in [
-            label for label, k in self.numbers.items() if k >= count and label is not None
-        ]:
-            del self.numbers[label]
-
-    def add_classes(self, labels: list[Label]) -> Array:
-        """Make room for another model's classes, and return their numbers here."""
-        self._name_classes([label for label in labels if label not in self.numbers])
-        for ensemble in self.guard.ensembles:
-            ensemble.widen(len(self.classes))
-            ensemble.refresh()
-        numbers = [self.numbers[label] for label in labels] or range(self.task.columns)
-        return np.array(numbers, np.int64)
-
-    def set_classes(self, classes: list[Label]) -> None:
-        """For a model that is being built; two of them may even have the same meaning."""
-        self.classes = list(classes)
-        self.numbers.update((label, k) for k, label in enumerate(classes))
 
     def warm_up(self) -> None:
         """Compile or load the kernels now, on another model, and not at the first record."""

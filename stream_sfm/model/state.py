@@ -84,7 +84,9 @@ class Record(NamedTuple):
     weight: float
 
 
-def new_weights(dense: int, dim: int, width: int, blend: Array, task: Array) -> Weights:
+def new_weights(
+    dense: int, dim: int, width: int, blend: Array, firmness: float, task: Array
+) -> Weights:
     return Weights(
         dense=np.zeros((dense, width, dim), np.float32),
         dense_moments=np.zeros((dense, 2, dim), np.float32),
@@ -92,7 +94,7 @@ def new_weights(dense: int, dim: int, width: int, blend: Array, task: Array) -> 
         classes=np.zeros((width, 5)),
         totals=np.zeros(3),
         blend=blend,
-        curvature=BLEND_RIDGE * np.eye(len(blend)),
+        curvature=firmness * BLEND_RIDGE * np.eye(len(blend)),
         watch=np.zeros(WATCH_SIZE),
         task=task,
     )

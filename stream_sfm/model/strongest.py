@@ -62,6 +62,7 @@ def _strengths(ensemble: Ensemble, slots: Array) -> Array:
     )
     if "nodes" in blend or "position" in blend:
         nodes, position = (max(blend[s], 0.01) if s in blend else 0 for s in ("nodes", "position"))
+        nodes += max(blend.get("sfm", 0), 0) * bool(nodes)  # it reads the same text
         table = dictionary.table
         first, end = table.spelling_starts[slots], table.spelling_starts[slots + 1]
         placed = table.spellings[first] == PLACED

@@ -5,10 +5,10 @@ marks between the values are noncharacters, which Unicode sets aside for such in
 """
 
 import base64
-import math
+import contextlib
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from stream_sfm.support.compiled import Array
 
 NEXT_TEXT, END_OF_TEXTS = "\ufdd0", "\ufdd1"
 MAX_FIELDS = 1000
+_BETWEEN_TEXTS = f" {NEXT_TEXT} "
 _NO_MARKS = str.maketrans(NEXT_TEXT + END_OF_TEXTS, "\ufffd\ufffd")
 
 
@@ -65,24 +66,33 @@ class Fields:
         """From checked values in the order of the names, with None for any that is missing."""
         if self.plain:
             return texts[0] or ""
-        packed = f" {NEXT_TEXT} ".join(map(_unmarked, texts))
-        values = ["" if number is None else repr(float(number)) for number in numbers]
-        for vector in vectors:
-            raw = b"" if vector is None else np.asarray(vector, "<f4").tobytes()
-            values.append(base64.b64encode(raw).decode())
-        return f"{packed}{END_OF_TEXTS}{','.join(values)}" if any(values) else packed
+        values = [*map(_spelled_number, numbers), *map(_spelled_vector, vectors)]
+        return _joined(_BETWEEN_TEXTS.join(map(_unmarked, texts)), values)
+
+    def pack_all(self, columns: Sequence[Sequence[Any]]) -> list[str]:
+        """As `pack` for each row, from a column for each name. Not for one plain text."""
+        count, first_vector = len(self.texts), len(self.texts) + len(self.numbers)
+        texts = [map(_unmarked, column) for column in columns[:count] or [[""] * len(columns[0])]]
+        packed = map(_BETWEEN_TEXTS.join, zip(*texts, strict=True))
+        values = [map(_spelled_number, column) for column in columns[count:first_vector]]
+        values += [map(_spelled_vector, column) for column in columns[first_vector:]]
+        return list(map(_joined, packed, zip(*values, strict=True)) if values else packed)
 
     def unpack(self, packed: str) -> Values:
-        text, _, rest = packed.partition(END_OF_TEXTS)
+        texts, numbers, vectors = self.unpack_all([packed])
+        return Values(texts[0], numbers[0].tolist(), [column[0] for column in vectors])
+
+    def unpack_all(self, packed: Sequence[str]) -> tuple[list[str], Array, list[list[Array]]]:
+        """The texts, a row of numbers for each record, and a column for each vector field."""
         first, count = len(self.numbers), len(self.numbers) + len(self.vectors)
-        values = rest.split(",") if rest else [""] * count
-        try:
-            numbers = [float(value) if value else math.nan for value in values[:first]]
-            vectors = [np.frombuffer(base64.b64decode(value), "<f4") for value in values[first:]]
-            if len(values) == count and all(np.isfinite(vector).all() for vector in vectors):
-                return Values(text, numbers, vectors)
-        except ValueError:
-            pass
+        parts, blank = [one.partition(END_OF_TEXTS) for one in packed], [""] * count
+        rows = [rest.split(",") if rest else blank for _, _, rest in parts]
+        with contextlib.suppress(ValueError):
+            if {count}.issuperset(map(len, rows)):
+                numbers = [float(value or "nan") for row in rows for value in row[:first]]
+                vectors = [[_read_vector(row[i]) for row in rows] for i in range(first, count)]
+                table = np.array(numbers, np.float64).reshape(len(rows), first)
+                return [part[0] for part in parts], table, vectors
         raise RecordError(f"the record does not have the model's fields ({self})")
 
     def readable(self, packed: str) -> str:
@@ -93,3 +103,22 @@ class Fields:
 def _unmarked(text: str | None) -> str:
     text = (text or "").strip()
     return text.translate(_NO_MARKS) if NEXT_TEXT in text or END_OF_TEXTS in text else text
+
+
+def _spelled_number(number: float | None) -> str:
+    return "" if number is None else repr(float(number))
+
+
+def _spelled_vector(vector: Array | None) -> str:
+    return "" if vector is None else base64.b64encode(np.asarray(vector, "<f4").tobytes()).decode()
+
+
+def _read_vector(spelled: str) -> Array:
+    vector = np.frombuffer(base64.b64decode(spelled), "<f4")
+    if not np.isfinite(vector).all():
+        raise ValueError
+    return vector
+
+
+def _joined(texts: str, values: Sequence[str]) -> str:
+    return f"{texts}{END_OF_TEXTS}{','.join(values)}" if any(values) else texts

@@ -133,19 +133,19 @@ class Validator:
         """None for a row that has none of the fields."""
         fields, values = self._shape.fields, []
         for role, name in self._roles.items():
-            read = partial(_FIELD_READERS[role.partition(" ")[0]], role=f"the field {name!r}")
-            values.append(convert(columns.get(role, [None] * count), read, faults))
+            kind, cells = role.partition(" ")[0], columns.get(role, [None] * count)
+            read = partial(_FIELD_READERS[kind], role=f"the field {name!r}")
+            values.append(
+                _texts(cells, faults, read) if kind == "text" else convert(cells, read, faults)
+            )
             if role in self._unmet and (
                 role not in columns or any(value is not None for value in values[-1])
             ):
                 del self._unmet[role]
-        texts, vectors = len(fields.texts), len(fields.texts) + len(fields.numbers)
-        packed = [
-            fields.pack(row[:texts], row[texts:vectors], row[vectors:])
-            if any(value is not None for value in row)
-            else None
-            for row in zip(*values, strict=True)
-        ]
+        packed: list[Any] = fields.pack_all(values)
+        for row in [row for row, text in enumerate(values[0]) if text is None]:
+            if all(column[row] is None for column in values):
+                packed[row] = None
         self._records += count - packed.count(None)
         while self._unmet and self._records >= _ENOUGH_TO_MISS_A_FIELD:
             name = self._unmet.popitem()[1]
@@ -211,8 +211,10 @@ def convert(values: list[Any], read: Callable[[Any], T], faults: Faults) -> list
     return converted
 
 
-def _texts(values: list[Any], faults: Faults) -> list[str | None]:
-    return values if set(map(type, values)) <= {str, _NULL} else convert(values, read_text, faults)
+def _texts(
+    values: list[Any], faults: Faults, read: Callable[[Any], str | None] = read_text
+) -> list[str | None]:
+    return values if set(map(type, values)) <= {str, _NULL} else convert(values, read, faults)
 
 
 def _ids(values: list[Any], faults: Faults) -> list[RecordId | None]:

@@ -123,12 +123,12 @@ def windows(string, key, lengths):
     )
 
 
-def patterns(string):
+def patterns(string, height=64):
     """The counts of the nodes, the substrings, the shapes and the placed symbols."""
     folded = " " + "".join(c.lower()[0] if ord(c) < 0x590 else c for c in string) + " "
     shape = folded.translate(str.maketrans("123456789", "0" * 9))
     return [
-        Counter(fingerprint for fingerprint, _, _ in parse(string)),
+        Counter(fingerprint for fingerprint, _, _ in parse(string, height)),
         windows(folded, SUBSTRING_KEY, (2, 3, 5)),
         windows(shape, 0x3C6EF372FE94F82B, (8,)),
         Counter(

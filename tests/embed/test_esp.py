@@ -7,9 +7,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stream_sfm.embed.counts import count_fingerprints, esp_counts, new_tally
-from stream_sfm.embed.esp import new_tree, parse, reduce_fingerprint
+from stream_sfm.embed.counts import esp_counts
+from stream_sfm.embed.cuts import first_colour
+from stream_sfm.embed.esp import new_tree, parse
 from stream_sfm.embed.symbols import as_string, code_points
+from stream_sfm.embed.tally import count_fingerprints, new_tally
 from tests.embed import plain
 
 
@@ -25,7 +27,7 @@ def distance(one, other):
 
 def test_one_round_of_reduction_gives_the_papers_figure_7():
     codes = [np.uint64(ord(symbol) - ord("A")) for symbol in "ABGHCEAF"]
-    assert list(map(reduce_fingerprint, codes, codes[1:])) == [1, 0, 1, 0, 2, 4, 1]
+    assert list(map(first_colour, codes, codes[1:])) == [1, 0, 1, 0, 2, 4, 1]
 
 
 @given(plain.strings, st.sampled_from([0, 1, 2, 64]))
@@ -39,7 +41,7 @@ def test_parse_equals_its_twin(string, height):
 def test_every_short_string_parses_as_its_twin_does():
     chance = random.Random(0)
     for _ in range(1500):
-        string = "".join(chance.choices("abcdefgh"[: chance.randint(1, 8)], k=chance.randrange(40)))
+        string = "".join(chance.choices("abcdefgh"[: chance.randint(1, 8)], k=chance.randrange(70)))
         assert vector(string) == Counter(fingerprint for fingerprint, _, _ in plain.parse(string))
 
 
@@ -51,6 +53,16 @@ def test_counting_equals_a_counter(fingerprints):
     assert [(fingerprints[first], count) for first, count in found] == list(
         Counter(fingerprints).items()
     )
+
+
+def test_counting_stays_right_when_the_stamp_starts_again():
+    tally, chance = new_tally(50), np.random.default_rng(0)
+    tally.stamp[0] = (1 << 32) - 120
+    for fingerprints in chance.integers(0, 40, (6, 50), np.uint64):
+        size = count_fingerprints(fingerprints, tally)
+        found = zip(tally.distinct[:size], tally.counts[:size], strict=True)
+        assert dict(found) == Counter(fingerprints)
+    assert tally.stamp[0] < 300
 
 
 @given(st.lists(plain.strings, min_size=1, max_size=4))

@@ -9,13 +9,13 @@ from stream_sfm.embed.symbols import code_points
 from tests.embed import plain
 
 
-def groups_of(strings):
+def groups_of(strings, height=64):
     room = room_needed(len(strings), sum(map(len, strings)))
     found, scratch = new_patterns(room), new_scratch(max(map(len, strings)))
     bounds, groups = np.zeros(4, np.int64), []
     for string in strings:
         bounds[0] = bounds[-1]
-        find_patterns(code_points(string), 8, scratch, found, bounds)
+        find_patterns(code_points(string), height, 8, scratch, found, bounds)
         spans = (slice(*span) for span in pairwise(bounds))
         groups.append(
             [dict(zip(found.fingerprints[s].tolist(), found.counts[s], strict=True)) for s in spans]
@@ -24,9 +24,9 @@ def groups_of(strings):
     return groups
 
 
-@given(st.lists(plain.strings, min_size=1, max_size=3))
-def test_patterns_equal_their_twin(strings):
-    assert groups_of(strings) == [plain.patterns(string)[:3] for string in strings]
+@given(st.lists(plain.strings, min_size=1, max_size=3), st.sampled_from([2, 64]))
+def test_patterns_equal_their_twin(strings, height):
+    assert groups_of(strings, height) == [plain.patterns(one, height)[:3] for one in strings]
 
 
 def test_substrings_ignore_case_and_shapes_ignore_digits_too():

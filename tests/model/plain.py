@@ -6,21 +6,16 @@ from collections import Counter, defaultdict
 import numpy as np
 from scipy.special import softmax
 
-from stream_sfm.embed.counts import Counts
-from stream_sfm.maps.pool import pool_phases
-from stream_sfm.maps.short_pool import make_short_pool
 from stream_sfm.model.dictionary.store import width_for
 from tests.embed import plain
+from tests.maps.test_tail import plain_phases as tail_phases
 
 
 def sfm_features(text, dim, beta):
-    vector = Counter(label for label, start, end in plain.parse(text) if end - start <= 6)
+    vector = Counter(label for label, _, _ in plain.parse(text, 1))
     pairs = plain.windows(f" {text.lower()} ", plain.SUBSTRING_KEY, [2]).items()
     labels, counts = zip(*vector.items(), *pairs, strict=True)
-    rows = Counts(np.array([0, len(labels)]), np.array(labels, np.uint64), 1 + np.log(counts))
-    short = (make_short_pool(0, dim).astype(np.uint32) << 16).view(np.float32)
-    pool_phases(short, np.uint64(0), *rows[1:], phases := np.empty(dim // 2, np.float32))
-    angles = phases.astype(float) / beta
+    angles = tail_phases(0, beta, labels, 1 + np.log(counts), dim // 2) / beta
     return np.column_stack([np.sin(angles), np.cos(angles)]).ravel() / math.sqrt(dim / 2)
 
 
@@ -40,7 +35,7 @@ class PlainModel:
         self.met = {}  # the classes that each pattern has cells for
 
     def predict(self, text):
-        *self.groups, placed = plain.patterns(text)
+        *self.groups, placed = plain.patterns(text, height=2)
         self.centred = sfm_features(text, self.dim, self.beta) - self.mean
         tfidf = {
             label: (1 + 0.4 * math.log(count))
@@ -51,6 +46,8 @@ class PlainModel:
         length = math.hypot(*tfidf.values())
         self.nodes = {label: value / length for label, value in tfidf.items()}
         self.placed = {label: len(placed) ** -0.5 for label in placed}
+        doublings = math.log2(len(text) + 1.5)
+        self.placed |= {(bins, int(bins * doublings)): 0.2 for bins in (1, 3, 8)}
         shares = (self.mass + 0.5) / (self.mass.sum() + max(self.known, 1) / 2)
         zero, scale = 0 * shares, 0.3 / math.sqrt(len(tfidf))
         signals = [
@@ -90,7 +87,7 @@ class PlainModel:
         self.learn_dense(weight * self.errors(0, target))
         for signal, inputs in ((1, self.nodes), (5, self.placed)):
             errors = weight * self.errors(signal, target)
-            for label, x in inputs.items() if errors @ errors >= 1e-5 else ():
+            for label, x in inputs.items() if errors @ errors >= 1e-3 else ():
                 self.squares[label] += x * x * (errors @ errors)
                 self.weights[label] -= (
                     0.6 * x * self.kept(label, errors) / math.sqrt(self.squares[label] + 0.01)

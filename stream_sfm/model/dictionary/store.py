@@ -149,7 +149,8 @@ class Store:
 
     def shrink(self) -> None:
         self.dictionary.shrink()
-        self.reserve_words(0)
+        if self.has_arena and len(self._arena) > count_words(self._rows):
+            self.reserve_words(0)
 
     def clear_cells(self) -> None:
         self._rows[:, SQUARES:] = 0

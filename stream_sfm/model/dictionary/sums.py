@@ -23,7 +23,8 @@ from stream_sfm.support.intrinsics import prefetch
 
 RATE = np.float32(0.6)
 DAMPING = np.float32(0.01)  # AdaGrad's epsilon
-NEGLIGIBLE = 1e-5  # squared errors that would hardly move a weight
+SURE = 1e-3  # a record with less squared error would hardly move a weight
+NEGLIGIBLE = 1e-5  # nor would a class with less than this share of it
 _NEXT = np.uint64(1)
 _MANTISSA = (1 << 52) - 1
 
@@ -84,7 +85,7 @@ def learn_linear(
     values, stride, error_squares = cells.values, np.uint64(cells.rows.shape[1]), np.float32(0)
     for error in errors:
         error_squares += error * error
-    if error_squares < NEGLIGIBLE:
+    if error_squares < SURE:
         return
     rows = cells.rows.view(np.float32)
     for j in range(len(slots)):

@@ -53,7 +53,7 @@ class Guard:
 
     @property
     def mode(self) -> int:
-        if not self.calm:
+        if self.held or self.contradicting:
             return FROZEN
         return TRUSTING if self.trusted.settings.guard == "off" else GUARDED
 
@@ -78,18 +78,11 @@ class Guard:
             "serving_fresh_model": int(self.serving is not self.trusted),
         }
 
-    def run(
-        self,
-        feed: Feed,
-        job: Job,
-        texts: Sequence[str],
-        labels: Sequence[Any],
-        scored: bool = False,
-    ) -> None:
+    def run(self, feed: Feed, job: Job, texts: Sequence[str], labels: Sequence[Any]) -> None:
         row = 0
         while row < len(texts):
             start = row
-            row, held = self.trusted.run(feed, job, start, len(texts), self.mode, scored)
+            row, held = self.trusted.run(feed, job, start, len(texts), self.mode)
             if self.episode:
                 self._compete(
                     self.episode, texts[start:row], job_rows(job, start, row), feed.inputs.beta
@@ -97,6 +90,11 @@ class Guard:
             if held:
                 record = Labelled(texts[row - 1], labels[row - 1], float(job.weights[row - 1]))
                 self._hold(record, feed.inputs.beta)
+
+    def learn_scored(self, feed: Feed, job: Job, text: str, label: Any) -> None:
+        """The one record that the trusted model has just scored. All must be calm."""
+        if self.trusted.run(feed, job, 0, 1, self.mode, True)[1]:
+            self._hold(Labelled(text, label, float(job.weights[0])), feed.inputs.beta)
 
     def _hold(self, record: Labelled, beta: float) -> None:
         self.held.append(record)
@@ -138,11 +136,7 @@ class Guard:
                 "until they agree with it again."
             )
         if follows and not self.episode:
-            settings, fields = self.trusted.settings, self.trusted.fields
-            self.episode = Episode(
-                Ensemble(settings, fields, self._spare_budget, self.trusted.classes)
-            )
-            self.episode.fresh.long_pool = self.trusted.long_pool
+            self.episode = Episode(self.trusted.blank(self._spare_budget, self.trusted.classes))
             self.fit_budget()
             texts, job = [record.text for record in self.held], self._job(self.held)
             weights, job.weights[:] = job.weights.copy(), 0
@@ -220,7 +214,7 @@ class Guard:
     def _run_aside(self, ensemble: Ensemble, texts: Sequence[str], job: Job, beta: float) -> None:
         """With a parser of its own, as the model's is in the middle of a block."""
         self._parser = self._parser or Parser(
-            ensemble.settings, ensemble.fields, ensemble.long_pool
+            ensemble.settings, ensemble.fields, ensemble.feature_set
         )
         if len(texts) == 1:
             ensemble.run(self._parser.one(texts[0], beta), job, 0, 1, TRUSTING)

@@ -18,7 +18,7 @@ VARIANCE_FLOOR = np.float32(0.1)  # in units of 1 / dim
 COSINE_SCALE = np.float32(8)
 _NEGLIGIBLE = 1e-5
 # Once its mean has settled, a head learns nothing from a record that it was right and sure about.
-_SETTLED, _SURE = 500, 1e-4
+_SETTLED, _SURE = 500, 1e-3
 
 
 @step

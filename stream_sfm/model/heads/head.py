@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from stream_sfm.embed.patterns import Patterns
+from stream_sfm.model.heads.feature_sets import FeatureSet
 from stream_sfm.model.settings import Settings
 from stream_sfm.model.state import Record, State
 from stream_sfm.records.fields import Fields
@@ -21,6 +22,7 @@ class Source(NamedTuple):
     texts: int  # how many the model has
     numbers: Array
     bounds: Array  # of the shared groups in `Patterns`
+    features: FeatureSet
 
 
 class Place(NamedTuple):

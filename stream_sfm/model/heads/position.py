@@ -1,17 +1,19 @@
-"""The head `position`: pairs of symbols together with their offset, for a fixed layout."""
+"""The head `position`: pairs of symbols with their offset, for a fixed layout, and the length."""
 
 import math
 
 import numpy as np
 
-from stream_sfm.embed.hashing import GOLDEN, mix
+from stream_sfm.embed.hashing import GOLDEN, extend, mix
 from stream_sfm.embed.patterns import PLACED, Patterns, put_pattern
 from stream_sfm.model.heads.head import Source
 from stream_sfm.model.heads.linear import linear_head
 from stream_sfm.support.compiled import step
 
 REACH = 64
-_KEY = np.uint64(0xA54FF53A5F1D36F1)
+_KEY, _LENGTH_KEY = np.uint64(0xA54FF53A5F1D36F1), np.uint64(0x152FECD8F70E5939)
+_BINS_A_DOUBLING = (1, 3, 8)
+_LENGTH_VALUE = 0.2
 
 
 @step
@@ -21,12 +23,22 @@ def _find(source: Source, out: Patterns, at: int) -> int:
     for i in range(pairs):
         state = ((_KEY + np.uint64(i)) * GOLDEN + codes[i]) * GOLDEN + codes[i + 1]
         put_pattern(out, at + i, mix(state), value, PLACED, (i, i + 2))
-    return at + pairs
+    at += pairs
+    if source.features.has_length:
+        doublings = math.log2(len(codes) + 1.5)  # never on a bin's edge, where libraries may differ
+        for bins in _BINS_A_DOUBLING:
+            fingerprint = extend(extend(_LENGTH_KEY, bins), int(bins * doublings))
+            put_pattern(out, at, fingerprint, _LENGTH_VALUE, PLACED, (0, 0))
+            at += 1
+    return at
 
 
 HEAD = linear_head(
     "position",
     lambda settings, _: "position" in settings.heads,
     find=_find,
-    most=lambda records, symbols, _: min(symbols, records * REACH),
+    most=lambda records, symbols, _: (
+        min(symbols, records * REACH) + records * len(_BINS_A_DOUBLING)
+    ),
+    subject=lambda fields, _: "text length",
 )

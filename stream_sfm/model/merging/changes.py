@@ -98,7 +98,7 @@ class Changes:
 
 def difference(local: Ensemble, base: Ensemble | None = None) -> Difference:
     """With no base, all that `local` has learned."""
-    base = base or Ensemble(local.settings, local.fields, local.budget)
+    base = base or local.blank(local.budget)
     before = widened(base.weights, len(local.weights.classes))
     heads, width, dim = before.dense.shape
     dense = before.dense_totals[:, [DENSE_RECORDS]], before.dense.reshape(heads, width * dim)

@@ -17,7 +17,7 @@ from stream_sfm.model.merging.absorb import (
     averaged,
     averaged_by_overlap,
 )
-from stream_sfm.model.merging.changes import Changes, difference
+from stream_sfm.model.merging.changes import Changes, Difference, difference
 from stream_sfm.model.model import Model
 from stream_sfm.model.settings import CHANGEABLE, Settings
 from stream_sfm.model.state import RECORDS
@@ -35,16 +35,16 @@ def merge_models(models: Sequence[Model], names: Sequence[str]) -> Model:
         raise StreamSFMError("there are no models to merge")
     lead = max(range(len(models)), key=lambda i: models[i].records_learned)
     carried = next((i for i, model in enumerate(models) if model.in_episode), None)
-    merged = Model(models[lead].settings, models[lead].fields)
+    merged = Model(models[lead].settings, models[lead].fields, models[lead].feature_set)
     merged.estimate = models[lead].estimate
-    merged.guard.trusted.long_pool = models[lead].guard.trusted.long_pool
     for model, name in zip(models, names, strict=True):
         _check_alike(merged, names[lead], Description.of(model), model.records_learned, name)
         merged.vector_lengths = list(map(max, merged.vector_lengths, model.vector_lengths))
     if carried is not None:
         known, merged = Description.of(merged), models[carried].copy()
         merged.estimate, merged.vector_lengths = known.estimate, known.vector_lengths
-    for model in (model for i, model in enumerate(models) if i != carried):
+    others = [model for i, model in enumerate(models) if i != carried]
+    for model in sorted(others, key=lambda one: one.feature_set != merged.feature_set):
         _merge_into(merged, model)
     merged.guard.fit_budget()
     return merged
@@ -54,11 +54,20 @@ def _merge_into(merged: Model, model: Model) -> None:
     with model.lock:
         learned, episode, guard = changes_since(model, None), model.guard.episode, merged.guard
         learned.about.restarts = merged.restarts
+        _fit_features(learned.difference, model.guard.trusted, guard.trusted)
         columns = take_in(merged, learned, averaged, 0)
         if episode and guard.episode:
-            absorb(guard.episode.fresh, difference(episode.fresh), columns, averaged, 0)
+            _fit_features(fresh := difference(episode.fresh), episode.fresh, guard.episode.fresh)
+            absorb(guard.episode.fresh, fresh, columns, averaged, 0)
         guard.discarded += model.guard.discarded
         guard.contradicting += model.guard.contradicting
+
+
+def _fit_features(learned: Difference, source: Ensemble, target: Ensemble) -> None:
+    """The SFM head's weights mean nothing in another feature set, so the target keeps its own."""
+    if source.feature_set != target.feature_set and "sfm" in source.settings.heads:
+        learned.weights.dense[0] = learned.weights.dense_totals[0] = 0
+        learned.weights.dense_moments[0] = target.weights.dense_moments[0]
 
 
 def changes(local: Model, base: Model) -> bytes:

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from stream_sfm.embed.patterns import Patterns, Scratch, find_patterns
+from stream_sfm.model.heads.feature_sets import FeatureSet
 from stream_sfm.model.heads.head import Source
 from stream_sfm.model.heads.registry import find_own
 from stream_sfm.model.heads.sfm import SfmMap, sfm_features
@@ -24,6 +25,7 @@ class Recipe(NamedTuple):
 
     longest_substring: int
     texts: int
+    features: FeatureSet
     firsts: Array  # see `Lineup`
     has_sfm: bool
     sfm: SfmMap
@@ -41,8 +43,10 @@ def parse_record(inputs: Inputs, row: int, recipe: Recipe, out: Parsed, to: int,
     """Into row `to` of `out`, with its patterns from `at` on. Returns where they end."""
     codes, bounds = inputs.codes[inputs.offsets[row] : inputs.offsets[row + 1]], out.bounds[to]
     bounds[0] = at
-    find_patterns(codes, recipe.longest_substring, recipe.scratch, out.patterns, bounds)
-    find_own(Source(codes, recipe.texts, inputs.numbers[row], bounds), out.patterns, recipe.firsts)
+    height, longest = recipe.features.height, recipe.longest_substring
+    find_patterns(codes, height, longest, recipe.scratch, out.patterns, bounds)
+    source = Source(codes, recipe.texts, inputs.numbers[row], bounds, recipe.features)
+    find_own(source, out.patterns, recipe.firsts)
     if recipe.has_sfm:
         sfm_features(out.patterns, bounds, recipe.sfm, inputs.beta, out.dense[to, 0])
     for head in range(inputs.given.shape[1]):

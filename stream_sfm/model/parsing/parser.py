@@ -8,6 +8,7 @@ import numpy as np
 
 from stream_sfm.embed.patterns import SHAPE_LENGTH, new_patterns, new_scratch
 from stream_sfm.embed.symbols import OneString, code_points, offsets_of
+from stream_sfm.model.heads.feature_sets import FEATURE_SETS
 from stream_sfm.model.heads.given import given_vectors
 from stream_sfm.model.heads.registry import GROUPS, lineup_of
 from stream_sfm.model.heads.sfm import new_sfm_map
@@ -28,8 +29,8 @@ _MOST_HELPERS = 7
 class Parser:
     """A feed is valid until the next is asked for."""
 
-    def __init__(self, settings: Settings, fields: Fields, long_pool: bool) -> None:
-        self._long_pool = long_pool
+    def __init__(self, settings: Settings, fields: Fields, feature_set: int) -> None:
+        self._features = FEATURE_SETS[feature_set]
         self._settings, self._fields, self._lineup = settings, fields, lineup_of(settings, fields)
         self._has_sfm = "sfm" in settings.heads
         self.given_heads = len(self._lineup.dense) - self._has_sfm
@@ -57,9 +58,10 @@ class Parser:
         return Recipe(
             longest_substring=SHAPE_LENGTH if shared else 2,
             texts=len(self._fields.texts),
+            features=self._features,
             firsts=self._lineup.firsts,
             has_sfm=self._has_sfm,
-            sfm=new_sfm_map(self._settings, longest, self._long_pool),
+            sfm=new_sfm_map(self._settings, longest, self._features),
             scratch=new_scratch(longest),
         )
 
@@ -71,10 +73,10 @@ class Parser:
             self._allocate(longest, max(slots, self._slots))
 
     def _inputs(self, strings: Sequence[str], beta: float) -> Inputs:
-        numbers, vectors = np.empty((len(strings), 0)), []
+        numbers = np.empty((len(strings), 0))
+        vectors: list[list[Array]] = []
         if not self._fields.plain:
-            strings, rows, by_row = zip(*map(self._fields.unpack, strings), strict=True)
-            numbers, vectors = np.array(rows, np.float64), list(zip(*by_row, strict=True))
+            strings, numbers, vectors = self._fields.unpack_all(strings)
         given = given_vectors(self._settings, strings, vectors, beta)
         return Inputs(code_points("".join(strings)), offsets_of(strings), numbers, given, beta)
 

@@ -64,7 +64,7 @@ class Description:
             "settings": dataclasses.asdict(self.settings),
             "fields": dataclasses.asdict(self.fields),
             "classes": self.classes,
-            "beta_estimate": self.estimate,
+            "beta_estimate": dataclasses.astuple(self.estimate),
             "vector_lengths": self.vector_lengths,
             "restarts": self.restarts,
         }

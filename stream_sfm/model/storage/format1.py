@@ -40,7 +40,8 @@ def migrated_model(header: Header, arrays: Arrays) -> tuple[Header, Arrays]:
     if width > WIDEST_INLINE and arrays["rows"].shape[1] > WEIGHTS:
         entries, arena = to_arena(checked_entries(arrays, 1 + 2 * width, 1 + 2 * width), width)
         arrays |= stored_entries(entries) | {"arena": arena}
-    return header | {"episodes": 0, "discarded": 0, "contradicting": 0, "long_pool": True}, arrays
+    guard = {"episodes": 0, "discarded": 0, "contradicting": 0}
+    return header | guard | {"feature_set": 1}, arrays
 
 
 def migrated_changes(header: Header, arrays: Arrays) -> tuple[Header, Arrays]:

@@ -15,6 +15,7 @@ from stream_sfm.model.dictionary.transfer import is_sound
 from stream_sfm.model.ensemble import Ensemble
 from stream_sfm.model.guard.episode import Episode
 from stream_sfm.model.guard.guard import MOST_HELD
+from stream_sfm.model.heads.feature_sets import FEATURE_SETS
 from stream_sfm.model.model import Model
 from stream_sfm.model.storage import contents
 from stream_sfm.model.storage.container import Readable, Writable, read_versioned, write_container
@@ -84,7 +85,7 @@ def stored(model: Model) -> tuple[Header, Arrays]:
         "contradicting": guard.contradicting,
         "bypassed": contents.stored_counts(guard.bypassed, len(model.classes)),
         "held": guard.held,
-        "long_pool": guard.trusted.long_pool,
+        "feature_set": guard.trusted.feature_set,
     }
     arrays = _stored_ensemble(guard.trusted)
     if episode := guard.episode:
@@ -110,7 +111,9 @@ def read(file: Readable, name: str) -> Model:
 
 def _model(header: Header, arrays: Arrays) -> Model:
     about = Description.checked(header)
-    trusted = _ensemble(arrays, about, about.settings.memory_mb << 20)
+    feature_set = count(header["feature_set"], "feature_set")
+    expect(feature_set in FEATURE_SETS, "feature_set")
+    trusted = _ensemble(arrays, about, feature_set, about.settings.memory_mb << 20)
     model = Model(about.settings, about.fields)
     model.set_classes(about.classes)
     model.estimate, model.vector_lengths = about.estimate, about.vector_lengths
@@ -127,8 +130,6 @@ def _model(header: Header, arrays: Arrays) -> Model:
         expect(guard.contradicting and 0 < header["fresh_budget"] <= trusted.budget, "episode")
         guard.episode = _episode(header, arrays, about)
         trusted.shrink()
-    for ensemble in guard.ensembles:
-        ensemble.long_pool = header["long_pool"] is True
     return model
 
 
@@ -138,13 +139,15 @@ def _episode(header: Header, arrays: Arrays, about: Description) -> Episode:
     table = contents.checked_array(arrays, "table", "f4", (len(arrays["table"]),) * 2)
     expect(weights.min() >= 0 and abs(weights.sum() - 1) < 1e-6, "mixture")
     expect(len(table) <= about.columns and contents.within(table, 0), "table")
-    fresh = _ensemble(own, about, count(header["fresh_budget"], "fresh_budget"))
+    fresh = _ensemble(
+        own, about, header["feature_set"], count(header["fresh_budget"], "fresh_budget")
+    )
     return Episode(fresh, count(header["age"], "age"), weights, losses, table)
 
 
-def _ensemble(arrays: Arrays, about: Description, budget: int) -> Ensemble:
+def _ensemble(arrays: Arrays, about: Description, feature_set: int, budget: int) -> Ensemble:
     weights = contents.checked_weights(arrays, about)
-    ensemble = Ensemble(about.settings, about.fields, budget, about.columns)
+    ensemble = Ensemble(about.settings, about.fields, feature_set, budget, about.columns)
     store, arena = ensemble.store, arrays["arena"]
     payload = payload_for(store.width)
     entries = contents.checked_entries(arrays, payload, 1 if store.has_arena else payload)

@@ -16,9 +16,27 @@ from stream_sfm.model.blend import (
 from stream_sfm.model.guard.witness import class_evidence
 from stream_sfm.model.softmax import softmax
 from stream_sfm.model.state import BIAS, State, Weights
-from stream_sfm.model.tasks.task import LEAST_PROBABILITY, Targets, Task, class_shares, take_classes
+from stream_sfm.model.tasks.task import (
+    LEAST_PROBABILITY,
+    Targets,
+    Task,
+    class_shares,
+    even_blend,
+    take_classes,
+)
 from stream_sfm.records.values import checked_label
 from stream_sfm.support.compiled import Array, step
+
+_USUAL_BLEND = {"nodes": 1, "counts.nodes": -0.5, "counts.long": 0.5, "shares": 1}
+_USUAL_BLEND |= {"words": 0, "codes": 0, "overlap": 0}
+_FIRM_START = 64
+
+
+def _first_blend(signals: list[str], heads: int) -> tuple[Array, float]:
+    """Several texts bring so many signals that the first surprises would throw the blend about."""
+    if "words" not in signals:
+        return even_blend(signals, heads)
+    return np.array([_USUAL_BLEND.get(name, 0.25) for name in signals], np.float64), _FIRM_START
 
 
 def _targets(labels: Sequence[Any], numbers: dict[Any, int]) -> Targets:
@@ -109,4 +127,5 @@ TASK = Task(
     judge=_judge,
     learn=_learn,
     checks_once=True,
+    first_blend=_first_blend,
 )

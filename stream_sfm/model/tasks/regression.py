@@ -49,9 +49,9 @@ def _contrast(state: State, *_: int | None) -> tuple[Array, float]:
     return math.sqrt(task[VARIANCE]) * blend * _RATES, float(task[MEAN])
 
 
-def _first_blend(signals: list[str], heads: int) -> Array:
+def _first_blend(signals: list[str], heads: int) -> tuple[Array, float]:
     linear = [not name.startswith(("counts.", "categories", "shares")) for name in signals]
-    return np.asarray(np.repeat(linear, 2) / (2 * max(sum(linear), 1)))
+    return np.repeat(linear, 2) / (2 * max(sum(linear), 1)), 1
 
 
 @step

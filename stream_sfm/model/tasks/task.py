@@ -21,6 +21,10 @@ class Targets(NamedTuple):
     values: Array
 
 
+def even_blend(signals: list[str], heads: int) -> tuple[Array, float]:
+    return np.append(np.full(len(signals) - 1, 1 / heads), 1.0), 1
+
+
 @dataclass(frozen=True)
 class Task:
     checked: Callable[[Any], Any]  # a caller's label as the task keeps it, or a RecordError
@@ -41,9 +45,8 @@ class Task:
     restored: Callable[[Any], Any] = lambda label: label  # from what msgpack made of it
     outputs: tuple[str, ...] = ()  # what a prediction holds, if not a probability a class
     columns: int = 0  # that the heads keep, if not one a class
-    first_blend: Callable[[list[str], int], Array] = lambda signals, heads: np.append(
-        np.full(len(signals) - 1, 1 / heads), 1.0
-    )
+    # From the signals and the number of heads: the weights, and how firmly they are held.
+    first_blend: Callable[[list[str], int], tuple[Array, float]] = even_blend
     first_state: Callable[[], Array] = lambda: np.zeros(0)
     is_possible: Callable[[Array], bool] = lambda stored: True  # for that state
 

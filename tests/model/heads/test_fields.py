@@ -43,14 +43,15 @@ def test_each_kind_of_field_is_learned_and_named(label_of, cause):
     model, (texts, labels) = Model(None, FIELDS), records(1500, label_of)
     model.run(texts[:1200], labels[:1200])
     assert mistakes(model, texts[1200:], labels[1200:]) < 0.06
-    pushes = {}
+    pushes, scores = {}, []
     for text in texts[1200:1230]:
         result = explain(model, text, True)
+        scores.append(result.score)
         own = dict(result.other, base_rate=0, subject=0, body=0)
         for part in result.parts:
             own[part.field] += part.push
         pushes = {name: [*pushes.get(name, ()), push] for name, push in own.items()}
-    assert max(pushes, key=lambda name: np.std(pushes[name])) == cause
+    assert max(pushes, key=lambda name: np.cov(pushes[name], scores)[0, 1]) == cause
 
 
 def test_a_part_counts_within_its_own_field():
