@@ -24,6 +24,7 @@ from benchmarks.kafka_broker import Broker, running_broker
 from benchmarks.kafka_workers import Record, as_records, running_fleet, wait_until
 from benchmarks.tables import print_table
 from stream_sfm.kafka.client.clients import confirm, open_consumer, open_producer, send_many
+from stream_sfm.support.threads import quick_switching
 
 LOOPS = {"copy": "copy only", "river": "River TF-IDF", "ours": "stream-sfm, exactly once"}
 _WARM_UP = 2000
@@ -108,6 +109,7 @@ def _paced_waits(broker: Broker, topic: str, records: Sequence[Record], rate: fl
     keyed = [(b"%d" % record["id"], orjson.dumps(record), None) for record in records]
     source, output = TopicPartition(topic, 0), TopicPartition(f"{topic}.predictions", 0)
     with (
+        quick_switching(),
         open_consumer(broker.connection) as reader,
         open_producer(broker.connection, linger_ms=2) as producer,
     ):

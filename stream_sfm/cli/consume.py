@@ -18,6 +18,7 @@ from stream_sfm.kafka.config import OWNERS, Config, load_config
 from stream_sfm.maps.settings import FeatureSettings
 from stream_sfm.records.settings import FormatSettings
 from stream_sfm.support.terminal import printable
+from stream_sfm.support.threads import quick_switching
 
 logger = logging.getLogger(__name__)
 
@@ -40,7 +41,7 @@ def run(args: argparse.Namespace) -> int:
     config = load_config(args.config, given_options(args, *OWNERS))
     for handler in logging.getLogger("stream_sfm").handlers:
         handler.setFormatter(_Formatter(as_json=config.log_format == "json"))
-    with _stop_on_signal() as stop, _rare_collection():
+    with _stop_on_signal() as stop, _rare_collection(), quick_switching():
         from stream_sfm.kafka.consumer import service
 
         try:

@@ -2,7 +2,6 @@
 
 import logging
 import os
-import sys
 import threading
 from collections import deque
 from collections.abc import Callable
@@ -10,11 +9,11 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from typing import Any, Self, TypeVar
 
+from stream_sfm.support.threads import quick_switching
+
 T = TypeVar("T")
 
 _MOST_PENDING = 3  # one being scored, one in the model, and one ready for it
-# Back from compiled code, the model would wait 5 ms for the interpreter each time.
-_SWITCH_SECONDS = 0.0002
 
 
 def available_cores() -> int:
@@ -38,8 +37,7 @@ class Overlap:
 
     def __enter__(self) -> Self:
         if not self._is_serial:
-            self._stack.callback(sys.setswitchinterval, sys.getswitchinterval())
-            sys.setswitchinterval(_SWITCH_SECONDS)
+            self._stack.enter_context(quick_switching())
             self._worker = self._stack.enter_context(ThreadPoolExecutor(1))
             self._finisher = self._stack.enter_context(ThreadPoolExecutor(1))
             for handler in logging.getLogger("stream_sfm").handlers:

@@ -16,7 +16,8 @@ from stream_sfm.records.fields import Fields
 from tests.model.streams import mistakes
 
 FIELDS = Fields(("subject", "body"), ("price",), ("vector",))
-WORDS = [f"{a}{b}" for a in ("red", "blue", "grey", "pink") for b in ("fox", "owl", "cat", "eel")]
+ENDINGS = [f"{a}o{b}" for a in "bcdfhm" for b in "gnptx"]  # too many to learn each pair
+WORDS = [f"{a}{b}" for a in ("red", "blue", "grey", "pink") for b in ENDINGS]
 
 
 def records(count, label_of):
