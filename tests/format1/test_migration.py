@@ -2,13 +2,17 @@
 
 import json
 import pickle
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import stream_sfm
-from stream_sfm.model.merging.merge import apply_changes
+from stream_sfm.model.merging.merge import apply_changes, merge_models
+from stream_sfm.model.model import Model
 from stream_sfm.model.storage import model_file
+from stream_sfm.support.synthetic import log_stream
 
 HERE = Path(__file__).parent
 EXPECTED = json.loads((HERE / "many-classes.json").read_text())
@@ -27,6 +31,21 @@ def test_a_model_of_many_classes_and_changes_that_restart_it():
     assert (model.records_learned, model.restarts) == (16, 1)
     model.run(["a new text"] * 20, ["another"] * 20)
     assert model.predict_one("a new text")["another"] > 0.5
+
+
+@pytest.mark.parametrize("records", [20, 400])
+def test_an_old_model_merges_with_a_new_one_and_the_larger_keeps_its_sfm_head(records):
+    old = model_file.load(HERE / "model.sfm")
+    new = Model(replace(old.settings, beta=old.current_beta), old.fields)
+    new.run(*log_stream(records))
+    lead = max(old, new, key=lambda model: model.records_learned)
+    for pair in ([old, new], [new, old]):
+        merged = model_file.from_bytes(model_file.to_bytes(merge_models(pair, "ab")))
+        assert (merged.feature_set, merged.records_learned) == (lead.feature_set, 70 + records)
+        ours, its = (model.guard.trusted.weights for model in (merged, lead))
+        rows = [merged.numbers[label] for label in lead.classes]
+        np.testing.assert_allclose(ours.dense[0, rows], its.dense[0, : len(rows)], atol=1e-6)
+        np.testing.assert_allclose(ours.dense_moments, its.dense_moments, atol=1e-6)
 
 
 def old_pickle(module, name, state):

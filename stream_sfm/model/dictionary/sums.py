@@ -18,7 +18,7 @@ from stream_sfm.model.dictionary.cells import (
     cell_for,
     room_to_add,
 )
-from stream_sfm.support.compiled import Array, step
+from stream_sfm.support.compiled import Array, inline, step
 from stream_sfm.support.intrinsics import prefetch
 
 RATE = np.float32(0.6)
@@ -26,13 +26,25 @@ DAMPING = np.float32(0.01)  # AdaGrad's epsilon
 SURE = 1e-3  # a record with less squared error would hardly move a weight
 NEGLIGIBLE = 1e-5  # nor would a class with less than this share of it
 _NEXT = np.uint64(1)
+_BLOCKS_AHEAD, _WORDS_A_LINE = 3, 16
 _MANTISSA = (1 << 52) - 1
 
 
 @step
 def prefetch_blocks(cells: Cells, slots: Array) -> None:
     for slot in slots:
-        prefetch(cells.words, block_of(cells, slot).weights)
+        block = block_of(cells, slot)
+        prefetch(cells.words, block.weights)
+        prefetch(cells.words, block.classes)
+
+
+@inline
+def _prefetch_later(cells: Cells, slots: Array, j: int, counts: bool) -> None:
+    """A block is too short for the processor to find out by itself that all of it is wanted."""
+    block = block_of(cells, slots[min(j + _BLOCKS_AHEAD, len(slots) - 1)])
+    for at in range(0, block.size, _WORDS_A_LINE):
+        prefetch(cells.words, (block.counts if counts else block.weights) + at)
+        prefetch(cells.words, block.classes + at)
 
 
 @step
@@ -66,6 +78,7 @@ def score_linear(cells: Cells, slots: Array, inputs: Array, scores: Array) -> No
         return
     scores[:] = 0
     for j in range(len(slots)):
+        _prefetch_later(cells, slots, j, False)
         block, value = block_of(cells, slots[j]), inputs[j]
         weights = values[block.weights :]
         if block.classes:
@@ -163,8 +176,9 @@ def score_counts(
 @step
 def _multiply_blocks(cells: Cells, slots: Array, lifts: Array, products: Array) -> None:
     products[:] = 1
-    for slot in slots:
-        block = block_of(cells, slot)
+    for j in range(len(slots)):
+        _prefetch_later(cells, slots, j, True)
+        block = block_of(cells, slots[j])
         counts = cells.values[block.counts :]
         if block.classes:
             classes = cells.words[block.classes :]
