@@ -2,6 +2,7 @@
 
 import inspect
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -38,32 +39,47 @@ def sections(thing: Any) -> tuple[str, dict[str, str], str]:
     return description.strip(), parameters, prompt + example
 
 
-def _members(thing: Any) -> Iterator[str]:
+def _members(thing: Any) -> Iterator[tuple[str, str]]:
+    """Each one's name, and its row in a table."""
     for name, value in inspect.getmembers(thing) if inspect.isclass(thing) else ():
         function = getattr(value, "fget", value)
         if name[0] != "_" and getattr(function, "__module__", "").startswith("stream_sfm"):
             # Not `getdoc`, which would take over River's or scikit-learn's words.
             meaning = " ".join((function.__doc__ or "").split("\n\n")[0].split())
-            yield f"| `{name}{signature(value) if callable(value) else ''}` | {meaning} |"
+            yield name, f"| `{name}{signature(value) if callable(value) else ''}` | {meaning} |"
 
 
-def _entry(path: str, thing: Any) -> Iterator[str]:
+def _member_blocks(path: str, thing: Any, homes: dict[str, str]) -> Iterator[str]:
+    """A member that classes share is described once. `homes` has the class for each row so far."""
+    by_home = defaultdict(dict)
+    for name, row in _members(thing):
+        by_home[homes.setdefault(row, path)][name] = row
+    if own := by_home.pop(path, None):
+        yield "\n".join(["| member | meaning |", "|---|---|", *own.values()])
+    for home, rows in by_home.items():
+        link = f"[`{home}`](#{home.replace('.', '').lower()})"
+        yield f"As in {link}: {', '.join(f'`{name}`' for name in rows)}."
+
+
+def _entry(path: str, thing: Any, homes: dict[str, str]) -> Iterator[str]:
     description, parameters, example = sections(thing)
     yield f"## {path}"
     if thing is not stream_sfm.StreamSFMError:
         yield f"`{thing.__name__}{signature(thing)}`"
     yield description
-    if parameters:
+    if len(parameters) == 1 and (only := next(iter(parameters.values()))).startswith("As in"):
+        yield f"Parameters: a{only[1:]}"
+    elif parameters:
         rows = (f"| `{names}` | {meaning} |" for names, meaning in parameters.items())
         yield "\n".join(["| parameter | meaning |", "|---|---|", *rows])
-    if members := list(_members(thing)):
-        yield "\n".join(["| member | meaning |", "|---|---|", *members])
+    yield from _member_blocks(path, thing, homes)
     if example:
         yield f"```python\n{example}\n```"
 
 
 def reference() -> str:
-    entries = [block for path, thing in public() for block in _entry(path, thing)]
+    homes: dict[str, str] = {}
+    entries = [block for path, thing in public() for block in _entry(path, thing, homes)]
     return "\n\n".join([_INTRODUCTION, *entries]) + "\n"
 
 

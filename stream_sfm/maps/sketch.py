@@ -98,7 +98,7 @@ class StableSketch:
         return (self - other).norm()
 
     def hamming_norm(self) -> float:
-        """The number of non-zero entries, estimated as the sum of |entry|^p. Use p = 0.02.
+        """The number of non-zero entries, estimated as the sum of abs(entry)^p. Use p = 0.02.
 
         >>> sketch = StableSketch(p=0.02)
         >>> sketch.update({"x": 1, "y": 1, "z": 2})
