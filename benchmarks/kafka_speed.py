@@ -1,4 +1,4 @@
-"""The consumer's rate beside two plain kafka-python loops, and its latency at half that rate.
+"""The consumer's rate beside two plain kafka-python loops, and its latency at parts of that rate.
 
 Each loop is a process of its own, timed from outside. The time of a run on a few records is taken
 off, which leaves out start-up on every side. The loops take turns. STREAM_SFM_THREADS and the
@@ -84,7 +84,7 @@ def rates(broker: Broker, loops: Sequence[str], count: int, runs: int) -> float:
     return float(1 / ours)
 
 
-def latency(broker: Broker, folder: Path, rate: float, seconds: float) -> None:
+def latency(broker: Broker, folder: Path, rate: float, seconds: float) -> list[str]:
     records = sms_records(_WARM_UP + int(rate * seconds))
     with running_fleet(broker, folder, 1, "--checkpoint-seconds=20") as fleet:
         worker = fleet.start("state")
@@ -93,15 +93,8 @@ def latency(broker: Broker, folder: Path, rate: float, seconds: float) -> None:
         wait_until(lambda: worker.metrics()["records_total"] == _WARM_UP, "the warm-up")
         waits = _paced_waits(broker, fleet.topic, records[_WARM_UP:], rate)
         metrics = worker.metrics()
-    row = {
-        "records/s": f"{rate:,.0f}",
-        "p50 ms": f"{np.percentile(waits, 50) * 1000:.0f}",
-        "p99 ms": f"{np.percentile(waits, 99) * 1000:.0f}",
-        "longest ms": f"{max(waits) * 1000:.0f}",
-        "pause of the last exchange, ms": f"{metrics['exchange_pause_seconds'] * 1000:.0f}",
-        "model MB": f"{metrics['model_bytes'] / 1e6:.0f}",
-    }
-    print_table(list(row), [list(row.values())])
+    times = *np.percentile(waits, (50, 99, 100)), metrics["exchange_pause_seconds"]
+    return [f"{rate:,.0f}", *(f"{seconds * 1000:.0f}" for seconds in times)]
 
 
 def _paced_waits(broker: Broker, topic: str, records: Sequence[Record], rate: float) -> list[float]:
@@ -130,7 +123,7 @@ def _paced_waits(broker: Broker, topic: str, records: Sequence[Record], rate: fl
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--records", type=int, default=300_000)
+    parser.add_argument("--records", type=int, default=200_000)
     parser.add_argument("--runs", type=int, default=3)
     parser.add_argument("--peers", nargs="*", choices=("copy", "river"), default=["copy", "river"])
     parser.add_argument("--seconds", type=float, default=25, help="of the latency run; 0 for none")
@@ -138,7 +131,9 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder, running_broker() as broker:
         rate = rates(broker, [*args.peers, "ours"], args.records, args.runs)
         if args.seconds:
-            latency(broker, Path(folder), rate / 2, args.seconds)
+            header = ["records/s", "p50 ms", "p99 ms", "longest ms", "last exchange's pause, ms"]
+            runs = (latency(broker, Path(folder), rate / part, args.seconds) for part in (2, 10))
+            print_table(header, runs)
 
 
 if __name__ == "__main__":

@@ -2,7 +2,7 @@
 
 A frequency that is small beside beta hardly turns its wave, and nearly all are. So a fingerprint
 gets one stretch of the phases, with frequencies from the distribution's tail, and leaves the others
-alone. This follows Li, "Very sparse stable random projections" (2007).
+alone.
 """
 
 import functools

@@ -62,6 +62,7 @@ class Ensemble:
         plan = Plan(
             task=TASK_NAMES.index(self.settings.task),
             hinge=self.settings.loss == "hinge",
+            sure=self.task.sure,
             classes=self.classes,
             outputs=len(self.task.outputs) or self.classes,
             first_outputs=0 if self.task.outputs else self.classes,

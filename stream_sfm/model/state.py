@@ -23,6 +23,7 @@ ABSENT = -1
 class Plan(NamedTuple):
     task: int  # its place in `settings.TASKS`
     hinge: bool
+    sure: float  # see `Task`
     classes: int  # known so far
     outputs: int  # numbers in a prediction
     first_outputs: int  # before any label is learned

@@ -147,7 +147,7 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
             self.said = True
             later = "later runs reuse it" if _cache_root() else "set NUMBA_CACHE_DIR to keep it"
             logging.getLogger(__name__).info(
-                "Compiling for this processor, which takes about half a minute; %s.", later
+                "Compiling for this processor, which takes up to a minute; %s.", later
             )
 
     def on_end(self, compilation: Any) -> None:

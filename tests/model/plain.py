@@ -87,7 +87,7 @@ class PlainModel:
         self.learn_dense(weight * self.errors(0, target))
         for signal, inputs in ((1, self.nodes), (5, self.placed)):
             errors = weight * self.errors(signal, target)
-            for label, x in inputs.items() if errors @ errors >= 1e-3 else ():
+            for label, x in inputs.items() if errors @ errors >= 1e-3 * min(weight, 1) ** 2 else ():
                 self.squares[label] += x * x * (errors @ errors)
                 self.weights[label] -= (
                     0.6 * x * self.kept(label, errors) / math.sqrt(self.squares[label] + 0.01)

@@ -23,8 +23,7 @@ from stream_sfm.support.intrinsics import prefetch
 
 RATE = np.float32(0.6)
 DAMPING = np.float32(0.01)  # AdaGrad's epsilon
-SURE = 1e-3  # a record with less squared error would hardly move a weight
-NEGLIGIBLE = 1e-5  # nor would a class with less than this share of it
+NEGLIGIBLE = 1e-5  # a class with less than this share of the squared errors is left alone
 _NEXT = np.uint64(1)
 _BLOCKS_AHEAD, _WORDS_A_LINE = 3, 16
 _MANTISSA = (1 << 52) - 1
@@ -98,8 +97,6 @@ def learn_linear(
     values, stride, error_squares = cells.values, np.uint64(cells.rows.shape[1]), np.float32(0)
     for error in errors:
         error_squares += error * error
-    if error_squares < SURE:
-        return
     rows = cells.rows.view(np.float32)
     for j in range(len(slots)):
         steps[j] = rows[slots[j], SQUARES] + inputs[j] * inputs[j] * error_squares

@@ -17,8 +17,7 @@ MEMORY = 10_000  # records over which the mean and variance are taken
 VARIANCE_FLOOR = np.float32(0.1)  # in units of 1 / dim
 COSINE_SCALE = np.float32(8)
 _NEGLIGIBLE = 1e-5
-# Once its mean has settled, a head learns nothing from a record that it was right and sure about.
-_SETTLED, _SURE = 500, 1e-3
+_SETTLED = 500  # until then the mean needs every record, also those with nothing to learn
 
 
 @step
@@ -44,9 +43,9 @@ def learn_dense(state: State, record: Record) -> None:
             continue
         moments, totals = weights.dense_moments[head], weights.dense_totals[head]
         if not state.plan.by_means[head]:
-            head_errors(state, head, record.weight)
-            errors = work.errors[: state.plan.classes]
-            _descend(weights.dense[head], moments, totals, work.centred[head], errors)
+            if head_errors(state, head, record.weight) or totals[DENSE_RECORDS] < _SETTLED:
+                errors = work.errors[: state.plan.classes]
+                _descend(weights.dense[head], moments, totals, work.centred[head], errors)
             continue
         for k in work.met[1 : 1 + work.met[0]]:
             amount = record.weight * work.truth[k]
@@ -92,8 +91,6 @@ def _descend(weights: Array, moments: Array, totals: Array, centred: Array, erro
     error_squares = np.float32(0)
     for k in range(len(errors)):
         error_squares += errors[k] * errors[k]
-    if error_squares < _SURE and totals[DENSE_RECORDS] >= _SETTLED:
-        return
     totals[DENSE_RECORDS] += 1
     share, dim = np.float32(1 / min(totals[DENSE_RECORDS], MEMORY)), np.float32(len(centred))
     mean, variance, squares = moments[0], moments[1], np.float32(0)

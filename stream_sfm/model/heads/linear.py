@@ -31,7 +31,8 @@ def _score(state: State, record: Record, place: Place) -> None:
 @step
 def learn(state: State, record: Record, place: Place) -> None:
     work, start, end = state.work, place.start, place.end
-    head_errors(state, place.signal, record.weight)
+    if not head_errors(state, place.signal, record.weight):
+        return
     errors = work.errors[: state.plan.classes]
     learn_linear(
         state.cells, work.slots[start:end], work.inputs[start:end], errors, work.spare, work.notable

@@ -9,7 +9,7 @@ import numpy as np
 from stream_sfm.model import settings
 from stream_sfm.model.state import State
 from stream_sfm.model.tasks.task import Task
-from stream_sfm.support.compiled import step
+from stream_sfm.support.compiled import step, summing_step
 
 TASKS: dict[str, Task] = {
     name: import_module(f"{__package__}.{name.replace('-', '_')}").TASK for name in settings.TASKS
@@ -39,11 +39,15 @@ learn_blend: Callable[[int, Any], None] = _by_number("learn")
 _errors = _by_number("errors")
 
 
-@step
-def head_errors(state: State, signal: int, weight: float) -> None:
-    """Leave the gradient of a head's loss in `Work.errors`."""
+@summing_step
+def head_errors(state: State, signal: int, weight: float) -> bool:
+    """Leave the gradient of a head's loss in `Work.errors`, and say if it is worth learning."""
     plan, work = state.plan, state.work
     exact, errors = work.sums[: plan.classes], work.errors[: plan.classes]
     _errors(plan.task, (work.signals[signal], work.signals[-1], work.truth, plan.hinge, exact))
+    squares = 0.0
     for k in range(len(errors)):
         errors[k] = np.float32(weight * exact[k])
+        squares += exact[k] * exact[k]
+    # A small weight does not count here, since all of a stream's weights may be small.
+    return squares * max(weight * weight, 1.0) >= plan.sure

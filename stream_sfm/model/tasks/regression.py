@@ -168,6 +168,7 @@ TASK = Task(
     learn=_learn,
     outputs=("prediction", "low", "high"),
     columns=2,
+    sure=1e-5,
     first_blend=_first_blend,
     first_state=lambda: np.array([0, 0, 0.5, 0.5, *[0] * _SAMPLE], np.float64),
     is_possible=lambda task: task[VARIANCE] >= 0 and abs(task[LOW_REACH:_FIRST]).max() <= 20,

@@ -41,6 +41,7 @@ class Task:
     judge: Callable[[State, bool], tuple[float, float]]  # the loss, and see guard/witness.py
     learn: Callable[[State, float], None]  # the blend
 
+    sure: float = 1e-3  # a head learns nothing from a record with less squared error
     checks_once: bool = False  # a label is its one class, so a known one needs no check
     restored: Callable[[Any], Any] = lambda label: label  # from what msgpack made of it
     outputs: tuple[str, ...] = ()  # what a prediction holds, if not a probability a class
