@@ -15,7 +15,7 @@ demo-kafka: $(VENV)/.has-base
 
 test: $(VENV)/.has-dev
 	$(BIN)/python -m tests.warm_up
-	$(BIN)/python -m pytest --numprocesses 4 --dist loadgroup
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 4 --dist loadgroup
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .
