@@ -94,7 +94,7 @@ def latency(broker: Broker, folder: Path, rate: float, seconds: float) -> list[s
         waits = _paced_waits(broker, fleet.topic, records[_WARM_UP:], rate)
         metrics = worker.metrics()
     times = *np.percentile(waits, (50, 99, 100)), metrics["exchange_pause_seconds"]
-    return [f"{rate:,.0f}", *(f"{seconds * 1000:.0f}" for seconds in times)]
+    return [f"{rate:,.0f}", *(f"{each * 1000:.0f}" for each in times)]
 
 
 def _paced_waits(broker: Broker, topic: str, records: Sequence[Record], rate: float) -> list[float]:

@@ -171,7 +171,7 @@ class Model(Knowledge):
             feed = self.score(string, guard.trusted)
             self._scored, job.weights[0] = None, weight
             guard.learn_scored(feed, job, string, label)
-            if self.estimate.records < SAMPLE and self.beta is None:
+            if self.beta is None:
                 (self.estimate,) = self.estimate.after_each([self.fields.readable(string)])
 
     def _job_of_one(self, label: Any) -> Job | None:

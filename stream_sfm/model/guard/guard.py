@@ -53,7 +53,7 @@ class Guard:
 
     @property
     def mode(self) -> int:
-        if self.held or self.contradicting:
+        if not self.calm:
             return FROZEN
         return TRUSTING if self.trusted.settings.guard == "off" else GUARDED
 

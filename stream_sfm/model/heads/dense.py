@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from stream_sfm.model.dictionary.sums import NEGLIGIBLE
 from stream_sfm.model.state import DENSE_RECORDS, DENSE_SQUARES, MASS, Record, State
 from stream_sfm.model.tasks.registry import head_errors
 from stream_sfm.support.compiled import Array, step, summing_step
@@ -16,7 +17,6 @@ DAMPING = 1e-3
 MEMORY = 10_000  # records over which the mean and variance are taken
 VARIANCE_FLOOR = np.float32(0.1)  # in units of 1 / dim
 COSINE_SCALE = np.float32(8)
-_NEGLIGIBLE = 1e-5
 _SETTLED = 500  # until then the mean needs every record, also those with nothing to learn
 
 
@@ -103,7 +103,7 @@ def _descend(weights: Array, moments: Array, totals: Array, centred: Array, erro
     totals[DENSE_SQUARES] += float(squares) * error_squares
     rate = RATE / math.sqrt(totals[DENSE_SQUARES] + DAMPING)
     for k in range(len(errors)):
-        if errors[k] * errors[k] > _NEGLIGIBLE * error_squares:
+        if errors[k] * errors[k] > NEGLIGIBLE * error_squares:
             size = np.float32(rate * errors[k])
             for i in range(len(centred)):
                 weights[k, i] -= size * centred[i]

@@ -44,6 +44,7 @@ def merge_models(models: Sequence[Model], names: Sequence[str]) -> Model:
         known, merged = Description.of(merged), models[carried].copy()
         merged.estimate, merged.vector_lengths = known.estimate, known.vector_lengths
     others = [model for i, model in enumerate(models) if i != carried]
+    # Another feature set goes last: it borrows the SFM head's moments, which must be there by then.
     for model in sorted(others, key=lambda one: one.feature_set != merged.feature_set):
         _merge_into(merged, model)
     merged.guard.fit_budget()

@@ -85,7 +85,7 @@ def stored(model: Model) -> tuple[Header, Arrays]:
         "contradicting": guard.contradicting,
         "bypassed": contents.stored_counts(guard.bypassed, len(model.classes)),
         "held": guard.held,
-        "feature_set": guard.trusted.feature_set,
+        "feature_set": model.feature_set,
     }
     arrays = _stored_ensemble(guard.trusted)
     if episode := guard.episode:
