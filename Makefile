@@ -31,9 +31,9 @@ data: $(VENV)/.has-parquet
 	$(BIN)/python -m benchmarks.data $(if $(CLONES),--clones $(CLONES))
 
 bench: data $(VENV)/.has-bench
-	$(BIN)/python -m benchmarks.accuracy
-	$(BIN)/python -m benchmarks.speed
-	$(BIN)/python -m benchmarks.records
+	$(BIN)/python -m benchmarks.accuracy.streams
+	$(BIN)/python -m benchmarks.speed.rates
+	$(BIN)/python -m benchmarks.accuracy.records
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "stream-sfm needs Python 3.11 or later: run make PYTHON=/path/to/python3.11")'

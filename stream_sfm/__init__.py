@@ -11,6 +11,12 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from stream_sfm.errors import StreamSFMError as StreamSFMError
+    from stream_sfm.estimators.classifier import StringClassifier as StringClassifier
+    from stream_sfm.estimators.multi_label import (
+        StringMultiLabelClassifier as StringMultiLabelClassifier,
+    )
+    from stream_sfm.estimators.registry import merge as merge
+    from stream_sfm.estimators.regressor import StringRegressor as StringRegressor
     from stream_sfm.kafka.consumer.service import consume as consume
     from stream_sfm.maps.exact import esp_distance as esp_distance
     from stream_sfm.maps.exact import exact_kernel as exact_kernel
@@ -22,18 +28,12 @@ if TYPE_CHECKING:
     from stream_sfm.maps.transformers import CountSketch as CountSketch
     from stream_sfm.maps.transformers import StableProjection as StableProjection
     from stream_sfm.maps.transformers import TensorSketch as TensorSketch
-    from stream_sfm.model.estimators.classifier import StringClassifier as StringClassifier
-    from stream_sfm.model.estimators.multi_label import (
-        StringMultiLabelClassifier as StringMultiLabelClassifier,
-    )
-    from stream_sfm.model.estimators.registry import merge as merge
-    from stream_sfm.model.estimators.regressor import StringRegressor as StringRegressor
 
 _HOMES = {
-    "StringClassifier": "model.estimators.classifier",
-    "StringMultiLabelClassifier": "model.estimators.multi_label",
-    "StringRegressor": "model.estimators.regressor",
-    "merge": "model.estimators.registry",
+    "StringClassifier": "estimators.classifier",
+    "StringMultiLabelClassifier": "estimators.multi_label",
+    "StringRegressor": "estimators.regressor",
+    "merge": "estimators.registry",
     "consume": "kafka.consumer.service",
     "StreamSFMError": "errors",
     "esp_distance": "maps.exact",
@@ -62,7 +62,7 @@ def __dir__() -> list[str]:
 
 
 class _Moved(ModuleType):
-    """A module that pickles made by release 0.1 name."""
+    """A module that pickles made by an earlier release name."""
 
     def __init__(self, old: str, new: str) -> None:
         super().__init__(f"{__name__}.{old}")
@@ -76,5 +76,11 @@ class _Moved(ModuleType):
 
 
 _Moved("learn", "model")
-_Moved("learn.classifier", "model.estimators.registry")
+_Moved("learn.classifier", "estimators.registry")
 _Moved("learn.explain", "model.explain")
+_Moved("model.estimators", "estimators")
+_Moved("model.estimators.classifier", "estimators.classifier")
+_Moved("model.estimators.multi_label", "estimators.multi_label")
+_Moved("model.estimators.regressor", "estimators.regressor")
+_Moved("model.estimators.registry", "estimators.registry")
+_Moved("model.estimators.scikit", "estimators.scikit")

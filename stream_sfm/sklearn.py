@@ -24,7 +24,7 @@ try:
     from sklearn.base import BaseEstimator, TransformerMixin
     from sklearn.utils.validation import check_is_fitted, validate_data
 
-    from stream_sfm.model.estimators.scikit import (
+    from stream_sfm.estimators.scikit import (
         StringClassifier,
         StringMultiLabelClassifier,
         StringRegressor,

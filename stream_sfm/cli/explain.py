@@ -53,7 +53,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _packed(fields: "Fields", text: str) -> str:
-    from stream_sfm.model.estimators.reader import Reader
+    from stream_sfm.estimators.reader import Reader
 
     try:
         record = json.loads(text)

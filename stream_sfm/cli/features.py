@@ -54,7 +54,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from stream_sfm.files.writers import ClassNumbers, open_features
     from stream_sfm.maps.pipeline import Pipeline
-    from stream_sfm.replay.overlap import Overlap, available_cores
+    from stream_sfm.replay.pipeline import BlockPipeline
+    from stream_sfm.support.threads import available_cores
 
     libsvm = args.output.lower().endswith(".libsvm")
     _check_flags(args, libsvm)
@@ -69,7 +70,7 @@ def run(args: argparse.Namespace) -> None:
         if args.tfidf:
             _learn_frequencies(args, pipeline, need_labels)
         source = stack.enter_context(open_source(args, args.files, need_labels=need_labels))
-        overlap = stack.enter_context(Overlap(args.threads or available_cores()))
+        overlap = stack.enter_context(BlockPipeline(args.threads or available_cores()))
         for block in source:
             for rows, features, labels in _mapped(source, block, pipeline, numbers):
                 overlap.submit(partial(writer.write, features, labels))

@@ -24,7 +24,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from stream_sfm.engine.engine import Engine
     from stream_sfm.model.storage.model_file import load
-    from stream_sfm.replay.overlap import Overlap, available_cores
+    from stream_sfm.replay.pipeline import BlockPipeline
+    from stream_sfm.support.threads import available_cores
 
     threads = args.threads or available_cores()
     engine = Engine(load(args.model), learn=False, threads=threads, top=args.top)
@@ -32,7 +33,7 @@ def run(args: argparse.Namespace) -> None:
     shape = given_shape(args, engine.model)
     with (
         open_source(args, args.files, need_labels=None, shape=shape) as source,
-        Overlap(threads) as overlap,
+        BlockPipeline(threads) as overlap,
     ):
         for block in source:
             overlap.submit(partial(engine.process, block), _write)

@@ -192,9 +192,9 @@ def _model(args: argparse.Namespace) -> tuple["Model", "Shape"]:
 
 def _set_up(args: argparse.Namespace, model: "Model", labelling: "Labelling") -> "Replay":
     from stream_sfm.model.model import Model
-    from stream_sfm.replay.contender import rival
-    from stream_sfm.replay.overlap import available_cores
+    from stream_sfm.replay.model_run import rival
     from stream_sfm.replay.run import Replay
+    from stream_sfm.support.threads import available_cores
 
     rivals = {description: rival(description, model) for description in args.compare}
     for one in (model, *rivals.values()):

@@ -40,15 +40,15 @@ class Patterns(NamedTuple):
     children: Array  # of branches only; 0 where there is no third
 
 
-class Scratch(NamedTuple):
+class PatternScratch(NamedTuple):
     tree: Tree
     tally: Tally
     prefixes: Array  # hashes of the text's beginnings: for substrings, and for shapes
 
 
-def new_scratch(longest: int) -> Scratch:
+def new_pattern_scratch(longest: int) -> PatternScratch:
     prefixes = np.empty((2, min(longest, SUBSTRING_REACH) + 3), np.uint64)
-    return Scratch(new_tree(longest), new_tally(2 * longest + 2), prefixes)
+    return PatternScratch(new_tree(longest), new_tally(2 * longest + 2), prefixes)
 
 
 def room_needed(strings: int, symbols: int) -> int:
@@ -69,7 +69,7 @@ def new_patterns(room: int) -> Patterns:
 
 @kernel
 def find_patterns(
-    codes: Array, height: int, longest: int, scratch: Scratch, out: Patterns, bounds: Array
+    codes: Array, height: int, longest: int, scratch: PatternScratch, out: Patterns, bounds: Array
 ) -> None:
     """Write the nodes up to `height`, then the substrings and shapes of up to `longest` symbols.
 
@@ -97,7 +97,7 @@ def put_pattern(
 
 
 @inline
-def _add_nodes(codes: Array, height: int, scratch: Scratch, out: Patterns, at: int) -> int:
+def _add_nodes(codes: Array, height: int, scratch: PatternScratch, out: Patterns, at: int) -> int:
     """Leaves first, then level by level, so that children always come before their parent."""
     tree, tally = scratch.tree, scratch.tally
     distinct = count_fingerprints(tree.fingerprints[: parse(codes, height, tree)], tally)

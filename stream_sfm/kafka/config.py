@@ -13,7 +13,6 @@ from stream_sfm.maps.settings import FeatureSettings
 from stream_sfm.model.settings import Settings
 from stream_sfm.records.codecs import FORMATS
 from stream_sfm.records.settings import FormatSettings
-from stream_sfm.replay.overlap import available_cores
 from stream_sfm.support.options import (
     ENVIRONMENT_PREFIX,
     checked_values,
@@ -22,6 +21,7 @@ from stream_sfm.support.options import (
     option_names,
     refuse_unknown,
 )
+from stream_sfm.support.threads import available_cores
 
 if TYPE_CHECKING:
     from stream_sfm.records.validator import Shape

@@ -4,13 +4,13 @@ import copy
 
 from stream_sfm.model import step
 from stream_sfm.model.dictionary.store import Store, width_for
-from stream_sfm.model.heads.registry import GROUPS, lineup_of
-from stream_sfm.model.parsing.ring import Feed
+from stream_sfm.model.heads.registry import GROUPS, layout_of
+from stream_sfm.model.objectives.registry import OBJECTIVES
+from stream_sfm.model.parsing.ring import RecordFeed
 from stream_sfm.model.settings import TASKS as TASK_NAMES
 from stream_sfm.model.settings import Settings
-from stream_sfm.model.state import RECORDS, Plan, State, Weights, new_weights, new_work, widened
+from stream_sfm.model.state import RECORDS, Plan, State, Weights, new_scratch, new_weights, widened
 from stream_sfm.model.step import Job, run_records
-from stream_sfm.model.tasks.registry import TASKS
 from stream_sfm.records.fields import Fields
 from stream_sfm.support.references import by_reference
 
@@ -19,9 +19,9 @@ _MOST_PATTERNS_KEPT = 1 << 20  # one very long string must not hold on to memory
 
 
 def first_weights(settings: Settings, fields: Fields, classes: int) -> Weights:
-    lineup, task = lineup_of(settings, fields), TASKS[settings.task]
-    blend, firmness = task.first_blend(lineup.signals, len(settings.heads))
-    dense, width = len(lineup.dense), width_for(classes)
+    layout, task = layout_of(settings, fields), OBJECTIVES[settings.task]
+    blend, firmness = task.first_blend(layout.signals, len(settings.heads))
+    dense, width = len(layout.dense), width_for(classes)
     return new_weights(dense, settings.dim, width, blend, firmness, task.first_state())
 
 
@@ -33,8 +33,8 @@ class Ensemble:
     ) -> None:
         self.settings, self.fields, self.feature_set = settings, fields, feature_set
         self.budget = budget
-        self.lineup, self.task = lineup_of(settings, fields), TASKS[settings.task]
-        self.classes = self.task.columns or classes
+        self.layout, self.objective = layout_of(settings, fields), OBJECTIVES[settings.task]
+        self.classes = self.objective.columns or classes
         self.weights = first_weights(settings, fields, self.classes)
         self.store = Store(*self._store_shape())
         self.refresh()
@@ -54,36 +54,36 @@ class Ensemble:
     def _store_shape(self) -> tuple[int, int]:
         """The dictionary gets what the dense heads leave, but at least an eighth."""
         dense = self.weights.dense.nbytes + self.weights.dense_moments.nbytes
-        width = len(self.weights.classes) if self.lineup.present else 0
+        width = len(self.weights.classes) if self.layout.present else 0
         return max(self.budget - dense, self.budget // 8), width
 
     def refresh(self, patterns: int = _USUAL_PATTERNS) -> None:
-        store, dictionary, lineup = self.store, self.store.dictionary, self.lineup
+        store, dictionary, layout = self.store, self.store.dictionary, self.layout
         plan = Plan(
             task=TASK_NAMES.index(self.settings.task),
             hinge=self.settings.loss == "hinge",
-            sure=self.task.sure,
+            sure=self.objective.sure,
             classes=self.classes,
-            outputs=len(self.task.outputs) or self.classes,
-            first_outputs=0 if self.task.outputs else self.classes,
-            signals=lineup.firsts,
-            witness=lineup.first_signal("counts"),
-            by_means=lineup.by_means,
+            outputs=len(self.objective.outputs) or self.classes,
+            first_outputs=0 if self.objective.outputs else self.classes,
+            signals=layout.firsts,
+            witness=layout.first_signal("counts"),
+            by_means=layout.by_means,
             can_grow=len(dictionary.table.keys) < dictionary.max_slots,
             crowded_at=(*dictionary.crowded_at, store.room if store.has_arena else 1 << 62),
         )
-        work = new_work(self.weights, len(lineup.signals), GROUPS, patterns)
-        self.state = by_reference(State(plan, dictionary.table, store.cells, self.weights, work))
+        scratch = new_scratch(self.weights, len(layout.signals), GROUPS, patterns)
+        self.state = by_reference(State(plan, dictionary.table, store.cells, self.weights, scratch))
 
     def run(
-        self, feed: Feed, job: Job, start: int, stop: int, mode: int, scored: bool = False
+        self, feed: RecordFeed, job: Job, start: int, stop: int, mode: int, scored: bool = False
     ) -> tuple[int, bool]:
         """Up to `stop`, or until a label is held. Returns the next row, and whether one was."""
-        if not scored and len(self.state.work.slots) > _MOST_PATTERNS_KEPT:
+        if not scored and len(self.state.scratch.slots) > _MOST_PATTERNS_KEPT:
             self.refresh()
         row, reason, needed = run_records(self.state, feed, job, start, stop, mode, scored)
         while reason != step.DONE and reason != step.HELD:
-            patterns = len(self.state.work.slots)
+            patterns = len(self.state.scratch.slots)
             if reason == step.NO_SCRATCH:
                 patterns = 2 * needed
             elif reason == step.NEW_CLASS:

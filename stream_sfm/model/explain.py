@@ -9,10 +9,10 @@ import numpy as np
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.model.dictionary.transfer import COUNT, WEIGHT, list_cells
 from stream_sfm.model.ensemble import Ensemble
-from stream_sfm.model.heads.head import OWN, SHAPES, Place, Scored
+from stream_sfm.model.heads.head import OWN, SHAPES, HeadSpan, ScoredRecord
 from stream_sfm.model.heads.sfm import sfm_pushes
 from stream_sfm.model.model import Model
-from stream_sfm.model.parsing.ring import Feed
+from stream_sfm.model.parsing.ring import RecordFeed
 from stream_sfm.records.block import Label
 from stream_sfm.records.classes import Classes
 from stream_sfm.records.fields import END_OF_TEXTS, NEXT_TEXT, Fields
@@ -56,13 +56,13 @@ def explain(model: Model, text: object, label: Label | None = None) -> Explanati
     with model.lock:
         ensemble = model.guard.serving
         own = _chosen_class(model, label)
-        feed, work = model.score(string, ensemble), ensemble.state.work
-        ranking = np.argsort(-work.proba[: len(model.classes)], kind="stable").tolist()
+        feed, scratch = model.score(string, ensemble), ensemble.state.scratch
+        ranking = np.argsort(-scratch.proba[: len(model.classes)], kind="stable").tolist()
         own = next(iter(ranking), 0) if own is None else own
         exclusive = model.settings.task == "classification"
         rival = next(k for k in ranking if k != own) if exclusive else None
-        contrast, constant = model.task.contrast(ensemble.state, own, rival)
-        by_signal = (contrast * work.signals).sum(axis=1)
+        contrast, constant = model.objective.contrast(ensemble.state, own, rival)
+        by_signal = (contrast * scratch.signals).sum(axis=1)
         pushes = _pushes(ensemble, feed, contrast)
         other = _beside_the_text(ensemble, feed, by_signal, pushes)
         score = float(by_signal.sum()) + constant
@@ -73,7 +73,7 @@ def explain(model: Model, text: object, label: Label | None = None) -> Explanati
         return Explanation(
             label=model.classes[own] if ranking else None,
             against=None if rival is None else model.classes[rival],
-            proba=float(work.proba[own]) if ranking else None,
+            proba=float(scratch.proba[own]) if ranking else None,
             score=score,
             parts=parts,
             other={"base_rate": rest, **other},
@@ -92,12 +92,12 @@ def _chosen_class(model: Model, label: Label | None) -> int | None:
     return model.numbers[found]
 
 
-def _pushes(ensemble: Ensemble, feed: Feed, contrast: Array) -> Array:
+def _pushes(ensemble: Ensemble, feed: RecordFeed, contrast: Array) -> Array:
     """What each of the record's patterns adds, through all heads."""
-    state, lineup = ensemble.state, ensemble.lineup
-    bounds = state.work.bounds
+    state, layout = ensemble.state, ensemble.layout
+    bounds = state.scratch.bounds
     pushes, classes = np.zeros(bounds[-1]), ensemble.classes if ensemble.store.width else 0
-    listing = list_cells(state.cells, state.work.slots[: len(pushes)].astype(np.int64), classes)
+    listing = list_cells(state.cells, state.scratch.slots[: len(pushes)].astype(np.int64), classes)
     owners = np.repeat(np.arange(len(pushes)), np.diff(listing.starts))
 
     def cells(k: int) -> tuple[Array, Array]:
@@ -105,29 +105,33 @@ def _pushes(ensemble: Ensemble, feed: Feed, contrast: Array) -> Array:
         values[owners[chosen]] = listing.values[chosen]
         return values[:, WEIGHT], values[:, COUNT]
 
-    for i, head in lineup.present:
-        place = Place(lineup.firsts[i], bounds[OWN + i], bounds[OWN + i + 1])
-        head.pushes(Scored(state, place, bounds, contrast, cells), pushes)
-    if feed.recipe.has_sfm:
+    for i, head in layout.present:
+        place = HeadSpan(layout.firsts[i], bounds[OWN + i], bounds[OWN + i + 1])
+        head.pushes(ScoredRecord(state, place, bounds, contrast, cells), pushes)
+    if feed.settings.has_sfm:
         lead, size = contrast[0] @ ensemble.weights.dense[0], bounds[SHAPES]
         pushes[:size] += sfm_pushes(
-            feed.parsed.patterns, size, feed.recipe.sfm, feed.inputs.beta, lead
+            feed.parsed.patterns, size, feed.settings.sfm, feed.inputs.beta, lead
         )
     return pushes
 
 
 def _beside_the_text(
-    ensemble: Ensemble, feed: Feed, by_signal: Array, pushes: Array
+    ensemble: Ensemble, feed: RecordFeed, by_signal: Array, pushes: Array
 ) -> dict[str, float]:
     """The pushes of dense heads, numbers and the like. Patterns' are taken from `pushes`."""
-    lineup, bounds, spans = ensemble.lineup, ensemble.state.work.bounds, feed.parsed.patterns.spans
+    layout, bounds, spans = (
+        ensemble.layout,
+        ensemble.state.scratch.bounds,
+        feed.parsed.patterns.spans,
+    )
     other: dict[str, float] = defaultdict(float)
-    for head in range(feed.recipe.has_sfm, len(lineup.dense)):
-        other[lineup.dense[head].rpartition(".")[0] or lineup.dense[head]] += float(by_signal[head])
-    for i, own in lineup.present:
+    for head in range(feed.settings.has_sfm, len(layout.dense)):
+        other[layout.dense[head].rpartition(".")[0] or layout.dense[head]] += float(by_signal[head])
+    for i, own in layout.present:
         for j in range(bounds[OWN + i], bounds[OWN + i + 1]):
             if own.subject and spans[j, 0] == spans[j, 1]:
-                other[own.subject(lineup.fields, spans[j, 0])] += float(pushes[j])
+                other[own.subject(layout.fields, spans[j, 0])] += float(pushes[j])
                 pushes[j] = 0
     return other
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from stream_sfm.errors import RecordError
-from stream_sfm.model.tasks.task import Task
+from stream_sfm.model.objectives.objective import Objective
 from stream_sfm.records.block import Label
 from stream_sfm.records.classes import Classes
 from stream_sfm.records.fields import Fields
@@ -58,7 +58,7 @@ def given_labels(labels: Sequence[Any], weights: Array) -> tuple[Sequence[Any], 
 
 
 def checked_labels(
-    task: Task, labels: Sequence[Any], numbers: dict[Any, int]
+    task: Objective, labels: Sequence[Any], numbers: dict[Any, int]
 ) -> tuple[Sequence[Any], list[Label]]:
     """The labels as the task keeps them, and their classes that are not in `numbers`, in order."""
     if task.checks_once:

@@ -10,9 +10,9 @@ from stream_sfm.model import intake
 from stream_sfm.model.beta import BetaEstimate
 from stream_sfm.model.ensemble import Ensemble
 from stream_sfm.model.guard.guard import ALL, Guard, learned_counts
+from stream_sfm.model.objectives.registry import OBJECTIVES
 from stream_sfm.model.settings import Settings
 from stream_sfm.model.state import RECENT_LOSS
-from stream_sfm.model.tasks.registry import TASKS
 from stream_sfm.records.block import Label
 from stream_sfm.records.fields import Fields
 from stream_sfm.support.compiled import Array
@@ -20,7 +20,7 @@ from stream_sfm.support.compiled import Array
 
 class Knowledge:
     def __init__(self, settings: Settings, fields: Fields, feature_set: int) -> None:
-        self.settings, self.fields, self.task = settings, fields, TASKS[settings.task]
+        self.settings, self.fields, self.objective = settings, fields, OBJECTIVES[settings.task]
         self.classes: list[Label] = []
         self.numbers: dict[Any, int] = {None: 0}  # of the classes, under each spelling met
         self.estimate = BetaEstimate()
@@ -36,7 +36,7 @@ class Knowledge:
     @property
     def outputs(self) -> Sequence[Label]:
         """What the numbers in a prediction stand for."""
-        return self.task.outputs or self.classes
+        return self.objective.outputs or self.classes
 
     @property
     def beta(self) -> float | None:
@@ -88,8 +88,8 @@ class Knowledge:
 
     def head_weights(self) -> dict[str, float]:
         serving = self.guard.serving
-        weights = serving.weights.blend.reshape(len(serving.lineup.signals), -1).sum(axis=1)
-        return dict(zip(serving.lineup.signals, weights.tolist(), strict=True))
+        weights = serving.weights.blend.reshape(len(serving.layout.signals), -1).sum(axis=1)
+        return dict(zip(serving.layout.signals, weights.tolist(), strict=True))
 
     def _name_classes(self, labels: list[Label]) -> None:
         if labels:
@@ -109,7 +109,7 @@ class Knowledge:
         for ensemble in self.guard.ensembles:
             ensemble.widen(len(self.classes))
             ensemble.refresh()
-        numbers = [self.numbers[label] for label in labels] or range(self.task.columns)
+        numbers = [self.numbers[label] for label in labels] or range(self.objective.columns)
         return np.array(numbers, np.int64)
 
     def set_classes(self, classes: list[Label]) -> None:

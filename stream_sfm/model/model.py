@@ -14,11 +14,11 @@ from stream_sfm.model.beta import SAMPLE, BetaEstimate
 from stream_sfm.model.ensemble import Ensemble
 from stream_sfm.model.heads.feature_sets import NEWEST_FEATURE_SET
 from stream_sfm.model.knowledge import Knowledge
-from stream_sfm.model.parsing.parser import Parser
-from stream_sfm.model.parsing.ring import Feed
+from stream_sfm.model.objectives.objective import Targets
+from stream_sfm.model.parsing.parser import RecordParser
+from stream_sfm.model.parsing.ring import RecordFeed
 from stream_sfm.model.settings import Settings
 from stream_sfm.model.step import Job, job_rows, new_job
-from stream_sfm.model.tasks.task import Targets
 from stream_sfm.records.block import Label
 from stream_sfm.records.fields import Fields
 from stream_sfm.records.values import checked_text, checked_weight
@@ -50,12 +50,12 @@ class Model(Knowledge):
             Targets(np.arange(2), np.zeros(1, np.int64), np.ones(1)), np.ones(1), 0
         )
         self._single.known[0] = 0
-        self._scored: tuple[str, Feed, object] | None = None
+        self._scored: tuple[str, RecordFeed, object] | None = None
 
     @cached_property
-    def _parser(self) -> Parser:
+    def _parser(self) -> RecordParser:
         """Made on first use, when a model that is being loaded or copied has its ensemble."""
-        return Parser(self.settings, self.fields, self.feature_set)
+        return RecordParser(self.settings, self.fields, self.feature_set)
 
     def keep_journal(self) -> None:
         """From now on list what is learned, until that is as large as the memory budget."""
@@ -76,10 +76,10 @@ class Model(Knowledge):
         )
         with self.lock:
             lengths = intake.vector_lengths(self.fields, strings, self.vector_lengths)
-            given, new = intake.checked_labels(self.task, given, self.numbers)
+            given, new = intake.checked_labels(self.objective, given, self.numbers)
             self._name_classes(new)
             self._scored = None
-            job = new_job(self.task.targets(given, self.numbers), amounts, len(self.outputs))
+            job = new_job(self.objective.targets(given, self.numbers), amounts, len(self.outputs))
             try:
                 self._run_job(strings, given, job, threads)
             except BaseException:  # such as Ctrl-C: forget the classes that it never came to
@@ -135,15 +135,15 @@ class Model(Knowledge):
         string = checked_text(text, self.settings.max_length)
         with self.lock:
             trusted = self.guard.trusted
-            if self.guard.episode or (self.task.outputs and not trusted.records):
+            if self.guard.episode or (self.objective.outputs and not trusted.records):
                 scores = self.run([string])
                 proba = scores.proba[0, : scores.known[0]]
             else:
                 self.score(string, trusted)
-                proba = trusted.state.work.proba
-            return dict(zip(self.task.outputs or self.classes, proba.tolist(), strict=False))
+                proba = trusted.state.scratch.proba
+            return dict(zip(self.objective.outputs or self.classes, proba.tolist(), strict=False))
 
-    def score(self, string: str, ensemble: Ensemble) -> Feed:
+    def score(self, string: str, ensemble: Ensemble) -> RecordFeed:
         """Leave the scores of a checked string in the ensemble's scratch. Hold the lock."""
         last = self._scored
         if last is not None and last[0] == string and last[2] is ensemble.state:
@@ -158,8 +158,10 @@ class Model(Knowledge):
 
     def learn_one(self, text: object, label: object, weight: float = 1.0) -> None:
         string = checked_text(text, self.settings.max_length)
-        if not (self.task.checks_once and type(label) in _PLAIN_LABELS and label in self.numbers):
-            label = self.task.checked(label)
+        if not (
+            self.objective.checks_once and type(label) in _PLAIN_LABELS and label in self.numbers
+        ):
+            label = self.objective.checked(label)
         weight = weight if type(weight) is float and weight == 1 else checked_weight(weight)
         with self.lock:
             guard = self.guard
@@ -176,14 +178,14 @@ class Model(Knowledge):
 
     def _job_of_one(self, label: Any) -> Job | None:
         """None if the label brings a new class."""
-        if self.task.checks_once:
+        if self.objective.checks_once:
             if (number := self.numbers.get(label)) is None:
                 return None
             self._single.targets.columns[0] = number
             return self._single
-        if any(one not in self.numbers for one in self.task.classes_in(label)):
+        if any(one not in self.numbers for one in self.objective.classes_in(label)):
             return None
-        job = new_job(self.task.targets([label], self.numbers), np.ones(1), 0)
+        job = new_job(self.objective.targets([label], self.numbers), np.ones(1), 0)
         job.known[0] = 0
         return job
 

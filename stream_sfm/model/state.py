@@ -23,11 +23,11 @@ ABSENT = -1
 class Plan(NamedTuple):
     task: int  # its place in `settings.TASKS`
     hinge: bool
-    sure: float  # see `Task`
+    sure: float  # see `Objective`
     classes: int  # known so far
     outputs: int  # numbers in a prediction
     first_outputs: int  # before any label is learned
-    signals: Array  # the first row of `Work.signals` of each dictionary head, or ABSENT
+    signals: Array  # the first row of `Scratch.signals` of each dictionary head, or ABSENT
     witness: int  # that of the counts head
     by_means: Array  # for each dense head, whether it keeps class means in place of weights
     can_grow: bool  # the dictionary has not reached its budget
@@ -48,10 +48,10 @@ class Weights(NamedTuple):
     task: Array  # whatever else the task keeps
 
 
-class Work(NamedTuple):
+class Scratch(NamedTuple):
     """What scoring a record leaves for learning it."""
 
-    bounds: Array  # as in `Record`
+    bounds: Array  # as in `ParsedRecord`
     slots: Array  # of its patterns
     inputs: Array  # their values in the linear heads
     spare: Array
@@ -73,11 +73,11 @@ class State(NamedTuple):
     table: Table
     cells: Cells
     weights: Weights
-    work: Work
+    scratch: Scratch
 
 
-class Record(NamedTuple):
-    """A parsed record. Its patterns are numbered from 0, as in `Work.slots`."""
+class ParsedRecord(NamedTuple):
+    """A parsed record. Its patterns are numbered from 0, as in `Scratch.slots`."""
 
     bounds: Array  # where its nodes, substrings, shapes and each head's own patterns begin
     counts: Array
@@ -109,9 +109,9 @@ def widened(weights: Weights, width: int) -> Weights:
     )
 
 
-def new_work(weights: Weights, signals: int, groups: int, patterns: int) -> Work:
+def new_scratch(weights: Weights, signals: int, groups: int, patterns: int) -> Scratch:
     width, blend = len(weights.classes), len(weights.blend)
-    return Work(
+    return Scratch(
         bounds=np.zeros(groups + 1, np.int64),
         slots=np.empty(patterns, np.uint32),
         inputs=np.empty(patterns, np.float32),

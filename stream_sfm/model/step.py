@@ -12,10 +12,10 @@ from stream_sfm.model.guard.witness import SUSPECT, add_evidence
 from stream_sfm.model.heads.dense import learn_dense, score_dense
 from stream_sfm.model.heads.head import SUBSTRINGS
 from stream_sfm.model.heads.registry import learn_heads, score_heads
-from stream_sfm.model.parsing.ring import Feed, parsed_row
-from stream_sfm.model.state import MASS, RECENT_LOSS, RECORDS, Record, State
-from stream_sfm.model.tasks.registry import judge, learn_blend, predict, set_prior, take_label
-from stream_sfm.model.tasks.task import Targets
+from stream_sfm.model.objectives.objective import Targets
+from stream_sfm.model.objectives.registry import judge, learn_blend, predict, set_prior, take_label
+from stream_sfm.model.parsing.ring import RecordFeed, parsed_row
+from stream_sfm.model.state import MASS, RECENT_LOSS, RECORDS, ParsedRecord, State
 from stream_sfm.support.compiled import Array, kernel, pinned, step
 from stream_sfm.support.references import by_reference
 
@@ -56,24 +56,24 @@ def job_rows(job: Job, start: int, stop: int) -> Job:
 @pinned
 @kernel
 def run_records(
-    state: State, feed: Feed, job: Job, start: int, stop: int, mode: int, scored: bool
+    state: State, feed: RecordFeed, job: Job, start: int, stop: int, mode: int, scored: bool
 ) -> tuple[int, int, int]:
     """Returns the row to go on from, the reason for stopping, and how much room is needed.
 
-    `scored` says that `state.work` and `feed.parsed` still hold the record `start`, and no other.
+    `scored` says that `state.scratch` and `feed.parsed` still hold the record `start` alone.
     """
-    parsed, work = feed.parsed, state.work
+    parsed, scratch = feed.parsed, state.scratch
     for row in range(start, stop):
         at = len(parsed.bounds) - 1
         if not scored:
             at = parsed_row(feed, row)
         first, end = parsed.bounds[at, 0], parsed.bounds[at, -1]
-        if end - first > len(work.slots):
+        if end - first > len(scratch.slots):
             return row, NO_SCRATCH, end - first
-        for group in range(len(work.bounds)):
-            work.bounds[group] = parsed.bounds[at, group] - first
-        record = Record(
-            work.bounds, parsed.patterns.counts[first:end], parsed.dense[at], job.weights[row]
+        for group in range(len(scratch.bounds)):
+            scratch.bounds[group] = parsed.bounds[at, group] - first
+        record = ParsedRecord(
+            scratch.bounds, parsed.patterns.counts[first:end], parsed.dense[at], job.weights[row]
         )
         if not scored:
             _score(state, record, parsed.patterns.fingerprints[first:end])
@@ -87,10 +87,10 @@ def run_records(
         if _is_held(state, mode):
             return row + 1, HELD, 0
         codes = feed.inputs.codes[feed.inputs.offsets[row] : feed.inputs.offsets[row + 1]]
-        slots = work.slots[: end - first]
-        _meet(state, slots, 1 + work.met[0], needed)
+        slots = scratch.slots[: end - first]
+        _meet(state, slots, 1 + scratch.met[0], needed)
         learn_patterns(
-            state.table, parsed.patterns, first, codes, slots, work.spare.view(np.uint32)
+            state.table, parsed.patterns, first, codes, slots, scratch.spare.view(np.uint32)
         )
         _learn(state, record)
         if _is_crowded(state):
@@ -99,8 +99,8 @@ def run_records(
 
 
 @step
-def _score(state: State, record: Record, fingerprints: Array) -> None:
-    slots = state.work.slots[: len(fingerprints)]
+def _score(state: State, record: ParsedRecord, fingerprints: Array) -> None:
+    slots = state.scratch.slots[: len(fingerprints)]
     find_slots(state.table, fingerprints, slots)
     if state.cells.width > WIDEST_INLINE:
         prefetch_blocks(state.cells, slots)
@@ -112,37 +112,39 @@ def _score(state: State, record: Record, fingerprints: Array) -> None:
 
 
 @step
-def _report(state: State, record: Record, job: Job, row: int) -> None:
+def _report(state: State, record: ParsedRecord, job: Job, row: int) -> None:
     known = state.plan.outputs if state.weights.totals[RECORDS] else state.plan.first_outputs
     for k in range(known):
-        job.proba[row, k] = state.work.proba[k]
+        job.proba[row, k] = state.scratch.proba[k]
     new = total = 0
     for j in range(record.bounds[SUBSTRINGS]):
-        new += int(record.counts[j]) * (state.work.slots[j] == 0)
+        new += int(record.counts[j]) * (state.scratch.slots[j] == 0)
         total += int(record.counts[j])
     job.known[row], job.novelty[row] = known, new / max(total, 1)
 
 
 @step
-def _take(state: State, record: Record, targets: Targets, row: int, mode: int) -> tuple[int, int]:
+def _take(
+    state: State, record: ParsedRecord, targets: Targets, row: int, mode: int
+) -> tuple[int, int]:
     """Put the label into the scratch. If there is room to learn it, returns the rivals' end."""
-    plan, work, size = state.plan, state.work, len(record.counts)
+    plan, scratch, size = state.plan, state.scratch, len(record.counts)
     columns = targets.columns[targets.starts[row] : targets.starts[row + 1]]
     for k in columns:
         if k >= plan.classes:
             return NEW_CLASS, k + 1
     take_label(plan.task, (state, columns, targets.values[targets.starts[row] :]))
-    end = 1 + work.met[0]
+    end = 1 + scratch.met[0]
     if mode == FROZEN:
         return DONE, end
     if plan.can_grow and not has_room(state.table, size):
         return NO_ROWS, size
     if state.cells.width > WIDEST_INLINE:
         for k in range(plan.classes):
-            is_rival = work.proba[k] > _RIVAL_PROBABILITY and work.truth[k] == 0
-            if is_rival and end <= work.met[0] + _MOST_RIVALS:
-                work.met[end], end = k, end + 1
-        words = room_for_record(state.cells, work.slots[:size], end - 1)
+            is_rival = scratch.proba[k] > _RIVAL_PROBABILITY and scratch.truth[k] == 0
+            if is_rival and end <= scratch.met[0] + _MOST_RIVALS:
+                scratch.met[end], end = k, end + 1
+        words = room_for_record(state.cells, scratch.slots[:size], end - 1)
         used = state.cells.used
         over_budget = ENTRY_BYTES * state.table.size[0] + 4 * used[END] > plan.crowded_at[2]
         if used[END] + words > len(state.cells.words) or (over_budget and used[END] > used[LIVE]):
@@ -164,21 +166,21 @@ def _is_held(state: State, mode: int) -> bool:
 @step
 def _meet(state: State, slots: Array, first: int, end: int) -> None:
     if state.cells.width > WIDEST_INLINE and end > first:
-        meet_classes(state.cells, slots, state.work.met[first:end])
+        meet_classes(state.cells, slots, state.scratch.met[first:end])
 
 
 @step
-def _learn(state: State, record: Record) -> None:
-    weights, work = state.weights, state.work
-    _meet(state, work.slots[: len(record.counts)], 1, 1 + work.met[0])
+def _learn(state: State, record: ParsedRecord) -> None:
+    weights, scratch = state.weights, state.scratch
+    _meet(state, scratch.slots[: len(record.counts)], 1, 1 + scratch.met[0])
     if state.plan.classes:
         learn_dense(state, record)
         learn_heads(state, record, state.plan.signals)
         state.table.words[0][SQUARES:] = 0  # patterns that found no room wrote here
         learn_blend(state.plan.task, (state, record.weight))
-    for k in work.met[1 : 1 + work.met[0]]:
+    for k in scratch.met[1 : 1 + scratch.met[0]]:
         weights.classes[k, RECORDS] += 1
-        weights.classes[k, MASS] += record.weight * work.truth[k]
+        weights.classes[k, MASS] += record.weight * scratch.truth[k]
     weights.totals[RECORDS] += 1
     weights.totals[MASS] += record.weight
 

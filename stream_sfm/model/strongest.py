@@ -26,7 +26,7 @@ def strongest_patterns(model: Model, count: int) -> dict[Label, list[tuple[str, 
     """
     with model.lock:
         ensemble = model.guard.serving
-        names = ["higher", "lower"] if model.task.columns else model.classes
+        names = ["higher", "lower"] if model.objective.columns else model.classes
         if not ensemble.store.width or len(names) < (
             2 if model.settings.task == "classification" else 1
         ):
@@ -54,11 +54,11 @@ def _first_of_each(found: Array, classes: int, most: int) -> Array:
 
 def _strengths(ensemble: Ensemble, slots: Array) -> Array:
     """A weight times its head's. Long patterns are favoured: their substrings share the push."""
-    lineup, weights, dictionary = ensemble.lineup, ensemble.weights, ensemble.store.dictionary
+    layout, weights, dictionary = ensemble.layout, ensemble.weights, ensemble.store.dictionary
     starts, classes, values = list_cells(ensemble.store.cells, slots, ensemble.classes)
     slots = np.repeat(slots, np.diff(starts))
     blend = dict(
-        zip(lineup.signals, weights.blend.reshape(len(lineup.signals), -1).sum(1), strict=True)
+        zip(layout.signals, weights.blend.reshape(len(layout.signals), -1).sum(1), strict=True)
     )
     if "nodes" in blend or "position" in blend:
         nodes, position = (max(blend[s], 0.01) if s in blend else 0 for s in ("nodes", "position"))
@@ -69,7 +69,7 @@ def _strengths(ensemble: Ensemble, slots: Array) -> Array:
         strengths = (
             values[:, WEIGHT] * np.where(placed, position, nodes) * (end - first).clip(1, 9) / 9
         )
-        if ensemble.task.columns:  # both of a regression's columns learn the target
+        if ensemble.objective.columns:  # both of a regression's columns learn the target
             strengths *= 1 - 2.0 * classes
     else:  # with only counts: how far a class's count is above its share, in standard deviations
         shares = weights.classes[:, RECORDS] / max(weights.classes[:, RECORDS].sum(), 1)

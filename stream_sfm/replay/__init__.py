@@ -1,4 +1,4 @@
-"""One pass over a log (`run`), in which each `contender` predicts and then learns.
+"""One pass over a log (`run`), in which each `model_run` predicts and then learns.
 
 `delay` and `label_file` say when labels come, `shuffle` reorders the records, and `overlap` spreads
 the work over threads. The result is a `summary` with its `cautions`, shown as `tables` or a

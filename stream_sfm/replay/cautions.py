@@ -16,7 +16,7 @@ _LATE_LABEL_TROUBLES = {
 
 
 def cautions(replay: Replay, late_labels: dict[str, int], saving: bool) -> Iterator[str]:
-    main = replay.contenders[0]
+    main = replay.model_runs[0]
     if main.evaluation.labelled:
         yield from main.task.cautions(main.evaluation, bool(replay.labelling.reveal), saving)
     else:

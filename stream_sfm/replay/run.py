@@ -10,18 +10,18 @@ from stream_sfm.engine.join import LabelJoin
 from stream_sfm.engine.outcome import Outcome
 from stream_sfm.engine.tasks import TASKS
 from stream_sfm.errors import RecordError, StreamSFMError
-from stream_sfm.evaluation.baselines import Repeats
-from stream_sfm.evaluation.drift import LossDrift
-from stream_sfm.evaluation.input_drift import InputDrift
+from stream_sfm.metrics.baselines import Repeats
+from stream_sfm.metrics.drift import LossDrift
+from stream_sfm.metrics.input_drift import InputDrift
 from stream_sfm.model.intake import vector_lengths
 from stream_sfm.model.model import Model
 from stream_sfm.records.block import Block, Label, take
 from stream_sfm.records.labels import likelier_task
-from stream_sfm.replay.contender import Contender
 from stream_sfm.replay.delay import Delay, Delayed
 from stream_sfm.replay.label_file import LabelFile
 from stream_sfm.replay.leaks import Leaks
-from stream_sfm.replay.overlap import Overlap
+from stream_sfm.replay.model_run import ModelRun
+from stream_sfm.replay.pipeline import BlockPipeline
 from stream_sfm.replay.report.history import History
 from stream_sfm.replay.shuffle import shuffled
 
@@ -64,7 +64,7 @@ class Labelling:
 
 
 class Replay:
-    """The first contender is `model`: predictions, drift and the history are about that one."""
+    """The first model_run is `model`: predictions, drift and the history are about that one."""
 
     def __init__(
         self,
@@ -78,15 +78,15 @@ class Replay:
         self.model = model
         self.labelling = labelling
         self.history = History(model) if report else None
-        self.contenders = []
+        self.model_runs = []
         main: EngineModel = self.history.watched if self.history else model
         for name, one in [("model", main), *rivals.items()]:
             join = labelling.new_join()
             engine = Engine(one, learn=labelling.reveal, join=join, threads=threads, top=top)
-            self.contenders.append(Contender(name, engine))
+            self.model_runs.append(ModelRun(name, engine))
         # The history looks at the model between blocks, and a user's code stays on its own thread.
         overlaps = not report and all(isinstance(one, Model) for one in rivals.values())
-        self._overlap = Overlap(threads if overlaps else 1)
+        self._overlap = BlockPipeline(threads if overlaps else 1)
         self._classes = [
             TASKS[model.settings.task].classes(one.classes, one.settings.max_classes)
             for one in (model, *rivals.values())
@@ -137,8 +137,8 @@ class Replay:
     def _refusals(self, block: Block) -> dict[int, str]:
         """What one model refuses no model gets, so that all are scored on the same records."""
         refused: dict[int, str] = {}
-        for contender in self.contenders:
-            refused |= contender.engine.refusals(block)
+        for model_run in self.model_runs:
+            refused |= model_run.engine.refusals(block)
         # The models may not have come to the earlier blocks yet, which settle a vector's length.
         for row, text in enumerate(block.texts) if self._vector_lengths else ():
             try:
@@ -171,14 +171,14 @@ class Replay:
 
     def _process(self, part: Block | Delayed) -> list[Outcome]:
         block = part.block if isinstance(part, Delayed) else part
-        outcomes = [contender.process(block) for contender in self.contenders]
+        outcomes = [model_run.process(block) for model_run in self.model_runs]
         if isinstance(part, Delayed):
             outcomes[0].predictions.ids, outcomes[0].scored.ids = part.record_ids, part.label_ids
         return outcomes
 
     def _observe(self, outcomes: list[Outcome]) -> None:
-        for contender, outcome in zip(self.contenders, outcomes, strict=True):
-            contender.score(outcome.scored)
+        for model_run, outcome in zip(self.model_runs, outcomes, strict=True):
+            model_run.score(outcome.scored)
         outcome = outcomes[0]
         texts = outcome.predictions.texts
         self.records += len(texts)

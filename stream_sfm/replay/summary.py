@@ -3,7 +3,7 @@
 from typing import Any
 
 from stream_sfm.replay.cautions import cautions
-from stream_sfm.replay.contender import Contender
+from stream_sfm.replay.model_run import ModelRun
 from stream_sfm.replay.river_model import RiverModel
 from stream_sfm.replay.run import Replay
 
@@ -11,7 +11,7 @@ Summary = dict[str, Any]
 
 
 def summarise(replay: Replay, rejected: int, unused: list[str], saving: bool = False) -> Summary:
-    main, *rivals = replay.contenders
+    main, *rivals = replay.model_runs
     late_labels = _late_labels(replay)
     return {
         "task": replay.model.settings.task,
@@ -30,18 +30,18 @@ def summarise(replay: Replay, rejected: int, unused: list[str], saving: bool = F
     }
 
 
-def _scores(contender: Contender) -> Summary:
-    recent = contender.evaluation.recent.scores()
-    scores = contender.task.scores(contender.evaluation) | {
+def _scores(model_run: ModelRun) -> Summary:
+    recent = model_run.evaluation.recent.scores()
+    scores = model_run.task.scores(model_run.evaluation) | {
         f"recent_{k}": recent[k] for k in recent
     }
-    if isinstance(contender.engine.model, RiverModel):  # it gives no interval
+    if isinstance(model_run.engine.model, RiverModel):  # it gives no interval
         scores |= dict.fromkeys(scores.keys() & {"coverage", "recent_coverage", "interval_width"})
     return scores
 
 
 def _late_labels(replay: Replay) -> dict[str, int]:
-    labelling, join = replay.labelling, replay.contenders[0].engine.join
+    labelling, join = replay.labelling, replay.model_runs[0].engine.join
     if labelling.file:
         return labelling.file.counters()
     if labelling.join_limits and join:

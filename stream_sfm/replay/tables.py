@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from stream_sfm.evaluation.rolling import RECENT_LABELS, describe
+from stream_sfm.metrics.rolling import RECENT_LABELS, describe
 from stream_sfm.replay.summary import Summary
 from stream_sfm.replay.tasks import TASKS
 from stream_sfm.support.terminal import printable, table

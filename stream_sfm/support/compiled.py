@@ -1,6 +1,7 @@
 """How functions are compiled, and where the machine code is kept between runs."""
 
 import contextlib
+import fcntl
 import functools
 import hashlib
 import logging
@@ -13,7 +14,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
-from numba.core.caching import FunctionCache
+from numba.core.caching import CompileResultCacheImpl, FunctionCache, UserProvidedCacheLocator
+from numba.core.compiler_lock import global_compiler_lock
 from numpy.typing import NDArray
 
 from stream_sfm.support.deferred import deferred
@@ -70,8 +72,22 @@ def pinned(function: _F) -> _F:
     return cast(_F, call)
 
 
+class _ByContent(UserProvidedCacheLocator):  # type: ignore[misc]
+    """Finds a kernel's cache by what its source says, wherever that is installed."""
+
+    @classmethod
+    def get_suitable_cache_subpath(cls, py_file: str) -> str:
+        return Path(py_file).parent.name
+
+
+class _ByContentImpl(CompileResultCacheImpl):  # type: ignore[misc]
+    _locator_classes = (_ByContent,)
+
+
 class _ForgivingCache(FunctionCache):  # type: ignore[misc]
     """A power cut can leave a cache's file empty, and a disk can be full. Then just compile."""
+
+    _impl_class = _ByContentImpl
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
@@ -101,7 +117,21 @@ def _cached(function: _F, fastmath: set[str]) -> _F:
             pass  # no folder can be written after all: compile on each run
         finally:
             numba.config.CACHE_DIR = users_choice
+        if isinstance(dispatcher._cache, _ForgivingCache):
+            dispatcher.compile = _one_process_at_a_time(dispatcher, dispatcher.compile)
     return cast(_F, dispatcher)
+
+
+def _one_process_at_a_time(dispatcher: Any, compile_for: Callable[[Any], Any]) -> Any:
+    """A second process waits for the first, and then finds the kernel in the cache."""
+
+    def locked(signature: Any) -> Any:
+        name = f"{dispatcher.py_func.__name__}.lock"
+        with global_compiler_lock, Path(dispatcher._cache.cache_path, name).open("ab") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            return compile_for(signature)
+
+    return locked
 
 
 @functools.cache

@@ -4,7 +4,8 @@ import statistics
 
 import pytest
 
-from benchmarks import accuracy, merging
+from benchmarks.accuracy import merging
+from benchmarks.accuracy import streams as accuracy
 
 pytestmark = pytest.mark.usefixtures("data")
 CLOSE_ON_ERROR = ("dna_splice", "protein_amp", "log_bgl_2k")  # a narrow loss, or a tie

@@ -6,7 +6,9 @@ import sys
 import numpy as np
 import pytest
 
-from benchmarks import accuracy, peers, records, timing
+from benchmarks import peers, timing
+from benchmarks.accuracy import records
+from benchmarks.accuracy import streams as accuracy
 from benchmarks.peers import fields, vw
 
 

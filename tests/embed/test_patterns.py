@@ -4,14 +4,14 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stream_sfm.embed.patterns import find_patterns, new_patterns, new_scratch, room_needed
+from stream_sfm.embed.patterns import find_patterns, new_pattern_scratch, new_patterns, room_needed
 from stream_sfm.embed.symbols import code_points
 from tests.embed import plain
 
 
 def groups_of(strings, height=64):
     room = room_needed(len(strings), sum(map(len, strings)))
-    found, scratch = new_patterns(room), new_scratch(max(map(len, strings)))
+    found, scratch = new_patterns(room), new_pattern_scratch(max(map(len, strings)))
     bounds, groups = np.zeros(4, np.int64), []
     for string in strings:
         bounds[0] = bounds[-1]

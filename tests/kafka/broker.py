@@ -8,7 +8,7 @@ import subprocess
 
 import pytest
 
-from benchmarks.kafka_broker import free_port, running_broker
+from benchmarks.kafka.broker import free_port, running_broker
 from tests.requirements import require
 
 USER, GUEST, PASSWORD = "alice", "bob", "correct-horse-4711"
@@ -43,7 +43,7 @@ def require_java():
 
 @pytest.fixture(scope="session")
 def broker(tmp_path_factory):
-    """A `benchmarks.kafka_broker.Broker`, with `secure_address` and `ca_file` added."""
+    """A `benchmarks.kafka.broker.Broker`, with `secure_address` and `ca_file` added."""
     require_java()
     folder, port = tmp_path_factory.mktemp("broker"), free_port()
     ca_file = make_certificate(folder)

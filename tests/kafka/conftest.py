@@ -1,6 +1,6 @@
 import pytest
 
-from benchmarks.kafka_broker import running_cluster
+from benchmarks.kafka.broker import running_cluster
 from tests.kafka.broker import require_java
 from tests.kafka.support import Job
 

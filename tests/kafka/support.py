@@ -5,7 +5,7 @@ import urllib.error
 from contextlib import contextmanager
 from types import SimpleNamespace
 
-from benchmarks.kafka_workers import fetch, synthetic_records
+from benchmarks.kafka.workers import fetch, synthetic_records
 from stream_sfm.kafka.client.clients import in_background
 from stream_sfm.kafka.consumer.service import consume
 from stream_sfm.model.model import Model

@@ -8,7 +8,7 @@ from pathlib import Path
 import fastavro
 import pytest
 
-from benchmarks.kafka_workers import synthetic_records
+from benchmarks.kafka.workers import synthetic_records
 from stream_sfm.kafka import topic_source
 from stream_sfm.kafka.client.clients import open_admin
 from stream_sfm.kafka.consumer.service import consume

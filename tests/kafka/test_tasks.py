@@ -8,8 +8,8 @@ import fastavro
 import pytest
 from kafka import KafkaProducer
 
-from benchmarks.kafka_broker import free_port
-from benchmarks.kafka_workers import fetch, wait_until
+from benchmarks.kafka.broker import free_port
+from benchmarks.kafka.workers import fetch, wait_until
 from stream_sfm.cli.main import main
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.kafka.roles import learner

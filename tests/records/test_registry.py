@@ -5,7 +5,7 @@ from confluent_kafka.schema_registry import SchemaRegistryClient, topic_subject_
 from confluent_kafka.schema_registry.avro import AvroDeserializer
 from confluent_kafka.serialization import MessageField, SerializationContext
 
-from benchmarks.kafka_broker import free_port
+from benchmarks.kafka.broker import free_port
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.records.output import Encoder
 from stream_sfm.records.registry import RegistryDownError

@@ -3,7 +3,7 @@ import tracemalloc
 
 import pytest
 
-from stream_sfm.evaluation import baselines, ranking
+from stream_sfm.metrics import baselines, ranking
 from stream_sfm.records.block import Block
 from stream_sfm.replay.delay import Delay
 from stream_sfm.replay.run import Labelling, Replay

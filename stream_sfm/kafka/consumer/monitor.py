@@ -21,13 +21,13 @@ from prometheus_client.registry import Collector
 
 from stream_sfm.engine.outcome import Outcome
 from stream_sfm.errors import StreamSFMError
-from stream_sfm.evaluation.drift import LossDrift
-from stream_sfm.evaluation.input_drift import InputDrift
-from stream_sfm.evaluation.rolling import RollingMetrics, describe
 from stream_sfm.kafka.client.group import Positions
 from stream_sfm.kafka.consumer.label_watch import LabelWatch
 from stream_sfm.kafka.consumer.sink import Results
 from stream_sfm.kafka.roles.role import Role
+from stream_sfm.metrics.drift import LossDrift
+from stream_sfm.metrics.input_drift import InputDrift
+from stream_sfm.metrics.rolling import RollingMetrics, describe
 
 logger = logging.getLogger(__name__)
 

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any
 
+from stream_sfm.estimators.registry import AnyEstimator, estimator_for
 from stream_sfm.kafka.client.clients import clear_errors
 from stream_sfm.kafka.config import Config, load_config
 from stream_sfm.kafka.consumer.monitor import Monitor, serving
@@ -18,7 +19,6 @@ from stream_sfm.kafka.roles.learner import LearningRole
 from stream_sfm.kafka.roles.predictor import FilePredictor, Replica
 from stream_sfm.kafka.roles.role import Role
 from stream_sfm.kafka.sharing.state_folder import StateFolder
-from stream_sfm.model.estimators.registry import AnyEstimator, estimator_for
 from stream_sfm.model.model import Model
 
 logger = logging.getLogger(__name__)

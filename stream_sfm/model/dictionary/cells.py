@@ -32,7 +32,7 @@ class Cells(NamedTuple):
     width: int  # classes that there is room for
 
 
-class Block(NamedTuple):
+class CellBlock(NamedTuple):
     weights: int  # where they begin in `Cells.values`
     counts: int
     classes: int  # 0 if the block is full
@@ -49,15 +49,15 @@ def capacity_for(size: int) -> int:
 
 
 @inline
-def block_of(cells: Cells, slot: int) -> Block:
+def block_of(cells: Cells, slot: int) -> CellBlock:
     if cells.width <= WIDEST_INLINE:
         start = np.int64(slot) * cells.rows.shape[1] + WEIGHTS
-        return Block(start, start + cells.width, 0, cells.width)
+        return CellBlock(start, start + cells.width, 0, cells.width)
     start, size = np.int64(cells.rows[slot, START]), np.int64(cells.rows[slot, SIZE])
     if size & FULL:
-        return Block(start, start + size - FULL, 0, size - FULL)  # type: ignore[arg-type]
+        return CellBlock(start, start + size - FULL, 0, size - FULL)  # type: ignore[arg-type]
     capacity = capacity_for(size)  # type: ignore[arg-type]
-    return Block(start, start + capacity, start + 2 * capacity, size)  # type: ignore[arg-type]
+    return CellBlock(start, start + capacity, start + 2 * capacity, size)  # type: ignore[arg-type]
 
 
 @inline
@@ -67,12 +67,12 @@ def words_of(size: int) -> int:
 
 
 @step
-def class_at(cells: Cells, block: Block, place: int) -> int:
+def class_at(cells: Cells, block: CellBlock, place: int) -> int:
     return np.int64(cells.words[block.classes + place]) if block.classes else place  # type: ignore[return-value]
 
 
 @inline
-def place_of(cells: Cells, block: Block, k: int) -> int:
+def place_of(cells: Cells, block: CellBlock, k: int) -> int:
     """Of class `k` in the block, or -1."""
     if not block.classes:
         return k if k < block.size else -1

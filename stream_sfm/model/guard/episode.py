@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from stream_sfm.model.ensemble import Ensemble
-from stream_sfm.model.tasks.task import Targets
+from stream_sfm.model.objectives.objective import Targets
 from stream_sfm.support.compiled import Array
 
 TRUSTED, FRESH, RELABELLED = range(3)
@@ -34,7 +34,9 @@ class Episode:
         rivals = np.array([trusted, fresh, self._relabelled(trusted) if relabels else trusted])
         served: Array = self.weights @ rivals
         if target is not None and target.columns.max(initial=0) < len(trusted):
-            losses = np.array([self.fresh.task.loss(r, target, self.fresh.weights) for r in rivals])
+            losses = np.array(
+                [self.fresh.objective.loss(r, target, self.fresh.weights) for r in rivals]
+            )
             self.losses += (losses - self.losses) / min(self.fresh.records, _LOSS_MEMORY)
             weights = (self.weights + _MIXING / 3) * np.exp(losses.min() - losses)
             self.weights = (1 - _MIXING) * weights / weights.sum() + _MIXING / 3

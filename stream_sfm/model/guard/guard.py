@@ -11,12 +11,12 @@ import numpy as np
 from stream_sfm.model.ensemble import Ensemble
 from stream_sfm.model.guard.episode import FRESH, TRUSTED, Episode
 from stream_sfm.model.guard.witness import CERTAIN, REPEATS, SUSPICION
-from stream_sfm.model.parsing.parser import Parser
-from stream_sfm.model.parsing.ring import Feed
+from stream_sfm.model.objectives.objective import Targets
+from stream_sfm.model.parsing.parser import RecordParser
+from stream_sfm.model.parsing.ring import RecordFeed
 from stream_sfm.model.settings import Settings
 from stream_sfm.model.state import RECORDS
 from stream_sfm.model.step import FROZEN, GUARDED, TRUSTING, Job, job_rows, new_job
-from stream_sfm.model.tasks.task import Targets
 
 logger = logging.getLogger(__name__)
 
@@ -45,7 +45,7 @@ class Guard:
         self.episodes = self.switches = self.discarded = 0
         self.bypassed: Counter[int] = Counter()  # what was counted but is not in `trusted`
         self.quiet = False
-        self._parser: Parser | None = None
+        self._parser: RecordParser | None = None
 
     @property
     def calm(self) -> bool:
@@ -78,7 +78,7 @@ class Guard:
             "serving_fresh_model": int(self.serving is not self.trusted),
         }
 
-    def run(self, feed: Feed, job: Job, texts: Sequence[str], labels: Sequence[Any]) -> None:
+    def run(self, feed: RecordFeed, job: Job, texts: Sequence[str], labels: Sequence[Any]) -> None:
         row = 0
         while row < len(texts):
             start = row
@@ -91,7 +91,7 @@ class Guard:
                 record = Labelled(texts[row - 1], labels[row - 1], float(job.weights[row - 1]))
                 self._hold(record, feed.inputs.beta)
 
-    def learn_scored(self, feed: Feed, job: Job, text: str, label: Any) -> None:
+    def learn_scored(self, feed: RecordFeed, job: Job, text: str, label: Any) -> None:
         """The one record that the trusted model has just scored. All must be calm."""
         if self.trusted.run(feed, job, 0, 1, self.mode, True)[1]:
             self._hold(Labelled(text, label, float(job.weights[0])), feed.inputs.beta)
@@ -122,8 +122,8 @@ class Guard:
 
     def counts_of(self, records: Sequence[Labelled]) -> Counter[int]:
         labels = [record.label for record in records]
-        _, columns, values = self.trusted.task.targets(labels, self.numbers)
-        classes = [] if self.trusted.task.columns else columns[values > 0].tolist()
+        _, columns, values = self.trusted.objective.targets(labels, self.numbers)
+        classes = [] if self.trusted.objective.columns else columns[values > 0].tolist()
         return Counter(classes + [ALL] * len(records))
 
     def _convict(self, beta: float) -> None:
@@ -207,13 +207,13 @@ class Guard:
         self.switches += 1
 
     def _job(self, records: Sequence[Labelled]) -> Job:
-        targets = self.trusted.task.targets([record.label for record in records], self.numbers)
+        targets = self.trusted.objective.targets([record.label for record in records], self.numbers)
         weights = np.array([record.weight for record in records], np.float64)
         return new_job(targets, weights, self.trusted.state.plan.outputs)
 
     def _run_aside(self, ensemble: Ensemble, texts: Sequence[str], job: Job, beta: float) -> None:
         """With a parser of its own, as the model's is in the middle of a block."""
-        self._parser = self._parser or Parser(
+        self._parser = self._parser or RecordParser(
             ensemble.settings, ensemble.fields, ensemble.feature_set
         )
         if len(texts) == 1:
@@ -239,6 +239,6 @@ class Guard:
 
 def learned_counts(ensemble: Ensemble) -> dict[int, int]:
     """The records of each class, and of ALL."""
-    classes = 0 if ensemble.task.columns else ensemble.classes
+    classes = 0 if ensemble.objective.columns else ensemble.classes
     counts = ensemble.weights.classes[:classes, RECORDS].astype(np.int64).tolist()
     return {ALL: ensemble.records, **dict(enumerate(counts))}

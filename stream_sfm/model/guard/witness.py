@@ -32,12 +32,15 @@ def add_evidence(watch: Array, evidence: float) -> float:
 @step
 def class_evidence(state: State, frozen: bool) -> float:
     """Of a record with one or more classes. Unless `frozen`, it also counts towards the usual."""
-    watch, work, own = state.weights.watch, state.work, state.work.met[1]
+    watch, scratch, own = state.weights.watch, state.scratch, state.scratch.met[1]
     evidence, doubt = _testimony(state, frozen)
     row, records = state.weights.classes[own], state.weights.totals[RECORDS]
     if evidence > 0:
         evidence *= min(row[RECORDS] / _YOUNG, 1.0)
-    usual, missed = row[USUAL_EVIDENCE], work.truth[largest(work.proba[: state.plan.classes])] == 0
+    usual, missed = (
+        row[USUAL_EVIDENCE],
+        scratch.truth[largest(scratch.proba[: state.plan.classes])] == 0,
+    )
     if evidence > 0 and not missed:
         # The blend knows better, unless it has only taken up a run of one class.
         evidence *= watch[REPEATS] ** 2
@@ -62,9 +65,9 @@ def class_evidence(state: State, frozen: bool) -> float:
 @step
 def _testimony(state: State, frozen: bool) -> tuple[float, float]:
     """The plain evidence, and the logarithm of the witness's doubt about its own best guess."""
-    work, first, watch = state.work, state.plan.witness, state.weights.watch
-    scores, proba = work.errors[: state.plan.classes], work.sums[: state.plan.classes]
-    signals, position, shares = work.signals, state.plan.signals[_POSITION], 0.0
+    scratch, first, watch = state.scratch, state.plan.witness, state.weights.watch
+    scores, proba = scratch.errors[: state.plan.classes], scratch.sums[: state.plan.classes]
+    signals, position, shares = scratch.signals, state.plan.signals[_POSITION], 0.0
     for k in range(len(scores)):
         scores[k] = signals[0, k] / 2
     if first != ABSENT:
@@ -79,10 +82,10 @@ def _testimony(state: State, frozen: bool) -> tuple[float, float]:
     evidence = slope = 0.0
     for k in range(len(scores)):
         slope += proba[k] * scores[k]
-        shares += 1 / work.lifts[k]
-    for k in work.met[1 : 1 + work.met[0]]:
-        evidence -= math.log(max(proba[k], 1e-7) * work.lifts[k] * shares) / work.met[0]
-        slope -= scores[k] / work.met[0]
+        shares += 1 / scratch.lifts[k]
+    for k in scratch.met[1 : 1 + scratch.met[0]]:
+        evidence -= math.log(max(proba[k], 1e-7) * scratch.lifts[k] * shares) / scratch.met[0]
+        slope -= scores[k] / scratch.met[0]
     if not frozen:
         watch[SHARPNESS] = min(max(watch[SHARPNESS] - 0.005 * min(max(slope, -1), 1), 0.0), 4.0)
     doubt = math.log(1.001 - proba[largest(proba)])

@@ -5,16 +5,16 @@ import numpy as np
 from stream_sfm.embed.hashing import GOLDEN, extend, mix
 from stream_sfm.embed.patterns import NODE, Patterns, put_pattern
 from stream_sfm.model.heads.counts import SCALE, add_pushes, learn_slots, score_slots
-from stream_sfm.model.heads.head import Head, Place, Scored, Source
+from stream_sfm.model.heads.head import Head, HeadInput, HeadSpan, ScoredRecord
 from stream_sfm.model.heads.words import text_span
-from stream_sfm.model.state import Record, State
+from stream_sfm.model.state import ParsedRecord, State
 from stream_sfm.support.compiled import Array, step
 
 _KEY = np.uint64(0x428A2F98D728AE22)
 
 
 @step
-def _find(source: Source, out: Patterns, at: int) -> int:
+def _find(source: HeadInput, out: Patterns, at: int) -> int:
     after = 0
     for field in range(source.texts):
         start, end, after = text_span(source.codes, after)
@@ -26,11 +26,11 @@ def _find(source: Source, out: Patterns, at: int) -> int:
 
 
 @step
-def _score(state: State, record: Record, place: Place) -> None:
+def _score(state: State, record: ParsedRecord, place: HeadSpan) -> None:
     score_slots(state, place, SCALE)
 
 
-def _pushes(scored: Scored, out: Array) -> None:
+def _pushes(scored: ScoredRecord, out: Array) -> None:
     add_pushes(scored, scored.place, SCALE, out)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from stream_sfm.embed.hashing import extend
 from stream_sfm.embed.patterns import NODE, Patterns, put_pattern
-from stream_sfm.model.heads.head import Source
+from stream_sfm.model.heads.head import HeadInput
 from stream_sfm.model.heads.linear import linear_head
 from stream_sfm.model.heads.words import text_span
 from stream_sfm.support.compiled import step
@@ -16,7 +16,7 @@ _SHORT, _LONGEST_RUN = 12, 3
 
 
 @step
-def _find(source: Source, out: Patterns, at: int) -> int:
+def _find(source: HeadInput, out: Patterns, at: int) -> int:
     codes, after = source.codes, 0
     for field in range(source.texts):
         start, end, after = text_span(codes, after)

@@ -8,8 +8,8 @@ import math
 import numpy as np
 
 from stream_sfm.model.dictionary.sums import NEGLIGIBLE
-from stream_sfm.model.state import DENSE_RECORDS, DENSE_SQUARES, MASS, Record, State
-from stream_sfm.model.tasks.registry import head_errors
+from stream_sfm.model.objectives.registry import head_errors
+from stream_sfm.model.state import DENSE_RECORDS, DENSE_SQUARES, MASS, ParsedRecord, State
 from stream_sfm.support.compiled import Array, step, summing_step
 
 RATE = 12.0
@@ -21,10 +21,10 @@ _SETTLED = 500  # until then the mean needs every record, also those with nothin
 
 
 @step
-def score_dense(state: State, record: Record) -> None:
-    weights, work = state.weights, state.work
+def score_dense(state: State, record: ParsedRecord) -> None:
+    weights, scratch = state.weights, state.scratch
     for head in range(len(weights.dense)):
-        scores, centred = work.signals[head][: state.plan.classes], work.centred[head]
+        scores, centred = scratch.signals[head][: state.plan.classes], scratch.centred[head]
         if math.isnan(record.dense[head, 0]):
             scores[:] = 0
             continue
@@ -36,21 +36,21 @@ def score_dense(state: State, record: Record) -> None:
 
 
 @step
-def learn_dense(state: State, record: Record) -> None:
-    weights, work = state.weights, state.work
+def learn_dense(state: State, record: ParsedRecord) -> None:
+    weights, scratch = state.weights, state.scratch
     for head in range(len(weights.dense)):
         if math.isnan(record.dense[head, 0]):
             continue
         moments, totals = weights.dense_moments[head], weights.dense_totals[head]
         if not state.plan.by_means[head]:
             if head_errors(state, head, record.weight) or totals[DENSE_RECORDS] < _SETTLED:
-                errors = work.errors[: state.plan.classes]
-                _descend(weights.dense[head], moments, totals, work.centred[head], errors)
+                errors = scratch.errors[: state.plan.classes]
+                _descend(weights.dense[head], moments, totals, scratch.centred[head], errors)
             continue
-        for k in work.met[1 : 1 + work.met[0]]:
-            amount = record.weight * work.truth[k]
+        for k in scratch.met[1 : 1 + scratch.met[0]]:
+            amount = record.weight * scratch.truth[k]
             share = amount / (weights.classes[k, MASS] + amount + 1)
-            _approach(weights.dense[head, k], work.centred[head], share)
+            _approach(weights.dense[head, k], scratch.centred[head], share)
         totals[DENSE_RECORDS] += 1
         _approach(moments[0], record.dense[head], 1 / min(totals[DENSE_RECORDS], MEMORY))
 

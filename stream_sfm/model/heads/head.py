@@ -7,15 +7,15 @@ from typing import NamedTuple
 from stream_sfm.embed.patterns import Patterns
 from stream_sfm.model.heads.feature_sets import FeatureSet
 from stream_sfm.model.settings import Settings
-from stream_sfm.model.state import Record, State
+from stream_sfm.model.state import ParsedRecord, State
 from stream_sfm.records.fields import Fields
 from stream_sfm.support.compiled import Array
 
-# Places in `Record.bounds`. All heads may use these groups of patterns; their own come after.
+# Places in `ParsedRecord.bounds`. All heads may use these groups of patterns; their own come after.
 NODES, SUBSTRINGS, SHAPES, OWN = range(4)
 
 
-class Source(NamedTuple):
+class HeadInput(NamedTuple):
     """A record as a head finds its patterns in it."""
 
     codes: Array
@@ -25,19 +25,19 @@ class Source(NamedTuple):
     features: FeatureSet
 
 
-class Place(NamedTuple):
-    """A head's first row of `Work.signals`, and its own patterns in the record."""
+class HeadSpan(NamedTuple):
+    """A head's first row of `Scratch.signals`, and its own patterns in the record."""
 
     signal: int
     start: int
     end: int
 
 
-class Scored(NamedTuple):
+class ScoredRecord(NamedTuple):
     """A record that has just been scored, for a head to explain."""
 
     state: State
-    place: Place
+    place: HeadSpan
     bounds: Array
     contrast: Array  # signal, class: what one unit of each adds to the score explained
     cells: Callable[[int], tuple[Array, Array]]  # each pattern's weight and count for a class
@@ -49,9 +49,9 @@ class Head:
 
     signals: tuple[str, ...]  # the names of the scores that it gives the blend
     wanted: Callable[[Settings, Fields], bool]
-    score: Callable[[State, Record, Place], None]
-    learn: Callable[[State, Record, Place], None]
-    pushes: Callable[[Scored, Array], None]  # adds each pattern's part in the score
-    find: Callable[[Source, Patterns, int], int] | None = None  # writes its own patterns
+    score: Callable[[State, ParsedRecord, HeadSpan], None]
+    learn: Callable[[State, ParsedRecord, HeadSpan], None]
+    pushes: Callable[[ScoredRecord, Array], None]  # adds each pattern's part in the score
+    find: Callable[[HeadInput, Patterns, int], int] | None = None  # writes its own patterns
     most: Callable[[int, int, Fields], int] = lambda records, symbols, fields: 0  # of those
     subject: Callable[[Fields, int], str] | None = None  # names a pattern that covers no text

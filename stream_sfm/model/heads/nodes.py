@@ -5,8 +5,8 @@ import numpy as np
 from stream_sfm.embed.table import FREQUENCY
 from stream_sfm.maps.elementary import logarithm
 from stream_sfm.model.heads import linear
-from stream_sfm.model.heads.head import OWN, Head, Place, Scored
-from stream_sfm.model.state import RECORDS, Record, State
+from stream_sfm.model.heads.head import OWN, Head, HeadSpan, ScoredRecord
+from stream_sfm.model.state import RECORDS, ParsedRecord, State
 from stream_sfm.support.compiled import Array, step, summing_step
 
 REPEAT_WEIGHT = np.float32(0.4)
@@ -31,19 +31,19 @@ def _weigh_by_rarity(rows: Array, slots: Array, counts: Array, records: float, o
 
 
 @step
-def _score(state: State, record: Record, place: Place) -> None:
-    end, work, records = record.bounds[OWN], state.work, state.weights.totals[RECORDS]
-    _weigh_by_rarity(state.cells.rows, work.slots[:end], record.counts, records, work.inputs)
-    linear.score_inputs(state, Place(place.signal, 0, end))
+def _score(state: State, record: ParsedRecord, place: HeadSpan) -> None:
+    end, scratch, records = record.bounds[OWN], state.scratch, state.weights.totals[RECORDS]
+    _weigh_by_rarity(state.cells.rows, scratch.slots[:end], record.counts, records, scratch.inputs)
+    linear.score_inputs(state, HeadSpan(place.signal, 0, end))
 
 
 @step
-def _learn(state: State, record: Record, place: Place) -> None:
-    linear.learn(state, record, Place(place.signal, 0, record.bounds[OWN]))
+def _learn(state: State, record: ParsedRecord, place: HeadSpan) -> None:
+    linear.learn(state, record, HeadSpan(place.signal, 0, record.bounds[OWN]))
 
 
-def _pushes(scored: Scored, out: Array) -> None:
-    linear.pushes(scored._replace(place=Place(scored.place.signal, 0, scored.bounds[OWN])), out)
+def _pushes(scored: ScoredRecord, out: Array) -> None:
+    linear.pushes(scored._replace(place=HeadSpan(scored.place.signal, 0, scored.bounds[OWN])), out)
 
 
 HEAD = Head(("nodes",), lambda settings, _: "nodes" in settings.heads, _score, _learn, _pushes)

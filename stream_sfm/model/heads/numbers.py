@@ -9,7 +9,7 @@ import numpy as np
 
 from stream_sfm.embed.hashing import extend
 from stream_sfm.embed.patterns import NODE, Patterns, put_pattern
-from stream_sfm.model.heads.head import Source
+from stream_sfm.model.heads.head import HeadInput
 from stream_sfm.model.heads.linear import linear_head
 from stream_sfm.support.compiled import step
 
@@ -20,7 +20,7 @@ _OFFSET = 1 - math.log(_SMALLEST)
 
 
 @step
-def _find(source: Source, out: Patterns, at: int) -> int:
+def _find(source: HeadInput, out: Patterns, at: int) -> int:
     value = 0.5 / math.sqrt(len(_WIDTHS) * math.sqrt(max(len(source.numbers), 1)))
     for field in range(len(source.numbers)):
         number, key = source.numbers[field], extend(_KEY, field)

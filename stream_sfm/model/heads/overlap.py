@@ -6,7 +6,7 @@ import numpy as np
 
 from stream_sfm.embed.hashing import extend
 from stream_sfm.embed.patterns import NODE, Patterns, put_pattern
-from stream_sfm.model.heads.head import Source
+from stream_sfm.model.heads.head import HeadInput
 from stream_sfm.model.heads.linear import linear_head
 from stream_sfm.model.heads.words import MOST_WORDS, add_words, text_span
 from stream_sfm.support.compiled import step
@@ -16,7 +16,7 @@ _SIZES = 4
 
 
 @step
-def _find(source: Source, out: Patterns, first: int) -> int:
+def _find(source: HeadInput, out: Patterns, first: int) -> int:
     start, end, after = text_span(source.codes, 0)
     middle = add_words(source.codes, start, end, _WORD_KEY, out, first)
     start, end, after = text_span(source.codes, after)

@@ -6,7 +6,7 @@ import numpy as np
 
 from stream_sfm.embed.hashing import GOLDEN, extend, mix
 from stream_sfm.embed.patterns import PLACED, Patterns, put_pattern
-from stream_sfm.model.heads.head import Source
+from stream_sfm.model.heads.head import HeadInput
 from stream_sfm.model.heads.linear import linear_head
 from stream_sfm.support.compiled import step
 
@@ -17,7 +17,7 @@ _LENGTH_VALUE = 0.2
 
 
 @step
-def _find(source: Source, out: Patterns, at: int) -> int:
+def _find(source: HeadInput, out: Patterns, at: int) -> int:
     codes, pairs = source.codes, max(min(len(source.codes) - 1, REACH), 0)
     value = 1 / math.sqrt(max(pairs, 1))
     for i in range(pairs):

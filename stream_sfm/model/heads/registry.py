@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from stream_sfm.embed.patterns import Patterns, room_needed
-from stream_sfm.model.heads.head import OWN, Head, Place, Source
+from stream_sfm.model.heads.head import OWN, Head, HeadInput, HeadSpan
 from stream_sfm.model.settings import DICTIONARY_HEADS, PIPELINE_HEADS, Settings
-from stream_sfm.model.state import ABSENT, Record, State
+from stream_sfm.model.state import ABSENT, ParsedRecord, State
 from stream_sfm.records.fields import Fields
 from stream_sfm.support.compiled import Array, step
 
@@ -20,7 +20,7 @@ GROUPS = OWN + len(HEADS)  # of patterns in a record
 
 
 @dataclass(frozen=True)
-class Lineup:
+class HeadLayout:
     """Which heads a model has. The dense ones give the first signals, and the prior the last."""
 
     fields: Fields
@@ -42,7 +42,7 @@ class Lineup:
 
 
 @lru_cache(maxsize=64)
-def lineup_of(settings: Settings, fields: Fields) -> Lineup:
+def layout_of(settings: Settings, fields: Fields) -> HeadLayout:
     dense = [name for name in settings.heads if name == "sfm" or name in PIPELINE_HEADS]
     by_means = [False] * len(dense) + [False, True] * len(fields.vectors)
     dense += [f"{name}.{kind}" for name in fields.vectors for kind in ("linear", "means")]
@@ -51,7 +51,7 @@ def lineup_of(settings: Settings, fields: Fields) -> Lineup:
         if head.wanted(settings, fields):
             firsts[i] = len(signals)
             signals += head.signals
-    return Lineup(fields, dense, np.array(by_means, np.bool_), firsts, [*signals, "shares"])
+    return HeadLayout(fields, dense, np.array(by_means, np.bool_), firsts, [*signals, "shares"])
 
 
 @step
@@ -60,14 +60,14 @@ def _nothing(one: Any, other: Any, third: Any) -> None:
 
 
 @step
-def _no_patterns(source: Source, out: Patterns, at: int) -> int:
+def _no_patterns(source: HeadInput, out: Patterns, at: int) -> int:
     return at
 
 
 def _then_find(earlier: Any, i: int) -> Any:
     find = HEADS[i].find or _no_patterns
 
-    def run(source: Source, out: Patterns, firsts: Array) -> None:
+    def run(source: HeadInput, out: Patterns, firsts: Array) -> None:
         earlier(source, out, firsts)
         at = source.bounds[OWN + i]
         source.bounds[OWN + i + 1] = at if firsts[i] == ABSENT else find(source, out, at)
@@ -76,10 +76,10 @@ def _then_find(earlier: Any, i: int) -> Any:
 
 
 def _then(earlier: Any, i: int, action: Any) -> Any:
-    def run(state: State, record: Record, firsts: Array) -> None:
+    def run(state: State, record: ParsedRecord, firsts: Array) -> None:
         earlier(state, record, firsts)
         if firsts[i] != ABSENT:
-            place = Place(firsts[i], record.bounds[OWN + i], record.bounds[OWN + i + 1])
+            place = HeadSpan(firsts[i], record.bounds[OWN + i], record.bounds[OWN + i + 1])
             action(state, record, place)
 
     return step(run)
@@ -87,10 +87,10 @@ def _then(earlier: Any, i: int, action: Any) -> Any:
 
 # Compiled code cannot loop over functions, so each head's step is chained to those before it.
 _ALL = range(len(HEADS))
-find_own: Callable[[Source, Patterns, Array], None] = reduce(_then_find, _ALL, _nothing)
-score_heads: Callable[[State, Record, Array], None] = reduce(
+find_own: Callable[[HeadInput, Patterns, Array], None] = reduce(_then_find, _ALL, _nothing)
+score_heads: Callable[[State, ParsedRecord, Array], None] = reduce(
     lambda earlier, i: _then(earlier, i, HEADS[i].score), _ALL, _nothing
 )
-learn_heads: Callable[[State, Record, Array], None] = reduce(
+learn_heads: Callable[[State, ParsedRecord, Array], None] = reduce(
     lambda earlier, i: _then(earlier, i, HEADS[i].learn), _ALL, _nothing
 )

@@ -9,7 +9,7 @@ import numpy as np
 
 from stream_sfm.embed.hashing import extend
 from stream_sfm.embed.patterns import NODE, Patterns, put_pattern
-from stream_sfm.model.heads.head import NODES, SHAPES, Source
+from stream_sfm.model.heads.head import NODES, SHAPES, HeadInput
 from stream_sfm.model.heads.linear import linear_head
 from stream_sfm.support.compiled import step
 
@@ -17,7 +17,7 @@ _KEY = np.uint64(0x629A292A367CD507)
 
 
 @step
-def _find(source: Source, out: Patterns, first: int) -> int:
+def _find(source: HeadInput, out: Patterns, first: int) -> int:
     at = first
     for i in range(source.bounds[NODES], source.bounds[SHAPES]):
         start, end = out.spans[i, 0], out.spans[i, 1]

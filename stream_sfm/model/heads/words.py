@@ -6,7 +6,7 @@ import numpy as np
 
 from stream_sfm.embed.hashing import GOLDEN, Word, extend
 from stream_sfm.embed.patterns import NODE, Patterns, lower_case, put_pattern
-from stream_sfm.model.heads.head import Source
+from stream_sfm.model.heads.head import HeadInput
 from stream_sfm.model.heads.linear import linear_head
 from stream_sfm.records.fields import NEXT_TEXT
 from stream_sfm.support.compiled import Array, step
@@ -46,7 +46,7 @@ def add_words(codes: Array, start: int, end: int, key: Word, out: Patterns, firs
 
 
 @step
-def _find(source: Source, out: Patterns, at: int) -> int:
+def _find(source: HeadInput, out: Patterns, at: int) -> int:
     codes, after = source.codes, 0
     for field in range(source.texts):
         start, end, after = text_span(codes, after)

@@ -22,7 +22,9 @@ def journal_bytes(model: Model) -> bytes:
     records = [
         record
         for texts, labels, weights in model.journal or ()
-        for record in zip(texts, map(model.task.checked, labels), weights.tolist(), strict=True)
+        for record in zip(
+            texts, map(model.objective.checked, labels), weights.tolist(), strict=True
+        )
     ]
     write_container(buffer := io.BytesIO(), MAGIC, {"records": records}, {})
     return buffer.getvalue()

@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from stream_sfm.embed.patterns import Patterns, Scratch, find_patterns
+from stream_sfm.embed.patterns import Patterns, PatternScratch, find_patterns
 from stream_sfm.model.heads.feature_sets import FeatureSet
-from stream_sfm.model.heads.head import Source
+from stream_sfm.model.heads.head import HeadInput
 from stream_sfm.model.heads.registry import find_own
 from stream_sfm.model.heads.sfm import SfmMap, sfm_features
 from stream_sfm.support.compiled import Array, step
@@ -20,16 +20,16 @@ class Inputs(NamedTuple):
     beta: float
 
 
-class Recipe(NamedTuple):
+class ParseSettings(NamedTuple):
     """What to make of a record, and one thread's scratch."""
 
     longest_substring: int
     texts: int
     features: FeatureSet
-    firsts: Array  # see `Lineup`
+    firsts: Array  # see `HeadLayout`
     has_sfm: bool
     sfm: SfmMap
-    scratch: Scratch
+    scratch: PatternScratch
 
 
 class Parsed(NamedTuple):
@@ -39,18 +39,20 @@ class Parsed(NamedTuple):
 
 
 @step
-def parse_record(inputs: Inputs, row: int, recipe: Recipe, out: Parsed, to: int, at: int) -> int:
+def parse_record(
+    inputs: Inputs, row: int, settings: ParseSettings, out: Parsed, to: int, at: int
+) -> int:
     """Into row `to` of `out`, with its patterns from `at` on. Returns where they end."""
     codes, bounds = inputs.codes[inputs.offsets[row] : inputs.offsets[row + 1]], out.bounds[to]
     bounds[0] = at
-    height, longest = recipe.features.height, recipe.longest_substring
-    find_patterns(codes, height, longest, recipe.scratch, out.patterns, bounds)
-    source = Source(codes, recipe.texts, inputs.numbers[row], bounds, recipe.features)
-    find_own(source, out.patterns, recipe.firsts)
-    if recipe.has_sfm:
-        sfm_features(out.patterns, bounds, recipe.sfm, inputs.beta, out.dense[to, 0])
+    height, longest = settings.features.height, settings.longest_substring
+    find_patterns(codes, height, longest, settings.scratch, out.patterns, bounds)
+    source = HeadInput(codes, settings.texts, inputs.numbers[row], bounds, settings.features)
+    find_own(source, out.patterns, settings.firsts)
+    if settings.has_sfm:
+        sfm_features(out.patterns, bounds, settings.sfm, inputs.beta, out.dense[to, 0])
     for head in range(inputs.given.shape[1]):
-        given, dense = inputs.given[row, head], out.dense[to, head + recipe.has_sfm]
+        given, dense = inputs.given[row, head], out.dense[to, head + settings.has_sfm]
         for i in range(len(given)):
             dense[i] = given[i]
     return bounds[-1]  # type: ignore[no-any-return]

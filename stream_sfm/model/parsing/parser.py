@@ -6,14 +6,23 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from stream_sfm.embed.patterns import SHAPE_LENGTH, new_patterns, new_scratch
+from stream_sfm.embed.patterns import SHAPE_LENGTH, new_pattern_scratch, new_patterns
 from stream_sfm.embed.symbols import OneString, code_points, offsets_of
 from stream_sfm.model.heads.feature_sets import FEATURE_SETS
 from stream_sfm.model.heads.given import given_vectors
-from stream_sfm.model.heads.registry import GROUPS, lineup_of
+from stream_sfm.model.heads.registry import GROUPS, layout_of
 from stream_sfm.model.heads.sfm import new_sfm_map
-from stream_sfm.model.parsing.parse import Inputs, Parsed, Recipe
-from stream_sfm.model.parsing.ring import APART, EMPTY, NEEDED, NEXT, SLOTS, Feed, Ring, parse_ahead
+from stream_sfm.model.parsing.parse import Inputs, Parsed, ParseSettings
+from stream_sfm.model.parsing.ring import (
+    APART,
+    EMPTY,
+    NEEDED,
+    NEXT,
+    SLOTS,
+    RecordFeed,
+    Ring,
+    parse_ahead,
+)
 from stream_sfm.model.settings import Settings
 from stream_sfm.records.fields import Fields
 from stream_sfm.support.compiled import Array
@@ -26,43 +35,43 @@ _LONGEST_KEPT = 1 << 16  # one very long string must not hold on to memory
 _MOST_HELPERS = 7
 
 
-class Parser:
+class RecordParser:
     """A feed is valid until the next is asked for."""
 
     def __init__(self, settings: Settings, fields: Fields, feature_set: int) -> None:
         self._features = FEATURE_SETS[feature_set]
-        self._settings, self._fields, self._lineup = settings, fields, lineup_of(settings, fields)
+        self._settings, self._fields, self._layout = settings, fields, layout_of(settings, fields)
         self._has_sfm = "sfm" in settings.heads
-        self.given_heads = len(self._lineup.dense) - self._has_sfm
+        self.given_heads = len(self._layout.dense) - self._has_sfm
         self._plain = fields.plain and not self.given_heads
-        self._rows = max(1, _BATCH_FEATURES // (settings.dim * max(len(self._lineup.dense), 1)))
+        self._rows = max(1, _BATCH_FEATURES // (settings.dim * max(len(self._layout.dense), 1)))
         self._allocate(256, 0)
 
     def _allocate(self, longest: int, slots: int) -> None:
-        self._longest, self._slots, lineup = longest, slots, self._lineup
+        self._longest, self._slots, layout = longest, slots, self._layout
         self._ahead = _BATCH_SYMBOLS + min(longest, _LONGEST_AHEAD)
-        self._room = lineup.most_patterns(self._rows, self._ahead)
+        self._room = layout.most_patterns(self._rows, self._ahead)
         rows = slots * self._rows + 1
         self._parsed = Parsed(
-            new_patterns(slots * self._room + lineup.most_patterns(1, longest)),
+            new_patterns(slots * self._room + layout.most_patterns(1, longest)),
             np.zeros((rows, GROUPS + 1), np.int64),
-            np.empty((rows, len(lineup.dense), self._settings.dim), np.float32),
+            np.empty((rows, len(layout.dense), self._settings.dim), np.float32),
         )
         self._recipes = [self._recipe(longest)]
         # With no slot to take, the learner's own place is the first.
         self._alone = Ring(np.zeros(2, np.int64), np.zeros(SLOTS, np.int64), 0, 0, 0, 0)
-        self._one: Feed | None = None
+        self._one: RecordFeed | None = None
 
-    def _recipe(self, longest: int) -> Recipe:
+    def _recipe(self, longest: int) -> ParseSettings:
         shared = {"nodes", "counts"} & set(self._settings.heads)
-        return Recipe(
+        return ParseSettings(
             longest_substring=SHAPE_LENGTH if shared else 2,
             texts=len(self._fields.texts),
             features=self._features,
-            firsts=self._lineup.firsts,
+            firsts=self._layout.firsts,
             has_sfm=self._has_sfm,
             sfm=new_sfm_map(self._settings, longest, self._features),
-            scratch=new_scratch(longest),
+            scratch=new_pattern_scratch(longest),
         )
 
     def _make_room(self, longest: int, slots: int) -> None:
@@ -80,10 +89,10 @@ class Parser:
         given = given_vectors(self._settings, strings, vectors, beta)
         return Inputs(code_points("".join(strings)), offsets_of(strings), numbers, given, beta)
 
-    def _feed(self, inputs: Inputs, ring: Ring, thread: int = 0) -> Feed:
-        return by_reference(Feed(inputs, self._recipes[thread], self._parsed, ring))
+    def _feed(self, inputs: Inputs, ring: Ring, thread: int = 0) -> RecordFeed:
+        return by_reference(RecordFeed(inputs, self._recipes[thread], self._parsed, ring))
 
-    def one(self, string: str, beta: float) -> Feed:
+    def one(self, string: str, beta: float) -> RecordFeed:
         """As `many`, with less to set up."""
         if len(string) > self._longest or self._longest > _LONGEST_KEPT:
             self._make_room(len(string), 0)
@@ -97,7 +106,7 @@ class Parser:
         return self._one
 
     @contextmanager
-    def many(self, strings: Sequence[str], beta: float, threads: int) -> Iterator[Feed]:
+    def many(self, strings: Sequence[str], beta: float, threads: int) -> Iterator[RecordFeed]:
         inputs = self._inputs(strings, beta)
         cuts = _cuts(inputs.offsets, self._rows)
         helpers = min(threads - 1, len(cuts) // 4, _MOST_HELPERS)

@@ -6,7 +6,7 @@ parses its own record into a place of its own.
 
 from typing import NamedTuple
 
-from stream_sfm.model.parsing.parse import Inputs, Parsed, Recipe, parse_record
+from stream_sfm.model.parsing.parse import Inputs, Parsed, ParseSettings, parse_record
 from stream_sfm.support.compiled import Array, kernel, step
 from stream_sfm.support.intrinsics import load_shared, nap, replace_shared, store_shared
 
@@ -28,21 +28,21 @@ class Ring(NamedTuple):
     symbols: int  # a batch with more is left to the learner
 
 
-class Feed(NamedTuple):
+class RecordFeed(NamedTuple):
     """Records, and all that the learner needs to get each of them parsed."""
 
     inputs: Inputs
-    recipe: Recipe
+    settings: ParseSettings
     parsed: Parsed
     ring: Ring
 
 
 @step
-def _parse_next(feed: Feed) -> bool:
+def _parse_next(feed: RecordFeed) -> bool:
     """Whether there was a batch to take, and a slot for it."""
-    inputs, recipe, parsed, ring, flags = (
+    inputs, settings, parsed, ring, flags = (
         feed.inputs,
-        feed.recipe,
+        feed.settings,
         feed.parsed,
         feed.ring,
         feed.ring.flags,
@@ -62,14 +62,14 @@ def _parse_next(feed: Feed) -> bool:
         first, end, at, held = ring.cuts[batch], ring.cuts[batch + 1], slot * ring.room, EMPTY
         if inputs.offsets[end] - inputs.offsets[first] <= ring.symbols:
             for row in range(first, end):
-                at = parse_record(inputs, row, recipe, parsed, slot * ring.rows + row - first, at)
+                at = parse_record(inputs, row, settings, parsed, slot * ring.rows + row - first, at)
             held = batch
     store_shared(flags, flag, held)
     return True
 
 
 @kernel
-def parse_ahead(feed: Feed) -> None:
+def parse_ahead(feed: RecordFeed) -> None:
     """A helper's whole work. It ends once every batch is taken."""
     while load_shared(feed.ring.flags, NEXT) < len(feed.ring.cuts) - 1:
         if not _parse_next(feed):
@@ -77,9 +77,9 @@ def parse_ahead(feed: Feed) -> None:
 
 
 @step
-def parsed_row(feed: Feed, row: int) -> int:
+def parsed_row(feed: RecordFeed, row: int) -> int:
     """The row of `parsed` that holds a record. Records must be asked for in order."""
-    inputs, recipe, parsed, ring = feed.inputs, feed.recipe, feed.parsed, feed.ring
+    inputs, settings, parsed, ring = feed.inputs, feed.settings, feed.parsed, feed.ring
     if ring.slots:
         batch = ring.flags[NEEDED]
         if row >= ring.cuts[batch + 1]:
@@ -93,5 +93,5 @@ def parsed_row(feed: Feed, row: int) -> int:
         else:
             return slot * ring.rows + row - ring.cuts[batch]  # type: ignore[no-any-return]
     own = len(parsed.bounds) - 1
-    parse_record(inputs, row, recipe, parsed, own, ring.slots * ring.room)
+    parse_record(inputs, row, settings, parsed, own, ring.slots * ring.room)
     return own

@@ -22,11 +22,11 @@ from stream_sfm.model.beta import SAMPLE, BetaEstimate
 from stream_sfm.model.dictionary.store import width_for
 from stream_sfm.model.ensemble import first_weights
 from stream_sfm.model.guard.guard import ALL, Labelled
-from stream_sfm.model.heads.registry import lineup_of
+from stream_sfm.model.heads.registry import layout_of
 from stream_sfm.model.model import Model
+from stream_sfm.model.objectives.registry import OBJECTIVES
 from stream_sfm.model.settings import Settings
 from stream_sfm.model.state import BIAS_SQUARES, MASS, RECORDS, Weights
-from stream_sfm.model.tasks.registry import TASKS
 from stream_sfm.records.fields import Fields
 from stream_sfm.records.values import checked_weight
 from stream_sfm.support.compiled import Array
@@ -56,7 +56,7 @@ class Description:
 
     @property
     def columns(self) -> int:
-        return TASKS[self.settings.task].columns or len(self.classes)
+        return OBJECTIVES[self.settings.task].columns or len(self.classes)
 
     def stored(self) -> Header:
         return {
@@ -73,7 +73,7 @@ class Description:
     def checked(cls, header: Header) -> "Description":
         settings, fields = Settings(**header["settings"]), Fields(**header["fields"])
         classes, estimate = header["classes"], BetaEstimate(*header["beta_estimate"])
-        most = 0 if TASKS[settings.task].columns else settings.max_classes
+        most = 0 if OBJECTIVES[settings.task].columns else settings.max_classes
         expect(
             type(classes) is list
             and all(isinstance(label, str | int) for label in classes)
@@ -136,7 +136,7 @@ def checked_counts(stored: Any, classes: int) -> Counter[int]:
 
 
 def checked_records(stored: Sequence[Any], about: Description) -> list[Labelled]:
-    task = TASKS[about.settings.task]
+    task = OBJECTIVES[about.settings.task]
     records = [
         Labelled(text, task.checked(task.restored(label)), checked_weight(weight))
         for text, label, weight in stored
@@ -147,7 +147,7 @@ def checked_records(stored: Sequence[Any], about: Description) -> list[Labelled]
 
 
 def checked_weights(arrays: Arrays, about: Description) -> Weights:
-    settings, dense = about.settings, lineup_of(about.settings, about.fields).dense
+    settings, dense = about.settings, layout_of(about.settings, about.fields).dense
     shape = len(dense), width_for(about.columns), settings.dim
     expect(arrays["dense"].shape == shape, "dense")  # before anything that large is allocated
     for part, like in first_weights(settings, about.fields, about.columns)._asdict().items():
@@ -160,7 +160,7 @@ def checked_weights(arrays: Arrays, about: Description) -> Weights:
     expect(within(weights.dense_totals, 0) and within(weights.totals, 0), "totals")
     expect(max(weights.totals[RECORDS], sums[:, RECORDS].max()) < 1 << 62, "totals")
     expect(within(weights.dense_moments[:, 1], 0), "dense_moments")
-    expect(TASKS[settings.task].is_possible(weights.task), "task")
+    expect(OBJECTIVES[settings.task].is_possible(weights.task), "task")
     return weights
 
 

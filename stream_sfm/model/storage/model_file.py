@@ -124,7 +124,9 @@ def _model(header: Header, arrays: Arrays) -> Model:
     guard.bypassed = contents.checked_counts(header["bypassed"], len(about.classes))
     guard.held = contents.checked_records(header["held"], about)
     expect(len(guard.held) <= MOST_HELD and model.records_learned >= 0, "held")
-    model.add_classes([one for _, label, _ in guard.held for one in model.task.classes_in(label)])
+    model.add_classes(
+        [one for _, label, _ in guard.held for one in model.objective.classes_in(label)]
+    )
     expect(len(model.classes) == len(about.classes), "held")
     if "fresh_budget" in header:
         expect(guard.contradicting and 0 < header["fresh_budget"] <= trusted.budget, "episode")

@@ -16,8 +16,8 @@ from matplotlib.rcsetup import cycler
 from matplotlib.ticker import FuncFormatter, MaxNLocator, StrMethodFormatter
 
 from stream_sfm.engine.outcome import Floats, Ints
-from stream_sfm.evaluation.calibration import Calibration
-from stream_sfm.evaluation.ranking import Curve
+from stream_sfm.metrics.calibration import Calibration
+from stream_sfm.metrics.ranking import Curve
 from stream_sfm.replay.report.history import Moment
 from stream_sfm.replay.run import Replay
 from stream_sfm.replay.summary import Summary
@@ -71,10 +71,10 @@ def learning_curve(
     """`score` is log_loss or error, as in `Stretches`. `levels` are drawn as lines across."""
     axes = _along_the_stream(summary["labelled"], title)
     lines = {}
-    for contender in replay.contenders:
-        stretches = contender.curve.stretches()
+    for model_run in replay.model_runs:
+        stretches = model_run.curve.stretches()
         dot = "o" if len(stretches.middles) < 20 else ""
-        (lines[contender.name],) = axes.plot(
+        (lines[model_run.name],) = axes.plot(
             stretches.middles, getattr(stretches, score), marker=dot, ms=3
         )
     for (name, level), dashes in zip(levels.items(), ("--", ":"), strict=False):
@@ -90,7 +90,7 @@ def learning_curve(
     axes.set_ylim(bottom=0)
     if score == "error":
         axes.yaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:.3g}%"))
-    _legend(axes, lines, columns=5 if len(replay.contenders) == 1 else 4)
+    _legend(axes, lines, columns=5 if len(replay.model_runs) == 1 else 4)
     return _svg(axes)
 
 

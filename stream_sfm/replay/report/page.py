@@ -8,9 +8,9 @@ from typing import Any
 import jinja2
 import numpy as np
 
-from stream_sfm.evaluation.classification import Evaluation
-from stream_sfm.evaluation.multi_label import TagEvaluation
-from stream_sfm.evaluation.regression import NumberEvaluation
+from stream_sfm.metrics.classification import Evaluation
+from stream_sfm.metrics.multi_label import TagEvaluation
+from stream_sfm.metrics.regression import NumberEvaluation
 from stream_sfm.model.strongest import strongest_patterns
 from stream_sfm.records.canonical import canonical
 from stream_sfm.replay import tables
@@ -44,9 +44,9 @@ def render(replay: Replay, history: History, summary: Summary, title: str) -> by
         classes=tables.class_rows(summary),
         notes=tables.notes(summary),
         charts=_charts(replay, history, summary),
-        stretch=replay.contenders[0].curve.stretch,
+        stretch=replay.model_runs[0].curve.stretch,
         shown_classes=_SHOWN_CLASSES,
-        mix_ups=_mix_ups(replay.contenders[0].evaluation),
+        mix_ups=_mix_ups(replay.model_runs[0].evaluation),
         patterns=_patterns(
             replay, list(summary.get("classes", ("higher", "lower")))[:_SHOWN_CLASSES]
         ),
@@ -61,7 +61,7 @@ def _charts(replay: Replay, history: History, summary: Summary) -> dict[str, str
         return {}
     curve = partial(charts.learning_curve, replay, summary, history.moments)
     with charts.chart_style():
-        drawn = _TASK_CHARTS[summary["task"]](replay.contenders[0].evaluation, summary, curve)
+        drawn = _TASK_CHARTS[summary["task"]](replay.model_runs[0].evaluation, summary, curve)
         drawn["heads"] = charts.head_weights(history.moments)
         if tables.guard_acted(summary):
             drawn["guard"] = charts.guard(history.moments)

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from statistics import fmean
 
-from stream_sfm.evaluation import baselines
-from stream_sfm.evaluation.baselines import shuffled_switches
-from stream_sfm.evaluation.classification import Evaluation
-from stream_sfm.evaluation.confusion import Confusion
+from stream_sfm.metrics import baselines
+from stream_sfm.metrics.baselines import shuffled_switches
+from stream_sfm.metrics.classification import Evaluation
+from stream_sfm.metrics.confusion import Confusion
 from stream_sfm.replay.tasks.task import Summary, Task
 
 _SWITCH_SHARE = 0.1  # of the label switches that a shuffled log would have

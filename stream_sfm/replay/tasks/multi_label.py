@@ -1,6 +1,6 @@
 """Any number of tags a record."""
 
-from stream_sfm.evaluation.multi_label import TagEvaluation
+from stream_sfm.metrics.multi_label import TagEvaluation
 from stream_sfm.replay.tasks.task import Summary, Task
 
 _COLUMNS = {

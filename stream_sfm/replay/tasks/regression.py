@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from stream_sfm.evaluation.regression import NumberEvaluation
+from stream_sfm.metrics.regression import NumberEvaluation
 from stream_sfm.replay.tasks.task import Summary, Task
 
 _COLUMNS = {

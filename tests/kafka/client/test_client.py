@@ -5,7 +5,7 @@ import pytest
 from kafka import errors
 from kafka.admin import ScramMechanism, UserScramCredentialUpsertion
 
-from benchmarks.kafka_broker import free_port
+from benchmarks.kafka.broker import free_port
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.kafka.client import clients
 from stream_sfm.kafka.client.clients import UnavailableError, confirm, open_admin, open_producer

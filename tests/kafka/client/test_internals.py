@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 from kafka import TopicPartition, errors
 
-from benchmarks.kafka_workers import wait_until
+from benchmarks.kafka.workers import wait_until
 from stream_sfm.kafka.client import clients, internals
 from stream_sfm.kafka.client.connection import Connection
 from stream_sfm.kafka.client.group import Group, NumberAssignor, find_inputs

@@ -6,9 +6,9 @@ import orjson
 import pytest
 from kafka import OffsetAndMetadata, TopicPartition
 
-from benchmarks.kafka_broker import free_port
-from benchmarks.kafka_soak import FAULTS, soak
-from benchmarks.kafka_workers import fetch, read_metrics, synthetic_records, wait_until
+from benchmarks.kafka.broker import free_port
+from benchmarks.kafka.soak import FAULTS, soak
+from benchmarks.kafka.workers import fetch, read_metrics, synthetic_records, wait_until
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.kafka.client.clients import (
     edge_offsets,

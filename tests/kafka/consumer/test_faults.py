@@ -12,8 +12,8 @@ import pytest
 from kafka import KafkaAdminClient, KafkaProducer, errors
 from kafka.admin import MemberToRemove
 
-from benchmarks.kafka_faults import FLAGS, audit, disturb
-from benchmarks.kafka_workers import running_fleet, synthetic_records, wait_until
+from benchmarks.kafka.faults import FLAGS, audit, disturb
+from benchmarks.kafka.workers import running_fleet, synthetic_records, wait_until
 from stream_sfm.kafka.client import clients
 from stream_sfm.kafka.client.clients import open_admin
 from stream_sfm.kafka.consumer.sink import Sink

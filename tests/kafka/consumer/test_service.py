@@ -14,8 +14,8 @@ from kafka import OffsetAndMetadata, TopicPartition
 from sklearn.metrics import roc_auc_score
 
 from benchmarks.data import read_stream, stream_path
-from benchmarks.kafka_broker import free_port
-from benchmarks.kafka_workers import fetch, read_metrics, synthetic_records, wait_until
+from benchmarks.kafka.broker import free_port
+from benchmarks.kafka.workers import fetch, read_metrics, synthetic_records, wait_until
 from stream_sfm.cli.main import main
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.kafka.client.clients import confirm, open_admin, open_consumer, open_producer

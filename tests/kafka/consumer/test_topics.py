@@ -8,9 +8,9 @@ from kafka import KafkaConsumer, TopicPartition
 from kafka.errors import KafkaTimeoutError
 from kafka.producer.sender import Sender
 
-from benchmarks.kafka_broker import free_port
-from benchmarks.kafka_faults import audit
-from benchmarks.kafka_workers import read_metrics, running_fleet, synthetic_records, wait_until
+from benchmarks.kafka.broker import free_port
+from benchmarks.kafka.faults import audit
+from benchmarks.kafka.workers import read_metrics, running_fleet, synthetic_records, wait_until
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.kafka.client import topics
 from stream_sfm.kafka.client.clients import confirm, open_admin, open_producer

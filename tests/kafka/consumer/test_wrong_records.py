@@ -6,8 +6,8 @@ from concurrent.futures import wait
 import orjson
 import pytest
 
-from benchmarks.kafka_broker import free_port
-from benchmarks.kafka_workers import read_metrics, synthetic_records, wait_until
+from benchmarks.kafka.broker import free_port
+from benchmarks.kafka.workers import read_metrics, synthetic_records, wait_until
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.kafka.consumer import label_watch, record_watch
 from tests.kafka.support import Job, health

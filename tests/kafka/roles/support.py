@@ -11,7 +11,7 @@ from kafka.admin import (
     ResourceType,
 )
 
-from benchmarks.kafka_workers import wait_until
+from benchmarks.kafka.workers import wait_until
 from stream_sfm.cli.main import main
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.kafka.client.clients import open_admin

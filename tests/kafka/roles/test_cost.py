@@ -6,8 +6,8 @@ import tracemalloc
 
 from kafka.admin import ACLOperation
 
-from benchmarks.kafka_workers import synthetic_records, wait_until
-from benchmarks.model_topic import bytes_sent, send_one_by_one
+from benchmarks.kafka.model_topic import bytes_sent, send_one_by_one
+from benchmarks.kafka.workers import synthetic_records, wait_until
 from stream_sfm.kafka.sharing.pieces import Kind
 from stream_sfm.kafka.sharing.shared_model import Update
 from stream_sfm.kafka.sharing.state_folder import StateFolder

@@ -2,8 +2,8 @@
 
 import pytest
 
-from benchmarks.kafka_faults import FLAGS, audit
-from benchmarks.kafka_workers import running_fleet, synthetic_records, wait_until
+from benchmarks.kafka.faults import FLAGS, audit
+from benchmarks.kafka.workers import running_fleet, synthetic_records, wait_until
 from stream_sfm.model.storage import model_file
 from tests.kafka.roles.support import command, kept
 from tests.kafka.support import behaviour, undisturbed

@@ -6,7 +6,7 @@ from datetime import datetime
 import pytest
 from kafka.admin import ACLOperation
 
-from benchmarks.kafka_workers import synthetic_records, wait_until
+from benchmarks.kafka.workers import synthetic_records, wait_until
 from stream_sfm.cli.main import main
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.model.model import Model

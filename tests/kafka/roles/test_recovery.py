@@ -11,7 +11,7 @@ import pytest
 from kafka import OffsetAndMetadata, TopicPartition
 from kafka.admin import ACLOperation
 
-from benchmarks.kafka_workers import synthetic_records, wait_until
+from benchmarks.kafka.workers import synthetic_records, wait_until
 from stream_sfm.errors import NewerFormatError, StreamSFMError
 from stream_sfm.kafka.client.clients import open_admin, open_consumer
 from stream_sfm.kafka.client.topics import ensure_topic, find_topic

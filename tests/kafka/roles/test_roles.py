@@ -8,8 +8,8 @@ import numpy as np
 import orjson
 import pytest
 
-from benchmarks.kafka_broker import free_port
-from benchmarks.kafka_workers import synthetic_records, wait_until
+from benchmarks.kafka.broker import free_port
+from benchmarks.kafka.workers import synthetic_records, wait_until
 from stream_sfm import consume
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.kafka.client.clients import open_admin

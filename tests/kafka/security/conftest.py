@@ -8,7 +8,7 @@ from unittest import mock
 
 import pytest
 
-from benchmarks.kafka_broker import free_port, running_broker
+from benchmarks.kafka.broker import free_port, running_broker
 from tests.kafka.security.issuers import Issuer, Realm
 from tests.records.servers import make_certificate, serving
 from tests.requirements import require

@@ -14,7 +14,7 @@ from urllib.parse import parse_qsl
 from cryptography.hazmat.primitives import hashes
 from cryptography.hazmat.primitives.asymmetric import padding, rsa
 
-from benchmarks.kafka_broker import free_port
+from benchmarks.kafka.broker import free_port
 
 CLIENT = {"oauth_client_id": "triage", "oauth_client_secret": "s3cret+/"}
 KRB5_CONF = """\

@@ -14,7 +14,7 @@ from kafka.admin import (
     ResourceType,
 )
 
-from benchmarks.kafka_workers import synthetic_records
+from benchmarks.kafka.workers import synthetic_records
 from stream_sfm.cli.main import main
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.kafka.client.clients import open_admin

@@ -4,7 +4,7 @@ import time
 
 import pytest
 
-from benchmarks.kafka_workers import synthetic_records
+from benchmarks.kafka.workers import synthetic_records
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.kafka.client import clients
 from stream_sfm.kafka.client.clients import open_admin

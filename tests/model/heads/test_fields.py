@@ -74,7 +74,7 @@ def test_a_vector_keeps_its_length():
 def own_patterns(model, string, head):
     feed = model.score(string.strip(), model.guard.trusted)
     start, end = feed.parsed.bounds[-1, OWN + DICTIONARY_HEADS.index(head) :][:2]
-    assert feed.parsed.bounds[-1, -1] <= model.guard.trusted.lineup.most_patterns(1, len(string))
+    assert feed.parsed.bounds[-1, -1] <= model.guard.trusted.layout.most_patterns(1, len(string))
     found = feed.parsed.patterns
     assert len(set(found.fingerprints[start:end])) == end - start
     return [string.strip()[max(a, 0) : b] for a, b in found.spans[start:end]], found.fingerprints[

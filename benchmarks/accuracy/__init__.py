@@ -1,0 +1,1 @@
+"""How well the model predicts, on public data and beside its peers."""

@@ -1,0 +1,193 @@
+"""Records with several fields, numbers and tags as targets, beside Vowpal Wabbit and fastText."""
+
+import json
+import math
+import statistics
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import stream_sfm
+from benchmarks import timing
+from benchmarks.data import DATA, read_records, read_stream
+from benchmarks.data.embedding import embed
+from benchmarks.peers import fasttext, measured, read_table, vw
+from benchmarks.peers.fields import (
+    FASTTEXT_SET_UPS,
+    SETS,
+    VW_SET_UPS,
+    last_fifth,
+    score,
+    vw_input,
+)
+from benchmarks.tables import print_table, run_sections
+
+Examples = Sequence[tuple[Any, Any]]
+
+_EMBEDDED_RECORDS = 4000
+# Each set is repeated to this many records, so that its replay lasts seconds.
+_TIMED = {
+    "airbnb_rooms": 200_000,
+    "sick_pairs": 120_000,
+    "lipophilicity": 200_000,
+    "jira_storypoints": 60_000,
+    "cooking_tags": 30_000,
+    "reuters_topics": 20_000,
+}
+
+
+def log_loss(model: Any, examples: Examples) -> float:
+    """The peers are told the classes, so the first record of a class scores 1/K."""
+    classes, seen, total = len({y for _, y in examples}), set(), 0.0
+    for x, y in examples:
+        right = model.predict_proba_one(x).get(y, 0) if y in seen else 1 / classes
+        total -= math.log(max(right, 1e-6))
+        model.learn_one(x, y)
+        seen.add(y)
+    return total / len(examples)
+
+
+def squared_error_and_coverage(model: Any, examples: Examples) -> tuple[float, float]:
+    """No prediction counts as 0. Coverage is over the second half, and no interval is a miss."""
+    errors, covered = [], []
+    for x, y in examples:
+        errors.append(((model.predict_one(x) or 0.0) - y) ** 2)
+        interval = model.predict_interval_one(x)
+        covered.append(interval is not None and interval[0] <= y <= interval[1])
+        model.learn_one(x, y)
+    return float(np.mean(errors)), float(np.mean(covered[len(covered) // 2 :]))
+
+
+def precision_at_1(model: Any, examples: Examples) -> float:
+    """On the last fifth, by the model as it was after one pass over the rest."""
+    cut, hits = last_fifth(examples), []
+    for x, tags in examples[:cut]:
+        model.learn_one(x, set(tags))
+    for x, tags in examples[cut:]:
+        # River gives each tag {False: p, True: q}.
+        proba = {tag: each[True] for tag, each in model.predict_proba_one(x).items()}
+        hits.append(max(proba, key=proba.__getitem__, default=None) in tags)
+    return float(np.mean(hits))
+
+
+def ours(name: str) -> tuple[float, ...]:
+    """The default estimator's score on a set; for a regression, the coverage follows."""
+    fields = SETS[name]
+    examples = [(fields.inputs(record), record["label"]) for record in read_records(name)]
+    settings: dict[str, Any] = {"on": list(fields.texts), "numbers": list(fields.numbers)}
+    if fields.task == "regression":
+        return squared_error_and_coverage(stream_sfm.StringRegressor(**settings), examples)
+    if fields.task == "multi-label":
+        return (precision_at_1(stream_sfm.StringMultiLabelClassifier(**settings), examples),)
+    return (log_loss(stream_sfm.StringClassifier(**settings), examples),)
+
+
+def best_peers() -> dict[str, tuple[float, str]]:
+    return {row["data"]: (float(row["score"]), row["set_up"]) for row in measured("records")}
+
+
+def accuracy(task: str, measure: str, *others: str) -> None:
+    scores = {}
+
+    def rows() -> Iterator[Sequence[object]]:
+        ratios = []
+        for name, (peer, set_up) in best_peers().items():
+            if SETS[name].task == task:
+                own, *shares = ours(name)
+                scores[name] = own
+                ratios.append(own / peer)
+                figures = f"{own:.4f}", f"{peer:.4f}", f"{ratios[-1]:.2f}"
+                yield name, *figures, *(f"{share:.1%}" for share in shares), f"`{set_up}`"
+        mean = statistics.geometric_mean(ratios)
+        yield "geometric mean", "", "", f"{mean:.3f}", *[""] * len(others), ""
+
+    print_table(["set", measure, "peer's", "ratio", *others, "peer"], rows())
+    if (path := DATA / "records.tsv").exists():  # figures from elsewhere
+        best = {row["data"]: float(row["best"]) for row in read_table(path)}
+        ratios = {name: round(own / best[name], 3) for name, own in scores.items()}
+        mean = statistics.geometric_mean(ratios.values())
+        print(f"\nOver `best` in {path}: {ratios}, geometric mean {mean:.3f}")
+
+
+def embedding() -> None:
+    def rows() -> Iterator[Sequence[object]]:
+        for name in ("trec6", "banking77"):
+            texts, labels = (column[:_EMBEDDED_RECORDS] for column in read_stream(name))
+            pairs = zip(texts, embed(texts).tolist(), strict=True)
+            inputs = [{"text": text, "embedding": vector} for text, vector in pairs]
+            with_vectors = stream_sfm.StringClassifier(on=["text"], vectors=["embedding"])
+            both = log_loss(with_vectors, list(zip(inputs, labels, strict=True)))
+            alone = log_loss(stream_sfm.StringClassifier(), list(zip(texts, labels, strict=True)))
+            yield name, f"{alone:.4f}", f"{both:.4f}", f"{both / alone:.2f}"
+
+    print_table(["log loss", "text alone", "with the embedding", "ratio"], rows())
+
+
+def _commands(stem: Path, name: str, count: int) -> dict[str, timing.Command]:
+    """Each peer in its most accurate set-up, but for one epoch; Vowpal Wabbit on words for tags."""
+    fields, records = SETS[name], read_records(name)
+    set_up, labels = best_peers()[name][1], [record["label"] for record in records]
+
+    def written(ending: str, lines: Sequence[str]) -> Path:
+        return timing.write_lines(stem.with_suffix(ending), lines, count)
+
+    rows = [json.dumps({**fields.inputs(each), "label": each["label"]}) for each in records]
+    flags = [f"--text={each}" for each in fields.texts]
+    flags += [f"--numbers={each}" for each in fields.numbers]
+    replay = "replay", written(".jsonl", rows), "--json", "--strict", "--task", fields.task
+    commands = {"replay": timing.stream_sfm(*replay, *flags)}
+    if fields.task == "multi-label":
+        path = written(".txt", list(map(fasttext.line, map(fields.joined, records), labels)))
+        commands["fastText"] = fasttext.command(path, fasttext.settings_of(set_up) | {"epoch": 1})
+        set_up, output = "vw words 1 -l 0.5", ["--multilabel_oaa", len(set().union(*labels))]
+    else:
+        output = ["--oaa", len(set(labels))] if fields.task == "classification" else []
+    lines, flags = vw_input(set_up, fields, records)
+    loss = "squared" if fields.task == "regression" else "logistic"
+    return commands | {"Vowpal Wabbit": vw.command(written(".vw", lines), flags + output, loss)}
+
+
+def speed() -> None:
+    """Timed as in benchmarks.speed.rates."""
+    programs = ("replay", "Vowpal Wabbit", "fastText")
+
+    def rows() -> Iterator[Sequence[object]]:
+        for name, count in _TIMED.items():
+            with tempfile.TemporaryDirectory() as folder:
+                whole = _commands(Path(folder, "whole"), name, count)
+                short = _commands(Path(folder, "short"), name, timing.START_UP_RECORDS)
+                times = timing.without_start_up(whole, short)
+            each = {program: times[program].microseconds_each(count) for program in times}
+            yield name, SETS[name].task, *(each.get(program, "") for program in programs)
+
+    print_table(["µs a record: clock (CPU)", "task", *programs], rows())
+
+
+def peers(every_set_up: bool = False) -> None:
+    """Run them again. The other sections take their figures from peers/records.tsv."""
+
+    def rows() -> Iterator[Sequence[object]]:
+        for name, (recorded, set_up) in best_peers().items():
+            tags = SETS[name].task == "multi-label"
+            set_ups = (FASTTEXT_SET_UPS if tags else VW_SET_UPS) if every_set_up else [set_up]
+            found, best = (max if tags else min)((score(each, name), each) for each in set_ups)
+            yield name, f"{found:.4f}", f"{recorded:.4f}", f"`{best}`"
+
+    print_table(["set", "score", "recorded", "peer"], rows())
+
+
+if __name__ == "__main__":
+    sections: dict[str, Callable[[], None]] = {
+        "fields": partial(accuracy, "classification", "log loss"),
+        "regression": partial(accuracy, "regression", "squared error", "coverage"),
+        "tags": partial(accuracy, "multi-label", "precision at 1"),
+        "embedding": embedding,
+        "speed": speed,
+        "peers": peers,
+        "all-peers": partial(peers, every_set_up=True),
+    }
+    run_sections(__doc__, sections, slow=["embedding", "speed", "peers", "all-peers"])

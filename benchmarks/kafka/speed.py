@@ -1,0 +1,140 @@
+"""The consumer's rate beside two plain kafka-python loops, and its latency at parts of that rate.
+
+Each loop is a process of its own, timed from outside. The time of a run on a few records is taken
+off, which leaves out start-up on every side. The loops take turns. STREAM_SFM_THREADS and the
+like reach the consumer.
+"""
+
+import argparse
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+import uuid
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import orjson
+from kafka import TopicPartition
+
+from benchmarks.data import read_stream
+from benchmarks.kafka.broker import Broker, running_broker
+from benchmarks.kafka.workers import Record, as_records, running_fleet, wait_until
+from benchmarks.tables import print_table
+from stream_sfm.kafka.client.clients import confirm, open_consumer, open_producer, send_many
+from stream_sfm.support.threads import quick_switching
+
+LOOPS = {"copy": "copy only", "river": "River TF-IDF", "ours": "stream-sfm, exactly once"}
+_WARM_UP = 2000
+_RIVER_SHARE = 4  # it is given a quarter of the records
+
+
+def sms_records(count: int) -> list[Record]:
+    """sms_spam over and over, each text with its number so that the dictionary goes on growing."""
+    texts, labels = read_stream("sms_spam")
+    rows = [number % len(texts) for number in range(count)]
+    return as_records([f"{texts[r]} {n}" for n, r in enumerate(rows)], [labels[r] for r in rows])
+
+
+def filled_topic(broker: Broker, records: Sequence[Record]) -> str:
+    topic = broker.new_topic()
+    with open_producer(broker.connection) as producer:
+        keyed = ((b"%d" % record["id"], orjson.dumps(record), None) for record in records)
+        confirm(producer, send_many(producer, TopicPartition(topic, 0), keyed))
+    return topic
+
+
+def timed(broker: Broker, loop: str, topic: str, count: int) -> np.ndarray:
+    """Seconds by the clock, and of CPU, for a new process to get through the topic."""
+    output, group = broker.new_topic(), uuid.uuid4().hex
+    command = ["benchmarks.kafka.plain", loop, broker.address, topic, output, str(count)]
+    if loop == "ours":
+        command = ["stream_sfm", "consume", f"--brokers={broker.address}", f"--topic={topic}"]
+        command += [f"--group={group}", f"--output-topic={output}", "--until-end"]
+    before = _clocks()
+    subprocess.run([sys.executable, "-m", *command], check=True, stderr=subprocess.DEVNULL)
+    return _clocks() - before
+
+
+def _clocks() -> np.ndarray:
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return np.array([time.perf_counter(), usage.ru_utime + usage.ru_stime])
+
+
+def rates(broker: Broker, loops: Sequence[str], count: int, runs: int) -> float:
+    """Print the table of rates, and return the consumer's."""
+    records = sms_records(count)
+    sizes = {loop: count // _RIVER_SHARE if loop == "river" else count for loop in loops}
+    topics = {size: filled_topic(broker, records[:size]) for size in {_WARM_UP, *sizes.values()}}
+
+    def per_record(loop: str) -> np.ndarray:
+        short, long = (timed(broker, loop, topics[n], n) for n in (_WARM_UP, sizes[loop]))
+        return (long - short) / (sizes[loop] - _WARM_UP)
+
+    timed(broker, "ours", topics[_WARM_UP], _WARM_UP)  # compiles, and wakes the broker's own code
+    times = np.median([[per_record(loop) for loop in loops] for _ in range(runs)], axis=0)
+    ours = times[list(loops).index("ours"), 0]
+    rows = [
+        [LOOPS[loop], f"{1 / wall:,.0f}", f"{cpu * 1e6:.1f}", f"{wall / ours:.2f}"]
+        for loop, (wall, cpu) in zip(loops, times, strict=True)
+    ]
+    print_table(["loop", "records/s", "CPU µs a record", "stream-sfm's rate over it"], rows)
+    return float(1 / ours)
+
+
+def latency(broker: Broker, folder: Path, rate: float, seconds: float) -> list[str]:
+    records = sms_records(_WARM_UP + int(rate * seconds))
+    with running_fleet(broker, folder, 1, "--checkpoint-seconds=20") as fleet:
+        worker = fleet.start("state")
+        broker.send(fleet.topic, records[:_WARM_UP])
+        wait_until(worker.partitions, "the worker to start")
+        wait_until(lambda: worker.metrics()["records_total"] == _WARM_UP, "the warm-up")
+        waits = _paced_waits(broker, fleet.topic, records[_WARM_UP:], rate)
+        metrics = worker.metrics()
+    times = *np.percentile(waits, (50, 99, 100)), metrics["exchange_pause_seconds"]
+    return [f"{rate:,.0f}", *(f"{each * 1000:.0f}" for each in times)]
+
+
+def _paced_waits(broker: Broker, topic: str, records: Sequence[Record], rate: float) -> list[float]:
+    """From when each record was due to be sent until a read_committed reader has its prediction."""
+    keyed = [(b"%d" % record["id"], orjson.dumps(record), None) for record in records]
+    source, output = TopicPartition(topic, 0), TopicPartition(f"{topic}.predictions", 0)
+    with (
+        quick_switching(),
+        open_consumer(broker.connection) as reader,
+        open_producer(broker.connection, linger_ms=2) as producer,
+    ):
+        reader.assign([output])
+        reader.seek(output, reader.end_offsets([output])[output])
+        producer.partitions_for(topic)
+        waits: list[float] = []
+        began, sent = time.perf_counter(), 0
+        while len(waits) < len(keyed):
+            due = min(len(keyed), int((time.perf_counter() - began) * rate))
+            send_many(producer, source, keyed[sent:due])
+            sent = due
+            arrived = len(reader.poll(10).get(output, ()))
+            now = time.perf_counter() - began
+            waits += [now - number / rate for number in range(len(waits), len(waits) + arrived)]
+    return waits
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--records", type=int, default=200_000)
+    parser.add_argument("--runs", type=int, default=3)
+    parser.add_argument("--peers", nargs="*", choices=("copy", "river"), default=["copy", "river"])
+    parser.add_argument("--seconds", type=float, default=25, help="of the latency run; 0 for none")
+    args = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder, running_broker() as broker:
+        rate = rates(broker, [*args.peers, "ours"], args.records, args.runs)
+        if args.seconds:
+            header = ["records/s", "p50 ms", "p99 ms", "longest ms", "last exchange's pause, ms"]
+            runs = (latency(broker, Path(folder), rate / part, args.seconds) for part in (2, 10))
+            print_table(header, runs)
+
+
+if __name__ == "__main__":
+    main()

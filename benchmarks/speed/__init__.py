@@ -1,0 +1,1 @@
+"""How much time and memory the model takes, beside its peers."""

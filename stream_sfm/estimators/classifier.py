@@ -1,0 +1,73 @@
+"""The model as a River classifier."""
+
+from typing import Any
+
+from river import base
+
+from stream_sfm.estimators.base import ClassEstimator
+
+
+class StringClassifier(ClassEstimator, base.MiniBatchClassifier):
+    """Classifies strings, and learns one record at a time. No setting is required.
+
+    Parameters
+    ----------
+    on
+        The field that holds the text when a record is a dict, or a list of such fields; a category
+        is a short text. By default that is `text`. If no field is named at all, a dict without
+        `text` is read as all its values, in the order of their keys.
+    heads
+        The linear heads to blend, as a list or with commas: `sfm`, `nodes`, `counts`,
+        `position`, and any embedding with any map, such as `cgk+sfm`.
+    loss
+        What the heads minimise: `logistic`, or `hinge` for an online SVM.
+    dim
+        The number of random features.
+    beta
+        SFM's kernel width. By default it is chosen from the first 64 records learned.
+    seed
+        The seed from which the random features are regenerated.
+    memory_mb
+        The memory budget of the whole model, allocated as needed.
+    max_length
+        Strings with more symbols are refused.
+    max_classes
+        Classes beyond this many are refused.
+    numbers
+        Fields that hold a number, on any scale.
+    vectors
+        Fields that hold a list of numbers of one length, such as a sentence embedding.
+    guard
+        When labels keep contradicting the model: `follow` sets it aside and lets a fresh one
+        compete, `resist` discards those labels, and `off` learns every label at once.
+
+    Examples
+    --------
+    >>> model = StringClassifier()
+    >>> model.learn_one("win a prize now", "spam")
+    >>> model.learn_one("see you at lunch", "ham")
+    >>> model.predict_one("a prize to win")
+    'spam'
+    """
+
+    _task = "classification"
+
+    @property
+    def _multiclass(self) -> bool:
+        return True
+
+    def predict_proba_one(self, x: Any, **kwargs: Any) -> dict[Any, float]:
+        """Each class's probability; empty before any class is known."""
+        return self._predict(x)
+
+    def predict_one(self, x: Any, **kwargs: Any) -> Any:
+        """The likeliest class; None before any is known."""
+        proba = self.predict_proba_one(x)
+        return max(proba, key=proba.__getitem__) if proba else None
+
+    def predict_many(self, X: Any) -> Any:
+        """A Series of labels, None before any class is known. This needs pandas."""
+        proba = self.predict_proba_many(X)
+        return (proba if proba.shape[1] else proba.reindex(columns=[None], fill_value=1)).idxmax(
+            axis=1
+        )

@@ -1,0 +1,135 @@
+"""One class a record: a softmax over the blend, under the log loss."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from stream_sfm.model.blend import (
+    blend,
+    learn_biases,
+    newton_step,
+    weighted_products,
+    weighted_sums,
+)
+from stream_sfm.model.guard.witness import class_evidence
+from stream_sfm.model.objectives.objective import (
+    LEAST_PROBABILITY,
+    Objective,
+    Targets,
+    class_shares,
+    even_blend,
+    take_classes,
+)
+from stream_sfm.model.softmax import softmax
+from stream_sfm.model.state import BIAS, State, Weights
+from stream_sfm.records.values import checked_label
+from stream_sfm.support.compiled import Array, step
+
+_USUAL_BLEND = {"nodes": 1, "counts.nodes": -0.5, "counts.long": 0.5, "shares": 1}
+_USUAL_BLEND |= {"words": 0, "codes": 0, "overlap": 0}
+_FIRM_START = 64
+
+
+def _first_blend(signals: list[str], heads: int) -> tuple[Array, float]:
+    """Several texts bring so many signals that the first surprises would throw the blend about."""
+    if "words" not in signals:
+        return even_blend(signals, heads)
+    return np.array([_USUAL_BLEND.get(name, 0.25) for name in signals], np.float64), _FIRM_START
+
+
+def _targets(labels: Sequence[Any], numbers: dict[Any, int]) -> Targets:
+    columns = np.fromiter(map(numbers.__getitem__, labels), np.int64, len(labels))
+    return Targets(np.arange(len(labels) + 1), columns, np.ones(len(labels)))
+
+
+def _loss(proba: Array, target: Targets, _: Weights) -> float:
+    return -math.log(max(proba[target.columns[0]], LEAST_PROBABILITY))
+
+
+def _contrast(state: State, own: int, rival: int | None) -> tuple[Array, float]:
+    sides = np.zeros(len(state.weights.classes))
+    sides[own], sides[rival] = 1, -1
+    return np.outer(state.weights.blend, sides), float(state.weights.classes[:, BIAS] @ sides)
+
+
+@step
+def _prior(state: State) -> None:
+    class_shares(state, state.plan.classes / 2)
+
+
+@step
+def _predict(state: State) -> None:
+    proba = state.scratch.proba[: state.plan.classes]
+    blend(state.weights, state.scratch.signals, proba)
+    softmax(proba)
+
+
+@step
+def _errors(scores: Array, prior: Array, truth: Array, hinge: bool, out: Array) -> None:
+    if hinge:
+        _hinge_errors(scores, truth, out)
+        return
+    # The class shares are added first, so that the head need not spend weights on them.
+    for k in range(len(out)):
+        out[k] = scores[k] + prior[k]
+    softmax(out)
+    for k in range(len(out)):
+        out[k] -= truth[k]
+
+
+@step
+def _hinge_errors(scores: Array, truth: Array, out: Array) -> None:
+    """Crammer and Singer's: the true class must lead its best rival by 1."""
+    target = rival = -1
+    for k in range(len(out)):
+        out[k] = 0
+        if truth[k]:
+            target = k
+        elif rival < 0 or scores[k] > scores[rival]:
+            rival = k
+    if rival >= 0 and scores[target] - scores[rival] < 1:
+        out[rival], out[target] = 1, -1
+
+
+@step
+def _judge(state: State, frozen: bool) -> tuple[float, float]:
+    loss = -math.log(max(state.scratch.proba[state.scratch.met[1]], LEAST_PROBABILITY))
+    return loss, class_evidence(state, frozen)
+
+
+@step
+def _learn(state: State, weight: float) -> None:
+    weights, scratch = state.weights, state.scratch
+    proba, means, gradient = (
+        scratch.proba[: state.plan.classes],
+        scratch.newton[-2],
+        scratch.newton[-1],
+    )
+    weighted_sums(scratch.signals, proba, means)
+    weighted_products(scratch.signals, proba, means, scratch.newton)
+    for a in range(len(means)):
+        gradient[a] = means[a] - scratch.signals[a, scratch.met[1]]
+    newton_step(weights.blend, weights.curvature, scratch.newton, weight)
+    errors = scratch.sums[: len(proba)]
+    for k in range(len(proba)):
+        errors[k] = proba[k] - scratch.truth[k]
+    learn_biases(weights.classes, errors, weight)
+
+
+OBJECTIVE = Objective(
+    checked=checked_label,
+    classes_in=lambda label: (label,),
+    targets=_targets,
+    loss=_loss,
+    contrast=_contrast,
+    prior=_prior,
+    predict=_predict,
+    take=take_classes,
+    errors=_errors,
+    judge=_judge,
+    learn=_learn,
+    checks_once=True,
+    first_blend=_first_blend,
+)

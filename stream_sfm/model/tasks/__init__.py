@@ -1,5 +1,0 @@
-"""What a label is. A task is one module that defines a `task.Task`, over the same heads.
-
-They are `classification`, `multi_label` and `regression`. `registry` picks among them, and `link`
-calibrates tags.
-"""

@@ -1,0 +1,53 @@
+import numpy as np
+import pytest
+from river.drift import ADWIN
+
+from benchmarks.data import read_stream
+from stream_sfm.engine.engine import Engine
+from stream_sfm.metrics.drift import LossDrift, _new_adwin
+from stream_sfm.model.model import Model
+from stream_sfm.model.settings import Settings
+from stream_sfm.records.block import Block
+from tests.engine.tally import scored
+
+
+def changes(error_rates, size=1000):
+    truth = (np.random.default_rng(0).random(len(error_rates)) < error_rates).astype(np.int64)
+    proba, drift = np.tile([0.95, 0.05], (len(truth), 1)), LossDrift()
+    starts = range(0, len(truth), size)
+    found = [
+        n for s in starts for n in drift.update(scored(proba[s : s + size], truth[s : s + size]))
+    ]
+    assert drift.changes == len(found)
+    return found
+
+
+def test_a_rise_is_found_soon_at_any_block_size():
+    rates = np.repeat([0.05, 0.4], 2000)
+    assert 2000 < changes(rates)[0] < 2150
+    assert changes(rates, 7) == changes(rates)
+
+
+def test_neither_a_steady_nor_a_falling_loss_is_a_change():
+    assert changes(np.full(200_000, 0.05)) == []
+    assert changes(np.repeat([0.5, 0.2, 0.02], 3000)) == []
+
+
+@pytest.mark.parametrize("name", ["sms_spam", "trec6"])
+def test_labels_that_rotate_at_the_midpoint_are_reported(data, name):
+    texts, labels = read_stream(name)
+    middle, classes = len(texts) // 2, sorted(set(labels))
+    labels[middle:] = [classes[classes.index(label) - 1] for label in labels[middle:]]
+    outcome = Engine(Model(Settings(guard="off"))).process(Block(range(len(texts)), texts, labels))
+    assert middle < LossDrift().update(outcome.scored)[0] < middle + 150
+
+
+def test_the_core_that_is_borrowed_acts_as_rivers_adwin():
+    values = np.random.default_rng(0).normal(np.repeat([1, 9, 2], 100)).tolist()
+    public, core, alarms = ADWIN(clock=1, min_window_length=1, grace_period=2), _new_adwin(), 0
+    for value in values:
+        public.update(value)
+        assert core.update(value) == public.drift_detected
+        if public.drift_detected:
+            core, alarms = _new_adwin(), alarms + 1
+    assert alarms >= 2
