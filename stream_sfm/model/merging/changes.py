@@ -20,10 +20,9 @@ from stream_sfm.model.state import (
     Weights,
     widened,
 )
-from stream_sfm.model.storage import contents
+from stream_sfm.model.storage import contents, format1, format2
 from stream_sfm.model.storage.container import read_versioned, write_container
 from stream_sfm.model.storage.contents import Arrays, Description, checked_array, expect
-from stream_sfm.model.storage.format1 import migrated_changes
 from stream_sfm.support.chunks import Chunks
 from stream_sfm.support.compiled import Array
 
@@ -88,8 +87,10 @@ class Changes:
         version, header, arrays = read_versioned(Chunks([data]), MAGIC, name)
         contents.check_scheme(header, name)
         with contents.as_corruption(name):
-            if version == 1:
-                header, arrays = migrated_changes(header, arrays)
+            if version <= 1:
+                header, arrays = format1.migrated_changes(header, arrays)
+            if version <= 2:
+                header, arrays = format2.migrated_changes(header, arrays)
             about = Description.checked(header)
             bypassed = contents.checked_counts(header["bypassed"], len(about.classes))
             held = contents.checked_records(header["held"], about)

@@ -17,7 +17,7 @@ from stream_sfm.errors import ModelFileError, NewerFormatError
 from stream_sfm.support.compiled import Array
 from stream_sfm.support.packing import unpack
 
-VERSION = 2
+VERSION = 3
 _PREFIX = struct.Struct("<8sIQ")  # magic, version, length of the header
 _CHECKSUM = struct.Struct("<I")
 _DTYPES = ("|u1", "<u2", "<u4", "<u8", "<i4", "<i8", "<f4", "<f8")

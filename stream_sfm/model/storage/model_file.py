@@ -17,10 +17,9 @@ from stream_sfm.model.guard.episode import Episode
 from stream_sfm.model.guard.guard import MOST_HELD
 from stream_sfm.model.heads.feature_sets import FEATURE_SETS
 from stream_sfm.model.model import Model
-from stream_sfm.model.storage import contents
+from stream_sfm.model.storage import contents, format1, format2
 from stream_sfm.model.storage.container import Readable, Writable, read_versioned, write_container
 from stream_sfm.model.storage.contents import Arrays, Description, Header, count, expect
-from stream_sfm.model.storage.format1 import migrated_model
 from stream_sfm.support.atomic import atomic_write
 
 MAGIC = b"\x89SFMmodl"
@@ -106,7 +105,11 @@ def read(file: Readable, name: str) -> Model:
     version, header, arrays = read_versioned(file, MAGIC, name)
     contents.check_scheme(header, name)
     with contents.as_corruption(name):
-        return _model(*(migrated_model(header, arrays) if version == 1 else (header, arrays)))
+        if version <= 1:
+            header, arrays = format1.migrated_model(header, arrays)
+        if version <= 2:
+            header, arrays = format2.migrated_model(header, arrays)
+        return _model(header, arrays)
 
 
 def _model(header: Header, arrays: Arrays) -> Model:

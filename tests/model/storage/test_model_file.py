@@ -32,7 +32,7 @@ def rewritten(change):
         (GOOD + b"!", "data after"),
         (GOOD[:-9] + b"?" + GOOD[-8:], "checksum"),
         (b"\x80\x04a pickle", "not the stream-sfm data"),
-        (GOOD[:8] + b"\x03" + GOOD[9:], "version 3 is newer"),
+        (GOOD[:8] + b"\x04" + GOOD[9:], "version 4 is newer"),
         (rewritten(lambda header, _: header.update(hash_scheme="md5")), "hash scheme 'md5'"),
         (rewritten(lambda header, _: header.update(classes=["a", "a"])), "classes"),
         (rewritten(lambda _, arrays: arrays["blend"].fill(float("nan"))), "blend"),
