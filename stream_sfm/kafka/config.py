@@ -11,8 +11,7 @@ from stream_sfm.errors import StreamSFMError
 from stream_sfm.kafka.client.connection import Connection
 from stream_sfm.maps.settings import FeatureSettings
 from stream_sfm.model.settings import Settings
-from stream_sfm.records.codecs import FORMATS
-from stream_sfm.records.settings import FormatSettings
+from stream_sfm.records.settings import FORMATS, FormatSettings
 from stream_sfm.support.options import (
     ENVIRONMENT_PREFIX,
     checked_values,

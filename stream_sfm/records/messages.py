@@ -11,8 +11,8 @@ import orjson
 from stream_sfm.errors import RecordError, StreamSFMError
 from stream_sfm.records import debezium
 from stream_sfm.records.block import Block, take
-from stream_sfm.records.codecs import codec_for
 from stream_sfm.records.codecs.base import Codec, schema_id
+from stream_sfm.records.codecs.choice import codec_for
 from stream_sfm.records.debezium import Body, Change
 from stream_sfm.records.fields import Fields
 from stream_sfm.records.paths import leaves, pick

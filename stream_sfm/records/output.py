@@ -28,7 +28,7 @@ PREDICTION_SCHEMA = {
 }
 
 
-class Encoder:
+class OutputEncoder:
     def __init__(self, settings: FormatSettings, topic: str) -> None:
         self._headers = frozenset(settings.pass_headers)
         self.passes_headers = bool(self._headers)

@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 
 from stream_sfm.errors import StreamSFMError
-from stream_sfm.records.codecs import FORMATS
 from stream_sfm.support.http import check_url
 from stream_sfm.support.options import option
+
+FORMATS = ("json", "msgpack", "text", "avro", "protobuf", "json-schema")
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ import pytest
 from stream_sfm.engine.engine import Engine
 from stream_sfm.engine.join import LabelJoin
 from stream_sfm.records.messages import Decoder
-from stream_sfm.records.output import Encoder
+from stream_sfm.records.output import OutputEncoder
 from stream_sfm.records.settings import FormatSettings
 from tests.engine.tally import Tally
 from tests.kafka.support import message
@@ -98,4 +98,4 @@ def test_chosen_fields_and_headers_pass_through():
         {"id": 1, "fields": {"a.b": [1], "@key": "ff", "cut": None}},
         {"id": 2, "fields": {"a.b": None, "@key": "ff", "cut": "z?"}},
     ]
-    assert Encoder(settings, "out").headers(records[0]) == headers[1:]
+    assert OutputEncoder(settings, "out").headers(records[0]) == headers[1:]

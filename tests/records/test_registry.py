@@ -7,7 +7,7 @@ from confluent_kafka.serialization import MessageField, SerializationContext
 
 from benchmarks.kafka.broker import free_port
 from stream_sfm.errors import StreamSFMError
-from stream_sfm.records.output import Encoder
+from stream_sfm.records.output import OutputEncoder
 from stream_sfm.records.registry import RegistryDownError
 from stream_sfm.records.settings import FormatSettings
 from tests.records.schemas import TICKET, avro, decoder, rows
@@ -104,7 +104,7 @@ def test_predictions_as_avro_are_read_by_confluents_deserializer(registry_url):
     ]
     settings = FormatSettings(schema_registry=registry_url, output_format="avro")
     values = [json.dumps(one).encode() for one in predictions]
-    first, again = (Encoder(settings, "out").encode(values) for _ in range(2))
+    first, again = (OutputEncoder(settings, "out").encode(values) for _ in range(2))
     assert first == again
     with SchemaRegistryClient({"url": registry_url}) as client:
         conf = {"subject.name.strategy": topic_subject_name_strategy}

@@ -13,7 +13,7 @@ from stream_sfm.cli.options.topic import add_topic_arguments, given_topic
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.files.formats import FORMATS
 from stream_sfm.files.options import ReadOptions
-from stream_sfm.records.codecs import FORMATS as TOPIC_FORMATS
+from stream_sfm.records.settings import FORMATS as TOPIC_FORMATS
 from stream_sfm.support.atomic import atomic_write
 
 if TYPE_CHECKING:

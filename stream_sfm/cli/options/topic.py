@@ -8,8 +8,7 @@ from stream_sfm.cli.options.kafka import add_connection_arguments, given_connect
 from stream_sfm.errors import RecordError, StreamSFMError
 from stream_sfm.files.formats import FORMATS as FILE_FORMATS
 from stream_sfm.files.options import ReadOptions
-from stream_sfm.records.codecs import FORMATS
-from stream_sfm.records.settings import FormatSettings, SchemaSettings
+from stream_sfm.records.settings import FORMATS, FormatSettings, SchemaSettings
 from stream_sfm.support.options import checked_values, from_environment
 
 if TYPE_CHECKING:

@@ -17,7 +17,7 @@ from stream_sfm.kafka.consumer.start_offsets import BOOKMARK_BYTES, bookmark
 from stream_sfm.kafka.consumer.topic_watch import TopicWatch
 from stream_sfm.records.block import RecordId
 from stream_sfm.records.messages import Message
-from stream_sfm.records.output import Encoder
+from stream_sfm.records.output import OutputEncoder
 
 _HEADER_OVERHEAD = 10
 
@@ -41,7 +41,7 @@ class Sink:
         self, stack: ExitStack, config: Config, admin: KafkaAdminClient, group: Group, name: str
     ) -> None:
         self._config, self._group = config, group
-        self._encoder = Encoder(config.formats, config.output_topic)
+        self._encoder = OutputEncoder(config.formats, config.output_topic)
         self._transactional = config.delivery == "exactly-once"
         self.output = ensure_topic(admin, config.output_topic, group.count, None, group.replication)
         roomy = {"max.message.bytes": str(config.connection.max_request_bytes)}
