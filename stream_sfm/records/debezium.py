@@ -2,12 +2,10 @@
 
 from collections.abc import Callable
 from enum import Enum
-from typing import Any
 
 from stream_sfm.errors import RecordError
-from stream_sfm.records.paths import opened
+from stream_sfm.records.paths import Body, parse_nested_json
 
-Body = dict[Any, Any]
 PREFIXES = ("after.", "payload.after.")
 
 
@@ -52,7 +50,7 @@ def _event(body: Body) -> Body:
 
 
 def _row(event: Body, side: str) -> Body | None:
-    row = opened(event.get(side))  # MongoDB's is JSON in a string
+    row = parse_nested_json(event.get(side))  # MongoDB's is JSON in a string
     if type(row) is not dict:
         return None
     event = {**event, "after": row}

@@ -11,7 +11,7 @@ FORMATS = ("json", "msgpack", "text", "avro", "protobuf", "json-schema")
 
 @dataclass(frozen=True)
 class SchemaSettings:
-    """For every command that reads a topic."""
+    """The settings of schemas and envelopes, for every command that reads a topic."""
 
     schema_registry: str | None = option(None, "URL of a Schema Registry, or several with commas")
     schema_file: str | None = option(None, "an .avsc, .proto or JSON Schema file, if there is none")
@@ -53,13 +53,14 @@ class SchemaSettings:
             raise StreamSFMError("schema_message needs schema_file")
 
     def registry_urls(self) -> list[str]:
+        """The registry's addresses, without a slash at their ends."""
         urls = self.schema_registry.split(",") if self.schema_registry else []
         return [url.strip().rstrip("/") for url in urls]
 
 
 @dataclass(frozen=True)
 class FormatSettings(SchemaSettings):
-    """For the consumer, which also has a label topic and writes."""
+    """The consumer's settings of formats: it also has a label topic, and writes."""
 
     label_format: str | None = option(
         None, "how the label topic is encoded (default: as format)", choices=FORMATS

@@ -1,4 +1,4 @@
-"""What every codec offers."""
+"""What every codec offers, and Confluent's framing: a zero byte and a schema's id."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -15,7 +15,14 @@ def schema_id(data: bytes) -> int | None:
     return int.from_bytes(data[1:FRAME_BYTES]) if is_framed else None
 
 
+def frame(number: int) -> bytes:
+    """The bytes that go before a value whose schema has this id."""
+    return number.to_bytes(FRAME_BYTES)
+
+
 class Codec:
+    """Turns the bytes of one format into dicts, lists and scalars."""
+
     has_bare_strings = False  # a value that is a string is the text, or on a label topic the label
     uses_schemas = False
 
@@ -23,15 +30,17 @@ class Codec:
         self.settings = settings or SchemaSettings()
 
     def decode(self, data: Any) -> Any:
-        """One record's bytes as dicts, lists and scalars. A RecordError says why they are none."""
+        """Decode one value, or raise a RecordError that says why it is not in this format."""
         raise NotImplementedError
 
     def decode_many(self, records: Sequence[Any], faults: dict[int, str]) -> list[Any]:
-        """A record that is None stays so. One that is bad becomes None, and gets a fault."""
+        """Decode several values. None stays None; a bad value becomes None and gets a fault."""
         values: list[Any] = [None] * len(records)
         for row, data in enumerate(records):
+            if data is None:
+                continue
             try:
-                values[row] = None if data is None else self.decode(data)
+                values[row] = self.decode(data)
             except RecordError as error:
                 faults.setdefault(row, str(error))
         return values
