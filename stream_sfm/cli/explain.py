@@ -10,6 +10,7 @@ from stream_sfm.support.terminal import printable, table
 
 if TYPE_CHECKING:
     from stream_sfm.model.explain import Explanation, Part
+    from stream_sfm.records.columns import Record
     from stream_sfm.records.fields import Fields
 
 
@@ -27,23 +28,22 @@ def run(args: argparse.Namespace) -> None:
     from stream_sfm.model.explain import explain
     from stream_sfm.model.storage.model_file import load
     from stream_sfm.model.stretches import stretches
-    from stream_sfm.records.fields import NEXT_TEXT
 
     model = load(args.model)
     if args.label is not None and model.settings.task == "regression":
         raise StreamSFMError("--label has no meaning for a regression")
     fields = model.fields
-    string = args.text if fields.plain else _packed(fields, args.text)
-    result = explain(model, string, args.label)
+    record = args.text if fields.plain else _record(fields, args.text)
+    result = explain(model, record, args.label)
     if args.json:
         print(json.dumps(dataclasses.asdict(result)))
         return
-    texts: dict[str | None, str] = {None: string}
+    texts: dict[str | None, str] = {None: args.text}
     if not fields.plain:
-        pieces = fields.unpack(string).text.split(NEXT_TEXT)
-        texts = dict(zip(fields.texts, map(str.strip, pieces), strict=False))
+        values = fields.by_name(record)
+        texts = {name: values[name] for name in fields.texts if name in values}
     if model.settings.task == "regression":
-        prediction, low, high = model.predict_one(string).values()
+        prediction, low, high = model.predict_one(record).values()
         print(f"{prediction:.6g} (90% interval {low:.6g} to {high:.6g})")
     else:
         rival = "" if result.against is None else f" against {result.against}"
@@ -52,7 +52,7 @@ def run(args: argparse.Namespace) -> None:
     print(_as_table(result, stretches(result.parts, texts), max(args.top, 0), not fields.plain))
 
 
-def _packed(fields: "Fields", text: str) -> str:
+def _record(fields: "Fields", text: str) -> "Record":
     from stream_sfm.estimators.reader import Reader
 
     try:
@@ -65,7 +65,8 @@ def _packed(fields: "Fields", text: str) -> str:
             f"the model reads several fields ({fields}), so TEXT must be one JSON object, such "
             f"as '{example}'"
         )
-    return str(Reader(fields)(record if isinstance(record, dict) else text))
+    read: Record = Reader(fields)(record if isinstance(record, dict) else text)
+    return read
 
 
 def _as_table(result: "Explanation", words: list["Part"], top: int, with_fields: bool) -> str:

@@ -92,10 +92,9 @@ def _messages(source: "Source", block: "Block", limit: int) -> Iterator[tuple[by
 
 def _field_columns(fields: "Fields", block: "Block") -> dict[str, Any]:
     """One text is sent as `text`, and several fields under their own names."""
-    from stream_sfm.records.validator import field_values
-
     if fields.plain:
         return {"text": block.texts}
-    records = [{} if text is None else field_values(fields, text) for text in block.texts]
+    rows = zip(block.texts, block.records, strict=True)
+    records = [{} if text is None else fields.by_name(record) for text, record in rows]
     names = (*fields.texts, *fields.numbers, *fields.vectors)
     return {name: [record.get(name) for record in records] for name in names}

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Generic, Protocol, TypeVar, cast
 
 import numpy as np
@@ -10,11 +11,12 @@ from stream_sfm.engine.join import LabelJoin
 from stream_sfm.engine.outcome import Floats, Ints, Outcome, Predictions, Served
 from stream_sfm.engine.steps import Steps
 from stream_sfm.engine.tasks import TASKS, Task
-from stream_sfm.errors import StreamSFMError
+from stream_sfm.errors import RecordError, StreamSFMError
 from stream_sfm.model.settings import Settings
 from stream_sfm.records.block import Block, Label, take
 from stream_sfm.records.canonical import canonical, canonical_labels
 from stream_sfm.records.classes import Classes
+from stream_sfm.records.fields import Fields
 
 
 class Scores(Protocol):
@@ -32,9 +34,11 @@ class EngineModel(Protocol):
     @property
     def settings(self) -> Settings: ...
     @property
+    def fields(self) -> Fields: ...
+    @property
     def classes(self) -> Sequence[Label]: ...
-    def run(self, texts: Any, labels: Any, weights: Any, threads: int) -> Scores: ...
-    def refusals(self, texts: Any, labels: Any, weights: Any) -> dict[int, str]: ...
+    def run(self, records: Any, labels: Any, weights: Any, threads: int) -> Scores: ...
+    def refusals(self, records: Any, labels: Any, weights: Any) -> dict[int, str]: ...
 
 
 M = TypeVar("M", bound=EngineModel)
@@ -70,12 +74,10 @@ class Engine(Generic[M]):
         limit = self.model.settings.max_classes if self.learn else math.inf
         classes = task.classes(self.model.classes, limit)
         steps = self._plan(block, classes, refused, partition)
-        if steps.late and (unfit := self.model.refusals(steps.texts, None, None)):
-            # A record that waited may have a vector of another length than was learned since.
-            refused |= {steps.rows[step]: reason for step, reason in unfit.items()}
-            steps = steps.without(unfit)
+        if steps.late:
+            steps = self._with_waiting_records(steps, refused)
         labels = task.for_model(steps, classes)
-        scores = self.model.run(steps.texts, self._revealed(labels), steps.weights, self.threads)
+        scores = self.model.run(steps.records, self._revealed(labels), steps.weights, self.threads)
         names = list(task.outputs) or self._class_names()
         _remember_served(steps, scores, names)
         predictions = _predictions(task, block, steps, scores, names)
@@ -87,14 +89,32 @@ class Engine(Generic[M]):
         served = _served(block, steps, labelled, scores, names, task.classes_in(given))
         return Outcome(predictions, task.judged(served, given), dict(sorted(refused.items())))
 
+    def _with_waiting_records(self, steps: Steps, refused: dict[int, str]) -> Steps:
+        """Give each late label its record. One that no longer fits the model joins `refused`."""
+        records = list(steps.records)
+        unfit = {}
+        for step, (waiting, _) in steps.late.items():
+            try:
+                records[step] = self.model.fields.unpack(waiting.text)
+            except RecordError as error:
+                records[step] = ""
+                unfit[step] = str(error)
+        steps.records = records
+        # A record that waited may have a vector of another length than was learned since.
+        unfit |= self.model.refusals(records, None, None)
+        if not unfit:
+            return steps
+        refused |= {steps.rows[step]: reason for step, reason in unfit.items()}
+        return steps.without(unfit)
+
     def refusals(self, block: Block) -> dict[int, str]:
         """The rows that are wrong in themselves, whatever came before them."""
         texts, labels, weights = block.texts, block.labels, block.weights
         textless = [] if all(texts) else [row for row, text in enumerate(texts) if text is None]
         if textless:
-            texts = [text or "" for text in texts]
+            block = replace(block, texts=[text or "" for text in texts])
             weights = None if weights is None else [weight or 0.0 for weight in weights]
-        refused = self.model.refusals(texts, None, weights)
+        refused = self.model.refusals(block.records, None, weights)
         for row in textless:
             if labels[row] is None or self.join is None:
                 refused[row] = "the record has no text"
@@ -129,7 +149,7 @@ class Engine(Generic[M]):
             refused |= {row: classes.reason(labels[row]) for row in rows if labels[row] in excess}
             rows = [row for row in rows if row not in refused]
         kept = block.select(rows)  # all have texts now, and so weights
-        return Steps(rows, cast(Any, kept.texts), take(labels, rows), cast(Any, kept.weights))
+        return Steps(rows, kept.records, take(labels, rows), cast(Any, kept.weights))
 
     def _revealed(self, labels: Sequence[Any]) -> Sequence[Any] | None:
         if self._lottery is None:
@@ -152,7 +172,7 @@ def _remember_served(steps: Steps, scores: Scores, classes: list[str]) -> None:
 def _predictions(
     task: Task, block: Block, steps: Steps, scores: Scores, classes: list[str]
 ) -> Predictions:
-    rows, texts = steps.rows, steps.texts
+    rows, texts = steps.rows, steps.records
     served: list[int] | slice = slice(None)
     if steps.late:
         served = [step for step in range(len(rows)) if step not in steps.late]
@@ -178,7 +198,7 @@ def _served(
     classes = list(dict.fromkeys(learned + met + sorted(set().union(*class_lists))))
     if len(classes) > len(learned):
         proba = np.pad(proba, ((0, 0), (0, len(classes) - len(learned))))
-    ids, texts = take(block.ids, take(steps.rows, labelled)), take(steps.texts, labelled)
+    ids, texts = take(block.ids, take(steps.rows, labelled)), take(steps.records, labelled)
     served = Served(ids, texts, classes, proba, known, np.zeros(len(known), np.int64), [])
     if steps.late:
         _put_back_served(served, steps, labelled)

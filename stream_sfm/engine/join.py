@@ -21,9 +21,11 @@ from typing import Any
 from stream_sfm.engine.steps import Steps
 from stream_sfm.engine.waiting import Queue, Waiting, WaitingLabel, WaitingRoom
 from stream_sfm.errors import ModelFileError, StreamSFMError
-from stream_sfm.records.block import Block
+from stream_sfm.records.block import Block, take
 from stream_sfm.records.canonical import canonical
 from stream_sfm.records.classes import Classes
+from stream_sfm.records.columns import Record
+from stream_sfm.records.fields import END_OF_TEXTS, pack
 
 logger = logging.getLogger(__name__)
 
@@ -102,6 +104,7 @@ class LabelJoin:
         given = [time.time()] * len(block) if block.times is None else map(float, block.times)
         times = [present if at > present + _FAR_AHEAD else at for at in given]
         weights = [None] * len(block) if block.weights is None else block.weights
+        records = block.records
         planner = _Planner(self, room, limit)
         for row, (record_id, text, label, own_weight, now) in enumerate(
             zip(block.ids, block.texts, labels, weights, times, strict=True)
@@ -112,16 +115,16 @@ class LabelJoin:
                 continue
             weight = 1.0 if own_weight is None else float(own_weight)
             if record_id is None:
-                planner.add_step(row, text or "", label, weight)
+                planner.add_step(row, label, weight)
             elif text is None:
                 late = WaitingLabel(label or "", None if own_weight is None else weight, now)
                 planner.add_label(row, canonical(record_id), late)
             else:
-                record = Waiting(text, weight, now, room.turn)
+                record = Waiting(pack(records[row]), weight, now, room.turn)
                 planner.add_record(row, canonical(record_id), record, label)
             room.clock.advance(min(now, present), self.max_age)
             self._expire(room, by_label=text is None, by_record=text is not None)
-        return planner.steps()
+        return planner.steps(records)
 
     def catch_up(self, partition: int) -> None:
         """Both streams are read to their ends: let the busy one age what waits for the idle one."""
@@ -150,7 +153,11 @@ class LabelJoin:
     def expire_longer(self, partition: int, max_length: int) -> int:
         """Expire the records that a model with a lower `max_length` could not learn; count them."""
         records = self._rooms.get(partition, WaitingRoom()).records
-        keys = [key for key, record in records.entries.items() if len(record.text) > max_length]
+        keys = [
+            key
+            for key, record in records.entries.items()
+            if len(record.text.partition(END_OF_TEXTS)[0]) > max_length
+        ]
         for key in keys:
             records.take(key)
         self.counters["expired_records"] += len(keys)
@@ -187,7 +194,7 @@ class _Planner:
     def __init__(self, join: LabelJoin, room: WaitingRoom, limit: Classes) -> None:
         self._max_age, self._counters = join.max_age, join.counters
         self._room, self._limit = room, limit
-        self._steps: list[tuple[int, str, str | None, float]] = []
+        self._steps: list[tuple[int, str | None, float]] = []
         self._parked: dict[int, Waiting] = {}
         self._late: dict[int, tuple[Waiting, int]] = {}
 
@@ -208,7 +215,7 @@ class _Planner:
         if label is None:
             room.records.put(key, record, len(self._limit.all))
             self._parked[len(self._steps)] = record
-        self.add_step(row, record.text, label, weight)
+        self.add_step(row, label, weight)
 
     def add_label(self, row: int, key: str, label: WaitingLabel) -> None:
         room = self._room
@@ -228,17 +235,18 @@ class _Planner:
             self._counters["joined"] += 1
             room.settled.put(key, WaitingLabel("", 0.0, label.time))
             self._late[len(self._steps)] = (record, room.turn - record.turn)
-            self.add_step(row, record.text, label.text, _joint_weight(record, label))
+            self.add_step(row, label.text, _joint_weight(record, label))
 
-    def add_step(self, row: int, text: str, label: str | None, weight: float) -> None:
-        self._steps.append((row, text, label, weight))
+    def add_step(self, row: int, label: str | None, weight: float) -> None:
+        self._steps.append((row, label, weight))
         if label is not None:
             self._limit.add(label)
             self._room.turn += 1
 
-    def steps(self) -> Steps:
-        rows, texts, labels, weights = zip(*self._steps, strict=True) if self._steps else [()] * 4
-        return Steps(rows, texts, labels, weights, self._parked, self._late)
+    def steps(self, records: Sequence[Record]) -> Steps:
+        """The step of a late label still has that row's own record, which is none."""
+        rows, labels, weights = zip(*self._steps, strict=True) if self._steps else [()] * 3
+        return Steps(rows, take(records, rows), labels, weights, self._parked, self._late)
 
 
 def _joint_weight(record: Waiting, label: WaitingLabel) -> float:

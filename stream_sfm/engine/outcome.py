@@ -12,6 +12,7 @@ import orjson
 from numpy.typing import NDArray
 
 from stream_sfm.records.block import RecordId
+from stream_sfm.records.columns import Record
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -26,7 +27,7 @@ class Predictions:
 
     rows: Sequence[int]  # the records' places in the block
     ids: Sequence[RecordId | None]
-    texts: Sequence[str]
+    texts: Sequence[Record]
     classes: Sequence[str]
     proba: Floats  # a column for each class
     known: Ints  # how many of the classes the model had met
@@ -76,7 +77,7 @@ class Judged(Protocol):
     """Served predictions beside their labels, in the order in which the labels came."""
 
     ids: Sequence[RecordId | None]
-    texts: Sequence[str]
+    texts: Sequence[Record]
     task: ClassVar[str]
 
     def __len__(self) -> int: ...
@@ -91,7 +92,7 @@ class Served:
     """What the model had said of each record whose label has come."""
 
     ids: Sequence[RecordId | None]
-    texts: Sequence[str]
+    texts: Sequence[Record]
     classes: Sequence[str]  # the model's, then any that it has not learned
     proba: Floats  # a column for each class
     known: Ints  # how many classes the model had met when it predicted
@@ -110,7 +111,7 @@ class Scored:
     task: ClassVar[str] = "classification"
 
     ids: Sequence[RecordId | None]
-    texts: Sequence[str]
+    texts: Sequence[Record]
     classes: Sequence[str]  # the model's, then any that it has not learned
     proba: Floats  # a column for each class
     truth: Ints  # the label's column

@@ -5,19 +5,20 @@ from dataclasses import dataclass, field
 
 from stream_sfm.engine.waiting import Waiting
 from stream_sfm.records.block import take
+from stream_sfm.records.columns import Record
 
 __all__ = ["Steps", "take"]
 
 
 @dataclass(slots=True)
 class Steps:
-    """Each step predicts a text, and then learns it if the step has a label.
+    """Each step predicts a record, and then learns it if the step has a label.
 
     A step serves a record of the block, or brings a late label to a record served before.
     """
 
     rows: Sequence[int]  # the place in the block of the record or late label
-    texts: Sequence[str]
+    records: Sequence[Record]
     labels: Sequence[str | None]
     weights: Sequence[float] | None
     parked: dict[int, Waiting] = field(default_factory=dict)  # step -> record that starts to wait
@@ -27,7 +28,7 @@ class Steps:
         kept = [step for step in range(len(self.rows)) if step not in dropped]
         return Steps(
             take(self.rows, kept),
-            take(self.texts, kept),
+            take(self.records, kept),
             take(self.labels, kept),
             self.weights and take(self.weights, kept),
             {new: self.parked[old] for new, old in enumerate(kept) if old in self.parked},

@@ -1,4 +1,4 @@
-"""From a caller's record, a text or a dict, to the one string that a model takes."""
+"""From a caller's record, a text or a dict, to the record that a model takes."""
 
 from collections.abc import Mapping
 from decimal import Decimal
@@ -10,6 +10,7 @@ from stream_sfm.embed.symbols import as_string
 from stream_sfm.errors import RecordError
 from stream_sfm.estimators.cautions import Cautions
 from stream_sfm.records.canonical import canonical
+from stream_sfm.records.columns import Record
 from stream_sfm.records.fields import Fields
 from stream_sfm.records.numbers import is_missing, read_number, read_vector
 
@@ -27,9 +28,9 @@ class Reader:
         if type(x) is not dict and not isinstance(x, Mapping):
             if self.names and getattr(x, "ndim", 0) == 1 and hasattr(x, "to_dict"):
                 return self(x.to_dict())  # a row of a DataFrame
-            return x if self.plain else self._packed(self._as_record(x))
+            return x if self.plain else self._with_fields(self._as_record(x))
         if not self.plain:
-            return self._packed(x)
+            return self._with_fields(x)
         name = self.names[0] if self.names else "text"
         if name in x:
             return x[name]
@@ -43,7 +44,7 @@ class Reader:
             f"{type(x).__name__}"
         )
 
-    def _packed(self, x: Mapping[str, Any]) -> str:
+    def _with_fields(self, x: Mapping[str, Any]) -> Record:
         fields = self.fields
         texts = [_text(x.get(name), name) for name in fields.texts]
         numbers = [read_number(x.get(name), f"the field {name!r}") for name in fields.numbers]
@@ -53,7 +54,7 @@ class Reader:
                 f"the record has a value for none of the model's fields ({fields}); "
                 f"its own are: {_listed(x)}"
             )
-        return fields.pack(texts, numbers, vectors)
+        return fields.record(texts, numbers, vectors)
 
     def _joined(self, x: Mapping[Any, Any]) -> str:
         values = [x[key] for key in sorted(x, key=str)]

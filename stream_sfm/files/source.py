@@ -148,5 +148,13 @@ class Source:
 
 def _select(block: Block, rows: Sequence[int], origin: Callable[[int], Origin]) -> Block:
     part = block.select(rows)
-    columns = (part.ids, part.texts, part.labels, part.weights, part.times)
+    columns = (
+        part.ids,
+        part.texts,
+        part.labels,
+        part.weights,
+        part.times,
+        part.numbers,
+        part.vectors,
+    )
     return _TracedBlock(*columns, origin=lambda row: origin(rows[row]))

@@ -66,7 +66,8 @@ class Values:
         block.times = self._seconds(rows) if "time" in columns else rows.times
         if not all(block.texts):
             self._check_missing_texts(block, "id" in columns, faults)
-            self._warn_of_empty_text(block, rows)
+            if block.numbers is None:
+                self._warn_of_empty_text(block, rows)
         return block
 
     def _prepare_labels(self, columns: dict[str, list[Any]], rows: Rows) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from stream_sfm.engine.outcome import Ints
 from stream_sfm.metrics.confusion import Confusion
+from stream_sfm.records.columns import Record
 
 _RING = 1 << 22  # labels remembered
 _KEPT_HASHES = 1 << 18
@@ -65,7 +66,7 @@ class Repeats:
         self._unsorted = 0
         self._texts = 0
 
-    def update(self, texts: Sequence[str]) -> None:
+    def update(self, texts: Sequence[Record]) -> None:
         self._hashes.append(np.fromiter(map(hash, texts), np.int64, len(texts)).view(np.uint64))
         self._texts += len(texts)
         self._unsorted += len(texts)

@@ -13,6 +13,7 @@ import numpy as np
 from stream_sfm.embed.counts import Counts, esp_counts
 from stream_sfm.embed.hashing import GOLDEN
 from stream_sfm.engine.outcome import Floats
+from stream_sfm.records.columns import Record
 from stream_sfm.support.compiled import Array, kernel
 
 _STRIDE = 16  # one record in this many is sampled
@@ -60,7 +61,7 @@ class InputDrift:
         self._recent: list[Floats] = []
         self._sketch(["load the compiled code"])
 
-    def update(self, texts: Sequence[str], readable: Callable[[str], str] = str) -> list[int]:
+    def update(self, texts: Sequence[Record], readable: Callable[[Record], str] = str) -> list[int]:
         """The changes found, each as the number of records seen by then."""
         self._sample(texts, readable)
         ready = len(self._samples) // _SHORT_WINDOW * _SHORT_WINDOW
@@ -75,7 +76,7 @@ class InputDrift:
         self.changes += len(found)
         return found
 
-    def _sample(self, texts: Sequence[str], readable: Callable[[str], str]) -> None:
+    def _sample(self, texts: Sequence[Record], readable: Callable[[Record], str]) -> None:
         """The place in each stride wanders, so that no period in the stream lines up with it."""
         first, self._records = self._records, self._records + len(texts)
         strides = np.arange(first // _STRIDE, -(-self._records // _STRIDE))

@@ -11,12 +11,13 @@ from stream_sfm.model.dictionary.transfer import COUNT, WEIGHT, list_cells
 from stream_sfm.model.ensemble import Ensemble
 from stream_sfm.model.heads.head import OWN, SHAPES, HeadSpan, ScoredRecord
 from stream_sfm.model.heads.sfm import sfm_pushes
+from stream_sfm.model.intake import checked_record
 from stream_sfm.model.model import Model
 from stream_sfm.model.parsing.ring import RecordFeed
 from stream_sfm.records.block import Label
 from stream_sfm.records.classes import Classes
-from stream_sfm.records.fields import END_OF_TEXTS, NEXT_TEXT, Fields
-from stream_sfm.records.values import checked_text
+from stream_sfm.records.columns import text_of
+from stream_sfm.records.fields import NEXT_TEXT, Fields
 from stream_sfm.support.compiled import Array
 
 
@@ -52,11 +53,11 @@ class Explanation:
 
 def explain(model: Model, text: object, label: Label | None = None) -> Explanation:
     """Explain `label`, by default the prediction; a class, against the likeliest other."""
-    string = checked_text(text, model.settings.max_length)
+    record = checked_record(model.fields, text, model.settings.max_length)
     with model.lock:
         ensemble = model.guard.serving
         own = _chosen_class(model, label)
-        feed, scratch = model.score(string, ensemble), ensemble.state.scratch
+        feed, scratch = model.score(record, ensemble), ensemble.state.scratch
         ranking = np.argsort(-scratch.proba[: len(model.classes)], kind="stable").tolist()
         own = next(iter(ranking), 0) if own is None else own
         exclusive = model.settings.task == "classification"
@@ -68,7 +69,7 @@ def explain(model: Model, text: object, label: Label | None = None) -> Explanati
         score = float(by_signal.sum()) + constant
         spans = feed.parsed.patterns.spans[: len(pushes)]
         offset = len(text) - len(text.lstrip()) if isinstance(text, str) else 0
-        parts = _parts(model.fields, string, offset, spans, pushes)
+        parts = _parts(model.fields, text_of(record), offset, spans, pushes)
         rest = score - sum(part.push for part in parts) - sum(other.values())
         return Explanation(
             label=model.classes[own] if ranking else None,
@@ -157,11 +158,11 @@ def _parts(fields: Fields, string: str, offset: int, spans: Array, pushes: Array
     return sorted(parts, key=lambda part: -abs(part.push))
 
 
-def _texts(fields: Fields, packed: str) -> list[tuple[str | None, int, str]]:
-    """Each text's field, where it begins in the packed string, and the text."""
+def _texts(fields: Fields, joined: str) -> list[tuple[str | None, int, str]]:
+    """Each text's field, where it begins in the joined texts, and the text."""
     texts, at = [], 0
     names: list[str | None] = [*fields.texts, None]
-    for name, piece in zip(names, packed.partition(END_OF_TEXTS)[0].split(NEXT_TEXT), strict=False):
+    for name, piece in zip(names, joined.split(NEXT_TEXT), strict=False):
         texts.append((name, at + len(piece) - len(piece.lstrip()), piece.strip()))
         at += len(piece) + 1
     return texts

@@ -10,7 +10,8 @@ from stream_sfm.errors import RecordError
 from stream_sfm.model.objectives.objective import Objective
 from stream_sfm.records.block import Label
 from stream_sfm.records.classes import Classes
-from stream_sfm.records.fields import Fields
+from stream_sfm.records.columns import Columns, FieldValues, Record
+from stream_sfm.records.fields import END_OF_TEXTS, NEXT_TEXT, Fields, pack
 from stream_sfm.records.values import MAX_WEIGHT, checked_text, checked_weight
 from stream_sfm.support.compiled import Array
 
@@ -22,10 +23,37 @@ def checked_texts(texts: Sequence[Any], max_length: int) -> list[str]:
     return [checked_text(text, max_length) for text in texts]
 
 
-def vector_lengths(fields: Fields, strings: Sequence[str], known: list[int]) -> list[int]:
+def checked_columns(fields: Fields, records: Sequence[Any], max_length: int) -> Columns:
+    """The records as columns, with their texts checked and stripped."""
+    given = fields.columns(records)
+    columns = Columns(checked_texts(given.texts, max_length), given.numbers, given.vectors)
+    if len(fields.texts) > 1 and columns.has_values:
+        _keep_last_space(columns)
+    return columns
+
+
+def _keep_last_space(columns: Columns) -> None:
+    """Stored models were taught with a space between an empty last text and the values."""
+    texts: Any = columns.texts
+    for row, text in enumerate(texts):
+        if text.endswith(NEXT_TEXT) and END_OF_TEXTS in pack(columns[row]):
+            texts[row] += " "
+
+
+def checked_record(fields: Fields, record: object, max_length: int) -> Record:
+    """As `checked_columns` for one record."""
+    if not isinstance(record, FieldValues):
+        return checked_text(record, max_length)
+    text = checked_text(record.text, max_length)
+    if text.endswith(NEXT_TEXT):
+        return checked_columns(fields, [record], max_length)[0]
+    return FieldValues(text, record.numbers, record.vectors)
+
+
+def vector_lengths(fields: Fields, records: Sequence[Record], known: list[int]) -> list[int]:
     """Each vector field's length, or 0 if it has not come yet. It must not change."""
     lengths = list(known)
-    for i, column in enumerate(() if fields.plain else fields.unpack_all(strings)[2]):
+    for i, column in enumerate(fields.columns(records).vectors if fields.vectors else ()):
         for vector in column:
             lengths[i] = lengths[i] or len(vector)
             if len(vector) not in (0, lengths[i]):

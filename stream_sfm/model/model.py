@@ -20,8 +20,9 @@ from stream_sfm.model.parsing.ring import RecordFeed
 from stream_sfm.model.settings import Settings
 from stream_sfm.model.step import Job, job_rows, new_job
 from stream_sfm.records.block import Label
+from stream_sfm.records.columns import Columns, Record
 from stream_sfm.records.fields import Fields
-from stream_sfm.records.values import checked_text, checked_weight
+from stream_sfm.records.values import checked_weight
 from stream_sfm.support.compiled import Array
 
 _SYMBOLS_AT_ONCE, _GIVEN_AT_ONCE = 1 << 22, 1 << 20
@@ -44,13 +45,13 @@ class Model(Knowledge):
         feature_set: int = NEWEST_FEATURE_SET,
     ) -> None:
         super().__init__(settings or Settings(), fields or Fields(), feature_set)
-        self.journal: list[tuple[Sequence[str], Sequence[Any], Array]] | None = None
+        self.journal: list[tuple[Columns, Sequence[Any], Array]] | None = None
         # A single record's prediction is read from the scratch, and serves its `learn_one`.
         self._single = new_job(
             Targets(np.arange(2), np.zeros(1, np.int64), np.ones(1)), np.ones(1), 0
         )
         self._single.known[0] = 0
-        self._scored: tuple[str, RecordFeed, object] | None = None
+        self._scored: tuple[Record, RecordFeed, object] | None = None
 
     @cached_property
     def _parser(self) -> RecordParser:
@@ -63,101 +64,102 @@ class Model(Knowledge):
 
     def run(
         self,
-        texts: Sequence[object],
+        records: Sequence[object],
         labels: Sequence[object] | None = None,
         weights: Sequence[float] | None = None,
         threads: int = 1,
     ) -> Scores:
-        """Predict each text, then learn it if it has a label. On a RecordError nothing changed."""
-        strings = intake.checked_texts(texts, self.settings.max_length)
-        amounts = intake.checked_weights(weights, len(strings))
+        """Predict each record, then learn it if it has a label. A RecordError changes nothing."""
+        columns = intake.checked_columns(self.fields, records, self.settings.max_length)
+        amounts = intake.checked_weights(weights, len(columns))
         given, amounts = intake.given_labels(
-            [None] * len(strings) if labels is None else labels, amounts
+            [None] * len(columns) if labels is None else labels, amounts
         )
         with self.lock:
-            lengths = intake.vector_lengths(self.fields, strings, self.vector_lengths)
+            lengths = intake.vector_lengths(self.fields, columns, self.vector_lengths)
             given, new = intake.checked_labels(self.objective, given, self.numbers)
             self._name_classes(new)
             self._scored = None
             job = new_job(self.objective.targets(given, self.numbers), amounts, len(self.outputs))
             try:
-                self._run_job(strings, given, job, threads)
+                self._run_job(columns, given, job, threads)
             except BaseException:  # such as Ctrl-C: forget the classes that it never came to
                 self._drop_classes_after(self.guard.trusted.classes)
                 raise
             if amounts.any():
                 self.vector_lengths = lengths
-                self._note(strings, given, amounts)
+                self._note(columns, given, amounts)
         return Scores(job.proba, job.known, job.novelty)
 
-    def _run_job(self, strings: list[str], labels: Sequence[Any], job: Job, threads: int) -> None:
-        symbols = sum(map(len, strings))
-        if len(strings) > 1 and self.guard.calm and job.weights.all():
+    def _run_job(self, columns: Columns, labels: Sequence[Any], job: Job, threads: int) -> None:
+        symbols = sum(map(len, columns.texts))
+        if len(columns) > 1 and self.guard.calm and job.weights.all():
             self.guard.trusted.reserve(min(symbols // 2, 1 << 18))
-        most = max(1, _SYMBOLS_AT_ONCE * len(strings) // max(symbols, 1))
+        most = max(1, _SYMBOLS_AT_ONCE * len(columns) // max(symbols, 1))
         if self._parser.given_heads:
             most = min(most, 1 + _GIVEN_AT_ONCE // (self._parser.given_heads * self.settings.dim))
         done = 0
-        for end, estimate in self._stretches_of_one_beta(strings, job.weights):
+        for end, estimate in self._stretches_of_one_beta(columns, job.weights):
             for start in range(done, end, most):
                 rows = slice(start, min(start + most, end))
-                with self._parser.many(strings[rows], self.current_beta, threads) as feed:
+                with self._parser.many(columns[rows], self.current_beta, threads) as feed:
                     self.guard.run(
-                        feed, job_rows(job, start, rows.stop), strings[rows], labels[rows]
+                        feed, job_rows(job, start, rows.stop), columns[rows], labels[rows]
                     )
             done, self.estimate = end, estimate
 
     def _stretches_of_one_beta(
-        self, strings: list[str], weights: Array
+        self, columns: Columns, weights: Array
     ) -> Iterator[tuple[int, BetaEstimate]]:
         """Where each stretch ends, and the estimate after it."""
         estimate = self.estimate
         if self.beta is None:
             rows = np.flatnonzero(weights)[:SAMPLE].tolist()
-            later = estimate.after_each([self.fields.readable(strings[row]) for row in rows])
+            later = estimate.after_each([self.fields.readable(columns[row]) for row in rows])
             for row, after in zip(rows, later, strict=False):
                 if after.beta != estimate.beta:
                     yield row + 1, after
                 estimate = after
-        yield len(strings), estimate
+        yield len(columns), estimate
 
-    def _note(self, strings: Sequence[str], labels: Sequence[Any], weights: Array) -> None:
+    def _note(self, columns: Columns, labels: Sequence[Any], weights: Array) -> None:
         if self.journal is not None:
             rows = np.flatnonzero(weights).tolist()
-            if len(rows) < len(strings):
-                strings, labels = [strings[i] for i in rows], [labels[i] for i in rows]
-            self.journal.append((strings, list(labels), weights[rows]))
-            self._journal_room -= sum(map(len, strings)) + 100 * len(strings)
+            if len(rows) < len(columns):
+                columns = columns.take(rows)
+                labels = [labels[row] for row in rows]
+            self.journal.append((columns, list(labels), weights[rows]))
+            self._journal_room -= columns.size + 100 * len(columns)
             self.journal = self.journal if self._journal_room > 0 else None
 
     def predict_one(self, text: object) -> dict[Label, float]:
         """As `run`, with less to set up. The keys are `outputs`, once a label is learned."""
-        string = checked_text(text, self.settings.max_length)
+        record = intake.checked_record(self.fields, text, self.settings.max_length)
         with self.lock:
             trusted = self.guard.trusted
             if self.guard.episode or (self.objective.outputs and not trusted.records):
-                scores = self.run([string])
+                scores = self.run([record])
                 proba = scores.proba[0, : scores.known[0]]
             else:
-                self.score(string, trusted)
+                self.score(record, trusted)
                 proba = trusted.state.scratch.proba
             return dict(zip(self.objective.outputs or self.classes, proba.tolist(), strict=False))
 
-    def score(self, string: str, ensemble: Ensemble) -> RecordFeed:
-        """Leave the scores of a checked string in the ensemble's scratch. Hold the lock."""
+    def score(self, record: Record, ensemble: Ensemble) -> RecordFeed:
+        """Leave the scores of a checked record in the ensemble's scratch. Hold the lock."""
         last = self._scored
-        if last is not None and last[0] == string and last[2] is ensemble.state:
+        if last is not None and last[0] == record and last[2] is ensemble.state:
             return last[1]
         if self.vector_lengths:
-            intake.vector_lengths(self.fields, [string], self.vector_lengths)
+            intake.vector_lengths(self.fields, [record], self.vector_lengths)
         self._scored, self._single.weights[0] = None, 0
-        feed = self._parser.one(string, self.current_beta)
+        feed = self._parser.one(record, self.current_beta)
         ensemble.run(feed, self._single, 0, 1, 0)
-        self._scored = string, feed, ensemble.state
+        self._scored = record, feed, ensemble.state
         return feed
 
     def learn_one(self, text: object, label: object, weight: float = 1.0) -> None:
-        string = checked_text(text, self.settings.max_length)
+        record = intake.checked_record(self.fields, text, self.settings.max_length)
         if not (
             self.objective.checks_once and type(label) in _PLAIN_LABELS and label in self.numbers
         ):
@@ -168,13 +170,13 @@ class Model(Knowledge):
             usual = weight and guard.calm and self.journal is None and all(self.vector_lengths)
             job = self._job_of_one(label) if usual else None
             if job is None:
-                self.run([string], [label], [weight])
+                self.run([record], [label], [weight])
                 return
-            feed = self.score(string, guard.trusted)
+            feed = self.score(record, guard.trusted)
             self._scored, job.weights[0] = None, weight
-            guard.learn_scored(feed, job, string, label)
+            guard.learn_scored(feed, job, record, label)
             if self.beta is None:
-                (self.estimate,) = self.estimate.after_each([self.fields.readable(string)])
+                (self.estimate,) = self.estimate.after_each([self.fields.readable(record)])
 
     def _job_of_one(self, label: Any) -> Job | None:
         """None if the label brings a new class."""
@@ -195,13 +197,17 @@ class Model(Knowledge):
         """The rows whose text or weight `run` would refuse, with the reasons."""
         limit, lengths, refused = self.settings.max_length, self.vector_lengths, {}
         with contextlib.suppress(RecordError):
-            intake.vector_lengths(self.fields, intake.checked_texts(texts, limit), lengths)
+            intake.vector_lengths(
+                self.fields, intake.checked_columns(self.fields, texts, limit), lengths
+            )
             intake.checked_weights(weights, len(texts))
             return {}
         for row, text in enumerate(texts):
             try:
                 checked_weight(1 if weights is None else weights[row])
-                lengths = intake.vector_lengths(self.fields, [checked_text(text, limit)], lengths)
+                lengths = intake.vector_lengths(
+                    self.fields, [intake.checked_record(self.fields, text, limit)], lengths
+                )
             except RecordError as error:
                 refused[row] = str(error)
         return refused

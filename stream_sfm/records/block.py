@@ -2,7 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import TypeVar, cast
+
+from stream_sfm.records.columns import Columns, Record
+from stream_sfm.support.compiled import Array
 
 Label = str | int | bool
 RecordId = str | int
@@ -13,25 +16,47 @@ T = TypeVar("T")
 class Block:
     """Records in stream order, a column each, so that no object is made for a record.
 
-    A record with no text is a late label for the record with the same id. Only such a label may
-    have None as its weight, and then takes its record's.
+    A row with no text is a late label for the record with the same id. Only such a label may have
+    None as its weight, and then takes its record's.
     """
 
     ids: Sequence[RecordId | None]
-    texts: Sequence[str | None]
+    texts: Sequence[str | None]  # several text fields are joined
     labels: Sequence[Label | None]
     weights: Sequence[float | None] | None = None
     times: Sequence[float] | None = None  # seconds since the epoch
+    # As in `Columns`. There are no `numbers` if there is neither a number nor a vector field.
+    numbers: Array | None = None
+    vectors: tuple[Sequence[Array], ...] = ()
 
     def __len__(self) -> int:
         return len(self.texts)
 
+    @property
+    def records(self) -> Sequence[Record]:
+        """What a model reads of each row. Leave out the rows of late labels first."""
+        texts = cast(Sequence[str], self.texts)
+        if self.numbers is None:
+            return texts
+        return Columns(texts, self.numbers, self.vectors)
+
+    def set_records(self, records: Sequence[Record]) -> None:
+        """Take the texts, numbers and vectors from bare texts or from `Columns`."""
+        if not isinstance(records, Columns):
+            self.texts = cast(Sequence[str], records)
+            return
+        self.texts = records.texts
+        if records.has_values:
+            self.numbers = records.numbers
+            self.vectors = records.vectors
+
     def select(self, rows: Sequence[int]) -> "Block":
+        """The block of some rows, which ascend."""
         weights = None if self.weights is None else take(self.weights, rows)
         times = None if self.times is None else take(self.times, rows)
-        return Block(
-            take(self.ids, rows), take(self.texts, rows), take(self.labels, rows), weights, times
-        )
+        block = Block(take(self.ids, rows), (), take(self.labels, rows), weights, times)
+        block.set_records(take(self.records, rows))
+        return block
 
 
 def take(column: Sequence[T], rows: Sequence[int]) -> Sequence[T]:
@@ -40,4 +65,6 @@ def take(column: Sequence[T], rows: Sequence[int]) -> Sequence[T]:
         return column
     if isinstance(rows, range):
         return column[rows.start : rows.stop : rows.step]
+    if isinstance(column, Columns):
+        return cast(Sequence[T], column.take(rows))
     return [column[row] for row in rows]

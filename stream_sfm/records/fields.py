@@ -1,30 +1,27 @@
-"""The fields that a model reads, and a record's values of them packed into one string.
+"""The fields that a model reads, and a record's values of them.
 
-As one string, a record of any shape waits for its label, is shuffled and is stored like a text. The
-marks between the values are noncharacters, which Unicode sets aside for such inner use.
+A record's texts are joined, with a mark between them. To be stored, a record is packed into one
+string. The marks are noncharacters, which Unicode sets aside for such inner use.
 """
 
 import base64
-import contextlib
-from collections.abc import Sequence
+import math
+import struct
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from stream_sfm.errors import RecordError, StreamSFMError
+from stream_sfm.records.columns import Columns, FieldValues, Record, text_of
 from stream_sfm.support.compiled import Array
 
-NEXT_TEXT, END_OF_TEXTS = "\ufdd0", "\ufdd1"
+NEXT_TEXT = "\ufdd0"
+END_OF_TEXTS = "\ufdd1"
 MAX_FIELDS = 1000
 _BETWEEN_TEXTS = f" {NEXT_TEXT} "
 _NO_MARKS = str.maketrans(NEXT_TEXT + END_OF_TEXTS, "\ufffd\ufffd")
-
-
-class Values(NamedTuple):
-    text: str  # all the texts, with NEXT_TEXT between them
-    numbers: list[float]  # NaN where one is missing
-    vectors: list[Array]  # float32; empty where one is missing
 
 
 @dataclass(frozen=True)
@@ -32,8 +29,8 @@ class Fields:
     """Names of fields or columns. With none, a record is one text from wherever its source has it.
 
     >>> fields = Fields(("subject", "body"), numbers=("priority",))
-    >>> fields.unpack(fields.pack(["Refund", None], [2.0])).numbers
-    [2.0]
+    >>> fields.by_name(fields.record(["Refund", None], [2.0]))
+    {'subject': 'Refund', 'body': '', 'priority': 2.0}
     """
 
     texts: tuple[str, ...] = ()
@@ -50,75 +47,102 @@ class Fields:
 
     @property
     def plain(self) -> bool:
-        """Whether a record is just its one text, with nothing packed."""
+        """Whether a record is just one text."""
         return len(self.texts) < 2 and not self.numbers and not self.vectors
 
     def __str__(self) -> str:
         named = [f"{kind} {', '.join(names)}" for kind, names in vars(self).items() if names]
         return "; ".join(named) or "one text"
 
-    def pack(
+    def record(
         self,
         texts: Sequence[str | None],
         numbers: Sequence[float | None] = (),
         vectors: Sequence[Array | None] = (),
-    ) -> str:
-        """From checked values in the order of the names, with None for any that is missing."""
+    ) -> Record:
+        """A record from checked values in the order of the names. None is a missing value."""
         if self.plain:
             return texts[0] or ""
-        values = [*map(_spelled_number, numbers), *map(_spelled_vector, vectors)]
-        return _joined(_BETWEEN_TEXTS.join(map(_unmarked, texts)), values)
+        text = _BETWEEN_TEXTS.join(map(_unmarked, texts))
+        if not self.numbers and not self.vectors:
+            return text
+        floats = [math.nan if number is None else number for number in numbers]
+        vector_bytes = [b"" if one is None else np.asarray(one, "f4").tobytes() for one in vectors]
+        return FieldValues(text, struct.pack(f"{len(floats)}d", *floats), tuple(vector_bytes))
 
-    def pack_all(self, columns: Sequence[Sequence[Any]]) -> list[str]:
-        """As `pack` for each row, from a column for each name. Not for one plain text."""
-        count, first_vector = len(self.texts), len(self.texts) + len(self.numbers)
-        texts = [map(_unmarked, column) for column in columns[:count] or [[""] * len(columns[0])]]
-        packed = map(_BETWEEN_TEXTS.join, zip(*texts, strict=True))
-        values = [map(_spelled_number, column) for column in columns[count:first_vector]]
-        values += [map(_spelled_vector, column) for column in columns[first_vector:]]
-        return list(map(_joined, packed, zip(*values, strict=True)) if values else packed)
+    def columns(self, records: Sequence[Record]) -> Columns:
+        """The records as a column for each field."""
+        return Columns.of(records, len(self.numbers), len(self.vectors))
 
-    def unpack(self, packed: str) -> Values:
-        texts, numbers, vectors = self.unpack_all([packed])
-        return Values(texts[0], numbers[0].tolist(), [column[0] for column in vectors])
+    def by_name(self, record: Record) -> dict[str, Any]:
+        """A record's values by field. A missing text is empty, and any other is left out."""
+        texts = map(str.strip, text_of(record).split(NEXT_TEXT))
+        values: dict[str, Any] = dict(zip(self.texts, texts, strict=False))
+        if isinstance(record, str):
+            return values
+        for name, vector in zip(self.vectors, record.vectors, strict=True):
+            if vector:
+                values[name] = np.frombuffer(vector, np.float32)
+        for name, number in zip(self.numbers, _numbers_of(record), strict=True):
+            if not math.isnan(number):
+                values[name] = number
+        return values
 
-    def unpack_all(self, packed: Sequence[str]) -> tuple[list[str], Array, list[list[Array]]]:
-        """The texts, a row of numbers for each record, and a column for each vector field."""
-        first, count = len(self.numbers), len(self.numbers) + len(self.vectors)
-        parts, blank = [one.partition(END_OF_TEXTS) for one in packed], [""] * count
-        rows = [rest.split(",") if rest else blank for _, _, rest in parts]
-        with contextlib.suppress(ValueError):
-            if {count}.issuperset(map(len, rows)):
-                numbers = [float(value or "nan") for row in rows for value in row[:first]]
-                vectors = [[_read_vector(row[i]) for row in rows] for i in range(first, count)]
-                table = np.array(numbers, np.float64).reshape(len(rows), first)
-                return [part[0] for part in parts], table, vectors
-        raise RecordError(f"the record does not have the model's fields ({self})")
-
-    def readable(self, packed: str) -> str:
+    def readable(self, record: Record) -> str:
         """The record's texts for people to read. Each symbol keeps its place."""
-        return packed if self.plain else packed.partition(END_OF_TEXTS)[0].replace(NEXT_TEXT, "|")
+        text = text_of(record)
+        return text if self.plain else text.replace(NEXT_TEXT, "|")
+
+    def unpack(self, stored: str) -> Record:
+        """The record that `pack` stored. A RecordError if it has other fields than these."""
+        if self.plain:
+            return stored
+        text, _, spelled = stored.partition(END_OF_TEXTS)
+        if not spelled:
+            return text
+        values = spelled.split(",")
+        first_vector = len(self.numbers)
+        try:
+            if len(values) != first_vector + len(self.vectors):
+                raise ValueError
+            numbers = [float(value or "nan") for value in values[:first_vector]]
+            vectors = tuple(map(_read_vector, values[first_vector:]))
+        except ValueError:
+            raise RecordError(f"the record does not have the model's fields ({self})") from None
+        return FieldValues(text, struct.pack(f"{len(numbers)}d", *numbers), vectors)
+
+
+def pack(record: Record) -> str:
+    """A record as the one string in which it is stored. docs/formats.md gives the layout."""
+    if isinstance(record, str):
+        return record
+    values = ["" if math.isnan(number) else repr(number) for number in _numbers_of(record)]
+    values += [base64.b64encode(vector).decode() for vector in record.vectors]
+    if not any(values):
+        return record.text
+    return f"{record.text}{END_OF_TEXTS}{','.join(values)}"
+
+
+def joined_texts(columns: Sequence[Iterable[str | None]]) -> list[str]:
+    """Each record's texts as one string, from a column for each text field."""
+    unmarked = [map(_unmarked, column) for column in columns]
+    return list(map(_BETWEEN_TEXTS.join, zip(*unmarked, strict=True)))
 
 
 def _unmarked(text: str | None) -> str:
+    """A user's text must not pass for two."""
     text = (text or "").strip()
-    return text.translate(_NO_MARKS) if NEXT_TEXT in text or END_OF_TEXTS in text else text
+    if NEXT_TEXT in text or END_OF_TEXTS in text:
+        return text.translate(_NO_MARKS)
+    return text
 
 
-def _spelled_number(number: float | None) -> str:
-    return "" if number is None else repr(float(number))
+def _numbers_of(record: FieldValues) -> list[float]:
+    return list(memoryview(record.numbers).cast("d"))
 
 
-def _spelled_vector(vector: Array | None) -> str:
-    return "" if vector is None else base64.b64encode(np.asarray(vector, "<f4").tobytes()).decode()
-
-
-def _read_vector(spelled: str) -> Array:
-    vector = np.frombuffer(base64.b64decode(spelled), "<f4")
-    if not np.isfinite(vector).all():
+def _read_vector(spelled: str) -> bytes:
+    vector = base64.b64decode(spelled)
+    if not np.isfinite(np.frombuffer(vector, np.float32)).all():
         raise ValueError
     return vector
-
-
-def _joined(texts: str, values: Sequence[str]) -> str:
-    return f"{texts}{END_OF_TEXTS}{','.join(values)}" if any(values) else texts

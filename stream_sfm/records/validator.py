@@ -8,10 +8,13 @@ from decimal import Decimal
 from functools import partial
 from typing import Any, TypeVar
 
+import numpy as np
+
 from stream_sfm.errors import RecordError, StreamSFMError
 from stream_sfm.records.block import Block, RecordId
 from stream_sfm.records.canonical import canonical
-from stream_sfm.records.fields import NEXT_TEXT, Fields
+from stream_sfm.records.columns import NO_VECTOR, Columns
+from stream_sfm.records.fields import Fields, joined_texts
 from stream_sfm.records.labels import flagged_tags, likelier_task, read_tags, read_target
 from stream_sfm.records.numbers import is_missing, read_number, read_vector
 from stream_sfm.records.values import MAX_ID_LENGTH, read_id, read_label, read_text, read_weight
@@ -76,7 +79,7 @@ class Shape:
             raise StreamSFMError("tag_separator needs --task multi-label")
 
     def field_roles(self) -> dict[str, str]:
-        """The name for each role that is packed into a record; none for one plain text."""
+        """The name for each role that is a field of a record; none for one plain text."""
         kinds = zip(("text", "numbers", "vectors"), vars(self.fields).values(), strict=True)
         roles = {f"{kind} {name}": name for kind, names in kinds for name in names}
         return {} if self.fields.plain else roles
@@ -109,7 +112,7 @@ class Validator:
         block.labels = self.labels(columns, count, faults)
         self._doubt_the_task(block.labels)
         if self._roles:
-            block.texts = self._packed(columns, count, faults)
+            block.set_records(self._field_columns(columns, count, faults))
         elif "text" in columns:
             block.texts = _texts(columns["text"], faults)
         if "weight" in columns:
@@ -127,11 +130,12 @@ class Validator:
             return convert(columns["label"], self._read_label, faults)
         return [None] * count
 
-    def _packed(
+    def _field_columns(
         self, columns: Mapping[str, list[Any]], count: int, faults: Faults
-    ) -> list[str | None]:
-        """None for a row that has none of the fields."""
-        fields, values = self._shape.fields, []
+    ) -> Columns:
+        """The text is None in a row that has none of the fields."""
+        fields = self._shape.fields
+        values: list[list[Any]] = []
         for role, name in self._roles.items():
             kind, cells = role.partition(" ")[0], columns.get(role, [None] * count)
             read = partial(_FIELD_READERS[kind], role=f"the field {name!r}")
@@ -142,15 +146,23 @@ class Validator:
                 role not in columns or any(value is not None for value in values[-1])
             ):
                 del self._unmet[role]
-        packed: list[Any] = fields.pack_all(values)
-        for row in [row for row, text in enumerate(values[0]) if text is None]:
+        first_number = len(fields.texts)
+        first_vector = first_number + len(fields.numbers)
+        texts: list[Any] = joined_texts(values[:first_number] or [[""] * count])
+        for row in [row for row, value in enumerate(values[0]) if value is None]:
             if all(column[row] is None for column in values):
-                packed[row] = None
-        self._records += count - packed.count(None)
+                texts[row] = None
+        numbers = np.array(values[first_number:first_vector], np.float64)
+        numbers = numbers.reshape(len(fields.numbers), count).T.copy()
+        vectors = tuple(
+            [NO_VECTOR if vector is None else vector for vector in column]
+            for column in values[first_vector:]
+        )
+        self._records += count - texts.count(None)
         while self._unmet and self._records >= _ENOUGH_TO_MISS_A_FIELD:
             name = self._unmet.popitem()[1]
             logger.warning("none of the first %d records has the field %r", self._records, name)
-        return packed
+        return Columns(texts, numbers, vectors)
 
     def _doubt_the_task(self, labels: Sequence[Any]) -> None:
         if (first := self._first_labels) is None:
@@ -167,14 +179,6 @@ class Validator:
 def purpose(task: str, fields: Fields) -> str:
     """In words. Models for which these are the same take the same blocks."""
     return f"{task} from {Fields() if fields.plain else fields}"
-
-
-def field_values(fields: Fields, packed: str) -> dict[str, Any]:
-    """A packed record by its fields' names. A missing text is empty, and any other is left out."""
-    text, numbers, vectors = fields.unpack(packed)
-    values: dict[str, Any] = {n: v for n, v in zip(fields.vectors, vectors, strict=True) if len(v)}
-    values |= zip(fields.texts, map(str.strip, text.split(NEXT_TEXT)), strict=False)
-    return values | {n: v for n, v in zip(fields.numbers, numbers, strict=True) if v == v}
 
 
 def _field_text(value: object, role: str) -> str | None:

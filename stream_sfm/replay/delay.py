@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.records.block import Block, Label, RecordId
+from stream_sfm.records.columns import Columns
 
 _LABELS_AT_ONCE = 4096
 
@@ -49,6 +50,7 @@ class Delay:
         """`label_times`, where given, say when each label came."""
         rows: list[_Row] = []
         label_ids: list[RecordId | None] = []
+        origins: list[int] = []  # for each of the rows, the record that it is or comes before
         for row, (text, label) in enumerate(zip(block.texts, block.labels, strict=True)):
             self._records += 1
             now = block.times[row] if self.by_time and block.times is not None else self._records
@@ -62,7 +64,13 @@ class Delay:
                     now + self.amount if given is None else given, label, block.ids[row]
                 )
             rows.append((ticket, text, None, 1 if block.weights is None else block.weights[row]))
-        return Delayed(_as_block(rows), block.ids, label_ids)
+            origins += [row] * (len(rows) - len(origins))
+        delayed = _as_block(rows)
+        if isinstance(block.records, Columns):
+            values = block.records.take(origins)
+            delayed.numbers = values.numbers
+            delayed.vectors = values.vectors
+        return Delayed(delayed, block.ids, label_ids)
 
     def finish(self) -> Iterator[Delayed]:
         """The labels that were not yet due when the log ended."""

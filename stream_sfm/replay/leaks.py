@@ -10,7 +10,6 @@ import numpy as np
 
 from stream_sfm.records.block import Block
 from stream_sfm.records.fields import Fields
-from stream_sfm.records.validator import field_values
 
 _SAMPLE = 2000
 _FEWEST = 40
@@ -30,9 +29,10 @@ class Leaks:
         if self._fields.plain:
             return
         first, self._records = -self._records % self._stride, self._records + len(block)
+        records = block.records
         for row in range(first, len(block), self._stride):
-            if (text := block.texts[row]) is not None and (label := block.labels[row]) is not None:
-                values = field_values(self._fields, text)
+            if block.texts[row] is not None and (label := block.labels[row]) is not None:
+                values = self._fields.by_name(records[row])
                 kept = {
                     name: values[name][:_SYMBOLS] for name in self._fields.texts if name in values
                 }

@@ -11,9 +11,9 @@ import numpy as np
 from stream_sfm.engine.outcome import Floats, Ints
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.model.settings import Settings
+from stream_sfm.records.columns import Record
 from stream_sfm.records.fields import Fields
 from stream_sfm.records.tags import Tags
-from stream_sfm.records.validator import field_values
 
 
 class _Scores(NamedTuple):
@@ -29,7 +29,7 @@ class RiverModel:
     """
 
     def __init__(self, classifier: Any, name: str, settings: Settings, fields: Fields) -> None:
-        self.settings, self._fields = settings, fields
+        self.settings, self.fields = settings, fields
         self.classes: list[str] = []
         self._classifier, self._name = classifier, name
         self._is_regression, self._has_learned = settings.task == "regression", False
@@ -55,7 +55,7 @@ class RiverModel:
 
     def run(
         self,
-        texts: Sequence[str],
+        texts: Sequence[Record],
         labels: Sequence[Any] | None,
         weights: object,
         threads: int,
@@ -63,7 +63,7 @@ class RiverModel:
         answers = []
         try:
             for row, text in enumerate(texts):
-                record = text if self._fields.plain else field_values(self._fields, text)
+                record = text if self.fields.plain else self.fields.by_name(text)
                 answers.append(self._predict(record))
                 if labels is not None and (label := labels[row]) is not None:
                     self._classifier.learn_one(record, self._target(label))

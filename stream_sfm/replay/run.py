@@ -140,11 +140,11 @@ class Replay:
         for model_run in self.model_runs:
             refused |= model_run.engine.refusals(block)
         # The models may not have come to the earlier blocks yet, which settle a vector's length.
-        for row, text in enumerate(block.texts) if self._vector_lengths else ():
+        for row, record in enumerate(block.records) if self._vector_lengths else ():
             try:
-                if text is not None and row not in refused:
+                if block.texts[row] is not None and row not in refused:
                     self._vector_lengths = vector_lengths(
-                        self.model.fields, [text], self._vector_lengths
+                        self.model.fields, [record], self._vector_lengths
                     )
             except RecordError as error:
                 refused[row] = str(error)

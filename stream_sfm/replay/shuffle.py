@@ -13,30 +13,49 @@ import numpy as np
 
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.records.block import Block
+from stream_sfm.records.columns import Columns, FieldValues
 
 _HELD_SIZE = 32 << 20  # about so many bytes are in memory at one time
 _ROW_SIZE = 250  # besides its text
 _BLOCK_SIZE = 1 << 20
 _BUCKETS = 32
 
-_Rows = list[tuple[Any, ...]]  # each a random key from 0 to 1, then id, text, label and weight
-_KEY, _TEXT = itemgetter(0), itemgetter(2)
+_Rows = list[tuple[Any, ...]]  # each a random key from 0 to 1, then id, record, label and weight
+_KEY = itemgetter(0)
+_RECORD = itemgetter(2)  # a text, or the members of `FieldValues`
 
 
 def shuffled(blocks: Iterable[Block], seed: int) -> Iterator[Block]:
     """Records keep their ids, and lose their times. Late labels cannot be shuffled."""
     draw = np.random.default_rng(seed % 2**64).random
     for rows in _sorted((_keyed(block, draw(len(block)).tolist()) for block in blocks), 0, 1):
-        sizes = list(accumulate(len(text) + _ROW_SIZE for text in map(_TEXT, rows)))
+        sizes = list(accumulate(map(_size, map(_RECORD, rows))))
         cuts = {bisect_left(sizes, size) for size in range(0, sizes[-1], _BLOCK_SIZE)}
         for start, end in pairwise([*sorted(cuts), len(rows)]):
-            _, ids, texts, labels, weights = map(list, zip(*rows[start:end], strict=True))
-            yield Block(ids, texts, labels, weights if set(weights) != {1} else None)
+            yield _as_block(rows[start:end])
+
+
+def _as_block(rows: _Rows) -> Block:
+    _, ids, records, labels, weights = map(list, zip(*rows, strict=True))
+    block = Block(ids, records, labels, weights if set(weights) != {1} else None)
+    if not isinstance(records[0], str):
+        values = list(map(FieldValues._make, records))
+        block.set_records(Columns.of(values, len(values[0].numbers) // 8, len(values[0].vectors)))
+    return block
+
+
+def _size(record: Any) -> int:
+    """About the bytes that a row takes."""
+    if isinstance(record, str):
+        return _ROW_SIZE + len(record)
+    text, numbers, vectors = record
+    return _ROW_SIZE + len(text) + len(numbers) + sum(map(len, vectors))
 
 
 def _keyed(block: Block, keys: list[float]) -> _Rows:
     weights = block.weights or [1.0] * len(block)
-    return list(zip(keys, block.ids, block.texts, block.labels, weights, strict=True))
+    records = block.texts if block.numbers is None else map(tuple, block.records)
+    return list(zip(keys, block.ids, records, block.labels, weights, strict=True))
 
 
 def _sorted(batches: Iterable[_Rows], low: float, high: float) -> Iterator[_Rows]:
@@ -48,7 +67,7 @@ def _sorted(batches: Iterable[_Rows], low: float, high: float) -> Iterator[_Rows
     with ExitStack() as stack:
         for rows in batches:
             held += rows
-            size += sum(map(len, map(_TEXT, rows))) + _ROW_SIZE * len(rows)
+            size += sum(map(_size, map(_RECORD, rows)))
             if size > _HELD_SIZE and len(held) > 1 and low < edges[1]:
                 buckets = buckets or [
                     stack.enter_context(tempfile.TemporaryFile()) for _ in edges[1:]

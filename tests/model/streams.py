@@ -35,7 +35,9 @@ def stream(kind, count, seed=0, wrong=range(0)):
         return texts, [5e6 + 1000 * CLASSES.index(y) + chance.gauss(0, 100) for y in classes]
     if kind == "fields":
         texts = [
-            TICKETS.pack(text.split(":", 1), [chance.choice([None, 3.5])], [[chance.random()] * 3])
+            TICKETS.record(
+                text.split(":", 1), [chance.choice([None, 3.5])], [[chance.random()] * 3]
+            )
             for text in texts
         ]
     return texts, classes

@@ -40,7 +40,7 @@ def records(task, count, seed=0):
 
 def packed(record):
     texts = [record.get(name) for name in FIELDS.texts]
-    return FIELDS.pack(texts, [record.get("size")], [record.get("place")])
+    return FIELDS.record(texts, [record.get("size")], [record.get("place")])
 
 
 def unlabelled(given):

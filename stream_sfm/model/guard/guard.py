@@ -17,6 +17,8 @@ from stream_sfm.model.parsing.ring import RecordFeed
 from stream_sfm.model.settings import Settings
 from stream_sfm.model.state import RECORDS
 from stream_sfm.model.step import FROZEN, GUARDED, TRUSTING, Job, job_rows, new_job
+from stream_sfm.records.columns import Record
+from stream_sfm.records.fields import pack
 
 logger = logging.getLogger(__name__)
 
@@ -29,7 +31,7 @@ _LEAST_PATIENCE, _MOST_PATIENCE = 5000, 50_000
 
 
 class Labelled(NamedTuple):
-    text: str
+    text: str  # the record, packed
     label: Any
     weight: float
 
@@ -78,7 +80,9 @@ class Guard:
             "serving_fresh_model": int(self.serving is not self.trusted),
         }
 
-    def run(self, feed: RecordFeed, job: Job, texts: Sequence[str], labels: Sequence[Any]) -> None:
+    def run(
+        self, feed: RecordFeed, job: Job, texts: Sequence[Record], labels: Sequence[Any]
+    ) -> None:
         row = 0
         while row < len(texts):
             start = row
@@ -88,13 +92,15 @@ class Guard:
                     self.episode, texts[start:row], job_rows(job, start, row), feed.inputs.beta
                 )
             if held:
-                record = Labelled(texts[row - 1], labels[row - 1], float(job.weights[row - 1]))
+                record = Labelled(
+                    pack(texts[row - 1]), labels[row - 1], float(job.weights[row - 1])
+                )
                 self._hold(record, feed.inputs.beta)
 
-    def learn_scored(self, feed: RecordFeed, job: Job, text: str, label: Any) -> None:
+    def learn_scored(self, feed: RecordFeed, job: Job, record: Record, label: Any) -> None:
         """The one record that the trusted model has just scored. All must be calm."""
         if self.trusted.run(feed, job, 0, 1, self.mode, True)[1]:
-            self._hold(Labelled(text, label, float(job.weights[0])), feed.inputs.beta)
+            self._hold(Labelled(pack(record), label, float(job.weights[0])), feed.inputs.beta)
 
     def _hold(self, record: Labelled, beta: float) -> None:
         self.held.append(record)
@@ -138,7 +144,7 @@ class Guard:
         if follows and not self.episode:
             self.episode = Episode(self.trusted.blank(self._spare_budget, self.trusted.classes))
             self.fit_budget()
-            texts, job = [record.text for record in self.held], self._job(self.held)
+            texts, job = self.records_of(self.held), self._job(self.held)
             weights, job.weights[:] = job.weights.copy(), 0
             self._run_aside(self.trusted, texts, job, beta)
             job.weights[:] = weights
@@ -168,7 +174,7 @@ class Guard:
         if settings.guard == "off":
             self.release(beta)
 
-    def _compete(self, episode: Episode, texts: Sequence[str], job: Job, beta: float) -> None:
+    def _compete(self, episode: Episode, texts: Sequence[Record], job: Job, beta: float) -> None:
         """Replace the trusted model's predictions in `job` by those to serve."""
         own = new_job(job.targets, job.weights, job.proba.shape[1])
         self._run_aside(episode.fresh, texts, own, beta)
@@ -192,7 +198,7 @@ class Guard:
             self.discarded, self.contradicting = self.discarded + self.contradicting, 0
         if held:
             self.bypassed.subtract(self.counts_of(held))
-            self._run_aside(self.trusted, [record.text for record in held], self._job(held), beta)
+            self._run_aside(self.trusted, self.records_of(held), self._job(held), beta)
 
     def _switch(self, fresh: Ensemble) -> None:
         self._say(
@@ -206,12 +212,17 @@ class Guard:
         self.held, self.contradicting, self.episode = [], 0, None
         self.switches += 1
 
+    def records_of(self, held: Sequence[Labelled]) -> list[Record]:
+        return [self.trusted.fields.unpack(one.text) for one in held]
+
     def _job(self, records: Sequence[Labelled]) -> Job:
         targets = self.trusted.objective.targets([record.label for record in records], self.numbers)
         weights = np.array([record.weight for record in records], np.float64)
         return new_job(targets, weights, self.trusted.state.plan.outputs)
 
-    def _run_aside(self, ensemble: Ensemble, texts: Sequence[str], job: Job, beta: float) -> None:
+    def _run_aside(
+        self, ensemble: Ensemble, texts: Sequence[Record], job: Job, beta: float
+    ) -> None:
         """With a parser of its own, as the model's is in the middle of a block."""
         self._parser = self._parser or RecordParser(
             ensemble.settings, ensemble.fields, ensemble.feature_set

@@ -11,6 +11,7 @@ from stream_sfm.model.guard.guard import Labelled
 from stream_sfm.model.model import Model
 from stream_sfm.model.storage.container import read_container, write_container
 from stream_sfm.model.storage.contents import Description, as_corruption, checked_records
+from stream_sfm.records.fields import pack
 from stream_sfm.support.chunks import Chunks
 
 MAGIC = b"\x89SFMjrnl"
@@ -23,7 +24,7 @@ def journal_bytes(model: Model) -> bytes:
         record
         for texts, labels, weights in model.journal or ()
         for record in zip(
-            texts, map(model.objective.checked, labels), weights.tolist(), strict=True
+            map(pack, texts), map(model.objective.checked, labels), weights.tolist(), strict=True
         )
     ]
     write_container(buffer := io.BytesIO(), MAGIC, {"records": records}, {})
@@ -36,7 +37,7 @@ def take_journal(model: Model) -> bytes | None:
     None if it is cheaper to send the whole model.
     """
     with model.lock:
-        symbols = sum(sum(map(len, texts)) for texts, _, _ in model.journal or ())
+        symbols = sum(columns.size for columns, _, _ in model.journal or ())
         cheap = model.journal is not None and _MODEL_BYTES_A_SYMBOL * symbols <= model.nbytes
         data = journal_bytes(model) if cheap else None
         model.keep_journal()
@@ -59,6 +60,6 @@ def learn_quietly(model: Model, records: Sequence[Labelled]) -> None:
         model.guard.quiet = True
         try:
             texts, labels, weights = zip(*records, strict=True) if records else ((), (), ())
-            model.run(texts, labels, weights)
+            model.run(list(map(model.fields.unpack, texts)), labels, weights)
         finally:
             model.guard.quiet = False

@@ -147,7 +147,9 @@ def take_in(shared: Model, learned: Changes, rule: Rule, least_blend_share: floa
     about, guard, change = learned.about, shared.guard, learned.difference.weights
     with shared.lock:
         limit, labels = shared.settings.max_classes, [record.label for record in learned.held]
-        intake.checked_texts([record.text for record in learned.held], shared.settings.max_length)
+        intake.checked_columns(
+            shared.fields, guard.records_of(learned.held), shared.settings.max_length
+        )
         named = about.classes + intake.checked_labels(shared.objective, labels, shared.numbers)[1]
         intake.numbered(shared.classes, named, limit)  # or fail before anything has changed
         columns = shared.add_classes(about.classes)

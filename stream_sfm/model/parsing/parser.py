@@ -24,6 +24,7 @@ from stream_sfm.model.parsing.ring import (
     parse_ahead,
 )
 from stream_sfm.model.settings import Settings
+from stream_sfm.records.columns import Record, text_of
 from stream_sfm.records.fields import Fields
 from stream_sfm.support.compiled import Array
 from stream_sfm.support.references import by_reference
@@ -81,23 +82,22 @@ class RecordParser:
                 longest = min(max(2 * longest, self._longest), _LONGEST_KEPT)
             self._allocate(longest, max(slots, self._slots))
 
-    def _inputs(self, strings: Sequence[str], beta: float) -> Inputs:
-        numbers = np.empty((len(strings), 0))
-        vectors: list[list[Array]] = []
-        if not self._fields.plain:
-            strings, numbers, vectors = self._fields.unpack_all(strings)
-        given = given_vectors(self._settings, strings, vectors, beta)
-        return Inputs(code_points("".join(strings)), offsets_of(strings), numbers, given, beta)
+    def _inputs(self, records: Sequence[Record], beta: float) -> Inputs:
+        columns = self._fields.columns(records)
+        texts = columns.texts
+        given = given_vectors(self._settings, texts, columns.vectors, beta)
+        return Inputs(code_points("".join(texts)), offsets_of(texts), columns.numbers, given, beta)
 
     def _feed(self, inputs: Inputs, ring: Ring, thread: int = 0) -> RecordFeed:
         return by_reference(RecordFeed(inputs, self._recipes[thread], self._parsed, ring))
 
-    def one(self, string: str, beta: float) -> RecordFeed:
+    def one(self, record: Record, beta: float) -> RecordFeed:
         """As `many`, with less to set up."""
+        string = text_of(record)
         if len(string) > self._longest or self._longest > _LONGEST_KEPT:
             self._make_room(len(string), 0)
         if not self._plain:
-            return self._feed(self._inputs([string], beta), self._alone)
+            return self._feed(self._inputs([record], beta), self._alone)
         if self._one is None or self._one.inputs.beta != beta:
             self._string = OneString(self._longest)
             inputs = self._inputs([""], beta)._replace(**self._string.symbols._asdict())
@@ -106,8 +106,8 @@ class RecordParser:
         return self._one
 
     @contextmanager
-    def many(self, strings: Sequence[str], beta: float, threads: int) -> Iterator[RecordFeed]:
-        inputs = self._inputs(strings, beta)
+    def many(self, records: Sequence[Record], beta: float, threads: int) -> Iterator[RecordFeed]:
+        inputs = self._inputs(records, beta)
         cuts = _cuts(inputs.offsets, self._rows)
         helpers = min(threads - 1, len(cuts) // 4, _MOST_HELPERS)
         slots = _SLOTS + 2 * helpers if helpers else 0

@@ -142,7 +142,8 @@ def checked_records(stored: Sequence[Any], about: Description) -> list[Labelled]
         for text, label, weight in stored
     ]
     expect(all(type(record.text) is str and record.weight for record in records), "records")
-    intake.vector_lengths(about.fields, [record.text for record in records], about.vector_lengths)
+    unpacked = [about.fields.unpack(record.text) for record in records]
+    intake.vector_lengths(about.fields, unpacked, about.vector_lengths)
     return records
 
 

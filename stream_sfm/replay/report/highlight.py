@@ -9,7 +9,8 @@ import numpy as np
 from stream_sfm.model.explain import explain
 from stream_sfm.model.model import Model
 from stream_sfm.records.block import Label
-from stream_sfm.records.fields import END_OF_TEXTS, NEXT_TEXT
+from stream_sfm.records.columns import Record, text_of
+from stream_sfm.records.fields import NEXT_TEXT
 
 _SHOWN = 400  # symbols
 _EXPLAINED = 10_000
@@ -21,19 +22,18 @@ class Stretch(NamedTuple):
     level: int  # from -3, away from the class, to 3
 
 
-def highlight(model: Model, text: str, label: Label) -> list[Stretch]:
+def highlight(model: Model, record: Record, label: Label) -> list[Stretch]:
     """Of a long text, the window around the hardest push away from `label`."""
-    fields, record = model.fields, text
-    if fields.plain or len(fields.readable(text)) > _EXPLAINED:
-        record = (
-            text[:_EXPLAINED].partition(END_OF_TEXTS)[0] if not fields.plain else text[:_EXPLAINED]
-        )
-    if not (text := fields.readable(text)):
+    fields = model.fields
+    text = fields.readable(record)
+    if len(text) > _EXPLAINED:
+        record = text_of(record)[:_EXPLAINED]
+    if not text:
         return []
     pushes = np.zeros(min(len(text), _EXPLAINED))
     starts: dict[str | None, int] = {}
     if not fields.plain:  # parts count from the start of their own field
-        pieces = re.finditer(rf"(?:^|{NEXT_TEXT})\s*", record)
+        pieces = re.finditer(rf"(?:^|{NEXT_TEXT})\s*", text_of(record))
         starts = {name: piece.end() for name, piece in zip(fields.texts, pieces, strict=False)}
     for part in explain(model, record, label).parts:
         first = starts.get(part.field, 0)

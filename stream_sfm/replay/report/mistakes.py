@@ -11,6 +11,7 @@ from stream_sfm.engine.tasks.regression import ScoredNumbers
 from stream_sfm.model.model import Model, Scores
 from stream_sfm.model.settings import Settings
 from stream_sfm.records.block import Label, RecordId
+from stream_sfm.records.columns import Record
 from stream_sfm.records.fields import Fields
 from stream_sfm.replay.report.highlight import Stretch, highlight
 from stream_sfm.support.terminal import printable
@@ -39,24 +40,28 @@ class MistakeWatcher:
     def __init__(self, model: Model) -> None:
         self.worst: list[Mistake] = []  # the worst first
         self._model = model
-        self._previews: dict[tuple[str, Label], list[Stretch]] = {}
+        self._previews: dict[tuple[Record, Label], list[Stretch]] = {}
 
     @property
     def settings(self) -> Settings:
         return self._model.settings
 
     @property
+    def fields(self) -> Fields:
+        return self._model.fields
+
+    @property
     def classes(self) -> list[Label]:
         return self._model.classes
 
     def refusals(
-        self, texts: Sequence[str], labels: None, weights: Sequence[float] | None
+        self, texts: Sequence[Record], labels: None, weights: Sequence[float] | None
     ) -> dict[int, str]:
         return self._model.refusals(texts, labels, weights)
 
     def run(
         self,
-        texts: Sequence[str],
+        texts: Sequence[Record],
         labels: Sequence[Label | None] | None,
         weights: Sequence[float] | None,
         threads: int,
@@ -66,7 +71,9 @@ class MistakeWatcher:
             self._preview(texts, labels, threads)
         return self._model.run(texts, labels, weights, threads)
 
-    def _preview(self, texts: Sequence[str], labels: Sequence[Label | None], threads: int) -> None:
+    def _preview(
+        self, texts: Sequence[Record], labels: Sequence[Label | None], threads: int
+    ) -> None:
         columns: dict[Label | None, int] = {label: k for k, label in enumerate(self.classes)}
         rows = [row for row, label in enumerate(labels) if label in columns]
         truth = np.array([columns[labels[row]] for row in rows], np.int64)

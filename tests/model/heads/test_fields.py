@@ -26,7 +26,7 @@ def records(count, label_of):
         subject, body = chance.choice(WORDS), chance.choice(WORDS)
         body = subject if chance.random() < 0.5 else body
         price, vector = 10 ** chance.uniform(-4, 6), [chance.gauss(0, 1) for _ in range(5)]
-        texts.append(FIELDS.pack([subject, body], [price], [vector]))
+        texts.append(FIELDS.record([subject, body], [price], [vector]))
         labels.append(label_of(subject, body, price, vector))
     return texts, labels
 
@@ -59,20 +59,24 @@ def test_a_part_counts_within_its_own_field():
     model = Model(None, FIELDS)
     model.run(*records(200, lambda subject, *_: "red" in subject))
     values = {"subject": "redfox", "body": "a grey  owl"}
-    parts = explain(model, FIELDS.pack(list(values.values()), [None], [None])).parts
+    parts = explain(model, FIELDS.record(list(values.values()), [None], [None])).parts
     assert all(values[part.field][part.start : part.end] == part.text for part in parts)
 
 
 def test_a_vector_keeps_its_length():
-    model, (short, long) = Model(None, FIELDS), (FIELDS.pack("ab", [1], [[1] * n]) for n in (2, 3))
+    model, (short, long) = (
+        Model(None, FIELDS),
+        (FIELDS.record("ab", [1], [[1] * n]) for n in (2, 3)),
+    )
     assert list(model.refusals([short, long, short], None, None)) == [1]
     model.learn_one(short, 0)
     with pytest.raises(RecordError, match="'vector' has 3 numbers, but 2"):
         model.predict_one(long)
 
 
-def own_patterns(model, string, head):
-    feed = model.score(string.strip(), model.guard.trusted)
+def own_patterns(model, record, head):
+    string = record.text
+    feed = model.score(record._replace(text=string.strip()), model.guard.trusted)
     start, end = feed.parsed.bounds[-1, OWN + DICTIONARY_HEADS.index(head) :][:2]
     assert feed.parsed.bounds[-1, -1] <= model.guard.trusted.layout.most_patterns(1, len(string))
     found = feed.parsed.patterns
@@ -92,16 +96,16 @@ MODEL = Model(Settings(task="regression"), FIELDS)
 
 @given(TEXT, TEXT)
 def test_the_heads_on_texts_equal_their_twins(one, other):
-    packed = FIELDS.pack([one, other], [None], [None])
+    record = FIELDS.record([one, other], [None], [None])
     ones, others = (plain_words(text.replace("\ufdd0", "é")) for text in (one, other))
     words, only = (
-        [word.lower().replace("\ufffd", "é") for word in own_patterns(MODEL, packed, head)[0]]
+        [word.lower().replace("\ufffd", "é") for word in own_patterns(MODEL, record, head)[0]]
         for head in ("words", "overlap")
     )
     if "\ufdd0" not in one + other:
         assert words == ones + others
         texts = [one.strip(), other.strip()]
-        assert own_patterns(MODEL, packed, "categories")[0] == texts
+        assert own_patterns(MODEL, record, "categories")[0] == texts
         runs = [
             t[i:j]
             for t in texts
@@ -109,14 +113,14 @@ def test_the_heads_on_texts_equal_their_twins(one, other):
             for i in range(len(t))
             for j in range(i + 1, min(i + 3, len(t)) + 1)
         ]
-        assert own_patterns(MODEL, packed, "codes")[0] == runs
+        assert own_patterns(MODEL, record, "codes")[0] == runs
         assert only[:-4] == [w for w in ones + others if (w in ones) != (w in others)]
 
 
 @given(st.floats(1e-6, 1e300), st.floats(1, 100))
 def test_numbers_share_more_bins_the_nearer_they_are(number, factor):
     one, near, negative, missing = (
-        set(own_patterns(MODEL, FIELDS.pack("ab", [x], [None]), "numbers")[1])
+        set(own_patterns(MODEL, FIELDS.record("ab", [x], [None]), "numbers")[1])
         for x in (number, number * factor, -number, None)
     )
     assert not one & (negative | missing)
@@ -128,4 +132,6 @@ def test_numbers_share_more_bins_the_nearer_they_are(number, factor):
 def test_symbols_are_the_leaves_and_the_pairs(text):
     padded = f" {text.lower()} "
     pairs = {padded[i : i + 2] for i in range(len(padded) - 1)}
-    assert len(own_patterns(MODEL, text, "symbols")[0]) == len(set(text)) + len(pairs)
+    assert len(own_patterns(MODEL, FIELDS.record([text], [None], [None]), "symbols")[0]) == len(
+        set(text)
+    ) + len(pairs)
