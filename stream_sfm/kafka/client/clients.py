@@ -21,6 +21,7 @@ CONNECT_SECONDS = 5
 REQUEST_SECONDS = 15
 REQUEST_MS = REQUEST_SECONDS * 1000
 _REQUEST_OVERHEAD = 256
+_NAMED_PARTITIONS = 4
 
 T = TypeVar("T")
 Positions = dict[TopicPartition, int]
@@ -31,7 +32,7 @@ class UnavailableError(StreamSFMError):
 
 
 @dataclass
-class Experience:
+class ClusterFacts:
     """What the clients of one `Connection` have found out, for those that are opened later."""
 
     brokers: list[internals.Address] = field(default_factory=list)
@@ -39,19 +40,20 @@ class Experience:
     record_bytes: dict[str, int] = field(default_factory=dict)  # by topic, after a refusal
 
     def note_too_large(self, topic: str, size: int, records: int) -> None:
-        """A topic's limit cannot be read without the right to, so it is found by trial."""
+        """Lower the limits after a refusal. Without the right to read them, trial finds them."""
         self.batch_bytes = min(self.batch_bytes, size // 2)
         if records == 1:
             self.record_bytes[topic] = min(self.record_bytes.get(topic, size), size * 3 // 4)
 
 
-_EXPERIENCE: dict[int, Experience] = {}
+_FACTS: dict[int, ClusterFacts] = {}  # by the connection's identity
 
 
-def experience(connection: Connection) -> Experience:
-    if id(connection) not in _EXPERIENCE:
-        weakref.finalize(connection, _EXPERIENCE.pop, id(connection), None)
-    return _EXPERIENCE.setdefault(id(connection), Experience())
+def cluster_facts(connection: Connection) -> ClusterFacts:
+    """What is known of a connection's cluster. It is kept for as long as the connection is."""
+    if id(connection) not in _FACTS:
+        weakref.finalize(connection, _FACTS.pop, id(connection), None)
+    return _FACTS.setdefault(id(connection), ClusterFacts())
 
 
 @contextmanager
@@ -68,7 +70,7 @@ def open_consumer(connection: Connection, **options: Any) -> Iterator[KafkaConsu
         "max_poll_records": 5000,
     }
     consumer = _connect(KafkaConsumer, connection, {**defaults, **options})
-    internals.mend_reading(consumer)
+    internals.use_own_batch_reader(consumer)
     try:
         yield consumer
     finally:
@@ -79,7 +81,8 @@ def open_consumer(connection: Connection, **options: Any) -> Iterator[KafkaConsu
 @contextmanager
 def open_producer(connection: Connection, **options: Any) -> Iterator[KafkaProducer]:
     """A producer that drops what is unsent when the block ends: call `confirm` before."""
-    known, request_ms = experience(connection), int(connection.request_seconds * 1000)
+    facts = cluster_facts(connection)
+    request_ms = int(connection.request_seconds * 1000)
     largest = connection.max_request_bytes - _REQUEST_OVERHEAD
     options = {
         "allow_auto_create_topics": False,
@@ -90,12 +93,12 @@ def open_producer(connection: Connection, **options: Any) -> Iterator[KafkaProdu
         "delivery_timeout_ms": max(120_000, 4 * request_ms),
         "max_request_size": largest,
         **options,
-        "batch_size": min(options.get("batch_size", largest), known.batch_bytes, largest),
+        "batch_size": min(options.get("batch_size", largest), facts.batch_bytes, largest),
     }
     if options.get("compression_type") == "none":
         options["compression_type"] = None
     producer = _connect(KafkaProducer, connection, options)
-    internals.on_too_large(producer, known.note_too_large)
+    internals.on_too_large(producer, facts.note_too_large)
     try:
         yield producer
     finally:
@@ -106,12 +109,14 @@ def open_producer(connection: Connection, **options: Any) -> Iterator[KafkaProdu
 
 @contextmanager
 def open_admin(connection: Connection) -> Iterator[KafkaAdminClient]:
+    """An admin client, which has its `connection` as an attribute."""
     with _connect(KafkaAdminClient, connection, {}) as admin:
         admin.connection = connection
         yield admin
 
 
 def request_seconds(client: Any) -> float:
+    """How long a broker may take to answer this client."""
     return float(client.config["request_timeout_ms"] / 1000)
 
 
@@ -160,15 +165,17 @@ def edge_offsets(
 ) -> Positions:
     """The "earliest" or "latest" offsets. A partition with no leader is awaited, or left out."""
     ask = consumer.end_offsets if which == "latest" else consumer.beginning_offsets
-    partitions, deadline = list(partitions), time.monotonic() + request_seconds(consumer)
+    partitions = list(partitions)
+    deadline = time.monotonic() + request_seconds(consumer)
     while True:
-        unled = [p for p in partitions if internals.leader(consumer, p) == -1]
+        leaderless = [one for one in partitions if internals.leader(consumer, one) == -1]
+        asked = [one for one in partitions if one not in leaderless] if led_only else partitions
         # The client raises KeyError for a partition whose leader it does not know.
         with suppress(KeyError, errors.KafkaTimeoutError):
-            return dict(ask([p for p in partitions if not (led_only and p in unled)], 2000))
+            return dict(ask(asked, 2000))
         if time.monotonic() > deadline:
-            problem = "no leader for" if unled else "no answer about"
-            raise errors.KafkaTimeoutError(f"{problem} {name_partitions(unled or partitions)}")
+            problem = "no leader for" if leaderless else "no answer about"
+            raise errors.KafkaTimeoutError(f"{problem} {name_partitions(leaderless or partitions)}")
         time.sleep(0.1)
 
 
@@ -177,19 +184,26 @@ def read_span(consumer: KafkaConsumer, partition: TopicPartition, offsets: range
     consumer.assign([partition])
     consumer.seek(partition, offsets.start)
     records: list[Any] = []
-    reached, moved = offsets.start, time.monotonic()
+    reached = offsets.start
+    moved_at = time.monotonic()
     while reached < offsets.stop:
         records += consumer.poll(100).get(partition, ())
-        if (position := internals.position(consumer, partition)) > reached:
-            reached, moved = position, time.monotonic()
-        elif time.monotonic() - moved > request_seconds(consumer):
+        position = internals.position(consumer, partition)
+        if position > reached:
+            reached = position
+            moved_at = time.monotonic()
+        elif time.monotonic() - moved_at > request_seconds(consumer):
             raise errors.KafkaTimeoutError(f"{name_partitions([partition])} cannot be read")
     return [record for record in records if record.offset < offsets.stop]
 
 
 def name_partitions(partitions: Iterable[TopicPartition]) -> str:
+    """The first few of these partitions in words, for a message."""
     names = [f"partition {number} of {topic}" for topic, number in sorted(partitions)]
-    return ", ".join(names[:4]) + (f" and {len(names) - 4} more" if len(names) > 4 else "")
+    listed = ", ".join(names[:_NAMED_PARTITIONS])
+    if len(names) > _NAMED_PARTITIONS:
+        listed += f" and {len(names) - _NAMED_PARTITIONS} more"
+    return listed
 
 
 def in_background(work: Callable[[], T]) -> Future[T]:
@@ -224,30 +238,32 @@ def clear_errors(connection: Connection) -> Iterator[None]:
 
 
 def describe(error: BaseException) -> str:
-    """With the broker's own reason, or else what its error code means."""
+    """An error in words: with the broker's own reason, or else what its error code means."""
     text = str(error).removesuffix(": None")[:500] or type(error).__name__
-    bare = isinstance(error, errors.BrokerResponseError) and not any(error.args)
-    return f"{text}: {getattr(error, 'description', '')}" if bare else text
+    if isinstance(error, errors.BrokerResponseError) and not any(error.args):
+        return f"{text}: {getattr(error, 'description', '')}"
+    return text
 
 
-def _connect(kind: Any, connection: Connection, options: dict[str, Any]) -> Any:
+def _connect(client_class: Any, connection: Connection, options: dict[str, Any]) -> Any:
+    """A connected client of this class, on our own `Network`."""
     networks: list[internals.Network] = []
-    known = experience(connection).brokers
+    known_brokers = cluster_facts(connection).brokers
     try:
         settings = connection.client_options()
     except NoAnswerError as error:  # from the issuer of tokens
         raise UnavailableError(str(error)) from None
 
     def make_network(**given: Any) -> internals.Network:
-        networks.append(internals.Network(known, **given))
+        networks.append(internals.Network(known_brokers, **given))
         return networks[0]
 
     # The addresses that were given may all have gone since the last connection.
-    met = [f"[{host}]:{port}" if ":" in host else f"{host}:{port}" for host, port in list(known)]
-    settings["bootstrap_servers"] = list(dict.fromkeys([*settings["bootstrap_servers"], *met]))
+    addresses = settings["bootstrap_servers"] + [_address(*one) for one in list(known_brokers)]
+    settings["bootstrap_servers"] = list(dict.fromkeys(addresses))
     patience = CONNECT_SECONDS * max(1, connection.request_seconds / REQUEST_SECONDS)
     try:
-        return kind(
+        return client_class(
             **settings,
             **options,
             client_id="stream-sfm",
@@ -260,6 +276,11 @@ def _connect(kind: Any, connection: Connection, options: dict[str, Any]) -> Any:
         for network in networks:
             network.close()  # a constructor that fails leaves its thread running
         raise _connection_error(connection, error) from None
+
+
+def _address(host: str, port: int) -> str:
+    is_ipv6 = ":" in host
+    return f"[{host}]:{port}" if is_ipv6 else f"{host}:{port}"
 
 
 def _connection_error(connection: Connection, error: Exception) -> StreamSFMError:

@@ -14,6 +14,8 @@ _ADDRESS = re.compile(r"(\[[0-9a-fA-F:.]+\]|[\w.-]+)(?::(\d{1,5}))?", re.ASCII)
 
 @dataclass(frozen=True)
 class Connection:
+    """The settings that every client of Kafka shares: addresses, TLS and a login."""
+
     brokers: str = option("127.0.0.1:9092", "HOST:PORT of one or more brokers, with commas between")
     tls: bool = option(False, "use TLS; any other tls setting implies it")
     tls_ca: str | None = option(None, "PEM file of authorities to trust, in place of the system's")
@@ -73,9 +75,8 @@ class Connection:
     def login_hint(self) -> str:
         """What follows "refused the login"."""
         user = f"of {self.sasl_username!r} " if self.sasl_username else ""
-        return (
-            f"{user}by {self.sasl_mechanism}: check {LOGINS[self.sasl_mechanism or 'PLAIN'].hint}"
-        )
+        login = LOGINS[self.sasl_mechanism or "PLAIN"]
+        return f"{user}by {self.sasl_mechanism}: check {login.hint}"
 
     def _addresses(self) -> list[str]:
         return [address.strip() for address in self.brokers.split(",")]

@@ -20,7 +20,6 @@ from kafka import (
 )
 from kafka.admin import MemberToRemove
 from kafka.coordinator.assignors.range import RangePartitionAssignor
-from kafka.protocol.consumer.metadata import ConsumerProtocolAssignment
 
 from stream_sfm.kafka.client import internals
 from stream_sfm.kafka.client.clients import Positions as Positions
@@ -41,9 +40,11 @@ def find_inputs(
     admin: KafkaAdminClient, topics: Sequence[str], label_topic: str | None
 ) -> list[Topic]:
     """The topics and then, if there is one, the label topic."""
-    inputs = find_topics(admin, [*topics, label_topic] if label_topic else topics)
+    if not label_topic:
+        return find_topics(admin, topics)
+    inputs = find_topics(admin, [*topics, label_topic])
     labels = inputs[-1]
-    for records in inputs if label_topic else ():
+    for records in inputs:
         if records.partitions != labels.partitions:
             raise UnavailableError(
                 f"the topic {records.name!r} has {records.partitions} partitions and the label "
@@ -54,7 +55,10 @@ def find_inputs(
 
 
 class NumberAssignor(RangePartitionAssignor):  # type: ignore[misc]
-    """Deals out the numbers in turn. It keeps the name `range`, to share a group with 0.1."""
+    """An assignor that deals out partition numbers in turn.
+
+    It keeps the name `range`, to share a group with release 0.1.
+    """
 
     def __init__(self, inputs: Sequence[Topic]) -> None:
         self._counts = {topic.name: topic.partitions for topic in inputs}
@@ -62,6 +66,7 @@ class NumberAssignor(RangePartitionAssignor):  # type: ignore[misc]
 
     def assign(self, cluster: Any, members: list[Any]) -> dict[str, Any]:
         members = sorted(members, key=lambda one: (one.group_instance_id or "", one.member_id))
+        counts = orjson.dumps(self._counts)
         assignments = {}
         for turn, member in enumerate(members):
             share = [
@@ -69,18 +74,23 @@ class NumberAssignor(RangePartitionAssignor):  # type: ignore[misc]
                 for name, count in sorted(self._counts.items())
                 if name in member.metadata.topics
             ]
-            counts = orjson.dumps(self._counts)
-            assignments[member.member_id] = ConsumerProtocolAssignment(self.version, share, counts)
+            assignment = internals.ConsumerProtocolAssignment(self.version, share, counts)
+            assignments[member.member_id] = assignment
         return assignments
 
     def on_assignment(self, assignment: Any, generation: int) -> None:
-        """A member that comes back under its name is handed its old assignment."""
+        """Note whether the assignment is an old one, as a member that comes back is handed."""
         counts = orjson.loads(bytes(assignment.user_data or b"{}"))
-        self.is_outdated = any(counts.get(name, n) < n for name, n in self._counts.items())
+        self.is_outdated = any(
+            counts.get(name, count) < count for name, count in self._counts.items()
+        )
 
 
 class Group(ConsumerRebalanceListener):  # type: ignore[misc]
-    """The listener runs inside `poll`, on the client's own thread, and so never blocks."""
+    """A worker's membership of its consumer group.
+
+    The listener's methods run inside `poll`, on the client's own thread, and so never block.
+    """
 
     def __init__(
         self, consumer: KafkaConsumer, inputs: list[Topic], replication: Replication | None = None
@@ -102,14 +112,17 @@ class Group(ConsumerRebalanceListener):  # type: ignore[misc]
         with_deadline(self.consumer.topics, request_seconds(self.consumer))
 
     def on_partitions_revoked(self, revoked: Collection[TopicPartition]) -> None:
-        self.changed, self._assigned = True, None
+        self.changed = True
+        self._assigned = None
         internals.request_rejoin(self.consumer)
 
     def on_partitions_assigned(self, assigned: Collection[TopicPartition]) -> None:
         for partition in assigned:  # nothing is fetched before the worker has found its place
             self.consumer.pause(partition)
             self.consumer.seek(partition, 0)
-        self.changed, self._assigned = True, (assigned, self.consumer.group_metadata())
+        generation = self.consumer.group_metadata()
+        self.changed = True
+        self._assigned = (assigned, generation)
 
     def is_rebalancing(self) -> bool:
         """Whether the next poll will give up the partitions. Until then commits still count."""
@@ -130,17 +143,23 @@ class Group(ConsumerRebalanceListener):  # type: ignore[misc]
         return True
 
     def leave(self, admin: KafkaAdminClient) -> None:
-        """A member with a fixed name does not leave by closing."""
-        group, name = (self.consumer.config[key] for key in ("group_id", "group_instance_id"))
-        member = MemberToRemove(group_instance_id=name)
+        """Leave the group. A member with a fixed name does not do so by closing."""
+        group = self.consumer.config["group_id"]
+        member = MemberToRemove(group_instance_id=self.consumer.config["group_instance_id"])
         with suppress(errors.KafkaError):
             admin.remove_group_members(group, [member])
 
     def partitions(self, numbers: Iterable[int]) -> list[TopicPartition]:
-        return [TopicPartition(t.name, n) for n in numbers for t in self.inputs if n < t.partitions]
+        """The partitions of the inputs that have these numbers."""
+        partitions = []
+        for number in numbers:
+            for topic in self.inputs:
+                if number < topic.partitions:
+                    partitions.append(TopicPartition(topic.name, number))
+        return partitions
 
     def committed(self, partitions: Iterable[TopicPartition]) -> Positions:
-        """Waits for any open transaction on these offsets, as a frozen worker may have left."""
+        """The group's offsets, once any transaction that a frozen worker left on them has ended."""
         try:
             return internals.committed(self.consumer, list(partitions))
         except errors.KafkaTimeoutError:
@@ -159,15 +178,13 @@ class Group(ConsumerRebalanceListener):  # type: ignore[misc]
 
         A partition that was added since is read from its beginning.
         """
-        owned, committed = self.partitions(self.owned), self.committed(self.all_partitions())
-        begun = {partition.topic for partition in committed}
-        added = [p for p in owned if p not in committed and p.topic in begun]
-        starts = self.edge([p for p in owned if p.topic not in begun], start)
-        return (
-            starts
-            | self.edge(added, "earliest")
-            | {p: committed[p] for p in committed if p in owned}
-        )
+        owned = self.partitions(self.owned)
+        committed = self.committed(self.all_partitions())
+        begun_topics = {partition.topic for partition in committed}
+        new = [one for one in owned if one.topic not in begun_topics]
+        added = [one for one in owned if one.topic in begun_topics and one not in committed]
+        resumed = {one: offset for one, offset in committed.items() if one in owned}
+        return self.edge(new, start) | self.edge(added, "earliest") | resumed
 
     def all_partitions(self) -> list[TopicPartition]:
         return self.partitions(range(self.count))

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from importlib import import_module
+from dataclasses import fields
 from typing import Any, NamedTuple
 
 from stream_sfm.errors import StreamSFMError
@@ -11,6 +11,8 @@ from stream_sfm.support.secrets import secret
 
 
 class Login(NamedTuple):
+    """A SASL mechanism."""
+
     settings: tuple[str, ...]  # how the names of its own settings begin
     options: Callable[[Any], dict[str, Any]]  # from a Connection to kafka-python's arguments
     hint: str  # what to check when a broker refuses it
@@ -30,21 +32,29 @@ def _oauth(connection: Any) -> dict[str, Any]:
 
 
 def _aws(connection: Any) -> dict[str, Any]:
-    session = _extra("botocore.session", "aws").Session()
-    errors = import_module("botocore.exceptions")
+    try:
+        from botocore.exceptions import BotoCoreError, ClientError
+        from botocore.session import Session
+    except ImportError:
+        raise _missing_extra("aws") from None
+    session = Session()
     try:
         if not session.get_config_variable("region"):
             raise StreamSFMError("AWS_MSK_IAM needs the cluster's region in AWS_DEFAULT_REGION")
-        if (credentials := session.get_credentials()) is None:
+        credentials = session.get_credentials()
+        if credentials is None:
             raise NoAnswerError("AWS_MSK_IAM found no AWS credentials in the usual places")
         credentials.get_frozen_credentials()
-    except (errors.BotoCoreError, errors.ClientError) as error:
+    except (BotoCoreError, ClientError) as error:
         raise NoAnswerError(f"AWS_MSK_IAM cannot get credentials: {error}") from None
     return {}
 
 
 def _kerberos(connection: Any) -> dict[str, Any]:
-    gssapi = _extra("gssapi", "kerberos")
+    try:
+        import gssapi
+    except (ImportError, OSError):  # the second, if Kerberos's own library is missing
+        raise _missing_extra("kerberos") from None
     try:
         gssapi.Credentials(usage="initiate", mechs=[gssapi.MechType.kerberos]).inquire()
     except gssapi.exceptions.GSSError as error:
@@ -54,11 +64,8 @@ def _kerberos(connection: Any) -> dict[str, Any]:
     return {"sasl_kerberos_service_name": connection.kerberos_service or "kafka"}
 
 
-def _extra(module: str, extra: str) -> Any:
-    try:
-        return import_module(module)
-    except (ImportError, OSError):
-        raise StreamSFMError(f"this login needs: pip install 'stream-sfm[{extra}]'") from None
+def _missing_extra(extra: str) -> StreamSFMError:
+    return StreamSFMError(f"this login needs: pip install 'stream-sfm[{extra}]'")
 
 
 _PASSWORD = Login(("sasl_username", "sasl_password"), _password, "sasl_username and the password")
@@ -75,30 +82,36 @@ LOGINS = {
 
 
 def check_login(connection: Any) -> None:
-    """A setting for another mechanism is refused, since it would be ignored."""
+    """Refuse a login that lacks a setting, or has one that only another mechanism would use."""
     login = LOGINS.get(connection.sasl_mechanism)
     if connection.sasl_mechanism and not login:
         raise StreamSFMError(f"sasl_mechanism must be one of {', '.join(LOGINS)}")
-    given = [name for name, value in vars(connection).items() if value]
-    parts = {bool(connection.sasl_username), any(n.startswith("sasl_password") for n in given)}
-    if login in (None, _PASSWORD) and parts != {bool(login)}:
-        raise StreamSFMError(
-            "SASL needs sasl_mechanism, sasl_username, and either sasl_password_file or the "
-            "environment variable STREAM_SFM_SASL_PASSWORD"
-        )
+    if login in (None, _PASSWORD):
+        _check_password(connection)
+    given = [one.name for one in fields(connection) if getattr(connection, one.name)]
     for mechanism, other in LOGINS.items():
-        if other != login and (
-            stray := [name for name in given if name.startswith(other.settings)]
-        ):
-            raise StreamSFMError(f"{stray[0]} is for another sasl_mechanism, such as {mechanism}")
+        foreign = [name for name in given if name.startswith(other.settings)]
+        if other != login and foreign:
+            raise StreamSFMError(f"{foreign[0]} is for another sasl_mechanism, such as {mechanism}")
     if connection.sasl_mechanism == "OAUTHBEARER":
         _check_oauth(connection)
 
 
+def _check_password(connection: Any) -> None:
+    password = connection.sasl_password or connection.sasl_password_file
+    parts = [connection.sasl_mechanism, connection.sasl_username, password]
+    if any(parts) and not all(parts):
+        raise StreamSFMError(
+            "SASL needs sasl_mechanism, sasl_username, and either sasl_password_file or the "
+            "environment variable STREAM_SFM_SASL_PASSWORD"
+        )
+
+
 def _check_oauth(connection: Any) -> None:
-    has_secret = connection.oauth_client_secret or connection.oauth_client_secret_file
-    parts = {bool(connection.oauth_token_url), bool(connection.oauth_client_id), bool(has_secret)}
-    if parts != {not connection.oauth_token_file}:
+    client_secret = connection.oauth_client_secret or connection.oauth_client_secret_file
+    client = [connection.oauth_token_url, connection.oauth_client_id, client_secret]
+    is_complete = not any(client) if connection.oauth_token_file else all(client)
+    if not is_complete:
         raise StreamSFMError(
             "OAUTHBEARER needs either oauth_token_file, or oauth_token_url, oauth_client_id and "
             "oauth_client_secret_file (or the environment variable STREAM_SFM_OAUTH_CLIENT_SECRET)"

@@ -11,7 +11,7 @@ from kafka import KafkaAdminClient, errors
 from kafka.admin import ConfigResource
 
 from stream_sfm.errors import StreamSFMError
-from stream_sfm.kafka.client.clients import UnavailableError, experience, request_seconds
+from stream_sfm.kafka.client.clients import UnavailableError, cluster_facts, request_seconds
 
 logger = logging.getLogger(__name__)
 
@@ -27,6 +27,8 @@ class MissingTopicError(UnavailableError):
 
 @dataclass(frozen=True)
 class Topic:
+    """A topic as a broker describes it."""
+
     name: str
     id: str  # changes when a topic is deleted and made again
     partitions: int
@@ -35,6 +37,7 @@ class Topic:
 
     @property
     def key(self) -> str:
+        """A name that tells this topic from an earlier one that was deleted."""
         return f"{self.name}:{self.id}"
 
 
@@ -47,9 +50,12 @@ class Replication:
 
     @classmethod
     def like(cls, admin: KafkaAdminClient, topics: Sequence[Topic]) -> "Replication":
+        """The replication of the safest of these topics."""
         safest = max(topics, key=lambda topic: topic.replicas)
-        configs = topic_configs(admin, safest.name) if safest.replicas > 1 else None
-        return cls(safest.replicas, (configs or {}).get(_IN_SYNC))
+        if safest.replicas <= 1:
+            return cls(safest.replicas)
+        configs = topic_configs(admin, safest.name) or {}
+        return cls(safest.replicas, configs.get(_IN_SYNC))
 
 
 def find_topic(admin: KafkaAdminClient, name: str) -> Topic:
@@ -57,6 +63,7 @@ def find_topic(admin: KafkaAdminClient, name: str) -> Topic:
 
 
 def find_topics(admin: KafkaAdminClient, names: Sequence[str]) -> list[Topic]:
+    """Describe these topics, waiting a moment for one that has just been created."""
     for _ in _tries(_SPREAD_SECONDS):
         with suppress(MissingTopicError):
             return _described(admin, names)
@@ -69,7 +76,8 @@ def _described(admin: KafkaAdminClient, names: Sequence[str]) -> list[Topic]:
 
 
 def _topic(name: str, found: dict[str, Any]) -> Topic:
-    error, partitions = errors.for_code(found["error_code"]), found["partitions"]
+    error = errors.for_code(found["error_code"])
+    partitions = found["partitions"]
     if error is errors.TopicAuthorizationFailedError:
         raise StreamSFMError(f"this user is not allowed to use the topic {name!r}")
     if error is errors.InvalidTopicError:
@@ -77,7 +85,7 @@ def _topic(name: str, found: dict[str, Any]) -> Topic:
     if not partitions:
         raise MissingTopicError(f"there is no topic {name!r}")
     replicas = min(len(partition["replica_nodes"]) for partition in partitions)
-    leaderless = frozenset(p["partition_index"] for p in partitions if p["leader_id"] < 0)
+    leaderless = frozenset(one["partition_index"] for one in partitions if one["leader_id"] < 0)
     return Topic(name, str(found.get("topic_id") or ""), len(partitions), replicas, leaderless)
 
 
@@ -96,14 +104,19 @@ def ensure_topic(
         if topic.replicas < replication.factor:
             logger.warning(
                 "the topic %s has a replication factor of %d, not %d: a lost broker may lose it",
-                *(name, topic.replicas, replication.factor),
+                name,
+                topic.replicas,
+                replication.factor,
             )
         return topic
-    shape = {"num_partitions": partitions, "replication_factor": replication.factor}
+    layout = {"num_partitions": partitions, "replication_factor": replication.factor}
     needed = dict(configs or {})
     in_sync = {_IN_SYNC: replication.in_sync} if replication.in_sync else {}
-    choices = [needed | in_sync | dict(wishes or {}), needed | in_sync, needed]
-    _create(admin, name, shape, [c for n, c in enumerate(choices) if c not in choices[:n]])
+    choices = []
+    for choice in (needed | in_sync | dict(wishes or {}), needed | in_sync, needed):
+        if choice not in choices:
+            choices.append(choice)
+    _create(admin, name, layout, choices)
     for _ in _tries(request_seconds(admin)):
         with suppress(MissingTopicError):
             return _described(admin, [name])[0]
@@ -111,18 +124,18 @@ def ensure_topic(
 
 
 def _create(
-    admin: KafkaAdminClient, name: str, shape: dict[str, int], choices: list[dict[str, str]]
+    admin: KafkaAdminClient, name: str, layout: dict[str, int], choices: list[dict[str, str]]
 ) -> None:
     """Try each choice of configs, until the broker takes one."""
     reasons: list[str] = []
     for configs in choices:
-        answer = admin.create_topics({name: {**shape, "configs": configs}}, raise_errors=False)
+        answer = admin.create_topics({name: {**layout, "configs": configs}}, raise_errors=False)
         (result,) = answer["topics"]
         error = errors.for_code(result["error_code"])
         if error is errors.TopicAlreadyExistsError:
             return
         if error is errors.NoError:
-            factor = result.get("replication_factor") or shape["replication_factor"]
+            factor = result.get("replication_factor") or layout["replication_factor"]
             logger.info("created the topic %s, with a replication factor of %s", name, factor)
             if reasons:
                 dropped = ", ".join(sorted(choices[0].keys() - configs.keys()))
@@ -158,13 +171,15 @@ def message_limit(admin: KafkaAdminClient, name: str) -> int:
 
     If it cannot be read, the usual limit is assumed, and lowered each time that a broker objects.
     """
-    stated = (topic_configs(admin, name) or {}).get("max.message.bytes") or _USUAL_MESSAGE_LIMIT
-    limit = min(int(stated), admin.connection.max_request_bytes)
-    tried = experience(admin.connection).record_bytes.get(name, limit)
-    return int(min(limit, tried)) - _BATCH_OVERHEAD
+    configs = topic_configs(admin, name) or {}
+    stated = int(configs.get("max.message.bytes") or _USUAL_MESSAGE_LIMIT)
+    limit = min(stated, admin.connection.max_request_bytes)
+    found_by_trial = cluster_facts(admin.connection).record_bytes.get(name, limit)
+    return int(min(limit, found_by_trial)) - _BATCH_OVERHEAD
 
 
 def _tries(seconds: float) -> Iterator[None]:
+    """Yield at once, and then after each short pause until the time is up."""
     deadline = time.monotonic() + seconds
     yield
     while time.monotonic() < deadline:

@@ -7,8 +7,8 @@ from kafka import TopicPartition, errors
 from kafka.consumer.fetcher import Fetcher
 from kafka.record.memory_records import MemoryRecords, MemoryRecordsBuilder
 
-from stream_sfm.kafka.client import internals
-from stream_sfm.kafka.client.batches import read_records
+from stream_sfm.kafka.client.internals.batches import read_batch
+from stream_sfm.kafka.client.internals.consuming import FetchReader
 
 PARTITION = TopicPartition("topic", 3)
 SIZES = st.sampled_from([0, 1, 63, 64, 65, 8191, 8192, 9000])
@@ -31,7 +31,7 @@ def test_it_reads_what_the_library_does(records, form, start):
     data = built(records, *form)
     ours, theirs = (
         kind(start, PARTITION, MemoryRecords(data))
-        for kind in (internals._Records, Fetcher.PartitionRecords)
+        for kind in (FetchReader, Fetcher.PartitionRecords)
     )
     assert [tuple(record) for record in ours.take()] == [record[:9] for record in theirs.take()]
     assert (ours.next_fetch_offset, bool(ours)) == (theirs.next_fetch_offset, False)
@@ -41,4 +41,4 @@ def test_it_reads_what_the_library_does(records, form, start):
 def test_a_batch_that_is_cut_short_is_refused(records, cut):
     data = built(records)
     with pytest.raises(errors.CorruptRecordError):
-        read_records(MemoryRecords(data).next_batch(), data[61:-cut], PARTITION)
+        read_batch(MemoryRecords(data).next_batch(), data[61:-cut], PARTITION)

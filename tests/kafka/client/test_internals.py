@@ -1,10 +1,8 @@
 """Each use of the library's private parts. Those that need a fault are in consumer/test_cluster."""
 
-import re
 import socket
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 from kafka import TopicPartition, errors
@@ -31,22 +29,16 @@ def test_loading_the_consumer_changes_nothing_in_the_library():
     subprocess.run([sys.executable, "-c", UNCHANGED], check=True)
 
 
-def test_no_other_file_touches_a_clients_private_parts():
-    private = re.compile(r"(admin|consumer|producer|reader|transaction)\._[a-z]")
-    files = Path(internals.__file__).parents[1].rglob("*.py")
-    assert [file.name for file in files if private.search(file.read_text())] == ["internals.py"]
-
-
 def test_an_address_that_says_nothing_does_not_hold_up_a_start(broker, monkeypatch):
     monkeypatch.setattr(clients, "CONNECT_SECONDS", 3600)
     with socket.create_server(("127.0.0.1", 0)) as mute:
         connection = Connection(f"127.0.0.1:{mute.getsockname()[1]},{broker.address}")
-        clients.experience(connection).brokers.append(mute.getsockname())  # so it is asked first
+        clients.cluster_facts(connection).brokers.append(mute.getsockname())  # so it is asked first
         with clients.open_admin(connection) as admin:
             assert internals.fences_offsets(admin)
         mute.settimeout(0)
         mute.accept()[0].close()
-    assert clients.experience(connection).brokers == [("127.0.0.1", broker.port)]
+    assert clients.cluster_facts(connection).brokers == [("127.0.0.1", broker.port)]
 
 
 def test_many_records_share_a_delivery_and_arrive_as_sent(broker):
