@@ -15,12 +15,14 @@ from stream_sfm.model.settings import Settings
 from stream_sfm.model.state import RECENT_LOSS
 from stream_sfm.records.block import Label
 from stream_sfm.records.fields import Fields
+from stream_sfm.records.input_layout import InputLayout
 from stream_sfm.support.compiled import Array
 
 
 class Knowledge:
     def __init__(self, settings: Settings, fields: Fields, feature_set: int) -> None:
         self.settings, self.fields, self.objective = settings, fields, OBJECTIVES[settings.task]
+        self.input_layout = InputLayout()
         self.classes: list[Label] = []
         self.numbers: dict[Any, int] = {None: 0}  # of the classes, under each spelling met
         self.estimate = BetaEstimate()

@@ -221,6 +221,7 @@ class Model(Knowledge):
     def copy(self) -> "Model":
         with self.lock:
             model = Model(self.settings, self.fields)
+            model.input_layout = self.input_layout
             model.set_classes(self.classes)
             model.estimate, model.vector_lengths = self.estimate, self.vector_lengths
             model.numbers.update(self.numbers)

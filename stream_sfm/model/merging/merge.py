@@ -43,6 +43,7 @@ def merge_models(models: Sequence[Model], names: Sequence[str]) -> Model:
     if carried is not None:
         known, merged = Description.of(merged), models[carried].copy()
         merged.estimate, merged.vector_lengths = known.estimate, known.vector_lengths
+    merged.input_layout = models[lead].input_layout
     others = [model for i, model in enumerate(models) if i != carried]
     # Another feature set goes last: it borrows the SFM head's moments, which must be there by then.
     for model in sorted(others, key=lambda one: one.feature_set != merged.feature_set):

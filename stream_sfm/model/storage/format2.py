@@ -14,6 +14,7 @@ def _migrated(header: Header, arrays: Arrays) -> tuple[Header, Arrays]:
 
 def migrated_model(header: Header, arrays: Arrays) -> tuple[Header, Arrays]:
     """A model file. In an episode it has a second set of arrays, whose names begin `fresh.`."""
+    header = header | {"input_layout": {}}
     return _migrated(header, arrays)
 
 

@@ -20,6 +20,7 @@ from stream_sfm.model.model import Model
 from stream_sfm.model.storage import contents, format1, format2
 from stream_sfm.model.storage.container import Readable, Writable, read_versioned, write_container
 from stream_sfm.model.storage.contents import Arrays, Description, Header, count, expect
+from stream_sfm.records.input_layout import InputLayout
 from stream_sfm.support.atomic import atomic_write
 
 MAGIC = b"\x89SFMmodl"
@@ -85,6 +86,7 @@ def stored(model: Model) -> tuple[Header, Arrays]:
         "bypassed": contents.stored_counts(guard.bypassed, len(model.classes)),
         "held": guard.held,
         "feature_set": model.feature_set,
+        "input_layout": model.input_layout.stored(),
     }
     arrays = _stored_ensemble(guard.trusted)
     if episode := guard.episode:
@@ -118,6 +120,7 @@ def _model(header: Header, arrays: Arrays) -> Model:
     expect(feature_set in FEATURE_SETS, "feature_set")
     trusted = _ensemble(arrays, about, feature_set, about.settings.memory_mb << 20)
     model = Model(about.settings, about.fields)
+    model.input_layout = InputLayout.from_stored(header["input_layout"])
     model.set_classes(about.classes)
     model.estimate, model.vector_lengths = about.estimate, about.vector_lengths
     guard = model.guard

@@ -1,0 +1,67 @@
+"""What a model remembers of how it was fed, beside the names of its fields."""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from stream_sfm.records.block import Label
+
+_MOST_NAMES = 1 << 16
+
+
+@dataclass(frozen=True)
+class InputLayout:
+    """Where a model's input had its labels, ids and weights, and how it spelled them.
+
+    None of it changes a prediction. A field that has the name of a flag is that flag's default
+    when the model is used again. An empty value means that nothing is remembered.
+
+    >>> InputLayout(label=("team",), id="key").overridden_by(InputLayout(id="ticket")).stored()
+    {'label': ('team',), 'id': 'ticket'}
+    """
+
+    label: tuple[str, ...] = ()  # the label's column, or one for each tag
+    id: str | None = None
+    weight: str | None = None
+    envelope: str | None = None
+    tag_separator: str | None = None
+    missing_label: tuple[str, ...] = ()
+    first_label: bool = False
+    label_pattern: str | None = None
+    label_from: str | None = None
+
+    # These give names to the columns of a matrix, which has none of its own.
+    columns: tuple[str, ...] = ()  # of the table of records that the model first learned
+    tag_order: tuple[Label, ...] = ()  # of its table of tags
+
+    def overridden_by(self, newer: "InputLayout") -> "InputLayout":
+        """This layout, but with each value that `newer` has."""
+        return dataclasses.replace(self, **newer.stored())
+
+    def stored(self) -> dict[str, Any]:
+        """The values that are not empty, by name."""
+        return {name: value for name, value in dataclasses.asdict(self).items() if value}
+
+    @classmethod
+    def from_stored(cls, stored: Mapping[str, Any]) -> "InputLayout":
+        """The inverse of `stored`. Anything that it cannot have written is a ValueError."""
+        defaults = dataclasses.asdict(cls())
+        values = {}
+        for name, value in stored.items():
+            if name not in defaults or not _is_valid(name, value, defaults[name]):
+                raise ValueError(f"input_layout {name}")
+            values[name] = tuple(value) if isinstance(value, list) else value
+        return cls(**values)
+
+
+def _is_valid(name: str, value: object, default: object) -> bool:
+    """Whether a stored value has the type that its field's default stands for."""
+    if isinstance(default, bool):
+        return isinstance(value, bool)
+    if not isinstance(default, tuple):
+        return isinstance(value, str)
+    if not isinstance(value, list | tuple) or len(value) > _MOST_NAMES:
+        return False
+    item_type = Label if name == "tag_order" else str
+    return all(isinstance(item, item_type) for item in value)
