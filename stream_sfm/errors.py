@@ -8,10 +8,10 @@ class StreamSFMError(ValueError):
     --------
     >>> from stream_sfm import StringClassifier
     >>> try:
-    ...     StringClassifier().learn_many(["a", None], [0, 1])
+    ...     StringClassifier().learn_many(["a", 7], [0, 1])
     ... except StreamSFMError as error:
     ...     print(error)
-    row 1: the text must be a string or bytes, not NoneType
+    row 1: the text must be a string or bytes, not int
     """
 
 

@@ -7,7 +7,7 @@ from typing import TypeVar, cast
 from stream_sfm.records.columns import Columns, Record
 from stream_sfm.support.compiled import Array
 
-Label = str | int | bool
+Label = str | int | bool | float
 RecordId = str | int
 T = TypeVar("T")
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from decimal import Decimal
+from typing import cast
 
 _WHOLE_NUMBER = re.compile(r"(-?[0-9]+)\.0+")
 
@@ -14,15 +15,19 @@ def canonical(value: str | float | Decimal) -> str:
     ['1', '1', '1', '1', '007', '1.5', 'true']
     """
     if isinstance(value, str):
-        whole = _WHOLE_NUMBER.fullmatch(value) if value.endswith("0") else None
-        return whole[1] if whole else value
+        if not value.endswith("0"):
+            return value
+        whole_number = _WHOLE_NUMBER.fullmatch(value)
+        return whole_number[1] if whole_number else value
     if isinstance(value, bool):
         return "true" if value else "false"
-    return str(int(value) if isinstance(value, float) and value.is_integer() else value)
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    return str(value)
 
 
 def canonical_labels(labels: Sequence[str | float | None]) -> Sequence[str | None]:
-    """A column of labels in canonical spelling; one that already has it is not copied."""
+    """A column of labels in canonical spelling. One that already has it is not copied."""
     if all(label is None or label == canonical(label) for label in set(labels)):
-        return labels  # type: ignore[return-value]
+        return cast(Sequence[str | None], labels)
     return [None if label is None else canonical(label) for label in labels]

@@ -10,21 +10,15 @@ from typing import Any
 import numpy as np
 
 from stream_sfm.errors import RecordError
-from stream_sfm.records.values import utf8
+from stream_sfm.records.values import is_missing as is_missing
+from stream_sfm.records.values import shown, utf8
 from stream_sfm.support.compiled import Array
 
 MAX_VECTOR_LENGTH = 65_536
 _LARGEST_ITEM = float(np.finfo(np.float32).max)
 # As databases, R and pandas write "no value". No number is spelled so.
-_MISSING = {"", "nan", "na", "n/a", "<na>", "null", "none", "\\n"}
+_NO_VALUE = {"", "nan", "na", "n/a", "<na>", "null", "none", "\\n"}
 _BETWEEN_ITEMS = re.compile(r"\s*[,;]\s*|\s+")
-
-
-def is_missing(value: object) -> bool:
-    """Whether it is None, NaN or one of pandas' blanks."""
-    if isinstance(value, float | np.floating):
-        return bool(value != value)
-    return value is None or type(value).__name__ in ("NAType", "NaTType")
 
 
 def read_number(value: Any, role: str = "the number") -> float | None:
@@ -35,16 +29,14 @@ def read_number(value: Any, role: str = "the number") -> float | None:
     """
     if type(value) is float and math.isfinite(value):
         return value
-    value = utf8(value) if isinstance(value, bytes) else value
+    if isinstance(value, bytes):
+        value = utf8(value)
     if _is_blank(value):
         return None
-    if isinstance(value, Real | Decimal | np.bool_) or (
-        isinstance(value, str) and "_" not in value
-    ):
-        with suppress(ValueError, OverflowError):
-            if not math.isinf(number := float(value)):
-                return None if math.isnan(number) else number
-    raise RecordError(f"{role} must be a finite number, not {_shown(value)}")
+    number = _as_float(value)
+    if number is None or math.isinf(number):
+        raise RecordError(f"{role} must be a finite number, not {shown(value)}")
+    return None if math.isnan(number) else number
 
 
 def read_vector(value: Any, role: str = "the vector") -> Array | None:
@@ -53,16 +45,18 @@ def read_vector(value: Any, role: str = "the vector") -> Array | None:
     >>> [read_vector(value).tolist() for value in ([1, 2], "[0.5, 2]", "0.5 2")]
     [[1.0, 2.0], [0.5, 2.0], [0.5, 2.0]]
     """
-    value = utf8(value) if isinstance(value, bytes) else value
+    if isinstance(value, bytes):
+        value = utf8(value)
     if _is_blank(value):
         return None
     vector = _as_array(value)
     if vector is None or vector.ndim != 1:
-        raise RecordError(f"{role} must be a list of numbers, not {_shown(value)}")
+        raise RecordError(f"{role} must be a list of numbers, not {shown(value)}")
     if len(vector) > MAX_VECTOR_LENGTH:
         raise RecordError(f"{role} has {len(vector):,} numbers, more than {MAX_VECTOR_LENGTH:,}")
-    if not (fitting := np.abs(vector) <= _LARGEST_ITEM).all():
-        place = int(fitting.argmin())
+    in_range = np.abs(vector) <= _LARGEST_ITEM
+    if not in_range.all():
+        place = int(in_range.argmin())
         raise RecordError(
             f"{role} must hold finite numbers within {_LARGEST_ITEM:.0e}, but has "
             f"{vector[place]} at place {place:,}"
@@ -71,25 +65,38 @@ def read_vector(value: Any, role: str = "the vector") -> Array | None:
 
 
 def _is_blank(value: object) -> bool:
-    return value.strip().lower() in _MISSING if isinstance(value, str) else is_missing(value)
+    if isinstance(value, str):
+        return value.strip().lower() in _NO_VALUE
+    return is_missing(value)
 
 
-def _as_array(value: Any) -> Array | None:
-    with suppress(TypeError, ValueError, OverflowError):
-        if not isinstance(value, str):
-            if np.iscomplexobj(array := np.asarray(value)) or array.dtype.kind in "mM":
-                return None
-            return array.astype(np.float64)
-        text = value.strip()
-        if text[0] + text[-1] in ("[]", "()", "{}"):
-            text = text[1:-1].strip()
-        if "_" not in text:
-            return np.array(_BETWEEN_ITEMS.split(text) if text else [], np.float64)
+def _as_float(value: object) -> float | None:
+    """The number that the value is or spells, or None if there is none."""
+    if not isinstance(value, str | Real | Decimal | np.bool_):
+        return None
+    if isinstance(value, str) and "_" in value:  # only Python reads 1_000 as a number
+        return None
+    with suppress(ValueError, OverflowError):
+        return float(value)
     return None
 
 
-def _shown(value: object) -> str:
-    try:
-        return f"{value!r:.60}"
-    except ValueError:  # Python refuses to spell a very long integer
-        return "so long an integer"
+def _as_array(value: Any) -> Array | None:
+    """The real numbers that the value holds or spells, or None if it has anything else."""
+    with suppress(TypeError, ValueError, OverflowError):
+        if isinstance(value, str):
+            return _spelled_array(value.strip())
+        array = np.asarray(value)
+        is_time = array.dtype.kind in "mM"
+        if not is_time and not np.iscomplexobj(array):
+            return array.astype(np.float64)
+    return None
+
+
+def _spelled_array(text: str) -> Array | None:
+    if "_" in text:
+        return None
+    if text[0] + text[-1] in ("[]", "()", "{}"):
+        text = text[1:-1].strip()
+    items = _BETWEEN_ITEMS.split(text) if text else []
+    return np.array(items, np.float64)

@@ -99,7 +99,7 @@ def test_extreme_weights_leave_a_model_that_predicts_and_loads():
         (["a", "b" * 101], [0, 1], None, "101 symbols, more than max_length"),
         (["a", 3], [0, 1], None, "string or bytes, not int"),
         (["a", "b", "c"], [0, 1, 2], None, "max_classes .2.; are the labels"),
-        (["a", "b"], [0, 0.5], None, "a label must be"),
+        (["a", "b"], [0, float("nan")], None, "a label must be"),
         (["a", "b"], [0, [1]], None, "a label must be"),
         (["a", "b"], [0, 1 << 70], None, "64 bits"),
         (["a", "b"], [0, 1], [1, -1], "a weight must be"),

@@ -76,7 +76,7 @@ class Description:
         most = 0 if OBJECTIVES[settings.task].columns else settings.max_classes
         expect(
             type(classes) is list
-            and all(isinstance(label, str | int) for label in classes)
+            and all(isinstance(label, str | int | float) for label in classes)
             and len(set(classes)) == len(classes) <= most,
             "classes",
         )
