@@ -25,7 +25,7 @@ from stream_sfm.support.atomic import atomic_write
 
 if TYPE_CHECKING:
     from stream_sfm.model.model import Model
-    from stream_sfm.records.validator import Shape
+    from stream_sfm.records.shape import Shape
     from stream_sfm.replay.run import Labelling, Replay
     from stream_sfm.replay.summary import Summary
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal
 
 if TYPE_CHECKING:
-    from stream_sfm.records.validator import Shape
+    from stream_sfm.records.shape import Shape
 
 
 @dataclass

@@ -38,12 +38,27 @@ class Fields:
     vectors: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        for kind, names in vars(self).items():
-            if not isinstance(names, list | tuple) or not all(isinstance(n, str) for n in names):
+        for kind, names in self.by_kind().items():
+            is_list = isinstance(names, list | tuple)
+            if not is_list or not all(isinstance(name, str) for name in names):
                 raise StreamSFMError(f"{kind} must be names of fields, not {names!r:.60}")
             if len(set(names)) < len(names) or len(names) > MAX_FIELDS:
                 raise StreamSFMError(f"{kind} must name each field once, and {MAX_FIELDS} at most")
             object.__setattr__(self, kind, tuple(names))
+
+    def by_kind(self) -> dict[str, tuple[str, ...]]:
+        """The names of the `texts`, the `numbers` and the `vectors`, under those keys."""
+        return {"texts": self.texts, "numbers": self.numbers, "vectors": self.vectors}
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The names of all the fields."""
+        return self.texts + self.numbers + self.vectors
+
+    def has_names_of(self, other: "Fields") -> bool:
+        """Whether both have the same names of each kind, in whatever order."""
+        others = other.by_kind()
+        return all(set(names) == set(others[kind]) for kind, names in self.by_kind().items())
 
     @property
     def plain(self) -> bool:
@@ -51,7 +66,7 @@ class Fields:
         return len(self.texts) < 2 and not self.numbers and not self.vectors
 
     def __str__(self) -> str:
-        named = [f"{kind} {', '.join(names)}" for kind, names in vars(self).items() if names]
+        named = [f"{kind} {', '.join(names)}" for kind, names in self.by_kind().items() if names]
         return "; ".join(named) or "one text"
 
     def record(

@@ -13,7 +13,8 @@ from stream_sfm.records.fields import Fields
 from stream_sfm.records.passed_fields import add_fields
 from stream_sfm.records.paths import Body, leaves, pick
 from stream_sfm.records.settings import FormatSettings
-from stream_sfm.records.validator import Faults, Shape, Validator
+from stream_sfm.records.shape import Shape
+from stream_sfm.records.validator import Faults, Validator
 
 _KEY = "@key"
 _HEADER = "@header."

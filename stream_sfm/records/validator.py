@@ -3,129 +3,85 @@
 import logging
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
-from decimal import Decimal
 from functools import partial
+from types import NoneType
 from typing import Any, TypeVar
 
 import numpy as np
 
-from stream_sfm.errors import RecordError, StreamSFMError
+from stream_sfm.errors import RecordError
 from stream_sfm.records.block import Block, RecordId
-from stream_sfm.records.canonical import canonical
 from stream_sfm.records.columns import NO_VECTOR, Columns
-from stream_sfm.records.fields import Fields, joined_texts
+from stream_sfm.records.fields import joined_texts
 from stream_sfm.records.labels import flagged_tags, likelier_task, read_tags, read_target
-from stream_sfm.records.numbers import is_missing, read_number, read_vector
-from stream_sfm.records.values import MAX_ID_LENGTH, read_id, read_label, read_text, read_weight
+from stream_sfm.records.numbers import read_number, read_vector
+from stream_sfm.records.shape import Shape as Shape
+from stream_sfm.records.shape import purpose as purpose
+from stream_sfm.records.values import (
+    MAX_ID_LENGTH,
+    STORABLE_INTEGERS,
+    read_field_text,
+    read_id,
+    read_label,
+    read_text,
+    read_weight,
+)
 
 logger = logging.getLogger(__name__)
 
 T = TypeVar("T")
 Faults = dict[int, str]  # row -> the first thing that is wrong with it
-_NULL = type(None)
 _WATCHED_LABELS = 1000
+_LABELS_BETWEEN_CHECKS = 10
 _ENOUGH_TO_MISS_A_FIELD = 50
-
-
-@dataclass(frozen=True)
-class Shape:
-    """What a record consists of, in whatever source.
-
-    Columns are known by role: text, label, id, weight or time. Where there are several of a kind, a
-    role is the kind and the name, as in "text body", "numbers price" or "label urgent".
-    """
-
-    fields: Fields = field(default_factory=Fields)
-    task: str | None = None  # None for a command that knows of none
-    labels: tuple[str, ...] = ()  # the label's column, or one for each tag
-    tag_separator: str | None = None
-    remembered: bool = False  # the fields are a model's, and no flag has named them
-    finds_text: bool = False  # numbers or vectors are named, and the one text is found as usual
-
-    @classmethod
-    def named(cls, *names: Sequence[str], task: str | None, tag_separator: str | None) -> "Shape":
-        """From a user's lists of texts, numbers, vectors and labels."""
-        texts, numbers, vectors, labels = (tuple(dict.fromkeys(some)) for some in names)
-        finds_text = not texts and bool(numbers or vectors)
-        fields = Fields(("text",) if finds_text else texts, numbers, vectors)
-        return cls(fields, task, labels, tag_separator, finds_text=finds_text)
-
-    def for_model(self, task: str, fields: Fields, name: str = "the model") -> "Shape":
-        """What to read for a model. A user's names may only rename its one plain text."""
-        given = self.fields
-        if given == Fields():
-            # A key or a header is no sign that another topic has its text there too.
-            is_place = fields.plain and "".join(fields.texts).startswith("@")
-            return replace(self, fields=given if is_place else fields, task=task, remembered=True)
-        if given.plain and fields.plain:
-            return replace(self, task=task)
-        if self.finds_text and len(fields.texts) < 2:
-            given = replace(given, texts=fields.texts)
-        if list(map(set, vars(given).values())) != list(map(set, vars(fields).values())):
-            raise StreamSFMError(
-                f"{name} reads {fields}, which cannot be changed to {given}; leave out text, "
-                "numbers and vectors, since a model remembers them"
-            )
-        return replace(self, fields=fields, task=task, finds_text=False, remembered=self.finds_text)
-
-    def check(self) -> None:
-        if self.task != "multi-label" and len(self.labels) > 1:
-            raise StreamSFMError(
-                f"label is given twice, as --label {self.labels[0]!r} and {self.labels[1]!r}: "
-                "give only one, or --task multi-label for a 0/1 column a tag"
-            )
-        if self.task != "multi-label" and self.tag_separator:
-            raise StreamSFMError("tag_separator needs --task multi-label")
-
-    def field_roles(self) -> dict[str, str]:
-        """The name for each role that is a field of a record; none for one plain text."""
-        kinds = zip(("text", "numbers", "vectors"), vars(self.fields).values(), strict=True)
-        roles = {f"{kind} {name}": name for kind, names in kinds for name in names}
-        return {} if self.fields.plain else roles
-
-    def label_roles(self) -> dict[str, str]:
-        many = len(self.labels) > 1
-        return {f"label {name}" if many else "label": name for name in self.labels}
+_TAG_ROLE = "label "  # and then the tag's name
+# Values of these types can be keys of one dict. True and 1 cannot, since they would be one key.
+_KEYS_TOGETHER = ({str, int, float, NoneType}, {str, bool, NoneType}, {bytes, NoneType})
 
 
 class Validator:
-    """Works a column at a time, and goes row by row only through a column that needs it."""
+    """Checks the columns of one source, and makes blocks of them.
+
+    It works a column at a time, and goes row by row only through a column that needs it.
+    """
 
     def __init__(self, shape: Shape | None = None, first_label: bool = False) -> None:
-        self._shape = shape = shape or Shape()
-        readers: dict[str | None, Callable[[Any], str | None]] = {
-            "multi-label": partial(read_tags, separator=shape.tag_separator),
-            "regression": read_target,
-        }
-        self._read_label = readers.get(shape.task, partial(read_label, first=first_label))
-        self._roles = shape.field_roles()
-        self._unmet, self._records = dict(self._roles), 0
-        self._first_labels: list[Any] | None = [] if shape.task == "classification" else None
+        shape = shape or Shape()
+        self._fields = shape.fields
+        self._read_label = _label_reader(shape, first_label)
+        self._task_watch = _WrongTaskWatch() if shape.task == "classification" else None
+        self._unseen_fields = shape.field_roles()  # those that no record has had yet
+        self._records = 0
 
     def block(self, columns: Mapping[str, list[Any]], count: int, faults: Faults) -> Block:
-        """`columns` are by role; any may be absent. A bad row keeps its place and gets a fault."""
+        """The block of `count` rows. A bad row keeps its place, and gets a fault.
+
+        `columns` are by role, and any may be absent.
+        """
         nothing = [None] * count
         block = Block(nothing, nothing, nothing)
         if "id" in columns:
             block.ids = _ids(columns["id"], faults)
         block.labels = self.labels(columns, count, faults)
-        self._doubt_the_task(block.labels)
-        if self._roles:
+        if self._task_watch:
+            self._task_watch.add(block.labels)
+        if not self._fields.plain:
             block.set_records(self._field_columns(columns, count, faults))
         elif "text" in columns:
-            block.texts = _texts(columns["text"], faults)
+            block.texts = _texts(columns["text"], read_text, faults)
         if "weight" in columns:
-            weights = zip(convert(columns["weight"], read_weight, faults), block.texts, strict=True)
-            block.weights = [1.0 if w is None and text is not None else w for w, text in weights]
+            block.weights = _weights(columns["weight"], block.texts, faults)
         return block
 
     def labels(
         self, columns: Mapping[str, list[Any]], count: int, faults: Faults
     ) -> Sequence[str | None]:
-        if tags := {role[6:]: cells for role, cells in columns.items() if role[:6] == "label "}:
-            rows = [zip(tags, row, strict=True) for row in zip(*tags.values(), strict=True)]
-            return convert(rows, flagged_tags, faults)
+        """Each row's label, from one column or from a column for each tag."""
+        tags = [role.removeprefix(_TAG_ROLE) for role in columns if role.startswith(_TAG_ROLE)]
+        if tags:
+            rows = zip(*(columns[_TAG_ROLE + tag] for tag in tags), strict=True)
+            flags = [zip(tags, row, strict=True) for row in rows]
+            return convert(flags, flagged_tags, faults)
         if "label" in columns:
             return convert(columns["label"], self._read_label, faults)
         return [None] * count
@@ -133,76 +89,86 @@ class Validator:
     def _field_columns(
         self, columns: Mapping[str, list[Any]], count: int, faults: Faults
     ) -> Columns:
-        """The text is None in a row that has none of the fields."""
-        fields = self._shape.fields
-        values: list[list[Any]] = []
-        for role, name in self._roles.items():
-            kind, cells = role.partition(" ")[0], columns.get(role, [None] * count)
-            read = partial(_FIELD_READERS[kind], role=f"the field {name!r}")
-            values.append(
-                _texts(cells, faults, read) if kind == "text" else convert(cells, read, faults)
-            )
-            if role in self._unmet and (
-                role not in columns or any(value is not None for value in values[-1])
-            ):
-                del self._unmet[role]
-        first_number = len(fields.texts)
-        first_vector = first_number + len(fields.numbers)
-        texts: list[Any] = joined_texts(values[:first_number] or [[""] * count])
-        for row in [row for row, value in enumerate(values[0]) if value is None]:
-            if all(column[row] is None for column in values):
-                texts[row] = None
-        numbers = np.array(values[first_number:first_vector], np.float64)
-        numbers = numbers.reshape(len(fields.numbers), count).T.copy()
-        vectors = tuple(
-            [NO_VECTOR if vector is None else vector for vector in column]
-            for column in values[first_vector:]
-        )
-        self._records += count - texts.count(None)
-        while self._unmet and self._records >= _ENOUGH_TO_MISS_A_FIELD:
-            name = self._unmet.popitem()[1]
-            logger.warning("none of the first %d records has the field %r", self._records, name)
-        return Columns(texts, numbers, vectors)
+        """The records of several fields. The text is None in a row that has none of them."""
+        fields = self._fields
+        texts = [self._field("text", name, columns, count, faults) for name in fields.texts]
+        numbers = [self._field("numbers", name, columns, count, faults) for name in fields.numbers]
+        vectors = [self._field("vectors", name, columns, count, faults) for name in fields.vectors]
 
-    def _doubt_the_task(self, labels: Sequence[Any]) -> None:
-        if (first := self._first_labels) is None:
+        joined: list[Any] = joined_texts(texts) if texts else [""] * count
+        empty_rows = _rows_without_values(texts + numbers + vectors)
+        for row in empty_rows:
+            joined[row] = None
+        self._records += count - len(empty_rows)
+        self._warn_of_unseen_fields()
+
+        by_field = np.array(numbers, np.float64).reshape(len(numbers), count)
+        return Columns(joined, by_field.T.copy(), tuple(map(_with_empty_vectors, vectors)))
+
+    def _field(
+        self, kind: str, name: str, columns: Mapping[str, list[Any]], count: int, faults: Faults
+    ) -> list[Any]:
+        """The checked values of one field, with None where it is missing."""
+        role = f"{kind} {name}"
+        if role not in columns:
+            self._unseen_fields.pop(role, None)  # the source has said so already
+            return [None] * count
+        field = f"the field {name!r}"
+        values: list[Any]
+        if kind == "text":
+            values = _texts(columns[role], partial(read_field_text, role=field), faults)
+        elif kind == "numbers":
+            values = convert(columns[role], partial(read_number, role=field), faults)
+        else:
+            values = convert(columns[role], partial(read_vector, role=field), faults)
+        if role in self._unseen_fields and any(value is not None for value in values):
+            del self._unseen_fields[role]
+        return values
+
+    def _warn_of_unseen_fields(self) -> None:
+        if self._records < _ENOUGH_TO_MISS_A_FIELD:
             return
-        before = len(first)
-        first += filter(None, labels[:_WATCHED_LABELS])
-        if len(first) // 10 > before // 10 and (hint := likelier_task([*{*first}], len(first))):
+        for name in self._unseen_fields.values():
+            logger.warning("none of the first %d records has the field %r", self._records, name)
+        self._unseen_fields = {}
+
+
+def _label_reader(shape: Shape, first_label: bool) -> Callable[[Any], str | None]:
+    """The function that reads one label of the shape's task."""
+    if shape.task == "multi-label":
+        return partial(read_tags, separator=shape.tag_separator)
+    if shape.task == "regression":
+        return read_target
+    return partial(read_label, first=first_label)
+
+
+class _WrongTaskWatch:
+    """Warns, once, if the first labels of a classification look like those of another task."""
+
+    def __init__(self) -> None:
+        self._labels: list[Any] = []
+        self._done = False
+
+    def add(self, labels: Sequence[Any]) -> None:
+        if self._done:
+            return
+        checks_before = len(self._labels) // _LABELS_BETWEEN_CHECKS
+        self._labels += filter(None, labels[:_WATCHED_LABELS])
+        hint = None
+        if len(self._labels) // _LABELS_BETWEEN_CHECKS > checks_before:
+            hint = likelier_task(list(set(self._labels)), len(self._labels))
+        if hint:
             logger.warning("%s; as it is, each counts as a class", hint)
-            self._first_labels = None
-        elif len(first) >= _WATCHED_LABELS:
-            self._first_labels = None
-
-
-def purpose(task: str, fields: Fields) -> str:
-    """In words. Models for which these are the same take the same blocks."""
-    return f"{task} from {Fields() if fields.plain else fields}"
-
-
-def _field_text(value: object, role: str) -> str | None:
-    """Among several fields a category may be a number or a flag."""
-    if isinstance(value, int | float | Decimal):
-        return None if is_missing(value) else canonical(value)
-    try:
-        return read_text(value)
-    except RecordError as error:
-        raise RecordError(f"{role}: {error}") from None
-
-
-_FIELD_READERS: dict[str, Callable[..., Any]] = {
-    "text": _field_text,
-    "numbers": read_number,
-    "vectors": read_vector,
-}
+        self._done = bool(hint) or len(self._labels) >= _WATCHED_LABELS
 
 
 def convert(values: list[Any], read: Callable[[Any], T], faults: Faults) -> list[T]:
-    """Read each distinct value once, and go row by row only if one of them is bad."""
-    kinds = set(map(type, values))
-    # True equals 1 as a key, and a list cannot be one.
-    if kinds <= {str, int, float, _NULL} or kinds <= {str, bool, _NULL} or kinds <= {bytes, _NULL}:
+    """`read` of each value. A row for which it raises gets None and a fault.
+
+    Each distinct value is read once, unless one of them is bad or cannot be a key.
+    """
+    types = set(map(type, values))
+    if any(types <= together for together in _KEYS_TOGETHER):
         with suppress(RecordError):
             table = {value: read(value) for value in dict.fromkeys(values)}
             return list(map(table.__getitem__, values))
@@ -216,16 +182,38 @@ def convert(values: list[Any], read: Callable[[Any], T], faults: Faults) -> list
 
 
 def _texts(
-    values: list[Any], faults: Faults, read: Callable[[Any], str | None] = read_text
+    values: list[Any], read: Callable[[Any], str | None], faults: Faults
 ) -> list[str | None]:
-    return values if set(map(type, values)) <= {str, _NULL} else convert(values, read, faults)
+    """A column of texts. One that holds only strings needs no reading."""
+    if set(map(type, values)) <= {str, NoneType}:
+        return values
+    return convert(values, read, faults)
 
 
 def _ids(values: list[Any], faults: Faults) -> list[RecordId | None]:
-    kinds = set(map(type, values))
-    if kinds == {int} and min(values) >= -(1 << 63) and max(values) < 1 << 64:
+    """A column of ids. The two usual kinds are checked as a whole, since ids seldom repeat."""
+    types = set(map(type, values))
+    if types == {int} and min(values) in STORABLE_INTEGERS and max(values) in STORABLE_INTEGERS:
         return values
-    is_plain = kinds == {str} and all(values) and "".join(values).isascii()
-    if is_plain and max(map(len, values)) <= MAX_ID_LENGTH:
+    is_ascii = types == {str} and all(values) and "".join(values).isascii()
+    if is_ascii and max(map(len, values)) <= MAX_ID_LENGTH:
         return values
     return convert(values, read_id, faults)
+
+
+def _weights(values: list[Any], texts: Sequence[str | None], faults: Faults) -> list[float | None]:
+    """A record without a weight has 1. A late label keeps None, and so takes its record's."""
+    pairs = zip(convert(values, read_weight, faults), texts, strict=True)
+    return [1.0 if weight is None and text is not None else weight for weight, text in pairs]
+
+
+def _rows_without_values(columns: list[list[Any]]) -> list[int]:
+    """The rows that are None in every column."""
+    rows = [row for row, value in enumerate(columns[0]) if value is None]
+    for column in columns[1:]:
+        rows = [row for row in rows if column[row] is None]
+    return rows
+
+
+def _with_empty_vectors(vectors: list[Any]) -> list[Any]:
+    return [NO_VECTOR if vector is None else vector for vector in vectors]

@@ -19,7 +19,7 @@ from confluent_kafka.serialization import MessageField, SerializationContext
 from stream_sfm.records.fields import Fields
 from stream_sfm.records.messages import Decoder
 from stream_sfm.records.settings import FormatSettings
-from stream_sfm.records.validator import Shape
+from stream_sfm.records.shape import Shape
 from tests.kafka.support import message
 from tests.records.servers import StandInRegistry, serving
 

@@ -11,8 +11,8 @@ from stream_sfm.errors import RecordError
 from stream_sfm.records.fields import Fields
 from stream_sfm.records.labels import as_json, read_tags, read_target, unpack_tags
 from stream_sfm.records.messages import Decoder
+from stream_sfm.records.shape import Shape
 from stream_sfm.records.tags import Tags
-from stream_sfm.records.validator import Shape
 from tests.kafka.support import message
 
 TEXTS = ["sear a steak", "boil an egg", "fry an egg", "wash up", "no idea"]

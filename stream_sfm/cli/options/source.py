@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from stream_sfm.files.rejects import Rejects
     from stream_sfm.files.source import RowStream, Source
     from stream_sfm.model.model import Model
-    from stream_sfm.records.validator import Shape
+    from stream_sfm.records.shape import Shape
 
 
 def add_source_arguments(parser: argparse.ArgumentParser, topic: bool = True) -> None:
@@ -174,7 +174,7 @@ def open_labels(
 
 def given_shape(args: argparse.Namespace, model: "Model | None" = None) -> "Shape":
     """The fields and the kind of label, by the flags and by what the model remembers."""
-    from stream_sfm.records.validator import Shape
+    from stream_sfm.records.shape import Shape
 
     task = (args.task or "classification") if "task" in args else None
     names = args.text, args.numbers, args.vectors, args.label
