@@ -35,6 +35,8 @@ _YEAR = 366 * 86_400
 
 @dataclass(frozen=True)
 class Config:
+    """All that a worker is told. Each `option` is also a flag, a variable and a key of the file."""
+
     topic: tuple[str, ...] = option(None, "a topic to read (required; repeatable)", repeatable=True)
     group: str = option(None, "the consumer group (default: stream-sfm-TOPIC)")
     output_topic: str = option(None, "where to write (default: TOPIC.predictions)")
@@ -117,32 +119,45 @@ class Config:
 
     @property
     def shape(self) -> "Shape":
-        """As given. The decoder completes it from the model."""
+        """What a record consists of, as given. The decoder completes it from the model."""
         from stream_sfm.records.validator import Shape
 
-        names = (getattr(self, key) for key in _NAME_LISTS)
-        return Shape.named(*names, task=self.settings.get("task"), tag_separator=self.tag_separator)
+        return Shape.named(
+            self.text,
+            self.numbers,
+            self.vectors,
+            self.label,
+            task=self.settings.get("task"),
+            tag_separator=self.tag_separator,
+        )
 
 
+# The classes whose options make up the settings.
 OWNERS = (Config, Connection, FormatSettings, Settings, FeatureSettings)
 
 
 def load_config(
     path: str | os.PathLike[str] | None, overrides: Mapping[str, tuple[Any, str]]
 ) -> Config:
-    """The file, under the environment, under `overrides` (name to value and where it was given)."""
+    """The config of a file, overridden by the environment and then by `overrides`.
+
+    `overrides` has each setting's value, and where it was given.
+    """
     given = {**_read_file(path), **from_environment(*OWNERS), **overrides}
     refuse_unknown(given, *OWNERS)
-    values, connection, formats, for_model, for_map = (
-        checked_values(owner, given) for owner in OWNERS
-    )
-    settings = for_model | for_map
+    values = checked_values(Config, given)
+    connection = checked_values(Connection, given)
+    formats = checked_values(FormatSettings, given)
+    settings = checked_values(Settings, given) | checked_values(FeatureSettings, given)
     if not values.get("topic"):
         raise StreamSFMError("topic is required: give --topic, or set topic in the config file")
-    values["topic"] = tuple(n.strip() for names in values["topic"] for n in names.split(","))
-    for key in _NAME_LISTS:  # a variable can only list names with commas
-        if key in values and given[key][1].startswith(ENVIRONMENT_PREFIX):
-            values[key] = tuple(name.strip() for name in values[key][0].split(","))
+    values["topic"] = _split_at_commas(values["topic"])
+    for key in _NAME_LISTS:
+        if key not in values:
+            continue
+        _, where = given[key]
+        if where.startswith(ENVIRONMENT_PREFIX):  # a variable can only list names with commas
+            values[key] = _split_at_commas(values[key])
     _check_role(values | formats, settings)
     config = Config(
         **_default_names(values) | values,
@@ -156,7 +171,19 @@ def load_config(
     return config
 
 
+def _split_at_commas(lists: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(name.strip() for name in ",".join(lists).split(","))
+
+
+def _secret_names() -> list[str]:
+    names = []
+    for owner in OWNERS:
+        names += [setting.name for setting in fields(owner) if setting.metadata.get("secret")]
+    return names
+
+
 def _read_file(path: str | os.PathLike[str] | None) -> dict[str, tuple[Any, str]]:
+    """Each setting of a TOML file, with its value and where it was given."""
     if path is None:
         return {}
     with open(path, "rb") as file:
@@ -164,7 +191,7 @@ def _read_file(path: str | os.PathLike[str] | None) -> dict[str, tuple[Any, str]
             table = tomllib.loads(file.read().decode("utf-8-sig"))
         except (ValueError, RecursionError) as error:
             raise StreamSFMError(f"{path}: not TOML: {error}") from None
-    for secret in (s.name for owner in OWNERS for s in fields(owner) if s.metadata.get("secret")):
+    for secret in _secret_names():
         if secret in table:
             raise StreamSFMError(
                 f"{path}: {secret} does not belong in this file; use {secret}_file, or the "
@@ -174,17 +201,22 @@ def _read_file(path: str | os.PathLike[str] | None) -> dict[str, tuple[Any, str]
 
 
 def _default_names(values: Mapping[str, Any]) -> dict[str, Any]:
-    topic, role = values["topic"][0], values.get("role", "learn")
-    group = values.get("group", f"stream-sfm-{topic}" + ("" if role == "learn" else f"-{role}"))
+    """The names of the group and of its topics, after the first input topic."""
+    topic = values["topic"][0]
+    role = values.get("role", "learn")
+    default_group = f"stream-sfm-{topic}" if role == "learn" else f"stream-sfm-{topic}-{role}"
+    group = values.get("group", default_group)
+    outputs = "features" if role == "features" else "predictions"
     return {
         "group": group,
-        "output_topic": f"{topic}.{'features' if role == 'features' else 'predictions'}",
+        "output_topic": f"{topic}.{outputs}",
         "dead_letter_topic": f"{topic}.dead-letters",
         "model_topic": f"{topic}.{group}.model",
     }
 
 
 def _check_role(values: Mapping[str, Any], settings: Mapping[str, Any]) -> None:
+    """Refuse settings that the role would ignore, and demand those that it needs."""
     role = values.get("role", "learn")
     if role == "predict" and ("model" in values) == ("model_topic" in values):
         raise StreamSFMError("the role predict needs either model or model_topic")
@@ -203,9 +235,11 @@ def _check_role(values: Mapping[str, Any], settings: Mapping[str, Any]) -> None:
 
 
 def _check_topics(config: Config) -> None:
-    seen: dict[str, str] = {}
+    """Refuse a name that Kafka would not take, or that is used twice."""
     named = [("topic", name) for name in config.topic]
-    for key, name in named + [(key, getattr(config, key)) for key in _TOPIC_KEYS]:
+    named += [(key, getattr(config, key)) for key in _TOPIC_KEYS]
+    seen: dict[str, str] = {}  # the setting that gave each name
+    for key, name in named:
         if name is None or (key == "model_topic" and config.role == "features"):
             continue
         if not _TOPIC_NAME.fullmatch(name):

@@ -10,7 +10,7 @@ import stream_sfm
 from stream_sfm.engine.engine import Engine
 from stream_sfm.engine.join import LabelJoin
 from stream_sfm.kafka.sharing.history import read_index_entry
-from stream_sfm.kafka.sharing.pieces import Assembler
+from stream_sfm.kafka.sharing.pieces import EntryAssembler
 from stream_sfm.kafka.sharing.shared_model import restore_waiting
 from stream_sfm.kafka.sharing.state_folder import StateFolder
 from stream_sfm.model.storage import model_file
@@ -80,7 +80,7 @@ def test_the_model_topic_gives_its_model_after_each_kind_of_entry():
 
 def test_the_history_lists_and_holds_its_model():
     index, stored = (
-        Assembler("history").add(0, piece)
+        EntryAssembler("history").add(0, piece)
         for (piece,) in msgpack.unpackb((HERE / "history.msgpack").read_bytes())
     )
     kept = read_index_entry(index, "history")

@@ -12,49 +12,51 @@ from stream_sfm.kafka.roles.role import Answers, Role
 from stream_sfm.maps.pipeline import Pipeline
 from stream_sfm.records.block import Block, RecordId
 
-_BATCH_CELLS = 1 << 20
+_BATCH_CELLS = 1 << 20  # the most numbers in the vectors of one batch
 
 
 class FeaturePublisher(Role):
+    """The role `features`: it answers each record with its vector, and has no model."""
+
     def __init__(self, config: Config) -> None:
         super().__init__(config)
         self._pipeline = Pipeline(**config.settings)
 
     def warm_up(self) -> None:
-        list(self._vectors([(0, "warm up")], {}))
+        self._pipeline.features(["warm up"])
 
     def batch_size(self) -> int:
-        return min(BATCH, max(1, _BATCH_CELLS // self._pipeline.dim))
+        fitting = max(1, _BATCH_CELLS // self._pipeline.dim)
+        return min(BATCH, fitting)
 
     def process(self, block: Block, partition: int, names: Sequence[RecordId]) -> Answers:
         texts = {row: text for row, text in enumerate(block.texts) if text is not None}
         refused: dict[int, str] = {}
-        vectors = dict(self._vectors(list(texts.items()), refused))
-        messages = [
-            orjson.dumps(
-                {"id": names[row], "label": block.labels[row], **vector},
-                option=orjson.OPT_SERIALIZE_NUMPY,
-            )
-            for row, vector in vectors.items()
-        ]
-        return Answers(list(vectors), [names[row] for row in vectors], messages, refused)
+        rows = []
+        messages = []
+        for row, vector in self._vectors(texts, refused):
+            message = {"id": names[row], "label": block.labels[row], **vector}
+            rows.append(row)
+            messages.append(orjson.dumps(message, option=orjson.OPT_SERIALIZE_NUMPY))
+        return Answers(rows, [names[row] for row in rows], messages, refused)
 
     def _vectors(
-        self, texts: list[tuple[int, str]], refused: dict[int, str]
+        self, texts: dict[int, str], refused: dict[int, str]
     ) -> Iterator[tuple[int, dict[str, Any]]]:
-        """If the map refuses a text, go one by one to find it."""
+        """Each row with its vector, as the fields of a message. Bad rows go into `refused`."""
         try:
-            features = self._pipeline.features([text for _, text in texts])
+            features = self._pipeline.features(list(texts.values()))
         except RecordError as error:
             if len(texts) == 1:
-                refused[texts[0][0]] = str(error)
-            else:
-                for one in texts:
-                    yield from self._vectors([one], refused)
+                (row,) = texts
+                refused[row] = str(error)
+                return
+            for row, text in texts.items():  # one by one, to find the text that was refused
+                yield from self._vectors({row: text}, refused)
             return
-        for place, (row, _) in enumerate(texts):
+        for place, row in enumerate(texts):
             if isinstance(features, np.ndarray):
                 yield row, {"values": features[place]}
             else:
-                span = slice(*features.indptr[place : place + 2])
+                span = slice(features.indptr[place], features.indptr[place + 1])
                 yield row, {"indices": features.indices[span], "values": features.data[span]}

@@ -4,6 +4,7 @@ import logging
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.kafka.config import Config
@@ -11,7 +12,7 @@ from stream_sfm.kafka.sharing.history import (
     BEFORE_EPISODE,
     RECENT_SECONDS,
     SCHEDULED,
-    History,
+    ModelHistory,
     open_history,
 )
 from stream_sfm.kafka.sharing.shared_model import SharedModel
@@ -24,90 +25,131 @@ _MOST_RECENT_EPISODES = 3
 _NEARLY_ALL = 0.9
 
 
+@dataclass
+class _EpisodeStart:
+    """An episode of suspect labels that began in this worker's model."""
+
+    generation: int
+    number: int
+    records_before: float
+    model_before: Model | None  # None if the episode was over before the batch was
+
+
 class HistoryKeeper:
-    """A history that cannot be written is reported, and does not stop the predictions."""
+    """Keeps a learner's models: on a schedule, and from before each episode of suspect labels.
+
+    A history that cannot be written is reported, and does not stop the predictions.
+    """
 
     def __init__(self, config: Config) -> None:
         self._config = config
         self.failures = 0
-        self._due = 0.0  # of the next scheduled model, as far as this worker knows
         self._retry_at = 0.0
+        self._scheduled_at = 0.0  # the time of the next scheduled model, as far as is known here
         self._kept_version: tuple[int, int] | None = None
-        self._generation, self._episodes_seen = -1, 0
-        self._new_episode: tuple[Model | None, int, int] | None = None  # as `_unsent`
-        self._learned_before = 0.0  # records, before the new episode
-        self._unsent: tuple[Model, int, int] | None = None  # with its generation and episode
+        self._generation = -1
+        self._episodes_seen = 0
+        # An episode is noticed in `watch`, given its model in `collect`, and then sent.
+        self._noticed: _EpisodeStart | None = None
+        self._unsent: _EpisodeStart | None = None
 
     def start_watching(self, model: Model, generation: int) -> None:
-        """The worker has a new copy of the shared model.
+        """Take note that the worker has a new copy of the shared model.
 
         Several workers' labels may have begun an episode in it together. One that is under way when
         this worker starts has been seen to by others.
         """
-        unseen = generation == self._generation and model.episodes > self._episodes_seen
-        self._episodes_seen = model.episodes - (model.in_episode and unseen)
+        has_new_episode = generation == self._generation and model.episodes > self._episodes_seen
         self._generation = generation
+        self._episodes_seen = model.episodes
+        if has_new_episode and model.in_episode:
+            self._episodes_seen -= 1  # so that `watch` notices it
 
     def watch(self, model: Model) -> None:
-        """After each batch, since the model from before an episode is gone once that ends."""
-        episode = self._episodes_seen + 1
-        if self._config.history_models and not self._new_episode and model.episodes >= episode:
-            still_in_it = model.in_episode and model.episodes == episode
-            before = model.trusted_copy() if still_in_it else None
-            self._new_episode = before, self._generation, episode
-            self._learned_before = model.records_learned - model.guard_facts()["labels_held"]
+        """Look for a new episode. Call it after each batch: the earlier model goes when it ends."""
+        number = self._episodes_seen + 1
         self._episodes_seen = model.episodes
+        if not self._config.history_models or self._noticed or model.episodes < number:
+            return
+        is_under_way = model.in_episode and model.episodes == number
+        self._noticed = _EpisodeStart(
+            self._generation,
+            number,
+            records_before=model.records_learned - model.guard_facts()["labels_held"],
+            model_before=model.trusted_copy() if is_under_way else None,
+        )
 
     def collect(self, shared: SharedModel) -> None:
-        """Before publishing. If `shared` is recent it is best: it has met none of those labels."""
-        if self._new_episode and not self._unsent:
-            (before, generation, episode), last = self._new_episode, shared.model
-            calm = not (last.in_episode or last.guard_facts()["labels_held"])
-            if not before or (calm and last.records_learned >= _NEARLY_ALL * self._learned_before):
-                before = last.trusted_copy()
-            self._unsent = (before, generation, episode) if before.records_learned else None
-        self._new_episode = None
+        """Choose the model to keep for a new episode. Call it before publishing.
+
+        If `shared` is recent it is best, since it has met none of the episode's labels.
+        """
+        episode = self._noticed
+        self._noticed = None
+        if episode is None or self._unsent:
+            return
+        published = shared.model
+        is_calm = not published.in_episode and not published.guard_facts()["labels_held"]
+        is_recent = published.records_learned >= _NEARLY_ALL * episode.records_before
+        if episode.model_before is None or (is_calm and is_recent):
+            episode.model_before = published.trusted_copy()
+        if episode.model_before.records_learned:
+            self._unsent = episode
 
     def keep_before_episode(self) -> None:
-        if not self._unsent or time.time() < self._retry_at:
+        """Send the model that `collect` has chosen, if any."""
+        episode = self._unsent
+        if episode is None or time.time() < self._retry_at:
             return
-        model, generation, episode = self._unsent
-        with suppress(StreamSFMError), self._history() as history:
-            earlier, now = [kept for kept in history.models() if kept.episode], time.time()
-            # Other workers meet the same labels, and so does this one after a restart.
-            known = any(kept.precedes(generation, episode, now) for kept in earlier)
-            recent = [kept for kept in earlier if now - kept.time < RECENT_SECONDS]
-            # A run of short episodes must not push out the model from before the first.
-            if not known and len(recent) < min(_MOST_RECENT_EPISODES, self._config.history_models):
-                self._keep(history, model, BEFORE_EPISODE, generation, episode)
+        model = episode.model_before
+        assert model is not None
+        with suppress(StreamSFMError), self._open_history() as history:
+            if self._is_wanted(episode, history):
+                _keep(history, model, BEFORE_EPISODE, episode.generation, episode.number)
             self._unsent = None
 
     def keep_if_due(self, shared: SharedModel) -> None:
-        model, config = shared.model, self._config
-        has_news = model.records_learned and shared.version != self._kept_version
-        if not (config.history_models and has_news) or time.time() < max(self._due, self._retry_at):
+        """Keep the shared model if its time has come, and it has learned since the last one."""
+        model = shared.model
+        has_news = model.records_learned > 0 and shared.version != self._kept_version
+        if not self._config.history_models or not has_news:
             return
-        with suppress(StreamSFMError), self._history() as history:
-            for last in [kept for kept in history.models() if kept.reason == SCHEDULED][-1:]:
-                # Another machine's clock may be far ahead.
-                self._due = min(last.time, time.time()) + config.history_seconds
-                self._kept_version = last.generation, last.records_learned
-            if time.time() >= self._due and shared.version != self._kept_version:
-                trusted = model.trusted_copy() if model.in_episode else model
-                if (shared.generation, trusted.records_learned) != self._kept_version:
-                    self._keep(history, trusted, SCHEDULED, shared.generation)
-                self._due, self._kept_version = time.time() + config.history_seconds, shared.version
+        if time.time() < max(self._scheduled_at, self._retry_at):
+            return
+        with suppress(StreamSFMError), self._open_history() as history:
+            self._read_schedule(history)
+            if time.time() < self._scheduled_at or shared.version == self._kept_version:
+                return
+            trusted = model.trusted_copy() if model.in_episode else model
+            if (shared.generation, trusted.records_learned) != self._kept_version:
+                _keep(history, trusted, SCHEDULED, shared.generation)
+            self._scheduled_at = time.time() + self._config.history_seconds
+            self._kept_version = shared.version
 
-    def _keep(
-        self, history: History, model: Model, reason: str, generation: int, episode: int = 0
-    ) -> None:
-        history.keep(model, reason, generation, episode)
-        logger.info(
-            "kept a model in the history (%s): %s records", reason, f"{model.records_learned:,}"
-        )
+    def _read_schedule(self, history: ModelHistory) -> None:
+        """Find when the next model is due. Another worker may have kept the last."""
+        scheduled = [kept for kept in history.models() if kept.reason == SCHEDULED]
+        if not scheduled:
+            return
+        last = scheduled[-1]
+        kept_at = min(last.time, time.time())  # another machine's clock may be far ahead
+        self._scheduled_at = kept_at + self._config.history_seconds
+        self._kept_version = (last.generation, last.records_learned)
+
+    def _is_wanted(self, episode: _EpisodeStart, history: ModelHistory) -> bool:
+        """Whether the history needs a model from before this episode."""
+        earlier = [kept for kept in history.models() if kept.episode]
+        now = time.time()
+        # Other workers meet the same labels, and so does this one after a restart.
+        if any(kept.precedes(episode.generation, episode.number, now) for kept in earlier):
+            return False
+        # A run of short episodes must not push out the model from before the first.
+        recent = [kept for kept in earlier if now - kept.time < RECENT_SECONDS]
+        return len(recent) < min(_MOST_RECENT_EPISODES, self._config.history_models)
 
     @contextmanager
-    def _history(self) -> Iterator[History]:
+    def _open_history(self) -> Iterator[ModelHistory]:
+        """The group's history. A failure is counted and logged, and then raised."""
         try:
             with open_history(self._config) as history:
                 history.ensure_topic()
@@ -117,3 +159,11 @@ class HistoryKeeper:
             self._retry_at = time.time() + _RETRY_SECONDS
             logger.error("no model could be kept (history_models = 0 keeps none): %s", error)
             raise
+
+
+def _keep(
+    history: ModelHistory, model: Model, reason: str, generation: int, episode: int = 0
+) -> None:
+    history.keep(model, reason, generation, episode)
+    records = f"{model.records_learned:,}"
+    logger.info("kept a model in the history (%s): %s records", reason, records)

@@ -5,6 +5,7 @@ import time
 from collections.abc import Sequence
 from concurrent.futures import Future
 from contextlib import ExitStack
+from typing import NamedTuple
 
 from stream_sfm.engine.engine import Engine
 from stream_sfm.errors import StreamSFMError
@@ -14,7 +15,7 @@ from stream_sfm.kafka.client.library import KafkaAdminClient
 from stream_sfm.kafka.config import Config
 from stream_sfm.kafka.roles.recovery import changed_settings, check_fixed_settings, load_model_file
 from stream_sfm.kafka.roles.role import Answers, Role, predictions
-from stream_sfm.kafka.sharing.builder import Cursor, ModelBuilder
+from stream_sfm.kafka.sharing.builder import ModelBuilder, TopicCursor
 from stream_sfm.kafka.sharing.model_topic import ModelReader
 from stream_sfm.kafka.sharing.restore import describe_settings
 from stream_sfm.model.model import Model
@@ -22,77 +23,106 @@ from stream_sfm.records.block import Block, RecordId
 
 logger = logging.getLogger(__name__)
 
+_LONGEST_POLL_SECONDS = 1
+
 
 class Predictor(Role):
-    def _use(self, model: Model) -> None:
-        self.engine = Engine(model, learn=False, threads=self.config.threads, top=self.config.top)
+    """The role `predict`: it answers each record, and learns nothing."""
 
     def process(self, block: Block, partition: int, names: Sequence[RecordId]) -> Answers:
         assert self.engine is not None
         version = self.engine.model.records_learned
         answers = predictions(self.engine.process(block), names, model_version=version)
         # Late labels are meant for the learners that read the same topic.
-        answers.refused = {
-            r: why for r, why in answers.refused.items() if block.texts[r] is not None
-        }
+        late_labels = [row for row in answers.refused if block.texts[row] is None]
+        for row in late_labels:
+            del answers.refused[row]
         return answers
+
+    def _use(self, model: Model) -> None:
+        self.engine = Engine(model, learn=False, threads=self.config.threads, top=self.config.top)
 
 
 class FilePredictor(Predictor):
+    """A predictor with the model of a file."""
+
     def __init__(self, config: Config) -> None:
         super().__init__(config)
         self._use(load_model_file(config))
 
 
+class _CopiedVersion(NamedTuple):
+    """Which model of which model topic a replica has."""
+
+    topic_id: str
+    generation: int
+    records_learned: int
+
+
 class Replica(Predictor):
-    """A thread follows the model topic; between two batches its copy is swapped in."""
+    """A predictor with the latest model of a group of learners.
+
+    A thread follows their model topic, and between two batches its copy is swapped in.
+    """
 
     def __init__(self, config: Config) -> None:
         super().__init__(config)
-        self._builder = ModelBuilder(config.model_topic, None, Cursor())
-        self._job: Future[Model | None] | None = None
-        self._due = 0.0
-        self._copied: tuple[str, int, int] | None = None  # the topic's id, and the model's version
+        self._builder = ModelBuilder(config.model_topic, None, TopicCursor())
+        self._background_job: Future[Model | None] | None = None
+        self._next_poll = 0.0
+        self._copied: _CopiedVersion | None = None
 
     def connect(self, stack: ExitStack, admin: KafkaAdminClient, group: Group) -> None:
         super().connect(stack, admin, group)
         self._reader = ModelReader(stack, self.config.connection, admin, self._builder)
-        stack.callback(self._drop_job)
-        if model := self._newer_model():
-            self._use(model)
+        stack.callback(self._disconnect)
+        self._use_if_any(self._newer_model())
         if self._builder.shared is None:
             raise UnavailableError(f"the topic {self._builder.topic!r} holds no model yet")
-        if self._builder.shared.source.group == self.config.group:
+        if self._builder.shared.owner.group == self.config.group:
             raise StreamSFMError(
                 f"the group {self.config.group!r} is the learners': give replicas another group"
             )
 
     def maintain(self, hurry: bool) -> bool:
-        if self._job and self._job.done():
-            job, self._job = self._job, None
-            self._due = time.monotonic() + min(self.config.exchange_seconds, 1)
-            if model := job.result():
-                self._use(model)
-        if not self._job and time.monotonic() >= self._due:
-            self._job = in_background(self._newer_model)
+        job = self._background_job
+        if job and job.done():
+            self._background_job = None
+            pause = min(self.config.exchange_seconds, _LONGEST_POLL_SECONDS)
+            self._next_poll = time.monotonic() + pause
+            self._use_if_any(job.result())
+        if not self._background_job and time.monotonic() >= self._next_poll:
+            self._background_job = in_background(self._newer_model)
         return True
 
     def gauges(self) -> dict[str, float | None]:
-        return {**super().gauges(), "model_generation": self._copied and self._copied[1]}
+        generation = self._copied.generation if self._copied else None
+        return {**super().gauges(), "model_generation": generation}
 
     def _newer_model(self) -> Model | None:
+        """Read the model topic to its end. Returns a copy of its model, if that has changed."""
         shared = self._reader.catch_up()
-        if shared is None or (self._builder.cursor.topic_id, *shared.version) == self._copied:
+        if shared is None:
+            return None
+        version = _CopiedVersion(self._builder.cursor.topic_id, *shared.version)
+        if version == self._copied:
             return None
         check_fixed_settings(shared.model, self.config, self._builder.topic)
-        if not self._copied and (ignored := changed_settings(shared.model, self.config.settings)):
+        ignored = changed_settings(shared.model, self.config.settings)
+        if ignored and not self._copied:
             logger.warning(
                 "%s is ignored: a replica has its learners' settings", describe_settings(ignored)
             )
-        self._copied = (self._builder.cursor.topic_id, *shared.version)
+        self._copied = version
         return shared.model.copy()
 
-    def _drop_job(self) -> None:
-        job, self._job = self._job, None
-        if job and not job.exception() and (model := job.result()):
+    def _use_if_any(self, model: Model | None) -> None:
+        if model:
             self._use(model)
+
+    def _disconnect(self) -> None:
+        """Wait for the thread. A model that it has copied would not be found again."""
+        job = self._background_job
+        self._background_job = None
+        if job and not job.exception():
+            self._use_if_any(job.result())

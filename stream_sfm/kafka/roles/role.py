@@ -18,7 +18,7 @@ _GUARD_COUNTS = ("labels_discarded", "episodes", "model_switches")
 
 @dataclass
 class Answers:
-    """A message for each of `rows` of a block, and the rows that were refused."""
+    """A role's reply to a block: a message for each of `rows`, and why others were refused."""
 
     rows: Sequence[int]
     ids: Sequence[RecordId | None]
@@ -28,7 +28,9 @@ class Answers:
 
 
 class Role:
-    """By default a role keeps no state, so it takes up wherever the group's offsets are.
+    """What a worker does with its records.
+
+    By default a role keeps no state, so it takes up wherever the group's offsets are.
 
     `process` runs on a thread of its own, but never beside another call. `committed`, `maintain`
     and `gauges` are called only when nothing is under way.
@@ -40,7 +42,7 @@ class Role:
         self.config = config
 
     def connect(self, stack: ExitStack, admin: KafkaAdminClient, group: Group) -> None:
-        """Called at start and after each failure. Clients go on `stack`."""
+        """Open the role's clients, on `stack`. Called at start and after each failure."""
         self.group = group
 
     def warm_up(self) -> None:
@@ -53,17 +55,24 @@ class Role:
         return self.group.resume_points(self.config.start)
 
     def batch_size(self) -> int:
+        """The most records that the next batch may have."""
         return BATCH
 
     def process(self, block: Block, partition: int, names: Sequence[RecordId]) -> Answers:
-        """`names` are the ids to answer with: a record that has none is named by its place."""
+        """Answer a block of one partition number.
+
+        `names` are the ids to answer with: a record that has none is named by its place.
+        """
         raise NotImplementedError
 
     def committed(self, positions: Positions, drained: list[int]) -> None:
         """All that was processed is committed. The partitions `drained` are at their ends."""
 
     def maintain(self, hurry: bool) -> bool:
-        """Do what is due between batches. False asks for `take_over` again."""
+        """Do what is due between batches. Returning False asks for `take_over` again.
+
+        With `hurry` the worker has come to its end, and only waits for the rest of the group.
+        """
         return True
 
     def covers(self, ends: Positions) -> bool:
@@ -80,18 +89,19 @@ class Role:
         if self.engine is None:
             return {}
         model = self.engine.model
-        return {
+        gauges: dict[str, float | None] = {
             "records_learned": model.records_learned,
             "dictionary_size": model.dictionary_size,
             "model_bytes": model.nbytes,
-            **{
-                f"{name}_total" if name in _GUARD_COUNTS else name: value
-                for name, value in model.guard_facts().items()
-            },
         }
+        for name, value in model.guard_facts().items():
+            metric = f"{name}_total" if name in _GUARD_COUNTS else name
+            gauges[metric] = value
+        return gauges
 
 
 def predictions(outcome: Outcome, names: Sequence[RecordId], **extra: Any) -> Answers:
+    """The engine's predictions as answers, each with the `extra` fields."""
     made = outcome.predictions
     made.ids = [names[row] for row in made.rows]
     return Answers(made.rows, made.ids, made.messages(extra), outcome.refused, outcome)

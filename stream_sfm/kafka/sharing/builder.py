@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
 from stream_sfm.errors import NewerFormatError, StreamSFMError
-from stream_sfm.kafka.sharing.pieces import Entry, Kind
-from stream_sfm.kafka.sharing.shared_model import SharedModel, Update, read_update
+from stream_sfm.kafka.sharing.pieces import Entry, EntryKind
+from stream_sfm.kafka.sharing.shared_model import ModelUpdate, SharedModel, read_update
 from stream_sfm.model.merging import journal
 from stream_sfm.model.model import Model
 from stream_sfm.support.chunks import Chunks
@@ -22,7 +22,7 @@ _STARTS_TRIED = 4
 
 
 @dataclass
-class Cursor:
+class TopicCursor:
     """How far a model topic has been read."""
 
     topic_id: str = ""
@@ -32,9 +32,13 @@ class Cursor:
 
 
 class ModelBuilder:
-    """Damaged entries are skipped, as by every reader. A newer release's stop it, unless forced."""
+    """A shared model, and how far its topic has been applied to it.
 
-    def __init__(self, topic: str, shared: SharedModel | None, cursor: Cursor) -> None:
+    Damaged entries are skipped, as by every reader. An entry of a newer release raises, unless
+    `skip_newer` is set.
+    """
+
+    def __init__(self, topic: str, shared: SharedModel | None, cursor: TopicCursor) -> None:
         self.topic = topic
         self.shared = shared
         self.cursor = cursor
@@ -48,13 +52,13 @@ class ModelBuilder:
         The topic is read more than once, so as to hold only one entry at a time.
         """
         for start in self._starts(entries_from(log_start), log_start):
-            first = next((e for e in entries_from(start.offset) if e.id == start.id), start)
+            first = _read_again(start, entries_from(start.offset))
             try:
                 self.shared = SharedModel.from_snapshot(self._decode(first), self._name(first))
             except StreamSFMError as error:
                 self._skip(error)
                 continue
-            del first
+            del first  # its data is as large as the model
             self._note_snapshot(start)
             for entry in entries_from(start.resume):
                 if entry.id != start.id:
@@ -71,18 +75,19 @@ class ModelBuilder:
         summaries: deque[Entry] = deque(maxlen=_STARTS_TRIED)
         snapshots: list[Entry] = []
         for entry in filter(self._is_of_known_version, entries):
-            if entry.kind == Kind.SUMMARY and entry.resume >= log_start:
+            if entry.kind == EntryKind.SUMMARY and entry.resume >= log_start:
                 summaries.append(replace(entry, chunks=[]))
-            elif entry.kind == Kind.SNAPSHOT and len(snapshots) < _STARTS_TRIED:
+            elif entry.kind == EntryKind.SNAPSHOT and len(snapshots) < _STARTS_TRIED:
                 snapshots.append(replace(entry, chunks=[]))
-        return sorted(summaries, key=lambda entry: -entry.resume) + snapshots
+        latest_first = sorted(summaries, key=lambda entry: entry.resume, reverse=True)
+        return latest_first + snapshots
 
-    def add(self, entry: Entry, update: Update | None = None) -> bool:
+    def add(self, entry: Entry, update: ModelUpdate | None = None) -> bool:
         """Apply an entry; whether it counted. Its writer passes the `update`, to save decoding."""
         assert self.shared is not None
         if not self._is_of_known_version(entry):
             return False
-        if entry.kind == Kind.SUMMARY:
+        if entry.kind == EntryKind.SUMMARY:
             self._note_snapshot(entry)
             return True
         self.cursor.backlog += max(entry.size, _LEAST_WEIGHT)
@@ -92,9 +97,9 @@ class ModelBuilder:
         except StreamSFMError as error:
             self._skip(error)
             return False
-        if not isinstance(update.learned, Model) and update.learned[:8] == journal.MAGIC:
+        if not isinstance(update.learned, Model) and _is_journal(update.learned):
             self.cursor.backlog += _JOURNAL_WEIGHT * len(update.learned)
-        if counted and entry.kind == Kind.SNAPSHOT:
+        if counted and entry.kind == EntryKind.SNAPSHOT:
             self._note_snapshot(entry)
         return counted
 
@@ -115,11 +120,26 @@ class ModelBuilder:
         logger.warning("ignoring %s", self.skipped)
 
     def _note_snapshot(self, entry: Entry) -> None:
+        """Remember that a new reader could begin with this entry."""
         if entry.resume >= self.cursor.snapshot_offset:
-            self.cursor.snapshot_offset, self.cursor.backlog = entry.resume, 0
+            self.cursor.snapshot_offset = entry.resume
+            self.cursor.backlog = 0
 
-    def _decode(self, entry: Entry) -> Update:
+    def _decode(self, entry: Entry) -> ModelUpdate:
         return read_update(Chunks(entry.chunks), self._name(entry))
 
     def _name(self, entry: Entry) -> str:
         return f"the entry at offset {entry.offset} of {self.topic}"
+
+
+def _read_again(wanted: Entry, entries: Iterable[Entry]) -> Entry:
+    """The entry with its data. If it is gone, it stays empty and so fails to decode."""
+    for entry in entries:
+        if entry.id == wanted.id:
+            return entry
+    return wanted
+
+
+def _is_journal(learned: bytes | memoryview) -> bool:
+    """Whether these changes are records, which each reader has to learn."""
+    return learned[: len(journal.MAGIC)] == journal.MAGIC

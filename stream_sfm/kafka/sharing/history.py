@@ -9,13 +9,13 @@ import math
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 
 from stream_sfm.errors import ModelFileError, NewerFormatError, StreamSFMError
 from stream_sfm.kafka.client import clients, topics
 from stream_sfm.kafka.client.library import KafkaAdminClient, errors
 from stream_sfm.kafka.config import Config
-from stream_sfm.kafka.sharing.pieces import Entry, Kind
+from stream_sfm.kafka.sharing.pieces import Entry, EntryKind
 from stream_sfm.kafka.sharing.shared_model import exactly
 from stream_sfm.kafka.sharing.transport import EntryReader, EntryWriter, ensure_lasting_topic
 from stream_sfm.model.model import Model
@@ -25,9 +25,14 @@ from stream_sfm.support.chunks import Chunks
 
 logger = logging.getLogger(__name__)
 
-SCHEDULED, BEFORE_EPISODE, BEFORE_RESTORE = "scheduled", "before episode", "before restore"
+# The reasons for keeping a model.
+SCHEDULED = "scheduled"
+BEFORE_EPISODE = "before episode"
+BEFORE_RESTORE = "before restore"
+
 _INDEX = 0
 _PARTITIONS = {SCHEDULED: 1, BEFORE_EPISODE: 2, BEFORE_RESTORE: 3}
+_PARTITION_COUNT = len(_PARTITIONS) + 1
 _MAGIC = b"SFMINDEX"
 RECENT_SECONDS = 600
 _LAST_TIME = 1e11  # within what a date can show
@@ -35,7 +40,7 @@ _LAST_TIME = 1e11  # within what a date can show
 
 @dataclass(frozen=True)
 class KeptModel:
-    """A record of the index."""
+    """What the index says of one kept model."""
 
     id: int  # its offset in the index, plus one
     reason: str
@@ -49,48 +54,51 @@ class KeptModel:
 
     def precedes(self, generation: int, episode: int, at: float) -> bool:
         """Whether this is the model from before the episode that a worker met at that time."""
-        same = (self.generation, self.episode) == (generation, episode)
-        return same and episode > 0 and at - self.time < RECENT_SECONDS
+        is_same = self.generation == generation and self.episode == episode
+        return is_same and episode > 0 and at - self.time < RECENT_SECONDS
 
 
-class History:
-    """Its clients close with `stack`."""
+class ModelHistory:
+    """The kept models of one group. Its clients close with `stack`."""
 
     def __init__(self, stack: ExitStack, config: Config, admin: KafkaAdminClient) -> None:
-        self._stack, self._config, self._admin = stack, config, admin
+        self._stack = stack
+        self._config = config
+        self._admin = admin
         self.topic = f"{config.model_topic}.history"
         self._reader = EntryReader(stack, config.connection, self.topic)
 
     def ensure_topic(self) -> None:
-        """It is as safe as the model topic."""
-        admin, config, count = self._admin, self._config, len(_PARTITIONS) + 1
-        replication = topics.Replication.like(admin, [topics.find_topic(admin, config.model_topic)])
-        self._check(ensure_lasting_topic(admin, config, self.topic, count, replication))
+        """Find or create the history's topic, with as many replicas as the model topic."""
+        admin = self._admin
+        model_topic = topics.find_topic(admin, self._config.model_topic)
+        replication = topics.Replication.like(admin, [model_topic])
+        topic = ensure_lasting_topic(admin, self._config, self.topic, _PARTITION_COUNT, replication)
+        _check_partitions(topic)
 
     def models(self) -> list[KeptModel]:
-        """Oldest first."""
+        """The kept models, oldest first."""
         try:
-            self._check(topics.find_topic(self._admin, self.topic))
+            _check_partitions(topics.find_topic(self._admin, self.topic))
         except topics.MissingTopicError:
             # Not a wrong name or a broker that is down, but a group that has kept nothing yet.
             topics.find_topic(self._admin, self._config.model_topic)
             return []
         while True:
             try:
-                firsts = {why: self._reader.first_offset(n) for why, n in _PARTITIONS.items()}
-                entries = self._reader.entries_from(self._reader.first_offset(_INDEX), _INDEX)
-                listed = (read_index_entry(entry, self.topic) for entry in entries)
-                return _one_an_episode(k for k in listed if k and k.offset >= firsts[k.reason])
+                return _one_for_each_episode(self._read_index())
             except errors.OffsetOutOfRangeError:
                 logger.debug("%s was cut while it was read", self.topic)
 
     def load(self, number: int) -> Model:
+        """The kept model with this id."""
         listed = {kept.id: kept for kept in self.models()}
         if number not in listed:
             raise StreamSFMError(
                 f"{self.topic} has no model {number}; `stream-sfm history` lists those it has"
             )
-        kept, name = listed[number], f"model {number} of {self.topic}"
+        kept = listed[number]
+        name = f"model {number} of {self.topic}"
         for entry in self._reader.entries_from(kept.offset, _PARTITIONS[kept.reason]):
             if entry.id == kept.entry_id:
                 entry.check_version(name)
@@ -98,33 +106,66 @@ class History:
         raise ModelFileError(f"{name} is damaged: some of its pieces are missing")
 
     def keep(self, model: Model, reason: str, generation: int, episode: int = 0) -> KeptModel:
-        """After `ensure_topic`: add a model, which must not change, and drop the oldest alike."""
-        config, partition = self._config, _PARTITIONS[reason]
-        writer = EntryWriter(self._stack, config, self._admin, self.topic)
+        """Add a model, and drop the oldest that were kept for the same reason.
+
+        Call `ensure_topic` first. The model must not change meanwhile.
+        """
+        partition = _PARTITIONS[reason]
+        writer = EntryWriter(self._stack, self._config, self._admin, self.topic)
         offset = self._reader.end_offset(partition)
-        model_file.write(model, data := Chunks())
-        entry_id = writer.send(Kind.UPDATE, data, number=partition)
-        facts = model.records_learned, model.recent_loss, generation, episode
-        new = KeptModel(0, reason, time.time(), *facts, offset, entry_id)
-        writer.send(Kind.UPDATE, index_data(new), number=_INDEX)
+        data = Chunks()
+        model_file.write(model, data)
+        entry_id = writer.send(EntryKind.UPDATE, data, number=partition)
+        new = KeptModel(
+            id=0,  # known only once the index is read back
+            reason=reason,
+            time=time.time(),
+            records_learned=model.records_learned,
+            recent_loss=model.recent_loss,
+            generation=generation,
+            episode=episode,
+            offset=offset,
+            entry_id=entry_id,
+        )
+        writer.send(EntryKind.UPDATE, index_data(new), number=_INDEX)
         listed = self.models()
+        self._drop_oldest(writer, listed, reason)
+        for kept in listed:
+            if kept.entry_id == entry_id:
+                return kept
+        return new
+
+    def _read_index(self) -> Iterator[KeptModel]:
+        """The sound records of the index whose models have not been deleted."""
+        reader = self._reader
+        first_offsets = {reason: reader.first_offset(n) for reason, n in _PARTITIONS.items()}
+        for entry in reader.entries_from(reader.first_offset(_INDEX), _INDEX):
+            kept = read_index_entry(entry, self.topic)
+            if kept and kept.offset >= first_offsets[kept.reason]:
+                yield kept
+
+    def _drop_oldest(self, writer: EntryWriter, listed: list[KeptModel], reason: str) -> None:
+        """Leave `history_models` of those that were kept for this reason, and at least one."""
         alike = [kept for kept in listed if kept.reason == reason]
-        most = max(config.history_models, 1)
-        if dropped := alike[:-most]:
-            writer.cut_before(min(kept.offset for kept in alike[-most:]), partition)
-            writer.cut_before(min(kept.id for kept in listed if kept not in dropped) - 1, _INDEX)
-        return next((kept for kept in listed if replace(kept, id=0) == new), new)
-
-    def _check(self, topic: topics.Topic) -> None:
-        if topic.partitions <= len(_PARTITIONS):
-            raise StreamSFMError(
-                f"the topic {topic.name!r} needs {len(_PARTITIONS) + 1} partitions, "
-                f"not {topic.partitions}"
-            )
+        most = max(self._config.history_models, 1)
+        dropped = alike[:-most]
+        if not dropped:
+            return
+        first_model_offset = min(kept.offset for kept in alike[-most:])
+        writer.cut_before(first_model_offset, _PARTITIONS[reason])
+        first_id = min(kept.id for kept in listed if kept not in dropped)
+        writer.cut_before(first_id - 1, _INDEX)
 
 
-def _one_an_episode(listed: Iterable[KeptModel]) -> list[KeptModel]:
-    """Workers that meet the same labels at the same moment each keep a model."""
+def _check_partitions(topic: topics.Topic) -> None:
+    if topic.partitions < _PARTITION_COUNT:
+        raise StreamSFMError(
+            f"the topic {topic.name!r} needs {_PARTITION_COUNT} partitions, not {topic.partitions}"
+        )
+
+
+def _one_for_each_episode(listed: Iterable[KeptModel]) -> list[KeptModel]:
+    """The list without repeats: workers that meet the same labels together each keep a model."""
     first: list[KeptModel] = []
     for kept in listed:
         if not any(one.precedes(kept.generation, kept.episode, kept.time) for one in first):
@@ -133,32 +174,44 @@ def _one_an_episode(listed: Iterable[KeptModel]) -> list[KeptModel]:
 
 
 @contextmanager
-def open_history(config: Config) -> Iterator[History]:
+def open_history(config: Config) -> Iterator[ModelHistory]:
+    """The history of the config's group, with clients of its own."""
     with clients.clear_errors(config.connection), ExitStack() as stack:
-        yield History(stack, config, stack.enter_context(clients.open_admin(config.connection)))
+        admin = stack.enter_context(clients.open_admin(config.connection))
+        yield ModelHistory(stack, config, admin)
 
 
 def index_data(kept: KeptModel) -> Chunks:
-    header = {name: value for name, value in asdict(kept).items() if name != "id"}
-    write_container(data := Chunks(), _MAGIC, header, {})
+    """A record of the index, as it is stored."""
+    header = asdict(kept)
+    del header["id"]
+    data = Chunks()
+    write_container(data, _MAGIC, header, {})
     return data
 
 
 def read_index_entry(entry: Entry, topic: str) -> KeptModel | None:
-    """None if it is damaged: that must not hide the other models."""
+    """A record of the index, or None if it is damaged: that must not hide the other models."""
     name = f"the entry at offset {entry.offset} of {topic}"
     try:
         entry.check_version(name)
-        kept = KeptModel(entry.offset + 1, **read_container(Chunks(entry.chunks), _MAGIC, name)[0])
-        for number in (kept.records_learned, kept.generation, kept.episode, kept.offset):
-            exactly(int, number)
-        exactly(bytes, kept.entry_id)
-        loss = 0.0 if kept.recent_loss is None else exactly(float, kept.recent_loss)
-        if kept.reason in _PARTITIONS and 0 <= kept.time < _LAST_TIME and math.isfinite(loss):
-            return kept
+        header, _ = read_container(Chunks(entry.chunks), _MAGIC, name)
+        kept = KeptModel(id=entry.offset + 1, **header)
+        _check_values(kept)
     except NewerFormatError:
         raise
     except (TypeError, ValueError):
-        pass
-    logger.warning("ignoring %s, which is damaged", name)
-    return None
+        logger.warning("ignoring %s, which is damaged", name)
+        return None
+    return kept
+
+
+def _check_values(kept: KeptModel) -> None:
+    """Raise ValueError or TypeError for a value that no writer would have stored."""
+    for number in (kept.records_learned, kept.generation, kept.episode, kept.offset):
+        exactly(int, number)
+    exactly(bytes, kept.entry_id)
+    if kept.recent_loss is not None and not math.isfinite(exactly(float, kept.recent_loss)):
+        raise ValueError("the loss is not finite")
+    if kept.reason not in _PARTITIONS or not 0 <= kept.time < _LAST_TIME:
+        raise ValueError("no such reason or time")

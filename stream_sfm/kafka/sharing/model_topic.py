@@ -8,20 +8,21 @@ from stream_sfm.kafka.client import clients, topics
 from stream_sfm.kafka.client.connection import Connection
 from stream_sfm.kafka.client.library import KafkaAdminClient, errors
 from stream_sfm.kafka.config import Config
-from stream_sfm.kafka.sharing.builder import Cursor, ModelBuilder
-from stream_sfm.kafka.sharing.pieces import Kind
-from stream_sfm.kafka.sharing.shared_model import SharedModel, Update, write_update
+from stream_sfm.kafka.sharing.builder import ModelBuilder, TopicCursor
+from stream_sfm.kafka.sharing.pieces import EntryKind
+from stream_sfm.kafka.sharing.shared_model import ModelUpdate, SharedModel, write_update
 from stream_sfm.kafka.sharing.transport import EntryReader, EntryWriter, ensure_lasting_topic
 from stream_sfm.model.model import Model
 from stream_sfm.support.chunks import Chunks
 
 logger = logging.getLogger(__name__)
 
-_LEAST_BACKLOG = 4 << 20
+_LEAST_BACKLOG = 4 << 20  # the weight of the updates below which no summary is sent
+_UPDATE_ATTEMPTS = 3
 
 
 class ModelReader:
-    """Keeps `builder` up to date with its topic. The clients close with `stack`."""
+    """A reader of a model topic, which keeps `builder` up to date. It closes with `stack`."""
 
     def __init__(
         self,
@@ -33,9 +34,10 @@ class ModelReader:
         self.builder = builder
         self._topic_id = topics.find_topic(admin, builder.topic).id
         self._reader = EntryReader(stack, connection, builder.topic)
-        self._own: dict[bytes, Update] = {}  # sent, and not yet read back
+        self._unread_own: dict[bytes, ModelUpdate] = {}  # by entry id: sent, and not yet read back
         self._own_counted = False
-        self._following = builder.shared is not None and builder.cursor.topic_id == self._topic_id
+        is_same_topic = builder.cursor.topic_id == self._topic_id
+        self._following = builder.shared is not None and is_same_topic
         self._reader.seek(builder.cursor.offset)
 
     def catch_up(self) -> SharedModel | None:
@@ -56,16 +58,21 @@ class ModelReader:
         """After `catch_up` has found none: the sign, if any, that the topic once had a model."""
         if self.builder.skipped:
             return str(self.builder.skipped)
-        return "its first records have been deleted" if self._reader.first_offset() else None
+        if self._reader.first_offset() > 0:
+            return "its first records have been deleted"
+        return None
 
     def _follow(self) -> None:
+        """Apply the entries since the last that was read."""
         for entry in self._reader.entries():
-            own = self._own.pop(entry.id, None)
-            if self.builder.add(entry, own) and own:
+            own = self._unread_own.pop(entry.id, None)
+            counted = self.builder.add(entry, own)
+            if own and counted:
                 self._own_counted = True
 
     def _begin(self) -> bool:
-        self.builder.cursor = Cursor()
+        """Build the model anew from the topic; whether it has one."""
+        self.builder.cursor = TopicCursor()
         self._following = self.builder.begin(self._reader.entries_from, self._reader.first_offset())
         if self._following:
             self.builder.cursor.topic_id = self._topic_id
@@ -73,7 +80,7 @@ class ModelReader:
 
 
 class ModelWriter(ModelReader):
-    """Also publishes. It needs no transactions: see `shared_model`."""
+    """A reader that also publishes. It needs no transactions: see `shared_model`."""
 
     def __init__(
         self,
@@ -87,27 +94,33 @@ class ModelWriter(ModelReader):
         super().__init__(stack, config.connection, admin, builder)
         self.sender = EntryWriter(stack, config, admin, builder.topic)
 
-    def publish(self, update: Update, kind: Kind) -> bool:
+    def publish(self, update: ModelUpdate, kind: EntryKind) -> bool:
         """Send an update and read past it. True if it was seen to count."""
-        previous, self._own_counted = self.builder.cursor.snapshot_offset, False
-        for _ in range(3 if kind == Kind.UPDATE else 1):
-            self._own = {self._send(update, kind): update}
+        previous_snapshot = self.builder.cursor.snapshot_offset
+        self._own_counted = False
+        attempts = _UPDATE_ATTEMPTS if kind == EntryKind.UPDATE else 1
+        for _ in range(attempts):
+            entry_id = self._send(update, kind)
+            self._unread_own = {entry_id: update}
             self.catch_up()
-            if not self._own:  # or else a summary began among its pieces, which voids them
+            if not self._unread_own:  # or else a summary began among its pieces, which voids them
                 break
-        self._own = {}
+        self._unread_own = {}
         # One older snapshot stays, so that readers a little behind need not start anew.
-        if kind == Kind.SNAPSHOT and self.builder.cursor.snapshot_offset > previous > 0:
-            self.sender.cut_before(previous)
+        has_new_snapshot = self.builder.cursor.snapshot_offset > previous_snapshot
+        if kind == EntryKind.SNAPSHOT and has_new_snapshot and previous_snapshot > 0:
+            self.sender.cut_before(previous_snapshot)
         return self._own_counted
 
     def summarise_if_due(self) -> None:
         """Send a summary once the updates since the last weigh twice as much. Applies nothing."""
-        shared, cursor = self.builder.shared, self.builder.cursor
+        shared = self.builder.shared
         assert shared is not None
-        size = shared.model.nbytes + sum(progress.weight for progress in shared.progress.values())
+        cursor = self.builder.cursor
+        waiting_bytes = sum(progress.weight for progress in shared.progress.values())
+        size = shared.model.nbytes + waiting_bytes
         if cursor.backlog >= max(_LEAST_BACKLOG, 2 * size):
-            self._send(shared.snapshot(), Kind.SUMMARY)
+            self._send(shared.snapshot(), EntryKind.SUMMARY)
             self.sender.cut_before(cursor.snapshot_offset)
         else:
             self.mend_start()
@@ -117,27 +130,28 @@ class ModelWriter(ModelReader):
         assert self.builder.shared is not None
         if self._reader.first_offset() > self.builder.cursor.snapshot_offset:
             logger.warning("%s has lost its last snapshot; writing another", self.builder.topic)
-            self._send(self.builder.shared.snapshot(), Kind.SUMMARY)
+            self._send(self.builder.shared.snapshot(), EntryKind.SUMMARY)
 
     def start_over(self) -> None:
         """Leave nothing on the topic but a summary of the model as it stands."""
         assert self.builder.shared is not None
-        self._send(self.builder.shared.snapshot(), Kind.SUMMARY)
+        self._send(self.builder.shared.snapshot(), EntryKind.SUMMARY)
         self.catch_up()
         self.sender.cut_before(self.builder.cursor.snapshot_offset)
 
-    def _send(self, update: Update, kind: Kind) -> bytes:
-        write_update(update, buffer := Chunks())
-        return self.sender.send(kind, buffer, self.builder.cursor.offset)
+    def _send(self, update: ModelUpdate, kind: EntryKind) -> bytes:
+        """Send an entry, and return its id."""
+        data = Chunks()
+        write_update(update, data)
+        return self.sender.send(kind, data, self.builder.cursor.offset)
 
 
 def load_from_topic(connection: Connection, topic: str) -> Model:
     """The shared model as it stands now."""
     with clients.clear_errors(connection), ExitStack() as stack:
         admin = stack.enter_context(clients.open_admin(connection))
-        shared = ModelReader(
-            stack, connection, admin, ModelBuilder(topic, None, Cursor())
-        ).catch_up()
+        builder = ModelBuilder(topic, None, TopicCursor())
+        shared = ModelReader(stack, connection, admin, builder).catch_up()
     if shared is None:
         raise StreamSFMError(f"the topic {topic!r} holds no model")
     return shared.model

@@ -7,13 +7,14 @@ from contextlib import ExitStack
 
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.kafka.client import clients, topics
-from stream_sfm.kafka.client.library import KafkaAdminClient
+from stream_sfm.kafka.client.group import Positions
+from stream_sfm.kafka.client.library import KafkaAdminClient, TopicPartition
 from stream_sfm.kafka.config import Config
-from stream_sfm.kafka.sharing.builder import Cursor, ModelBuilder
-from stream_sfm.kafka.sharing.history import BEFORE_RESTORE, History, KeptModel
+from stream_sfm.kafka.sharing.builder import ModelBuilder, TopicCursor
+from stream_sfm.kafka.sharing.history import BEFORE_RESTORE, KeptModel, ModelHistory
 from stream_sfm.kafka.sharing.model_topic import ModelWriter
-from stream_sfm.kafka.sharing.pieces import Kind
-from stream_sfm.kafka.sharing.shared_model import SharedModel
+from stream_sfm.kafka.sharing.pieces import EntryKind
+from stream_sfm.kafka.sharing.shared_model import SharedModel, topic_name
 from stream_sfm.model.model import Model
 from stream_sfm.model.settings import CHANGEABLE
 from stream_sfm.model.storage import model_file
@@ -21,20 +22,30 @@ from stream_sfm.records.validator import purpose
 
 logger = logging.getLogger(__name__)
 
+_POLL_SECONDS = 0.2
+
 
 def restore(config: Config, wanted: int | str) -> tuple[Model, KeptModel | None]:
-    """`wanted` is a kept model's id or a file. Returns the model, and the one that it replaced."""
+    """Give the group the model `wanted`, which is a kept model's id or a file.
+
+    Returns that model, and what the history says of the one that it replaced.
+    """
     with clients.clear_errors(config.connection), ExitStack() as stack:
-        name = f"model {wanted}" if isinstance(wanted, int) else wanted
         admin = stack.enter_context(clients.open_admin(config.connection))
         topics.find_topic(admin, config.model_topic)  # a wrong name must not create a topic
-        history = History(stack, config, admin)
-        model = history.load(wanted) if isinstance(wanted, int) else model_file.load(wanted)
-        writer = ModelWriter(stack, config, admin, ModelBuilder(config.model_topic, None, Cursor()))
+        history = ModelHistory(stack, config, admin)
+        if isinstance(wanted, int):
+            name = f"model {wanted}"
+            model = history.load(wanted)
+        else:
+            name = wanted
+            model = model_file.load(wanted)
+        builder = ModelBuilder(config.model_topic, None, TopicCursor())
+        writer = ModelWriter(stack, config, admin, builder)
         model = _fitted(model, _current(writer).model, name, config.force)
         shared = _await_workers(config, admin, writer)
         replaced = _keep_replaced(config, history, shared)
-        if not writer.publish(shared.restoring(model), Kind.UPDATE):
+        if not writer.publish(shared.restoring(model), EntryKind.UPDATE):
             raise StreamSFMError(
                 f"{name} may not have been restored, since the group's model was replaced at the "
                 "same moment; run the command again"
@@ -43,6 +54,7 @@ def restore(config: Config, wanted: int | str) -> tuple[Model, KeptModel | None]
 
 
 def _current(writer: ModelWriter) -> SharedModel:
+    """The group's model as it stands now."""
     shared = writer.catch_up()
     if shared is None:
         raise StreamSFMError(
@@ -53,23 +65,27 @@ def _current(writer: ModelWriter) -> SharedModel:
 
 
 def _fitted(model: Model, current: Model, name: str, force: bool) -> Model:
-    """The workers were sized for the group's limits, so those stay."""
-    own_form, form = (purpose(one.settings.task, one.fields) for one in (model, current))
-    if own_form != form:  # records and labels wait in the form that the group's model reads
+    """The model as the group can use it, in place of `current`. Raises if it cannot."""
+    own_purpose = purpose(model.settings.task, model.fields)
+    group_purpose = purpose(current.settings.task, current.fields)
+    if own_purpose != group_purpose:  # records and labels wait in the form that the group reads
         raise StreamSFMError(
-            f"{name} is for {own_form}, but the group's model for {form}; start another group "
-            "with --model"
+            f"{name} is for {own_purpose}, but the group's model for {group_purpose}; start "
+            "another group with --model"
         )
+    # The workers were sized for the group's limits, so those stay.
     limits = {key: getattr(current.settings, key) for key in CHANGEABLE}
-    if changed := {k: v for k, v in limits.items() if v != getattr(model.settings, k)}:
+    changed = {key: limit for key, limit in limits.items() if limit != getattr(model.settings, key)}
+    if changed:
         logger.info("%s takes the group's %s", name, describe_settings(changed))
         try:
             model = model.with_settings(changed)
         except StreamSFMError as error:
             raise StreamSFMError(f"{name} does not fit the group's settings: {error}") from None
     # A worker may name the beta that an automatic choice came to.
-    own, theirs = (dataclasses.replace(m.settings, beta=None) for m in (model, current))
-    difference = own.difference(theirs)
+    own_settings = dataclasses.replace(model.settings, beta=None)
+    group_settings = dataclasses.replace(current.settings, beta=None)
+    difference = own_settings.difference(group_settings)
     if not difference and current.settings.beta not in (None, model.beta):
         difference = "beta", model.beta or "automatic", current.settings.beta
     if difference and not force:
@@ -82,23 +98,20 @@ def _fitted(model: Model, current: Model, name: str, force: bool) -> Model:
 
 
 def describe_settings(settings: dict[str, object]) -> str:
+    """Settings in words, as in "memory_mb 64, guard resist"."""
     return ", ".join(f"{name} {value}" for name, value in settings.items())
 
 
 def _await_workers(config: Config, admin: KafkaAdminClient, writer: ModelWriter) -> SharedModel:
     """Let the workers publish what they have committed, or the restored model would learn it."""
-    group = _current(writer).source.group
-    committed = admin.list_group_offsets(group)[group]
+    group = _current(writer).owner.group
+    offsets = admin.list_group_offsets(group)[group]
+    committed = {partition: found.offset for partition, found in offsets.items()}
     deadline = time.monotonic() + config.checkpoint_seconds + config.session_seconds
     while True:
         running = admin.describe_groups([group])[group]["members"]
         shared = _current(writer)
-        behind = sum(
-            max(0, committed[place].offset - offset)
-            for number, progress in shared.progress.items()
-            for key, offset in progress.offsets.items()
-            if (place := (key.partition(":")[0], number)) in committed
-        )
+        behind = _unpublished_offsets(shared, committed)
         if not behind:
             return shared
         if not running or time.monotonic() > deadline:
@@ -108,10 +121,21 @@ def _await_workers(config: Config, admin: KafkaAdminClient, writer: ModelWriter)
                 f"{behind:,}",
             )
             return shared
-        time.sleep(0.2)
+        time.sleep(_POLL_SECONDS)
 
 
-def _keep_replaced(config: Config, history: History, shared: SharedModel) -> KeptModel | None:
+def _unpublished_offsets(shared: SharedModel, committed: Positions) -> int:
+    """By how many offsets the shared model is behind the group's commits."""
+    behind = 0
+    for number, progress in shared.progress.items():
+        for key, offset in progress.offsets.items():
+            partition = TopicPartition(topic_name(key), number)
+            behind += max(0, committed.get(partition, 0) - offset)
+    return behind
+
+
+def _keep_replaced(config: Config, history: ModelHistory, shared: SharedModel) -> KeptModel | None:
+    """Add the group's present model to the history, so that the restore can be undone."""
     try:
         with clients.clear_errors(config.connection):
             history.ensure_topic()

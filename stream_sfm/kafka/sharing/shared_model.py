@@ -5,7 +5,6 @@ however often, no record is then learned twice and none is skipped.
 """
 
 from dataclasses import astuple, dataclass, field
-from itertools import count, takewhile
 from typing import Any
 
 import msgpack
@@ -29,9 +28,15 @@ _LEAST_CHANGE = 4 << 10  # the weight of a small change to what waits, which bou
 Offsets = dict[str, int]
 
 
+def topic_name(key: str) -> str:
+    """The name in a `Topic.key`, which is a topic's name and id."""
+    name, _, _ = key.partition(":")
+    return name
+
+
 @dataclass(frozen=True)
 class OffsetOwner:
-    """Whose offsets they are."""
+    """The group, and its first topic, to which a shared model's offsets belong."""
 
     group: str
     topic: str
@@ -42,7 +47,7 @@ class OffsetOwner:
 
 
 @dataclass(frozen=True)
-class Progress:
+class PartitionProgress:
     """How far a partition has been read, and the records and labels that wait there, in msgpack."""
 
     offsets: Offsets
@@ -51,19 +56,24 @@ class Progress:
 
     @property
     def weight(self) -> int:
-        return len(self.waiting or b"") + sum(max(len(c), _LEAST_CHANGE) for c in self.changes)
+        """About how many bytes it takes to store what waits."""
+        changes = sum(max(len(change), _LEAST_CHANGE) for change in self.changes)
+        return len(self.waiting or b"") + changes
 
-    def followed_by(self, later: "Progress") -> "Progress":
+    def followed_by(self, later: "PartitionProgress") -> "PartitionProgress":
+        """The state after an update that ends with `later`."""
         if later.waiting is not None:
             return later
-        return Progress(later.offsets, self.waiting, self.changes + later.changes)
+        return PartitionProgress(later.offsets, self.waiting, self.changes + later.changes)
 
 
 @dataclass
-class Update:
-    source: OffsetOwner
+class ModelUpdate:
+    """What was learned between two sets of offsets, which are given by partition number."""
+
+    owner: OffsetOwner
     starts: dict[int, Offsets]
-    ends: dict[int, Progress]
+    ends: dict[int, PartitionProgress]
     learned: Model | bytes | memoryview  # a whole model, or changes to one, which may be empty
     base: int = 0  # `records_learned` of the model that a whole model follows
     generation: int = 0  # of the model that the update was made for
@@ -74,37 +84,55 @@ class Update:
 
 @dataclass
 class SharedModel:
-    source: OffsetOwner
+    """A group's model, with how far it has come in each partition."""
+
+    owner: OffsetOwner
     model: Model
-    progress: dict[int, Progress]
+    progress: dict[int, PartitionProgress]
     generation: int = 0  # how often the model was restored or had its settings changed
 
     @classmethod
-    def from_snapshot(cls, update: Update, name: str) -> "SharedModel":
+    def from_snapshot(cls, update: ModelUpdate, name: str) -> "SharedModel":
         if not isinstance(update.learned, Model) or update.by_operator:
             raise ModelFileError(f"{name}: the snapshot holds no model")
-        return cls(update.source, update.learned, dict(update.ends), update.generation)
+        return cls(update.owner, update.learned, dict(update.ends), update.generation)
 
     @property
     def version(self) -> tuple[int, int]:
         """Identifies the model: within a generation, `records_learned` only grows."""
         return self.generation, self.model.records_learned
 
-    def snapshot(self) -> Update:
-        ends, base = dict(self.progress), self.model.records_learned
-        return Update(self.source, {}, ends, self.model, base, self.generation)
+    def snapshot(self) -> ModelUpdate:
+        """An update that holds the whole state, so that a reader can begin with it."""
+        return ModelUpdate(
+            self.owner,
+            starts={},
+            ends=dict(self.progress),
+            learned=self.model,
+            base=self.model.records_learned,
+            generation=self.generation,
+        )
 
-    def restoring(self, model: Model) -> Update:
-        return Update(self.source, {}, {}, model, 0, self.generation, by_operator=True)
+    def restoring(self, model: Model) -> ModelUpdate:
+        """An update that replaces the model, and leaves the offsets and what waits."""
+        return ModelUpdate(self.owner, {}, {}, model, generation=self.generation, by_operator=True)
 
-    def changing(self, settings: dict[str, Any]) -> Update:
-        """Each reader changes its own copy, so nothing that was learned meanwhile is lost."""
-        return Update(self.source, {}, {}, b"", 0, self.generation, True, settings)
+    def changing(self, settings: dict[str, Any]) -> ModelUpdate:
+        """An update that changes settings.
+
+        Each reader changes its own copy, so nothing that was learned meanwhile is lost.
+        """
+        return ModelUpdate(
+            self.owner, {}, {}, b"", generation=self.generation, by_operator=True, settings=settings
+        )
 
     def offsets(self, partition: int) -> Offsets:
-        return self.progress[partition].offsets if partition in self.progress else {}
+        """How far the model has come in the partitions of this number."""
+        if partition not in self.progress:
+            return {}
+        return self.progress[partition].offsets
 
-    def apply(self, update: Update, name: str) -> bool:
+    def apply(self, update: ModelUpdate, name: str) -> bool:
         """Apply all of the update if it starts here, or else none of it."""
         if not self._accepts(update):
             return False
@@ -114,23 +142,32 @@ class SharedModel:
             self.model = self.model.with_settings(update.settings)
         elif update.learned:
             apply_changes(self.model, update.learned, name)
-        if update.source != self.source:  # the model has been forced onto another topic or group
-            self.source, self.progress = update.source, {}
+        if update.owner != self.owner:  # the model has been forced onto another topic or group
+            self.owner = update.owner
+            self.progress = {}
         for number, end in update.ends.items():
-            self.progress[number] = self.progress.get(number, Progress({})).followed_by(end)
-        self.generation += update.by_operator
+            before = self.progress.get(number, PartitionProgress({}))
+            self.progress[number] = before.followed_by(end)
+        if update.by_operator:
+            self.generation += 1
         return True
 
-    def _accepts(self, update: Update) -> bool:
-        whole = isinstance(update.learned, Model) and not update.by_operator
-        if update.generation != self.generation or (whole and update.base != self.version[1]):
+    def _accepts(self, update: ModelUpdate) -> bool:
+        """Whether the update was made for the model as it stands."""
+        if update.generation != self.generation:
             return False
-        if update.source != self.source:
-            return whole
-        return all(update.starts.get(p, {}) == self.offsets(p) for p in update.ends)
+        is_workers_model = isinstance(update.learned, Model) and not update.by_operator
+        if is_workers_model and update.base != self.model.records_learned:
+            return False
+        if update.owner != self.owner:
+            return is_workers_model
+        return all(update.starts.get(number, {}) == self.offsets(number) for number in update.ends)
 
 
-def restore_waiting(join: LabelJoin, partition: int, progress: Progress, name: str) -> None:
+def restore_waiting(
+    join: LabelJoin, partition: int, progress: PartitionProgress, name: str
+) -> None:
+    """Put the records and labels that wait in a partition back into the join."""
     try:
         if progress.waiting:
             join.restore(partition, unpack(progress.waiting))
@@ -140,71 +177,102 @@ def restore_waiting(join: LabelJoin, partition: int, progress: Progress, name: s
         raise ModelFileError(f"{name}: cannot restore what waits for labels ({error})") from None
 
 
-def take_progress(join: LabelJoin, partition: int, offsets: Offsets, stored: Progress) -> Progress:
+def take_progress(
+    join: LabelJoin, partition: int, offsets: Offsets, stored: PartitionProgress
+) -> PartitionProgress:
     """What follows `stored`: the changes to what waits, or all of it once half is stale."""
-    whole = stored.weight >= 2 * join.stored_bytes(partition)
-    packed = msgpack.packb(join.dump(partition, changes_only=not whole))
+    is_half_stale = stored.weight >= 2 * join.stored_bytes(partition)
+    packed = msgpack.packb(join.dump(partition, changes_only=not is_half_stale))
     join.mark_stored(partition)
-    return Progress(offsets, packed) if whole else Progress(offsets, None, (packed,))
+    if is_half_stale:
+        return PartitionProgress(offsets, waiting=packed)
+    return PartitionProgress(offsets, waiting=None, changes=(packed,))
 
 
-def write_update(update: Update, file: Writable) -> None:
+def write_update(update: ModelUpdate, file: Writable) -> None:
+    """Write an update as docs/formats.md describes it."""
+    partitions = []
+    parts: dict[str, bytes | memoryview] = {}
+    for number, end in update.ends.items():
+        partitions.append([number, update.starts.get(number, {}), end.offsets])
+        if end.waiting is not None:
+            parts[f"waiting{number}"] = end.waiting
+        for index, change in enumerate(end.changes):
+            parts[f"waiting{number}.{index}"] = change
+    if not isinstance(update.learned, Model):
+        parts["changes"] = update.learned
     header = {
-        "source": astuple(update.source),
-        "partitions": [[p, update.starts.get(p, {}), e.offsets] for p, e in update.ends.items()],
+        "source": astuple(update.owner),
+        "partitions": partitions,
         "base": update.base,
         "whole": isinstance(update.learned, Model),
         "generation": update.generation,
         "by_operator": update.by_operator,
         "settings": update.settings,
     }
-    parts: dict[str, bytes | memoryview] = {}
-    for number, end in update.ends.items():
-        if end.waiting is not None:
-            parts[f"waiting{number}"] = end.waiting
-        parts |= {f"waiting{number}.{i}": change for i, change in enumerate(end.changes)}
-    if not isinstance(update.learned, Model):
-        parts["changes"] = update.learned
-    write_container(file, _MAGIC, header, {k: np.frombuffer(v, np.uint8) for k, v in parts.items()})
+    arrays = {name: np.frombuffer(part, np.uint8) for name, part in parts.items()}
+    write_container(file, _MAGIC, header, arrays)
     if isinstance(update.learned, Model):
         model_file.write(update.learned, file)
 
 
-def read_update(file: Readable, name: str) -> Update:
+def read_update(file: Readable, name: str) -> ModelUpdate:
+    """Read what `write_update` wrote. A damaged update raises ModelFileError, with `name`."""
     stored, arrays = read_container(file, _MAGIC, name)
     header = _VERSION_1_DEFAULTS | stored
     try:
-        source = OffsetOwner(*(exactly(str, part) for part in header["source"]))
-        base, generation = exactly(int, header["base"]), exactly(int, header["generation"])
-        update = Update(source, {}, {}, b"", base, generation, exactly(bool, header["by_operator"]))
-        update.settings = exactly(dict, header["settings"])
-        if update.settings and not (update.by_operator and set(update.settings) <= {*CHANGEABLE}):
-            raise ValueError("settings that cannot be changed")
-        for partition, start, end in header["partitions"]:
-            update.starts[exactly(int, partition)] = _offsets(start)
-            update.ends[partition] = _progress(_offsets(end), arrays, f"waiting{partition}")
-        whole = exactly(bool, header["whole"])
-        update.learned = b"" if whole else arrays["changes"].reshape(-1).view(np.uint8).data
+        update = _update_without_learned(header, arrays)
+        has_whole_model = exactly(bool, header["whole"])
+        if not has_whole_model:
+            update.learned = arrays["changes"].reshape(-1).view(np.uint8).data
     except (LookupError, TypeError, ValueError) as error:
         raise ModelFileError(f"{name}: damaged offsets ({error!r})") from None
-    if whole:
+    if has_whole_model:
         update.learned = model_file.read(file, name)
     return update
 
 
-def _progress(offsets: Offsets, arrays: dict[str, Array], key: str) -> Progress:
-    names = takewhile(arrays.__contains__, (f"{key}.{index}" for index in count()))
-    changes = tuple(arrays[name].tobytes() for name in names)
-    only_changes = changes and key not in arrays
-    return Progress(offsets, None if only_changes else arrays[key].tobytes(), changes)
+def _update_without_learned(header: dict[str, Any], arrays: dict[str, Array]) -> ModelUpdate:
+    group, topic, topic_id = header["source"]
+    update = ModelUpdate(
+        OffsetOwner(exactly(str, group), exactly(str, topic), exactly(str, topic_id)),
+        starts={},
+        ends={},
+        learned=b"",
+        base=exactly(int, header["base"]),
+        generation=exactly(int, header["generation"]),
+        by_operator=exactly(bool, header["by_operator"]),
+        settings=exactly(dict, header["settings"]),
+    )
+    may_change = CHANGEABLE if update.by_operator else ()
+    if any(setting not in may_change for setting in update.settings):
+        raise ValueError("settings that cannot be changed")
+    for number, start, end in header["partitions"]:
+        exactly(int, number)
+        update.starts[number] = read_offsets(start)
+        update.ends[number] = _read_progress(read_offsets(end), arrays, f"waiting{number}")
+    return update
+
+
+def _read_progress(offsets: Offsets, arrays: dict[str, Array], key: str) -> PartitionProgress:
+    """What waits is the array `key`, and its changes are `key.0`, `key.1` and so on."""
+    changes: list[bytes] = []
+    while f"{key}.{len(changes)}" in arrays:
+        changes.append(arrays[f"{key}.{len(changes)}"].tobytes())
+    if changes and key not in arrays:
+        return PartitionProgress(offsets, None, tuple(changes))
+    return PartitionProgress(offsets, arrays[key].tobytes(), tuple(changes))
 
 
 def exactly(kind: type, value: Any) -> Any:
     """A stored value, if it has this very type and, as a number, could be an offset."""
-    if type(value) is not kind or (type(value) is int and not 0 <= value < 1 << 63):
+    is_out_of_range = type(value) is int and not 0 <= value < 1 << 63
+    if type(value) is not kind or is_out_of_range:
         raise ValueError(f"expected {kind.__name__}")
     return value
 
 
-def _offsets(stored: Any) -> Offsets:
-    return {exactly(str, key): exactly(int, at) for key, at in exactly(dict, stored).items()}
+def read_offsets(stored: Any) -> Offsets:
+    """Stored offsets, checked. Raises ValueError if they are damaged."""
+    pairs = exactly(dict, stored).items()
+    return {exactly(str, key): exactly(int, offset) for key, offset in pairs}

@@ -12,7 +12,7 @@ from stream_sfm.kafka.client.connection import Connection
 from stream_sfm.kafka.client.library import KafkaAdminClient, TopicPartition, errors
 from stream_sfm.kafka.config import Config
 from stream_sfm.kafka.sharing import pieces
-from stream_sfm.kafka.sharing.pieces import Assembler, Entry, Kind
+from stream_sfm.kafka.sharing.pieces import Entry, EntryAssembler, EntryKind
 from stream_sfm.support.chunks import Chunks
 
 logger = logging.getLogger(__name__)
@@ -52,10 +52,11 @@ def ensure_lasting_topic(
 
 
 class EntryReader:
-    """Reads one partition at a time. Its client closes with `stack`."""
+    """A reader of a topic's entries, one partition at a time. Its client closes with `stack`."""
 
     def __init__(self, stack: ExitStack, connection: Connection, topic: str) -> None:
-        self._topic, self._patience = topic, connection.request_seconds
+        self._topic = topic
+        self._timeout_seconds = connection.request_seconds
         self._consumer = stack.enter_context(
             clients.open_consumer(
                 connection,
@@ -75,11 +76,13 @@ class EntryReader:
 
     @property
     def resume_offset(self) -> int:
+        """Where to read from, after a restart, to miss no entry."""
         return self._assembler.resume_offset(self._position)
 
     def seek(self, offset: int, number: int = 0) -> None:
         self._partition = TopicPartition(self._topic, number)
-        self._position, self._assembler = offset, Assembler(self._topic)
+        self._position = offset
+        self._assembler = EntryAssembler(self._topic)
         self._consumer.assign([self._partition])
         self._consumer.seek(self._partition, offset)
 
@@ -92,26 +95,31 @@ class EntryReader:
         end = self.end_offset(self._partition.partition)
         if self._position > end:
             raise errors.OffsetOutOfRangeError({self._partition: self._position})
-        moved = time.monotonic()
+        timeout_ms = int(self._timeout_seconds * 1000)
+        moved_at = time.monotonic()
         while self._position < end:
             for record in self._consumer.poll(100).get(self._partition, ()):
-                if entry := self._assembler.add(record.offset, record.value):
+                entry = self._assembler.add(record.offset, record.value)
+                if entry:
                     yield entry
-            position = self._consumer.position(self._partition, int(self._patience * 1000))
+            position = self._consumer.position(self._partition, timeout_ms)
             if position is not None and position > self._position:
-                self._position, moved = position, time.monotonic()
-            elif time.monotonic() - moved > self._patience:
+                self._position = position
+                moved_at = time.monotonic()
+            elif time.monotonic() - moved_at > self._timeout_seconds:
                 raise errors.KafkaTimeoutError(f"{self._topic} cannot be read")
 
 
 class EntryWriter:
-    """Its client closes with `stack`."""
+    """A writer of a topic's entries, which also deletes old ones. It closes with `stack`."""
 
     def __init__(
         self, stack: ExitStack, config: Config, admin: KafkaAdminClient, topic: str
     ) -> None:
-        self._admin, self._topic = admin, topic
-        self.sent_bytes = self.cut_failures = 0
+        self._admin = admin
+        self._topic = topic
+        self.sent_bytes = 0
+        self.cut_failures = 0
         room = topics.message_limit(admin, topic) - pieces.OVERHEAD
         self._piece_bytes = min(_PIECE_BYTES, room - room // 64)  # compression can add a little
         self._producer = stack.enter_context(
@@ -125,9 +133,10 @@ class EntryWriter:
             )
         )
 
-    def send(self, kind: Kind, data: Chunks, resume: int = 0, number: int = 0) -> bytes:
-        """Returns the entry's id, once the brokers have all of it."""
-        entry_id, deliveries = uuid.uuid4().bytes, []
+    def send(self, kind: EntryKind, data: Chunks, resume: int = 0, number: int = 0) -> bytes:
+        """Send an entry to a partition. Returns its id, once the brokers have all of it."""
+        entry_id = uuid.uuid4().bytes
+        deliveries = []
         for piece in pieces.cut(kind, entry_id, data, self._piece_bytes, resume):
             deliveries.append(self._producer.send(self._topic, piece, partition=number))
             self.sent_bytes += len(piece)
@@ -138,7 +147,9 @@ class EntryWriter:
         return entry_id
 
     def cut_before(self, offset: int, number: int = 0) -> None:
-        admin, records = self._admin, {TopicPartition(self._topic, number): offset}
+        """Delete a partition's records before `offset`. A refusal is counted, and not raised."""
+        admin = self._admin
+        records = {TopicPartition(self._topic, number): offset}
         # The client's errors are in reference cycles. On a thread of its own, such an error cannot
         # keep the callers' frames alive, and with them a model each time.
         error = clients.in_background(lambda: admin.delete_records(records)).exception()

@@ -20,7 +20,7 @@ from stream_sfm.kafka.consumer.sink import Sink
 from stream_sfm.kafka.roles import learner
 from stream_sfm.kafka.sharing.builder import ModelBuilder
 from stream_sfm.kafka.sharing.model_topic import ModelWriter
-from stream_sfm.kafka.sharing.pieces import Kind
+from stream_sfm.kafka.sharing.pieces import EntryKind
 from stream_sfm.kafka.sharing.state_folder import load_from_folder
 from tests.kafka.support import Job, behaviour, undisturbed
 
@@ -212,7 +212,7 @@ def test_workers_summarise_the_model_topic_and_cut_it(broker, tmp_path, monkeypa
         wait_until(lambda: len(one) + len(other) == 3000, "both workers")
     pieces = broker.read(job.model_topic)
     assert pieces[0].offset > 0
-    assert Kind.SUMMARY in {piece.value[10] for piece in pieces}
+    assert EntryKind.SUMMARY in {piece.value[10] for piece in pieces}
     newcomer = job.run(state=None)
     assert behaviour(newcomer) == behaviour(job.run())
     assert not any(audit(records, job.predictions(), newcomer).values())

@@ -8,8 +8,8 @@ from kafka.admin import ACLOperation
 
 from benchmarks.kafka.model_topic import bytes_sent, send_one_by_one
 from benchmarks.kafka.workers import synthetic_records, wait_until
-from stream_sfm.kafka.sharing.pieces import Kind
-from stream_sfm.kafka.sharing.shared_model import Update
+from stream_sfm.kafka.sharing.pieces import EntryKind
+from stream_sfm.kafka.sharing.shared_model import ModelUpdate
 from stream_sfm.kafka.sharing.state_folder import StateFolder
 from stream_sfm.model.model import Model
 from tests.kafka.roles.support import QUICK, as_guest, label_of, shared_model
@@ -76,15 +76,15 @@ def test_a_topic_that_cannot_be_cut_costs_no_memory(job, caplog, monkeypatch):
             gc.enable()
     assert "cannot be cut" in caplog.text
     pieces = job.broker.read(job.model_topic)
-    assert (pieces[0].offset, pieces[-1].value[10]) == (0, Kind.SNAPSHOT)
+    assert (pieces[0].offset, pieces[-1].value[10]) == (0, EntryKind.SNAPSHOT)
 
 
 def test_a_newcomer_holds_one_entry_at_a_time(job):
     job.send(RECORDS[:100])
     job.run()
-    stale = Update(SOURCE, {}, {}, random.Random(0).randbytes(500_000))
+    stale = ModelUpdate(SOURCE, {}, {}, random.Random(0).randbytes(500_000))
     job.broker.send(
-        job.model_topic, (pieces_of(stale, Kind.UPDATE, n, 1 << 20)[0] for n in range(120))
+        job.model_topic, (pieces_of(stale, EntryKind.UPDATE, n, 1 << 20)[0] for n in range(120))
     )
     tracemalloc.start()
     try:

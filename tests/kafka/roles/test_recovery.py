@@ -15,7 +15,7 @@ from benchmarks.kafka.workers import synthetic_records, wait_until
 from stream_sfm.errors import NewerFormatError, StreamSFMError
 from stream_sfm.kafka.client.clients import open_admin, open_consumer
 from stream_sfm.kafka.client.topics import ensure_topic, find_topic
-from stream_sfm.kafka.sharing.pieces import OVERHEAD, Kind, cut
+from stream_sfm.kafka.sharing.pieces import OVERHEAD, EntryKind, cut
 from stream_sfm.model.storage import model_file
 from stream_sfm.support.chunks import Chunks
 from tests.format1.test_stored import HERE as FORMAT_1
@@ -76,7 +76,9 @@ def test_a_newer_format_stops_a_worker_and_is_deleted_only_by_force(job, tmp_pat
     job.run()
     if alone:
         empty_the_model_topic(job)
-    job.broker.send(job.model_topic, newer_pieces(sample_shared().snapshot(), Kind.SNAPSHOT, part))
+    job.broker.send(
+        job.model_topic, newer_pieces(sample_shared().snapshot(), EntryKind.SNAPSHOT, part)
+    )
     job.send(RECORDS[100:])
     before = stored(job)
     for state in (job.state, None):
@@ -89,7 +91,7 @@ def test_a_newer_format_stops_a_worker_and_is_deleted_only_by_force(job, tmp_pat
 
 def test_an_idle_worker_stops_at_a_newer_summary_even_if_it_was_forced(job):
     job.send(RECORDS[:1])
-    newer = newer_pieces(sample_shared().snapshot(), Kind.SUMMARY, b"SFMUPDAT")
+    newer = newer_pieces(sample_shared().snapshot(), EntryKind.SUMMARY, b"SFMUPDAT")
     with pytest.raises(NewerFormatError), job.running(**QUICK, force=True) as outputs:
         wait_until(lambda: outputs, "the start")
         job.broker.send(job.model_topic, newer)
@@ -145,7 +147,7 @@ def pieces_of_release_1(job, topic_id):
         packed = msgpack.packb([header, arrays])
         body = data[:12] + struct.pack("<Q", len(packed)) + packed + data[start:end]
         parts = [body, struct.pack("<I", zlib.crc32(body)), data[end + 4 :]]
-        pieces += cut(Kind(head[0]), head[1:], Chunks(parts), 50_000)
+        pieces += cut(EntryKind(head[0]), head[1:], Chunks(parts), 50_000)
     return [with_piece_version(piece, 1) for piece in pieces]
 
 

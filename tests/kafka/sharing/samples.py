@@ -7,13 +7,13 @@ import msgpack
 
 from stream_sfm.engine.engine import Engine
 from stream_sfm.engine.join import LabelJoin
-from stream_sfm.kafka.sharing.builder import Cursor, ModelBuilder
-from stream_sfm.kafka.sharing.pieces import Assembler, Kind, cut
+from stream_sfm.kafka.sharing.builder import ModelBuilder, TopicCursor
+from stream_sfm.kafka.sharing.pieces import EntryAssembler, EntryKind, cut
 from stream_sfm.kafka.sharing.shared_model import (
+    ModelUpdate,
     OffsetOwner,
-    Progress,
+    PartitionProgress,
     SharedModel,
-    Update,
     write_update,
 )
 from stream_sfm.kafka.sharing.state_folder import StateFolder
@@ -35,18 +35,22 @@ def sample_shared(count=70):
     block = Block(range(count), texts, [*labels[:-3], None, None, None], times=range(count))
     Engine(model, join=join).process(block)
     waiting = msgpack.packb(join.dump(0))
-    return SharedModel(SOURCE, model, {0: Progress({KEY: count}, waiting), 1: Progress({KEY: 0})})
+    return SharedModel(
+        SOURCE, model, {0: PartitionProgress({KEY: count}, waiting), 1: PartitionProgress({KEY: 0})}
+    )
 
 
 def sample_update(shared, partition, count=5, whole=False):
     """What a worker publishes after it has learned `count` more records of a partition."""
     start, local = shared.offsets(partition), shared.model.copy()
     local.run(*log_stream(count, seed=100 * partition + start[KEY]))
-    ends = {partition: Progress({KEY: start[KEY] + count})}
+    ends = {partition: PartitionProgress({KEY: start[KEY] + count})}
     if whole:
         starts = {number: shared.offsets(number) for number in shared.progress}
-        return Update(SOURCE, starts, shared.progress | ends, local, shared.model.records_learned)
-    return Update(SOURCE, {partition: start}, ends, changes(local, shared.model))
+        return ModelUpdate(
+            SOURCE, starts, shared.progress | ends, local, shared.model.records_learned
+        )
+    return ModelUpdate(SOURCE, {partition: start}, ends, changes(local, shared.model))
 
 
 def pieces_of(update, kind, number, size=50_000, resume=0):
@@ -59,8 +63,8 @@ def pieces_of(update, kind, number, size=50_000, resume=0):
 def sample_topic():
     """The record values of a model topic: a snapshot, and an update of partition 1."""
     shared = sample_shared()
-    snapshot = pieces_of(shared.snapshot(), Kind.SNAPSHOT, 1)
-    return snapshot + pieces_of(sample_update(shared, 1), Kind.UPDATE, 2)
+    snapshot = pieces_of(shared.snapshot(), EntryKind.SNAPSHOT, 1)
+    return snapshot + pieces_of(sample_update(shared, 1), EntryKind.UPDATE, 2)
 
 
 def with_piece_version(piece, version):
@@ -87,10 +91,10 @@ def model_from_pieces(pieces, start=0):
     """The shared model, or None, that a newcomer finds in these values from offset `start` on."""
 
     def entries_from(first):
-        assembler = Assembler("topic")
+        assembler = EntryAssembler("topic")
         return filter(None, (assembler.add(*at) for at in enumerate(pieces[first:], first)))
 
-    builder = ModelBuilder("topic", None, Cursor())
+    builder = ModelBuilder("topic", None, TopicCursor())
     builder.begin(entries_from, start)
     return builder.shared
 
@@ -98,5 +102,5 @@ def model_from_pieces(pieces, start=0):
 def write_sample_checkpoint(folder):
     """Writes `checkpoint-00000001` into an empty folder. `load_from_folder` reads it."""
     shared = sample_shared()
-    StateFolder(folder).save(shared, Cursor("id", offset=3))
+    StateFolder(folder).save(shared, TopicCursor("id", offset=3))
     return shared

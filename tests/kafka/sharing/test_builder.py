@@ -3,8 +3,8 @@ from dataclasses import replace
 import pytest
 
 from stream_sfm.errors import NewerFormatError
-from stream_sfm.kafka.sharing.pieces import Kind
-from stream_sfm.kafka.sharing.shared_model import OffsetOwner, Progress, Update
+from stream_sfm.kafka.sharing.pieces import EntryKind
+from stream_sfm.kafka.sharing.shared_model import ModelUpdate, OffsetOwner, PartitionProgress
 from stream_sfm.model.storage import model_file
 from tests.kafka.sharing.samples import (
     KEY,
@@ -32,7 +32,7 @@ def test_an_update_counts_once_and_only_where_the_model_stands():
     shared = sample_shared()
     first, rival, other = (sample_update(shared, *given) for given in [(0, 5), (0, 9), (1, 2)])
     stale_whole = sample_update(shared, 1, 7, whole=True)
-    foreign = replace(other, source=OffsetOwner("other", "logs", "id"))
+    foreign = replace(other, owner=OffsetOwner("other", "logs", "id"))
     updates = [foreign, first, first, rival, stale_whole, other]
     assert [shared.apply(update, "") for update in updates] == [0, 1, 0, 0, 0, 1]
     assert standing(shared) == (74, 75, 2)
@@ -42,7 +42,9 @@ def test_damaged_changes_leave_the_model_and_the_offsets_alone():
     shared = sample_shared()
     update = sample_update(shared, 1)
     update.learned = update.learned[:-9]
-    pieces = pieces_of(shared.snapshot(), Kind.SNAPSHOT, 1) + pieces_of(update, Kind.UPDATE, 2)
+    pieces = pieces_of(shared.snapshot(), EntryKind.SNAPSHOT, 1) + pieces_of(
+        update, EntryKind.UPDATE, 2
+    )
     found = model_from_pieces(pieces)
     assert (standing(found), behaviour(found.model)) == (
         standing(shared),
@@ -57,20 +59,20 @@ def test_readers_agree_wherever_the_topic_was_cut():
         pieces.extend(pieces_of(update, kind, len(pieces) + 10, resume=resume))
 
     cuts.append(len(pieces))
-    add(sample_update(model_from_pieces(pieces), 0, whole=True), Kind.SNAPSHOT)
+    add(sample_update(model_from_pieces(pieces), 0, whole=True), EntryKind.SNAPSHOT)
     seen = model_from_pieces(pieces)
     cuts.append(len(pieces))
-    add(sample_update(seen, 1), Kind.UPDATE)
-    add(sample_update(seen, 0, 20, whole=True), Kind.SNAPSHOT)  # too late to count
+    add(sample_update(seen, 1), EntryKind.UPDATE)
+    add(sample_update(seen, 0, 20, whole=True), EntryKind.SNAPSHOT)  # too late to count
     without_summary = behaviour(model_from_pieces(pieces).model)
-    add(seen.snapshot(), Kind.SUMMARY, resume=cuts[-1])
+    add(seen.snapshot(), EntryKind.SUMMARY, resume=cuts[-1])
     for start in cuts:
         shared = model_from_pieces(pieces, start)
         assert (standing(shared), behaviour(shared.model)) == ((82, 75, 10), without_summary)
 
 
 @pytest.mark.parametrize("part", ["piece", b"SFMUPDAT", model_file.MAGIC])
-@pytest.mark.parametrize("kind", Kind)
+@pytest.mark.parametrize("kind", EntryKind)
 def test_a_newer_format_stops_the_reader_wherever_it_shows(kind, part):
     newer = newer_pieces(sample_shared().snapshot(), kind, part)
     with pytest.raises(NewerFormatError, match="upgrade"):
@@ -81,16 +83,16 @@ def test_a_restore_counts_once_and_voids_what_was_made_for_the_old_model():
     shared, older = sample_shared(), sample_shared().model
     older.run(["a"], ["ok"])
     late, restore = sample_update(shared, 1), shared.restoring(older)
-    pieces = pieces_of(shared.snapshot(), Kind.SNAPSHOT, 1)
+    pieces = pieces_of(shared.snapshot(), EntryKind.SNAPSHOT, 1)
     for number, update in enumerate([restore, late, restore], 10):
-        pieces += pieces_of(update, Kind.UPDATE, number)
+        pieces += pieces_of(update, EntryKind.UPDATE, number)
     found = model_from_pieces(pieces)
     assert (found.version, found.progress) == ((1, 68), shared.progress)
     assert behaviour(found.model) == behaviour(older)
 
 
 def test_a_change_of_settings_keeps_what_was_learned_meanwhile():
-    change = pieces_of(sample_shared().changing({"max_length": 500}), Kind.UPDATE, 10)
+    change = pieces_of(sample_shared().changing({"max_length": 500}), EntryKind.UPDATE, 10)
     found = model_from_pieces(sample_topic() + change)
     assert (found.version, found.model.settings.max_length) == ((1, 72), 500)
 
@@ -102,11 +104,13 @@ def test_changes_to_what_waits_add_up_until_all_of_it_is_sent():
     def after(*ends):
         pieces = sample_topic()
         for offset, end in enumerate(ends, 70):
-            ends = {0: Progress({KEY: offset + 1}, *end)}
-            update = Update(shared.source, {0: {KEY: offset}}, ends, b"")
-            pieces += pieces_of(update, Kind.UPDATE, offset)
-        summary = pieces_of(model_from_pieces(pieces).snapshot(), Kind.SUMMARY, 9)
+            ends = {0: PartitionProgress({KEY: offset + 1}, *end)}
+            update = ModelUpdate(shared.owner, {0: {KEY: offset}}, ends, b"")
+            pieces += pieces_of(update, EntryKind.UPDATE, offset)
+        summary = pieces_of(model_from_pieces(pieces).snapshot(), EntryKind.SUMMARY, 9)
         return model_from_pieces(summary).progress[0]
 
-    assert after((None, (b"a",)), (None, (b"b",))) == Progress({KEY: 72}, waiting, (b"a", b"b"))
-    assert after((None, (b"a",)), (b"all", ())) == Progress({KEY: 72}, b"all")
+    assert after((None, (b"a",)), (None, (b"b",))) == PartitionProgress(
+        {KEY: 72}, waiting, (b"a", b"b")
+    )
+    assert after((None, (b"a",)), (b"all", ())) == PartitionProgress({KEY: 72}, b"all")

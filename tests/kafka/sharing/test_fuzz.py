@@ -23,9 +23,9 @@ from stream_sfm.engine.join import LabelJoin
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.kafka.consumer.sink import dead_letter
 from stream_sfm.kafka.sharing.history import SCHEDULED, KeptModel, index_data, read_index_entry
-from stream_sfm.kafka.sharing.pieces import Entry, Kind, cut
+from stream_sfm.kafka.sharing.pieces import Entry, EntryKind, cut
 from stream_sfm.kafka.sharing.shared_model import (
-    Update,
+    ModelUpdate,
     restore_waiting,
     take_progress,
     write_update,
@@ -103,7 +103,9 @@ def payloads(chance, engine):
 def index_entries(chance):
     kept = KeptModel(1, SCHEDULED, 1.7e9, 70, 0.5, 0, 0, 3, bytes(16))
     data = chance.choice([mutated, forged])(index_data(kept).readall(), chance)
-    if kept := read_index_entry(Entry(Kind.UPDATE, bytes(16), 1, 0, 0, [memoryview(data)]), "it"):
+    if kept := read_index_entry(
+        Entry(EntryKind.UPDATE, bytes(16), 1, 0, 0, [memoryview(data)]), "it"
+    ):
         assert history._as_text([history._facts(kept)])
 
 
@@ -115,7 +117,7 @@ def updates_of_every_kind(shared):
     Engine(model, join=join).process(Block([68, 70], [None, "new"], ["ok", None], times=[70, 70]))
     ends = {0: take_progress(join, 0, {"logs:id": 72}, shared.progress[0])}
     assert ends[0].changes
-    lone = Update(shared.source, {0: shared.offsets(0)}, ends, take_journal(model))
+    lone = ModelUpdate(shared.owner, {0: shared.offsets(0)}, ends, take_journal(model))
     others = [shared.restoring(model), shared.changing({"memory_mb": 2, "max_classes": 9})]
     for update in [sample_update(shared, 0), lone, *others]:
         write_update(update, file := io.BytesIO())
@@ -125,7 +127,7 @@ def updates_of_every_kind(shared):
 def fuzz(rounds, folder):
     shared, chance, outcomes = write_sample_checkpoint(folder), random.Random(0), Counter()
     (path,) = folder.iterdir()
-    checkpoint, snapshot = path.read_bytes(), pieces_of(shared.snapshot(), Kind.SNAPSHOT, 1)
+    checkpoint, snapshot = path.read_bytes(), pieces_of(shared.snapshot(), EntryKind.SNAPSHOT, 1)
     updates = list(updates_of_every_kind(shared))
     engine = Engine(shared.model.copy(), join=LabelJoin())
     cursor_end = checkpoint.index(b"SFMUPDAT")
@@ -138,7 +140,7 @@ def fuzz(rounds, folder):
 
     def model_topics():
         entry = chance.choice([mutated, forged])(chance.choice(updates), chance)
-        pieces = list(cut(chance.choice(list(Kind)), bytes(16), Chunks([entry]), 50_000))
+        pieces = list(cut(chance.choice(list(EntryKind)), bytes(16), Chunks([entry]), 50_000))
         if chance.random() < 0.3:
             body = mutated(pieces[0][:-4], chance)
             pieces[0] = body + struct.pack("<I", zlib.crc32(body))

@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stream_sfm.errors import NewerFormatError
-from stream_sfm.kafka.sharing.pieces import OVERHEAD, Assembler, Kind, cut
+from stream_sfm.kafka.sharing.pieces import OVERHEAD, EntryAssembler, EntryKind, cut
 from stream_sfm.support.chunks import Chunks
 from tests.kafka.sharing.samples import with_piece_version
 
@@ -11,7 +11,7 @@ A, B = bytes(16), bytes([1] * 16)
 
 
 def assembled(pieces):
-    assembler = Assembler("topic")
+    assembler = EntryAssembler("topic")
     entries = [assembler.add(offset, piece) for offset, piece in enumerate(pieces)]
     return [b"".join(entry.chunks) for entry in entries if entry]
 
@@ -19,8 +19,8 @@ def assembled(pieces):
 @given(st.binary(min_size=1), st.binary(min_size=1), st.integers(1, 20), st.randoms())
 def test_interleaved_entries_come_out_whole(one, other, size, chance):
     queues = [
-        list(cut(Kind.UPDATE, A, Chunks([one]), size)),
-        list(cut(Kind.UPDATE, B, Chunks([other]), size)),
+        list(cut(EntryKind.UPDATE, A, Chunks([one]), size)),
+        list(cut(EntryKind.UPDATE, B, Chunks([other]), size)),
     ]
     pieces = []
     while any(queues):
@@ -30,7 +30,7 @@ def test_interleaved_entries_come_out_whole(one, other, size, chance):
 
 
 def test_any_damaged_byte_or_missing_piece_loses_the_entry():
-    first, middle, last = cut(Kind.UPDATE, A, Chunks([b"abcdef"]), 2)
+    first, middle, last = cut(EntryKind.UPDATE, A, Chunks([b"abcdef"]), 2)
     assert assembled([first, first, middle, middle, None, b"junk", last]) == [b"abcdef"]
     assert assembled([first, last]) == assembled([middle, last]) == []
     for at in range(len(middle)):
@@ -39,12 +39,12 @@ def test_any_damaged_byte_or_missing_piece_loses_the_entry():
 
 
 def test_no_entry_straddles_a_snapshot():
-    first, last = cut(Kind.UPDATE, A, Chunks([b"ab"]), 1)
-    assert assembled([first, *cut(Kind.SNAPSHOT, B, Chunks([b"c"]), 1), last]) == [b"c"]
+    first, last = cut(EntryKind.UPDATE, A, Chunks([b"ab"]), 1)
+    assert assembled([first, *cut(EntryKind.SNAPSHOT, B, Chunks([b"c"]), 1), last]) == [b"c"]
 
 
 def test_a_restart_reads_from_the_first_unfinished_entry():
-    assembler, (first, last) = Assembler("topic"), cut(Kind.UPDATE, A, Chunks([b"ab"]), 1)
+    assembler, (first, last) = EntryAssembler("topic"), cut(EntryKind.UPDATE, A, Chunks([b"ab"]), 1)
     assembler.add(5, first)
     assert assembler.resume_offset(9) == 5
     assembler.add(9, last)
@@ -52,8 +52,8 @@ def test_a_restart_reads_from_the_first_unfinished_entry():
 
 
 def test_a_newer_format_is_refused_not_skipped():
-    (piece,) = cut(Kind.UPDATE, A, Chunks([b"a"]), 1)
+    (piece,) = cut(EntryKind.UPDATE, A, Chunks([b"a"]), 1)
     assert piece[8:10] == b"\2\0"
     assert assembled([with_piece_version(piece, 1)]) == [b"a"]
     with pytest.raises(NewerFormatError, match="newer release"):
-        Assembler("topic").add(0, with_piece_version(piece, 3)).check_version("it")
+        EntryAssembler("topic").add(0, with_piece_version(piece, 3)).check_version("it")

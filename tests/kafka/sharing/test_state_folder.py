@@ -5,7 +5,7 @@ import sys
 import pytest
 
 from stream_sfm.errors import ModelFileError, NewerFormatError, StreamSFMError
-from stream_sfm.kafka.sharing.builder import Cursor
+from stream_sfm.kafka.sharing.builder import TopicCursor
 from stream_sfm.kafka.sharing.state_folder import StateFolder, load_from_folder
 from stream_sfm.model.storage import model_file
 from tests.kafka.sharing.samples import newer_container, write_sample_checkpoint
@@ -19,20 +19,20 @@ def names(folder):
 def test_a_checkpoint_comes_back_whole(tmp_path):
     saved = write_sample_checkpoint(tmp_path)
     shared, cursor = StateFolder(tmp_path).load()
-    assert (shared.source, shared.progress) == (saved.source, saved.progress)
-    assert (cursor, behaviour(shared.model)) == (Cursor("id", 3), behaviour(saved.model))
+    assert (shared.owner, shared.progress) == (saved.owner, saved.progress)
+    assert (cursor, behaviour(shared.model)) == (TopicCursor("id", 3), behaviour(saved.model))
 
 
 def test_the_last_sound_checkpoint_is_kept_and_used(tmp_path):
     shared, folder = write_sample_checkpoint(tmp_path), StateFolder(tmp_path)
     for offset in (4, 5):
-        folder.save(shared, Cursor("id", offset))
+        folder.save(shared, TopicCursor("id", offset))
     assert names(tmp_path) == ["2", "3"]
     newest = tmp_path / "checkpoint-00000003"
     newest.write_bytes(newest.read_bytes()[:-1])
     restarted = StateFolder(tmp_path)
     assert restarted.load()[1].offset == 4
-    restarted.save(shared, Cursor("id", 6))
+    restarted.save(shared, TopicCursor("id", 6))
     assert names(tmp_path) == ["2", "4"]
 
 
