@@ -1,6 +1,12 @@
 """Reading and writing users' files.
 
-`folders` lists the files, `opening` gives their bytes and `text` their lines. `detect` picks one of
-the `formats`, which yields `rows`. `source` makes blocks of their `values`, and bad ones go to
-`rejects`. `writers` writes features.
+A file's way to the engine:
+
+1. `folders` lists the files.
+2. `opening` gives a file's bytes, and `text` its lines.
+3. `detect` picks one of the `formats`, whose reader yields `rows`.
+4. `values` checks the rows, with `times` for that column, and bad ones go to `rejects`.
+5. `source` hands out the rest as blocks.
+
+`options` holds what the user and the command ask for. `writers` writes features.
 """

@@ -21,25 +21,28 @@ _HOLDS_LINES = re.compile(r"\.log\b|^part-")
 _CLASS_NUMBER = re.compile(r"((class|label|category)[-_ =]?)?-?\d{1,3}( ?stars?)?")
 
 
-class File(NamedTuple):
+class ListedFile(NamedTuple):
+    """A file to read, and how."""
+
     path: str
     options: ReadOptions
     label: str | None = None  # of its records
 
 
-def files_in(paths: Sequence[str], options: ReadOptions) -> list[File]:
+def files_in(paths: Sequence[str], options: ReadOptions) -> list[ListedFile]:
+    """The files that the paths name, with each folder replaced by the files in it."""
     files = []
     for path in paths:
         if path == STANDARD_INPUT and options.label_from:
             raise StreamSFMError("standard input has no name for --label-from")
         if path != STANDARD_INPUT and os.path.isdir(path):
-            files += _folder(path, options)
+            files += _files_in_folder(path, options)
         else:
-            files.append(_file(path, options, options.label_from))
+            files.append(_listed_file(path, options, options.label_from))
     return files
 
 
-def _folder(folder: str, options: ReadOptions) -> list[File]:
+def _files_in_folder(folder: str, options: ReadOptions) -> list[ListedFile]:
     paths = list(_walk(folder))
     if not paths:
         raise StreamSFMError(f"{folder} is a folder with no files")
@@ -48,63 +51,77 @@ def _folder(folder: str, options: ReadOptions) -> list[File]:
     has_own_labels = options.label or options.label_pattern or options.two_files
     label_from = options.label_from
     if not label_from and not has_own_labels and options.labels != "unused":
-        label_from = _likely_labels(names, are_texts)
+        label_from = _likely_label_source(names, are_texts)
         if not label_from and options.labels == "needed" and are_texts:
             raise StreamSFMError(
                 f"{folder} is a folder, and the names in it (such as {os.path.join(*names[0])!r}) "
                 "do not plainly name classes: give a folder that has a folder or a file for each "
                 "class, or add --label-from folder or --label-from file, or name the files in it"
             )
-    is_by_file = label_from == "file" or _likely_labels(names, are_texts) == "file"
-    is_by_line = options.label or options.label_pattern or options.joins_lines
-    is_by_line = is_by_line or all(_HOLDS_LINES.search(name[-1]) for name in names)
+    is_by_file = label_from == "file" or _likely_label_source(names, are_texts) == "file"
+    has_line_flags = options.label or options.label_pattern or options.joins_lines
+    is_by_line = has_line_flags or all(_HOLDS_LINES.search(name[-1]) for name in names)
     if are_texts and not (is_by_file or is_by_line or options.format):
         options = replace(options, format="document")
-    said = ["each is one record"] * (options.format == "document")
     guessed = not options.label_from and not are_texts
+    phrases = [f"a folder of {len(paths):,} files"]
+    if options.format == "document":
+        phrases.append("each is one record")
     if label_from:
-        said.append(
-            f"label from the {label_from}'s name" + ", if a file has none of its own" * guessed
-        )
-    announce(folder, "; ".join([f"a folder of {len(paths):,} files", *said]))
-    return [_file(path, options, label_from, guessed) for path in paths]
+        condition = ", if a file has none of its own" if guessed else ""
+        phrases.append(f"label from the {label_from}'s name{condition}")
+    announce(folder, "; ".join(phrases))
+    return [_listed_file(path, options, label_from, guessed) for path in paths]
 
 
-def _file(path: str, options: ReadOptions, label_from: str | None, guessed: bool = False) -> File:
+def _listed_file(
+    path: str, options: ReadOptions, label_from: str | None, guessed: bool = False
+) -> ListedFile:
+    """A label that was only `guessed` gives way to the file's own."""
     if not label_from or options.labels == "unused":
-        return File(path, options)
-    name = _class_name(path) if label_from == "file" else Path(os.path.abspath(path)).parent.name
-    return File(path, replace(options, labels="optional" if guessed else "elsewhere"), name)
+        return ListedFile(path, options)
+    label = _class_name(path) if label_from == "file" else Path(os.path.abspath(path)).parent.name
+    return ListedFile(path, replace(options, labels="optional" if guessed else "elsewhere"), label)
 
 
 def _class_name(path: str) -> str:
-    """An ending that names no format may be the class, as in reviews.pos."""
+    """The class that a file's name gives. An unknown ending may be part of it: reviews.pos."""
     stem, ending = stem_and_ending(path)
     return stem if ending in (*ENDINGS, ".txt", ".text", ".log", ".dat") else stem + ending
 
 
 def _walk(folder: str, above: frozenset[str] = frozenset()) -> Iterator[str]:
+    """The paths of the data files in a folder and below it, in the order of their names."""
     real = os.path.realpath(folder)
-    if real not in above:  # a link may lead back
-        for entry in sorted(os.scandir(folder), key=lambda entry: entry.name):
-            if not _NO_DATA.fullmatch(entry.name):
-                yield from _walk(entry.path, above | {real}) if entry.is_dir() else [entry.path]
+    if real in above:  # a link has led back
+        return
+    for entry in sorted(os.scandir(folder), key=lambda entry: entry.name):
+        if _NO_DATA.fullmatch(entry.name):
+            continue
+        if entry.is_dir():
+            yield from _walk(entry.path, above | {real})
+        else:
+            yield entry.path
 
 
-def _likely_labels(names: Sequence[tuple[str, ...]], are_texts: bool) -> str | None:
+def _likely_label_source(names: Sequence[tuple[str, ...]], are_texts: bool) -> str | None:
+    """What `--label-from` would say of these relative paths, if they plainly name classes."""
     depths = set(map(len, names))
-    if depths == {2} and _name_classes({name[0] for name in names}, numbered=True):
+    if depths == {2} and _are_class_names({name[0] for name in names}, numbered=True):
         return "folder"
     stems = {_class_name(name[0]) for name in names}
     are_logs = are_texts and any(_HOLDS_LINES.search(name[0]) for name in names)
-    is_few = len(stems) == len(names) <= 1000
-    return "file" if depths == {1} and is_few and not are_logs and _name_classes(stems) else None
+    are_few = len(stems) == len(names) <= 1000
+    if depths == {1} and are_few and not are_logs and _are_class_names(stems):
+        return "file"
+    return None
 
 
-def _name_classes(names: set[str], numbered: bool = False) -> bool:
-    """Not the parts of one data set, nor a series such as part-0001 or 2024-03-14."""
+def _are_class_names(names: set[str], numbered: bool = False) -> bool:
+    """Whether they name neither the parts of a data set nor a series, such as part-0001."""
     if len(names) < 2 or any(_PART_OF_DATA.fullmatch(name.lower()) for name in names):
         return False
     if all(_CLASS_NUMBER.fullmatch(name.lower()) for name in names):
         return numbered or all(name[0].isalpha() for name in names)
-    return len({re.sub(r"[\W\d_]+", "", name) for name in names}) > 0.9 * len(names)
+    letters_only = {re.sub(r"[\W\d_]+", "", name) for name in names}
+    return len(letters_only) > 0.9 * len(names)

@@ -35,8 +35,11 @@ _MAGIC_BYTES = 10
 _ZSTD_STEP = 512
 
 
-class Input:
-    """`head` holds the first bytes, and `pieces` all of them."""
+class InputFile:
+    """An open file or pipe, unpacked if it is compressed.
+
+    `head` holds its first bytes, and `pieces` yields all of them.
+    """
 
     def __init__(self, file: BinaryIO, name: str) -> None:
         self.file = file
@@ -45,15 +48,13 @@ class Input:
         self.bytes_read = 0
         self.misencoded = False  # and the user was told so
         self.head, self.pieces = _peek(self._read())
-        self.compression = next(
-            (kind for kind, magic in _COMPRESSIONS.items() if re.match(magic, self.head)), None
-        )
+        self.compression = _compression_of(self.head)
         if self.compression:
             self.head, self.pieces = _peek(self._unpack(self.compression, self.pieces))
 
     @contextmanager
     def seekable(self) -> Iterator[BinaryIO]:
-        """For formats that keep their index at the end."""
+        """The content as a file that can seek, for formats that keep their index at the end."""
         if self.file.seekable() and not self.compression:
             yield self.file
             return
@@ -86,14 +87,14 @@ class Input:
 
 
 @contextmanager
-def open_input(path: str) -> Iterator[Input]:
+def open_input(path: str) -> Iterator[InputFile]:
     if path == STANDARD_INPUT:
         if sys.stdin.buffer.isatty():
             logger.info("Reading standard input; Ctrl-D ends it")
-        yield Input(sys.stdin.buffer, "standard input")
+        yield InputFile(sys.stdin.buffer, "standard input")
     else:
         with open(path, "rb") as file:
-            yield Input(file, path)
+            yield InputFile(file, path)
 
 
 def size_of(path: str) -> int | None:
@@ -105,7 +106,8 @@ def size_of(path: str) -> int | None:
 
 
 def stem_and_ending(name: str) -> tuple[str, str]:
-    """
+    """A file's name and its ending in lower case, leaving out that of a compression.
+
     >>> stem_and_ending("mail/Spam.TXT.gz")
     ('Spam', '.txt')
     """
@@ -113,6 +115,13 @@ def stem_and_ending(name: str) -> tuple[str, str]:
     if ending.lower() in _COMPRESSED_ENDINGS:
         stem, ending = os.path.splitext(stem)
     return stem, ending.lower()
+
+
+def _compression_of(head: bytes) -> str | None:
+    for compression, magic in _COMPRESSIONS.items():
+        if re.match(magic, head):
+            return compression
+    return None
 
 
 def _peek(pieces: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:
@@ -126,12 +135,14 @@ def _peek(pieces: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:
 
 
 def _unpack_zstd(pieces: Iterator[bytes]) -> Iterator[bytes]:
-    """Frame by frame, since zstandard's own readers take a cut-off frame for the end."""
+    """Unpack frame by frame, since zstandard's readers take a cut-off frame for the end."""
     import zstandard
 
-    decompressor, frame = zstandard.ZstdDecompressor(), None
+    decompressor = zstandard.ZstdDecompressor()
+    frame = None
     for piece in pieces:
-        unpacked, start = bytearray(), 0
+        unpacked = bytearray()
+        start = 0
         while start < len(piece):
             frame = frame or decompressor.decompressobj()
             try:
@@ -140,7 +151,8 @@ def _unpack_zstd(pieces: Iterator[bytes]) -> Iterator[bytes]:
                 raise OSError(str(error)) from None
             start = min(start + _ZSTD_STEP, len(piece))
             if frame.eof:
-                start, frame = start - len(frame.unused_data), None
+                start -= len(frame.unused_data)
+                frame = None
             while len(unpacked) >= PIECE_BYTES or (unpacked and start == len(piece)):
                 yield bytes(unpacked[:PIECE_BYTES])
                 del unpacked[:PIECE_BYTES]

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal
 
+from stream_sfm.files.rows import role_kind
+
 if TYPE_CHECKING:
     from stream_sfm.records.shape import Shape
 
@@ -13,11 +15,13 @@ class Findings:
     """What reading has shown, for the command to use."""
 
     text: str | None = None  # the name of the one text's column
-    unused: list[str] = field(default_factory=list)
+    unused: list[str] = field(default_factory=list)  # the columns that have no role
 
 
 @dataclass(frozen=True)
 class ReadOptions:
+    """What the user's flags say about a source, under their names, and what the command needs."""
+
     shape: "Shape"
     format: str | None = None
     encoding: str | None = None
@@ -40,6 +44,7 @@ class ReadOptions:
     max_record_bytes: int = 64 << 20
 
     # What the command needs, rather than what its user said.
+    # "optional" labels are taken where they plainly are; "elsewhere" is in a file's name.
     labels: Literal["needed", "optional", "unused", "elsewhere"] = "needed"
     need_texts: bool = True
     need_times: bool = False
@@ -50,12 +55,13 @@ class ReadOptions:
 
     @property
     def text(self) -> str | None:
-        """The column that is named first."""
-        return next((n for role, n in self.named().items() if role.startswith("text")), None)
+        """The first text column that is named."""
+        return self._first_named("text")
 
     @property
     def label(self) -> str | None:
-        return next((n for role, n in self.named().items() if role.startswith("label")), None)
+        """The first label column that is named."""
+        return self._first_named("label")
 
     @property
     def model_text(self) -> str | None:
@@ -78,16 +84,25 @@ class ReadOptions:
 
     @property
     def too_long(self) -> str:
+        """The reason for refusing a record that is over the limit."""
         return f"the record is over {self.max_record_bytes:,} bytes (see --max-record-bytes)"
 
-    def named(self) -> dict[str, str]:
+    def named_columns(self) -> dict[str, str]:
         """The columns that the user named, or that a model of several fields has, by role."""
         shape = self.shape
         named = shape.field_roles()
         if self.seeks_text and named:
-            del named[next(iter(named))]
+            first_text = next(iter(named))
+            del named[first_text]
         elif not named and shape.fields.texts and not shape.remembered:
             named = {"text": shape.fields.texts[0]}
         named |= shape.label_roles()
-        named |= {role: n for role in ("id", "weight", "time") if (n := getattr(self, role))}
+        others = {"id": self.id, "weight": self.weight, "time": self.time}
+        named |= {role: name for role, name in others.items() if name}
         return {role: name.removeprefix(self.wrapper) for role, name in named.items()}
+
+    def _first_named(self, kind: str) -> str | None:
+        for role, name in self.named_columns().items():
+            if role_kind(role) == kind:
+                return name
+        return None

@@ -16,6 +16,8 @@ _MAX_REPORTED = 10
 
 
 class Rejects:
+    """The rows of a source that were rejected. With `strict`, the first one stops the command."""
+
     def __init__(self, options: ReadOptions, strict: bool, file: BinaryIO | None) -> None:
         self.count = 0
         self.strict = strict
@@ -25,7 +27,8 @@ class Rejects:
     def add(self, origin: Origin, reason: str) -> None:
         self.count += 1
         if TOO_LONG in origin.record:
-            origin, reason = origin._replace(record=""), self._too_long
+            origin = origin._replace(record="")
+            reason = self._too_long
         if self._file:
             entry = {"source": origin.source, origin.unit: origin.number, "reason": reason}
             line = json.dumps({**entry, "content": origin.record}, ensure_ascii=False)
@@ -36,9 +39,8 @@ class Rejects:
             logger.warning("%s", printable(f"{origin}: rejected: {reason}"))
 
     def summarise(self) -> None:
-        if self.count:
-            logger.warning(
-                "%s rejected%s",
-                "1 row was" if self.count == 1 else f"{self.count:,} rows were",
-                "; --rejects FILE keeps them all" if not self._file and self.count > 1 else "",
-            )
+        if self.count == 1:
+            logger.warning("1 row was rejected")
+        elif self.count:
+            hint = "" if self._file else "; --rejects FILE keeps them all"
+            logger.warning("%s rows were rejected%s", f"{self.count:,}", hint)

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 
 class Origin(NamedTuple):
+    """Where a row is in its source, and how it is written there."""
+
     source: str
     unit: str  # "line", "record" or "offset"
     number: int
@@ -15,12 +17,15 @@ class Origin(NamedTuple):
         return f"{self.source}, {self.unit} {self.number}"
 
 
+OriginOfRow = Callable[[int], Origin]  # from a row's index in its batch
+
+
 @dataclass
 class Rows:
     """A batch of rows. One with a fault keeps its place, so that later rows keep their numbers."""
 
     columns: dict[str, list[Any]]  # by role: text, label, id, weight, time
-    origin: Callable[[int], Origin]
+    origin: OriginOfRow
     faults: dict[int, str] = field(default_factory=dict)
     times: Sequence[float] | None = None  # from a source that stamps its rows itself
     typed: bool = False  # the values have their own types, and are not cells with padding
@@ -29,7 +34,15 @@ class Rows:
         return len(next(iter(self.columns.values())))
 
 
-def line_origins(
-    source: str, numbers: Sequence[int], records: Sequence[str]
-) -> Callable[[int], Origin]:
+def role_kind(role: str) -> str:
+    """The kind of a role, which may also name one of several columns of that kind.
+
+    >>> role_kind("label"), role_kind("numbers unit price")
+    ('label', 'numbers')
+    """
+    return role.partition(" ")[0]
+
+
+def line_origins(source: str, numbers: Sequence[int], records: Sequence[str]) -> OriginOfRow:
+    """Origins for records that start at the lines with those numbers."""
     return lambda row: Origin(source, "line", numbers[row], records[row])

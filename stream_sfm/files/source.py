@@ -1,25 +1,28 @@
 """Blocks of usable records from files, standard input or any other stream of rows."""
 
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, groupby
 from typing import Any, Protocol
 
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.files.detect.format import read_rows
-from stream_sfm.files.folders import File, files_in
+from stream_sfm.files.folders import ListedFile, files_in
 from stream_sfm.files.opening import PIECE_BYTES, STANDARD_INPUT, open_input, size_of
 from stream_sfm.files.options import ReadOptions
 from stream_sfm.files.rejects import Rejects
-from stream_sfm.files.rows import Origin, Rows
-from stream_sfm.files.values import Values
+from stream_sfm.files.rows import OriginOfRow, Rows, role_kind
+from stream_sfm.files.values import BlockBuilder
 from stream_sfm.records.block import Block
 
 BLOCK_RECORDS = 4096
+_BYTES_PER_DOCUMENT = 100  # counted beside its text, so that a batch of empty ones ends too
 
 
 class RowStream(Protocol):
+    """Batches of rows from files or a topic, and how far the reading has got."""
+
     name: str
     unit: str  # of `total` and `done`
     total: int | None
@@ -28,7 +31,7 @@ class RowStream(Protocol):
     def __iter__(self) -> Iterator[Rows]: ...
 
 
-class Files:
+class FileRows:
     """The rows of several files in order; "-" is standard input."""
 
     unit = "B"
@@ -36,63 +39,88 @@ class Files:
     def __init__(self, paths: Sequence[str], options: ReadOptions) -> None:
         self._files = files_in(paths, options)
         sizes = [size_of(file.path) for file in self._files]  # a missing one shows before any work
-        self.name = ", ".join("standard input" if one == STANDARD_INPUT else one for one in paths)
+        self.name = ", ".join(
+            "standard input" if path == STANDARD_INPUT else path for path in paths
+        )
         self.total = None if None in sizes else sum(filter(None, sizes))
         self.done = 0
         self._misencoded = False
 
     def __iter__(self) -> Iterator[Rows]:
-        for are_small, files in groupby(
-            self._files, lambda file: file.options.format == "document"
-        ):
+        for are_documents, files in groupby(self._files, _is_document):
             rows = chain.from_iterable(map(self._read, files))
-            yield from _gathered(rows) if are_small else rows
+            yield from _batched_documents(rows) if are_documents else rows
 
-    def _read(self, file: File) -> Iterator[Rows]:
-        before, label = self.done, file.label
-        with open_input(file.path) as source:
+    def _read(self, file: ListedFile) -> Iterator[Rows]:
+        done_before = self.done
+        label = file.label
+        with open_input(file.path) as opened:
             # One warning is enough for thousands of documents.
-            source.misencoded = self._misencoded and file.options.format == "document"
-            for rows in read_rows(source, file.options):
-                self.done = before + source.bytes_read
-                labels = (cells for role, cells in rows.columns.items() if role[:5] == "label")
-                own = next(labels, ()) if file.options.reads_labels else ()
-                if label is not None and all(one is None for one in own):
+            opened.misencoded = self._misencoded and _is_document(file)
+            for rows in read_rows(opened, file.options):
+                self.done = done_before + opened.bytes_read
+                if label is not None and file.options.reads_labels and _has_labels(rows):
+                    label = None  # the file's own come first
+                if label is not None:
                     rows.columns["label"] = [label] * len(rows)
-                else:
-                    label = None
                 yield rows
-            self._misencoded = source.misencoded
+            self._misencoded = opened.misencoded
 
 
-def _gathered(singles: Iterator[Rows]) -> Iterator[Rows]:
+def _is_document(file: ListedFile) -> bool:
+    return file.options.format == "document"
+
+
+def _has_labels(rows: Rows) -> bool:
+    for role, cells in rows.columns.items():
+        if role_kind(role) == "label":
+            return any(cell is not None for cell in cells)
+    return False
+
+
+def _batched_documents(documents: Iterator[Rows]) -> Iterator[Rows]:
     """Batches of documents: a block for each would cost more than the model does."""
-    while True:
-        batch, size = [], 0
-        while size < PIECE_BYTES and (one := next(singles, None)) is not None:
-            batch.append(one)
-            size += len(one.columns["text"][0]) + 100
-        if not batch:
-            return
-        roles = {role for one in batch for role in one.columns}
-        columns = {role: [one.columns.get(role, [None])[0] for one in batch] for role in roles}
-        yield Rows(columns, [one.origin(0) for one in batch].__getitem__)
+    batch = []
+    size = 0
+    for document in documents:
+        batch.append(document)
+        size += len(document.columns["text"][0]) + _BYTES_PER_DOCUMENT
+        if size >= PIECE_BYTES:
+            yield _joined(batch)
+            batch = []
+            size = 0
+    if batch:
+        yield _joined(batch)
+
+
+def _joined(documents: list[Rows]) -> Rows:
+    columns = {}
+    for role in set(chain.from_iterable(document.columns for document in documents)):
+        columns[role] = [document.columns.get(role, [None])[0] for document in documents]
+    origins = [document.origin(0) for document in documents]
+    return Rows(columns, origins.__getitem__)
 
 
 @dataclass(slots=True)
 class _TracedBlock(Block):
-    origin: Callable[[int], Origin] = field(kw_only=True)
+    """A block that knows where each of its rows came from."""
+
+    origin: OriginOfRow = field(kw_only=True)
 
 
 class Source:
-    """Iterate it once for its blocks. `records` and `rejected` count the rows so far."""
+    """The usable records of a stream of rows.
+
+    Iterate it once for their blocks. `records` and `rejected` count the rows so far.
+    """
 
     def __init__(self, stream: RowStream, options: ReadOptions, rejects: Rejects) -> None:
         self._stream = stream
         self._options = options
         self._rejects = rejects
-        self._values = Values(options)
-        self.shape, self.findings = options.shape, options.findings
+        self._builder = BlockBuilder(options)
+        self.shape = options.shape
+        self.findings = options.findings
         self.records = 0
 
     @property
@@ -114,11 +142,11 @@ class Source:
             raise StreamSFMError(f"{self._stream.name}: {problem}")
 
     def _blocks(self, rows: Rows) -> Iterator[Block]:
-        block = self._values.block(rows)
+        block = self._builder.block(rows)
         faults = sorted(rows.faults.items())
         kept: Sequence[int] = range(len(rows))
         if faults and self._rejects.strict:
-            kept = kept[: faults[0][0]]
+            kept = kept[: min(rows.faults)]
         elif faults:
             kept = [row for row in kept if row not in rows.faults]
         for start in range(0, len(kept), BLOCK_RECORDS):
@@ -146,9 +174,9 @@ class Source:
                 bar.update(stream.done - bar.n)
 
 
-def _select(block: Block, rows: Sequence[int], origin: Callable[[int], Origin]) -> Block:
+def _select(block: Block, rows: Sequence[int], origin: OriginOfRow) -> Block:
     part = block.select(rows)
-    columns = (
+    return _TracedBlock(
         part.ids,
         part.texts,
         part.labels,
@@ -156,5 +184,5 @@ def _select(block: Block, rows: Sequence[int], origin: Callable[[int], Origin]) 
         part.times,
         part.numbers,
         part.vectors,
+        origin=lambda row: origin(rows[row]),
     )
-    return _TracedBlock(*columns, origin=lambda row: origin(rows[row]))

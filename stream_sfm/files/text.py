@@ -10,7 +10,7 @@ from itertools import chain, compress, islice
 from typing import NamedTuple
 
 from stream_sfm.errors import StreamSFMError
-from stream_sfm.files.opening import PIECE_BYTES, Input
+from stream_sfm.files.opening import PIECE_BYTES, InputFile
 from stream_sfm.files.options import ReadOptions
 from stream_sfm.support.terminal import printable
 
@@ -39,44 +39,54 @@ _MAX_HEAD = 1 << 22
 _ENDLESS = 1 << 30  # a line this far over the limit may never end
 
 
-class Chunk(NamedTuple):
-    first: int  # the number of its first line
+class LineChunk(NamedTuple):
+    """Some consecutive lines of a file."""
+
+    first_line: int  # the number of the first
     text: str  # whole lines, each with its line end
     exact: str = ""  # the same with the file's own line ends, if they are not all LF
 
     def exact_lines(self) -> Iterator[str]:
         return io.StringIO(self.exact or self.text, newline="")
 
-    def cut(self, lines: int) -> tuple["Chunk", "Chunk"]:
+    def cut(self, lines: int) -> tuple["LineChunk", "LineChunk"]:
         """That many lines, and the rest."""
         rest = self.text.split("\n", lines)[-1]
         end = sum(map(len, islice(self.exact_lines(), lines))) if self.exact else 0
-        start = Chunk(self.first, self.text[: len(self.text) - len(rest)], self.exact[:end])
-        return start, Chunk(self.first + lines, rest, self.exact[end:])
+        start = LineChunk(
+            self.first_line, self.text[: len(self.text) - len(rest)], self.exact[:end]
+        )
+        return start, LineChunk(self.first_line + lines, rest, self.exact[end:])
 
-    def extended(self, others: Sequence["Chunk"]) -> "Chunk":
+    def extended(self, others: Sequence["LineChunk"]) -> "LineChunk":
+        """This chunk with the next ones added."""
         parts = [self, *others]
-        exact = [one.exact or one.text for one in parts] if any(p.exact for p in parts) else []
-        return Chunk(self.first, "".join(one.text for one in parts), "".join(exact))
+        text = "".join(part.text for part in parts)
+        if not any(part.exact for part in parts):
+            return LineChunk(self.first_line, text)
+        return LineChunk(self.first_line, text, "".join(part.exact or part.text for part in parts))
 
     def filled_lines(self) -> tuple[Sequence[int], list[str]]:
         """The lines that are not blank, stripped, and their numbers."""
         lines = list(map(str.strip, self.text[:-1].split("\n")))
-        numbers = range(self.first, self.first + len(lines))
+        numbers = range(self.first_line, self.first_line + len(lines))
         if all(lines):
             return numbers, lines
         return list(compress(numbers, lines)), list(filter(None, lines))
 
 
-class Text:
-    """`head` is the start of the text, for detection. Read it all by `pieces` or by `chunks`."""
+class TextFile:
+    """A file's decoded text.
 
-    def __init__(self, source: Input, options: ReadOptions) -> None:
-        self.name = source.name
+    `head` is its start, for detection. Read all of it either by `pieces` or by `chunks`.
+    """
+
+    def __init__(self, file: InputFile, options: ReadOptions) -> None:
+        self.name = file.name
         self._options = options
-        self._source = source
-        self._encoding = options.encoding or marked_encoding(source.head)
-        pieces = self._decode(source.pieces)
+        self._file = file
+        self._encoding = options.encoding or marked_encoding(file.head)
+        pieces = self._decode(file.pieces)
         head = self._read_head(pieces)
         self._exact_pieces = chain([head], pieces)
         self.head = _with_line_feeds(head)
@@ -84,33 +94,36 @@ class Text:
         self._chunks = self._numbered_chunks()
 
     @cached_property
-    def first_chunk(self) -> Chunk | None:
-        """It starts at the first line that is not blank, and covers `head`."""
+    def first_chunk(self) -> LineChunk | None:
+        """The chunk that starts at the first line that is not blank, and covers `head`."""
         return next(self._chunks, None)
 
-    def chunks(self) -> Iterator[Chunk]:
+    def chunks(self) -> Iterator[LineChunk]:
         return chain(filter(None, [self.first_chunk]), self._chunks)
 
-    def _numbered_chunks(self) -> Iterator[Chunk]:
-        first, started = 1, False
+    def _numbered_chunks(self) -> Iterator[LineChunk]:
+        next_line = 1
+        started = False
         for exact in self._whole_lines():
-            chunk = _as_chunk(first, exact, self._options.max_record_bytes)
-            text = chunk.text
-            first += text.count("\n")
-            if not started and (blank := text.count("\n", 0, len(text) - len(text.lstrip()))):
-                chunk = chunk.cut(blank)[1]
+            chunk = _as_chunk(next_line, exact, self._options.max_record_bytes)
+            next_line += chunk.text.count("\n")
+            if not started:
+                chunk = _without_leading_blank_lines(chunk)
             if chunk.text:
                 started = True
                 yield chunk
 
     def _read_head(self, pieces: Iterator[str]) -> str:
-        """Only a command that scores waits for a full sample. Others answer a slow pipe at once."""
-        patient = self._options.labels == "needed"
+        """The start of the text.
+
+        Only a command that scores waits for a full sample. Others answer a slow pipe at once.
+        """
+        waits_for_sample = self._options.labels == "needed"
         head = ""
         for piece in pieces:
             head = (head + piece).removeprefix("\ufeff")
             lines = _with_line_feeds(head).lstrip()
-            if patient:
+            if waits_for_sample:
                 enough = len(head) >= PIECE_BYTES // 2 and lines.count("\n") >= _HEAD_LINES
             else:
                 enough = "\n" in lines and not _FASTA_HEADER_ALONE.fullmatch(lines)
@@ -129,7 +142,8 @@ class Text:
             yield line_ends.decode(text, not piece)
 
     def _decode_piece(self, decoder: codecs.IncrementalDecoder, piece: bytes) -> str:
-        state, decoder.errors = decoder.getstate(), "strict"
+        state = decoder.getstate()
+        decoder.errors = "strict"
         try:
             return decoder.decode(piece, not piece)
         except UnicodeDecodeError:
@@ -142,17 +156,19 @@ class Text:
         if self._encoding:
             return text
         mended = text.translate(_AS_WINDOWS_1252)
-        if not self._source.misencoded and (bad := _BAD_BYTE.search(text)):
-            self._source.misencoded = True
+        bad = _BAD_BYTE.search(text)
+        if bad and not self._file.misencoded:
+            self._file.misencoded = True
             logger.warning(
                 "%s is not UTF-8; reading it as Windows-1252, as in '%s'. If that looks wrong, %s.",
                 printable(self.name),
                 _excerpt(mended, bad.start()),
-                _advice(text),
+                _encoding_advice(text),
             )
         return mended
 
     def _whole_lines(self) -> Iterator[str]:
+        """The text in pieces that end at line ends."""
         limit = self._options.max_record_bytes
         unfinished: list[str] = []
         length = 0
@@ -161,7 +177,8 @@ class Text:
             end = piece.rfind("\r", end) + 1 or end
             if end:
                 yield "".join([*unfinished, piece[:end]])
-                unfinished, length = [], 0
+                unfinished = []
+                length = 0
             if length <= limit:  # enough of a long line is kept to show that it is too long
                 unfinished.append(piece[end:])
             length += len(piece) - end
@@ -171,20 +188,30 @@ class Text:
             yield "".join([*unfinished, "\n"])
 
 
-def _as_chunk(first: int, exact: str, limit: int) -> Chunk:
+def _as_chunk(first_line: int, exact: str, limit: int) -> LineChunk:
+    """A chunk of the lines, with TOO_LONG in place of each that is over the limit."""
     if "\ufeff" in exact:  # files that were joined have a byte-order mark where each began
         exact = re.sub("(?<![^\r\n])\ufeff", "", exact)
     text = _with_line_feeds(exact)
-    if len(text) > limit and max(map(len, lines := text.split("\n"))) > limit:
-        return Chunk(first, "\n".join(TOO_LONG if len(line) > limit else line for line in lines))
-    return Chunk(first, text, "" if text is exact else exact)
+    if len(text) > limit:
+        lines = text.split("\n")
+        if max(map(len, lines)) > limit:
+            marked = [TOO_LONG if len(line) > limit else line for line in lines]
+            return LineChunk(first_line, "\n".join(marked))
+    return LineChunk(first_line, text, "" if text is exact else exact)
+
+
+def _without_leading_blank_lines(chunk: LineChunk) -> LineChunk:
+    content_start = len(chunk.text) - len(chunk.text.lstrip())
+    blank_lines = chunk.text.count("\n", 0, content_start)
+    return chunk.cut(blank_lines)[1] if blank_lines else chunk
 
 
 def _with_line_feeds(text: str) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
-def _advice(text: str) -> str:
+def _encoding_advice(text: str) -> str:
     """What to do about text with undecodable bytes: the encoding that a detector finds, if any."""
     from charset_normalizer import from_bytes
 
@@ -216,16 +243,20 @@ def marked_encoding(head: bytes) -> str | None:
     for mark, encoding in _BYTE_ORDER_MARKS:
         if head.startswith(mark):
             return encoding
-    even, odd = head[0:4096:2], head[1:4096:2]
+    if len(head) < 4:
+        return None
+    even = head[0:4096:2]
+    odd = head[1:4096:2]
     for high, low, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
-        if high.count(0) > len(high) / 2 and low.count(0) <= len(low) / 20 and len(head) >= 4:
+        if high.count(0) > len(high) / 2 and low.count(0) <= len(low) / 20:
             return encoding
     return None
 
 
 def _mark_bad_bytes(error: UnicodeError) -> tuple[str, int]:
     assert isinstance(error, UnicodeDecodeError)
-    return "".join(chr(0xDC00 + byte) for byte in error.object[error.start : error.end]), error.end
+    bad_bytes = error.object[error.start : error.end]
+    return "".join(chr(0xDC00 + byte) for byte in bad_bytes), error.end
 
 
 codecs.register_error("stream_sfm.mark", _mark_bad_bytes)

@@ -14,7 +14,8 @@ logger = logging.getLogger(__name__)
 _UNITS = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 _ORDERS = ("dmy", "mdy")
 _SPREADSHEET = "spreadsheet"  # days since the end of 1899
-_DAYS_TO_1970, _LIKELY_DAYS = 25_569, range(30_000, 60_000)
+_DAYS_TO_1970 = 25_569
+_LIKELY_DAYS = range(30_000, 60_000)
 _FORMATS = (*_UNITS, _SPREADSHEET, *_ORDERS)
 _YEAR_5138 = 1e11  # in seconds; in milliseconds it is 1973
 _YEAR_1973 = 1e8
@@ -28,7 +29,7 @@ _NO_DATE = datetime(2000, 1, 1)  # a leap year, so that 29 February needs no yea
 
 
 class TimeParser:
-    """`time_format` is one of `_FORMATS`, or a pattern for strptime."""
+    """Reads a column of times. `time_format` is one of `_FORMATS`, or a pattern for strptime."""
 
     def __init__(self, time_format: str | None = None) -> None:
         if time_format and time_format not in _FORMATS and "%" not in time_format:
@@ -45,10 +46,12 @@ class TimeParser:
 
     def study(self, source: str, sample: Sequence[object]) -> None:
         """Settle, from the first values, what one value alone leaves open."""
-        values = [text for value in sample if value is not None and (text := str(value).strip())]
+        spelled = [str(value).strip() for value in sample if value is not None]
+        values = [value for value in spelled if value]
         if not values or self._pattern or self._unit:
             return
-        self._compact = sum(map(bool, map(_COMPACT_DATE.fullmatch, values))) > 0.9 * len(values)
+        compact_dates = [value for value in values if _COMPACT_DATE.fullmatch(value)]
+        self._compact = len(compact_dates) > 0.9 * len(values)
         numbers = [float(value) for value in values if _NUMBER.fullmatch(value)]
         if numbers and _LIKELY_DAYS.start <= min(numbers) and max(numbers) < _LIKELY_DAYS.stop:
             raise StreamSFMError(
@@ -63,13 +66,16 @@ class TimeParser:
             )
         pairs = [match for match in map(_DAY_AND_MONTH.match, values) if match]
         if pairs and self._day_first is None:
-            day_first, month_first = (any(int(one[at]) > 12 for one in pairs) for at in (1, 2))
+            day_first = any(int(pair[1]) > 12 for pair in pairs)
+            month_first = any(int(pair[2]) > 12 for pair in pairs)
             if day_first == month_first:
                 raise StreamSFMError(f"{source}: {_either_order(pairs[0].string)}")
             self._day_first = day_first
 
     def seconds(self, value: object) -> float:
-        if value is None or not (text := str(value).strip()):
+        """The time in seconds since the epoch."""
+        text = "" if value is None else str(value).strip()
+        if not text:
             raise RecordError("the record has no time")
         try:
             if self._pattern:
@@ -91,7 +97,8 @@ class TimeParser:
     def _from_number(self, number: float) -> float:
         if self._in_days:
             number = round((number - _DAYS_TO_1970) * 86_400, 3)
-        for unit in [self._unit] if self._unit else _UNITS.values():
+        units = [self._unit] if self._unit else _UNITS.values()
+        for unit in units:
             if math.fabs(number) / unit < _YEAR_5138:
                 return number / unit
         raise OverflowError
@@ -126,9 +133,12 @@ class TimeParser:
 
 
 def _offset(name: str | None, offset: int | None) -> int | None:
-    if offset is None and name is not None and name not in _ZONES:
+    """A zone's offset from UTC in seconds, as dateutil asks for it."""
+    if offset is not None or name is None:
+        return offset
+    if name not in _ZONES:
         raise RecordError(f"the zone {name!r} has several meanings; write an offset such as +01:00")
-    return offset if offset is not None or name is None else 0
+    return 0
 
 
 def _either_order(text: str) -> str:

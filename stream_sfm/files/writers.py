@@ -30,27 +30,31 @@ _POWERS_OF_TEN = 10 ** np.arange(10, dtype=np.uint32)
 _MOST_COLUMN_BYTES = 12
 
 
-class Writer(Protocol):
+class FeatureWriter(Protocol):
+    """Writes batches of feature rows to one file."""
+
     def write(self, features: Features, labels: Sequence[bytes]) -> None: ...
 
     def finish(self) -> None: ...
 
 
 @contextmanager
-def open_features(path: str, dim: int) -> Iterator[Writer]:
-    """The file appears, whole, when the block ends."""
+def open_features(path: str, dim: int) -> Iterator[FeatureWriter]:
+    """A writer for the format that the path names. The file appears, whole, when the block ends."""
     ending = Path(path).suffix.lower()
     if ending not in (".npy", ".npz", ".libsvm"):
         raise StreamSFMError(f"{path}: the name must end in .npy, .npz or .libsvm")
     with atomic_write(path) as file, ExitStack() as stack:
-        writer: Writer
+        writer: FeatureWriter
         if ending == ".npz":
             # Beside the output, since the temporary folder may be small.
             folder = Path(path).resolve().parent
             spools = [stack.enter_context(tempfile.TemporaryFile(dir=folder)) for _ in range(3)]
-            writer = _Npz(file, dim, spools)
+            writer = _NpzWriter(file, dim, spools)
+        elif ending == ".npy":
+            writer = _NpyWriter(file, dim)
         else:
-            writer = _Npy(file, dim) if ending == ".npy" else _Libsvm(file)
+            writer = _LibsvmWriter(file)
         yield writer
         writer.finish()
 
@@ -59,7 +63,10 @@ class _GrowingArray:
     """A .npy file that is appended to. NumPy pads the header so that the length can grow."""
 
     def __init__(self, file: IO[bytes], dtype: str, *row_shape: int) -> None:
-        self.file, self._dtype, self._row_shape, self._length = file, dtype, row_shape, 0
+        self.file = file
+        self._dtype = dtype
+        self._row_shape = row_shape
+        self._length = 0
         self.write_header()
 
     def append(self, rows: Any) -> None:
@@ -73,7 +80,9 @@ class _GrowingArray:
         np.lib.format.write_array_header_1_0(self.file, header)
 
 
-class _Npy:
+class _NpyWriter:
+    """Writes a dense array as `numpy.load` reads it."""
+
     def __init__(self, file: IO[bytes], dim: int) -> None:
         self._array = _GrowingArray(file, "<f4", dim)
 
@@ -84,13 +93,19 @@ class _Npy:
         self._array.write_header()
 
 
-class _Npz:
-    """A CSR matrix as `scipy.sparse.load_npz` reads it."""
+class _NpzWriter:
+    """Writes a CSR matrix as `scipy.sparse.load_npz` reads it."""
 
     def __init__(self, file: IO[bytes], dim: int, spools: Sequence[IO[bytes]]) -> None:
-        self._file, self._dim, self._rows, self._entries = file, dim, 0, 0
-        kinds = zip(("data", "indices", "indptr"), spools, ("<f4", "<i4", "<i8"), strict=True)
-        self._arrays = {name: _GrowingArray(spool, dtype) for name, spool, dtype in kinds}
+        self._file = file
+        self._dim = dim
+        self._rows = 0
+        self._entries = 0
+        self._arrays = {
+            "data": _GrowingArray(spools[0], "<f4"),
+            "indices": _GrowingArray(spools[1], "<i4"),
+            "indptr": _GrowingArray(spools[2], "<i8"),
+        }
         self._arrays["indptr"].append([0])
 
     def write(self, features: Features, labels: Sequence[bytes]) -> None:
@@ -115,7 +130,9 @@ class _Npz:
                     shutil.copyfileobj(array.file, member, 1 << 20)
 
 
-class _Libsvm:
+class _LibsvmWriter:
+    """Writes LIBSVM's lines: a label, and then `column:value` for each value but zero."""
+
     def __init__(self, file: IO[bytes]) -> None:
         self._file = file
 
@@ -125,12 +142,15 @@ class _Libsvm:
             ends = np.arange(1, len(features) + 1) * features.shape[1]
             columns = np.tile(np.arange(features.shape[1], dtype=np.int32), len(features))
         else:
-            values, ends, columns = features.data, features.indptr[1:], features.indices
+            values = features.data
+            ends = features.indptr[1:]
+            columns = features.indices
         # The shortest spellings that read back exactly, many times quicker than `repr`.
         digits = orjson.dumps(values, option=orjson.OPT_SERIALIZE_NUMPY)
         names = b"".join(label + b"," for label in labels)
         out = np.empty(len(names) + len(digits) + _MOST_COLUMN_BYTES * len(values), np.uint8)
-        label_bytes, digit_bytes = np.frombuffer(names, np.uint8), np.frombuffer(digits, np.uint8)
+        label_bytes = np.frombuffer(names, np.uint8)
+        digit_bytes = np.frombuffer(digits, np.uint8)
         size = _fill_lines(label_bytes, digit_bytes, values, columns, ends.astype(np.int64), out)
         self._file.write(out[:size].data)
 
@@ -142,35 +162,47 @@ class _Libsvm:
 def _fill_lines(
     labels: Array, digits: Array, values: Array, columns: Array, ends: Array, out: Array
 ) -> int:
-    """LIBSVM's lines, from `labels` that each end in a comma and the values as a JSON list."""
-    size, in_labels, in_digits, entry = 0, 0, 1, 0
+    """Write LIBSVM's lines into `out`, and return their size.
+
+    Each of the `labels` ends in a comma, and `digits` spells the values as a JSON list.
+    """
+    size = 0
+    label_at = 0
+    digit_at = 1
+    entry = 0
     for end in ends:
-        while labels[in_labels] != _COMMA:
-            out[size] = labels[in_labels]
-            size, in_labels = size + 1, in_labels + 1
-        in_labels += 1
+        while labels[label_at] != _COMMA:
+            out[size] = labels[label_at]
+            size += 1
+            label_at += 1
+        label_at += 1
         while entry < end:
-            start, number, width = size, np.uint32(columns[entry] + 1), 1
+            start = size
+            number = np.uint32(columns[entry] + 1)
+            width = 1
             while width < 10 and number >= _POWERS_OF_TEN[width]:
                 width += 1
             for place in range(width, 0, -1):
                 out[size + place] = _ZERO + number % np.uint32(10)
                 number = np.uint32(number // np.uint32(10))
-            out[size], out[size + width + 1] = _SPACE, _COLON
+            out[size] = _SPACE
+            out[size + width + 1] = _COLON
             size += width + 2
-            while digits[in_digits] != _COMMA and digits[in_digits] != _LIST_END:
-                out[size] = digits[in_digits]
-                size, in_digits = size + 1, in_digits + 1
+            while digits[digit_at] != _COMMA and digits[digit_at] != _LIST_END:
+                out[size] = digits[digit_at]
+                size += 1
+                digit_at += 1
             if values[entry] == 0:
                 size = start
-            in_digits, entry = in_digits + 1, entry + 1
+            digit_at += 1
+            entry += 1
         out[size] = _LINE_END
         size += 1
     return size
 
 
 class ClassNumbers:
-    """LIBLINEAR's labels are numbers. A class gets the same one in every file.
+    """The number of each class, as LIBLINEAR needs it. A class gets the same one in every file.
 
     Listed classes count from 0. Without a list a number stands for itself and a name is hashed:
     numbering names as they arrive would differ between a training and a test file.
@@ -198,7 +230,8 @@ class ClassNumbers:
         # Six digits, which even LIBLINEAR's oldest way of printing a prediction keeps.
         hashed = 100_000 + zlib.crc32(name.encode("utf-8", "surrogatepass")) % 900_000
         number = name if _NUMBER.fullmatch(name) else str(hashed)
-        if (owner := self._owners.setdefault(float(number), name)) != name:
+        owner = self._owners.setdefault(float(number), name)
+        if owner != name:
             raise StreamSFMError(
                 f"the labels {owner!r} and {name!r} would both be {number}: give --classes"
             )

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stream_sfm.errors import StreamSFMError
-from stream_sfm.files.opening import PIECE_BYTES, Input
+from stream_sfm.files.opening import PIECE_BYTES, InputFile
 from tests.files.reading import RECORDS, Trickle, read, read_paths, read_piped, steps, tsv
 
 PACKERS = {
@@ -31,7 +31,7 @@ def test_compression_is_found_by_content_in_files_and_pipes(kind):
 @given(parts=st.lists(st.binary(max_size=2000), min_size=1, max_size=4), step=steps)
 def test_joined_archives_are_read_to_the_end(kind, parts, step):
     packed = b"".join(map(PACKERS[kind], parts))
-    assert b"".join(Input(Trickle(packed, step), "log").pieces) == b"".join(parts)
+    assert b"".join(InputFile(Trickle(packed, step), "log").pieces) == b"".join(parts)
 
 
 @each_packer
@@ -49,7 +49,7 @@ def test_a_damaged_archive_is_an_error(kind):
 
 @pytest.mark.parametrize("kind", ["gzip", "zstd"])
 def test_a_bomb_unpacks_in_small_pieces(kind):
-    source = Input(Trickle(PACKERS[kind](bytes(20 << 20)), 1 << 20), "log")
+    source = InputFile(Trickle(PACKERS[kind](bytes(20 << 20)), 1 << 20), "log")
     sizes = list(map(len, source.pieces))
     assert sum(sizes) == 20 << 20
     assert max(sizes) <= PIECE_BYTES

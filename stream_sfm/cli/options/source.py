@@ -22,9 +22,18 @@ if TYPE_CHECKING:
     from stream_sfm.model.model import Model
     from stream_sfm.records.shape import Shape
 
+_LABEL_NEEDS: dict[bool | None, Literal["needed", "optional", "unused"]] = {
+    True: "needed",
+    False: "optional",
+    None: "unused",
+}
+
 
 def add_source_arguments(parser: argparse.ArgumentParser, topic: bool = True) -> None:
-    """The command adds its own argument for the files. `topic` offers a Kafka topic instead."""
+    """Add the flags for reading, and with `topic` those for a Kafka topic in place of files.
+
+    The command adds its own argument for the files.
+    """
     columns = parser.add_argument_group("columns (a name, a.nested.name or a number)")
     _add_column_arguments(columns)
     _add_label_arguments(columns)
@@ -80,7 +89,8 @@ def _add_label_arguments(group: argparse._ArgumentGroup) -> None:
 
 
 def _add_file_arguments(group: argparse._ArgumentGroup) -> None:
-    switch, formats = argparse.BooleanOptionalAction, dict.fromkeys([*FORMATS, *TOPIC_FORMATS])
+    switch = argparse.BooleanOptionalAction
+    formats = dict.fromkeys([*FORMATS, *TOPIC_FORMATS])
     group.add_argument("--format", choices=formats, help="text: a record a line; document: a file")
     group.add_argument("--encoding", type=_encoding, metavar="NAME", help="such as cp1251")
     group.add_argument("--separator", type=_separator, metavar="CHAR", help="between cells")
@@ -124,12 +134,9 @@ def open_source(
     """
     from stream_sfm.files.source import Source
 
-    labels: Literal["needed", "optional", "unused"] = (
-        "unused" if need_labels is None else "needed" if need_labels else "optional"
-    )
     options = replace(
         _given_options(args, shape),
-        labels=labels,
+        labels=_LABEL_NEEDS[need_labels],
         need_times=need_times,
         late_labels=late_labels,
         two_files=bool(getattr(args, "labels", None)),
@@ -149,11 +156,12 @@ def open_labels(
 
     Its format is its own. Columns that the flags name are used where this file has them too.
     """
-    from stream_sfm.files.source import Files, Source
+    from stream_sfm.files.source import FileRows, Source
     from stream_sfm.records.fields import Fields
 
     given = _given_options(args, shape)
-    names = {role: name for role, name in given.named().items() if not name.lstrip("-").isdecimal()}
+    named = given.named_columns()
+    names = {role: name for role, name in named.items() if not name.lstrip("-").isdecimal()}
     labels = tuple(name for role, name in names.items() if role.startswith("label"))
     options = ReadOptions(
         encoding=given.encoding,
@@ -169,7 +177,7 @@ def open_labels(
         need_times=need_times,
     )
     with _rejects(options, args.strict, None) as rejects:
-        yield Source(Files([os.fspath(path)], options), options, rejects)
+        yield Source(FileRows([os.fspath(path)], options), options, rejects)
 
 
 def given_shape(args: argparse.Namespace, model: "Model | None" = None) -> "Shape":
@@ -177,8 +185,14 @@ def given_shape(args: argparse.Namespace, model: "Model | None" = None) -> "Shap
     from stream_sfm.records.shape import Shape
 
     task = (args.task or "classification") if "task" in args else None
-    names = args.text, args.numbers, args.vectors, args.label
-    shape = Shape.named(*names, task=task, tag_separator=args.tag_separator)
+    shape = Shape.named(
+        args.text,
+        args.numbers,
+        args.vectors,
+        args.label,
+        task=task,
+        tag_separator=args.tag_separator,
+    )
     if model:
         shape = shape.for_model(model.settings.task, model.fields, args.model)
     shape.check()
@@ -197,12 +211,12 @@ def _given_options(args: argparse.Namespace, shape: "Shape | None") -> "ReadOpti
 
 
 def _stream(args: argparse.Namespace, paths: Sequence[str], options: ReadOptions) -> "RowStream":
-    from stream_sfm.files.source import Files
+    from stream_sfm.files.source import FileRows
 
     topic = given_topic(args, options) if "from_offset" in args else None
     if topic and paths:
         raise StreamSFMError("give either files or --topic, not both")
-    return topic or Files([os.fspath(path) for path in paths] or ["-"], options)
+    return topic or FileRows([os.fspath(path) for path in paths] or ["-"], options)
 
 
 @contextmanager
@@ -210,9 +224,8 @@ def _rejects(options: ReadOptions, strict: bool, path: str | None) -> Iterator["
     from stream_sfm.files.rejects import Rejects
 
     with ExitStack() as stack:
-        rejects = Rejects(
-            options, strict, stack.enter_context(atomic_write(path)) if path else None
-        )
+        file = stack.enter_context(atomic_write(path)) if path else None
+        rejects = Rejects(options, strict, file)
         try:
             yield rejects
         except StreamSFMError:

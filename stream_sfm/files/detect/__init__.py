@@ -1,5 +1,8 @@
-"""What a file is: its `format` (or one left `unread`), a table's `layout` and its `columns`.
+"""Finding out what a file is.
 
-`choice` gives the columns their roles. In lines, `line_labels` follows the flags, `words` judges a
-guess, and `logs` knows logs' habits.
+- `format` picks the reader, and `unread` names the formats that have none.
+- `layout` finds a table's separator, title and header.
+- `columns` describes a column, and `choice` gives the columns their roles.
+- In plain lines, `line_labels` finds the label as the flags say, `words` judges a guessed one, and
+  `logs` knows time stamps, levels and stack traces.
 """

@@ -8,253 +8,322 @@ from itertools import groupby
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.files.detect.columns import (
     KEY_NAME,
-    NAMES,
+    USUAL_NAMES,
     Column,
     announce,
     are_times,
     could_be_labels,
-    is_place,
+    is_column_number,
     repeats,
     same_name,
-    words,
+    snake_case,
 )
 from stream_sfm.files.options import ReadOptions
+from stream_sfm.files.rows import role_kind
 from stream_sfm.records.labels import likelier_task
 from stream_sfm.support.terminal import printable
 
 logger = logging.getLogger(__name__)
 
 _MUCH_LONGER = 3
-_ORDER = ("text", "numbers", "vectors", "label", "id", "weight", "time")
+_FIELD_KINDS = ("text", "numbers", "vectors")
+_KINDS_IN_ORDER = (*_FIELD_KINDS, "label", "id", "weight", "time")
+_ANNOUNCED_COLUMNS = 12
+_LISTED_COLUMNS = 50
 
 
 def choose_columns(
-    source: str, layout: str, columns: Sequence[Column], options: ReadOptions
+    source: str, description: str, columns: Sequence[Column], options: ReadOptions
 ) -> dict[str, Column]:
-    """The column for each role that has one. Says what it chose, and stops rather than guess."""
+    """The column for each role that has one. Says what it chose, and stops rather than guess.
+
+    `description` tells the user how the source is read, as in "separated by commas".
+    """
     if options.label_pattern is not None:
         raise StreamSFMError(
-            f"{source} is read as {layout}, and --label-pattern is for plain lines and FASTA: "
-            "use --label, or add --format text"
+            f"{source} is read as {description}, and --label-pattern is for plain lines and "
+            "FASTA: use --label, or add --format text"
         )
-    chosen = _Chooser(source, columns, options).choose()
+    chosen = _ColumnChooser(source, columns, options).choose()
     if not options.need_texts:
         chosen.pop("text", None)
-    _note_findings(source, columns, chosen, options)
+    _note_unused_columns(columns, chosen, options)
+    if "text" in chosen:
+        _note_text_column(source, chosen["text"], options)
     if not options.shape.fields.plain:  # a text that was found takes its place among the fields
         first = next(iter(options.shape.field_roles()))
         chosen = {first if role == "text" else role: column for role, column in chosen.items()}
     if not options.reads_labels:
-        chosen = {role: column for role, column in chosen.items() if _kind(role) != "label"}
-    by_kind = groupby(chosen, _kind)
-    choices = [f"{k} from {_listed([chosen[role] for role in roles])}" for k, roles in by_kind]
-    if options.two_files:
-        choices += ["row numbers as ids (see --id)"] * ("id" not in chosen)
-    elif options.labels == "optional" and "label" not in map(_kind, chosen):
-        choices.append("no label (see --label)")
-    announce(source, f"{layout}; {', '.join(choices)}")
+        chosen = {role: column for role, column in chosen.items() if role_kind(role) != "label"}
+    announce(source, f"{description}; {_describe_choices(chosen, options)}")
     return chosen
 
 
-def _kind(role: str) -> str:
-    return role.partition(" ")[0]
+def _describe_choices(chosen: dict[str, Column], options: ReadOptions) -> str:
+    phrases = []
+    for kind, roles in groupby(chosen, role_kind):
+        names = [str(chosen[role]) for role in roles]
+        if len(names) > _ANNOUNCED_COLUMNS:
+            names[_ANNOUNCED_COLUMNS:] = [f"{len(names) - _ANNOUNCED_COLUMNS} more"]
+        phrases.append(f"{kind} from {' + '.join(names)}")
+    if options.two_files:
+        if "id" not in chosen:
+            phrases.append("row numbers as ids (see --id)")
+    elif options.labels == "optional" and "label" not in map(role_kind, chosen):
+        phrases.append("no label (see --label)")
+    return ", ".join(phrases)
 
 
-def _listed(columns: Sequence[Column]) -> str:
-    return " + ".join(map(str, columns[:12])) + f" + {len(columns) - 12} more" * (len(columns) > 12)
-
-
-def _note_findings(
-    source: str, columns: Sequence[Column], chosen: dict[str, Column], options: ReadOptions
+def _note_unused_columns(
+    columns: Sequence[Column], chosen: dict[str, Column], options: ReadOptions
 ) -> None:
-    found, trained_on = options.findings, options.model_text
-    unused = (
-        one.name or str(one.number)
-        for one in columns
-        if one not in chosen.values() and any(one.sample)
+    unused = options.findings.unused
+    for column in columns:
+        name = column.name or str(column.number)
+        if column not in chosen.values() and any(column.sample) and name not in unused:
+            unused.append(name)
+
+
+def _note_text_column(source: str, column: Column, options: ReadOptions) -> None:
+    """Keep the column's name for the model, and warn if the model knows another."""
+    if not column.name:
+        return
+    options.findings.text = options.findings.text or column.name
+    trained_on = options.model_text
+    if not trained_on or "text" in (column.name, trained_on) or same_name(column.name, trained_on):
+        return
+    logger.warning(
+        "%s has no column %r, which the model was trained on; using %s (see --text)",
+        printable(source),
+        printable(trained_on, 40),
+        column,
     )
-    found.unused = list(dict.fromkeys([*found.unused, *unused]))
-    if "text" in chosen and (name := chosen["text"].name):
-        found.text = found.text or name
-        if trained_on and "text" not in (name, trained_on) and not same_name(name, trained_on):
-            logger.warning(
-                "%s has no column %r, which the model was trained on; using %s (see --text)",
-                printable(source),
-                printable(trained_on, 40),
-                chosen["text"],
-            )
 
 
-class _Chooser:
+class _ColumnChooser:
+    """Gives columns their roles: first as the flags say, then by name, then by content."""
+
     def __init__(self, source: str, columns: Sequence[Column], options: ReadOptions) -> None:
         self._source = source
         self._columns = columns
         self._options = options
+        self._shape = options.shape
         self._chosen: dict[str, Column] = {}
 
     def choose(self) -> dict[str, Column]:
-        options = self._options
         self._take_named()
-        if options.model_text:
-            same = [one for one in self._free() if same_name(one.name or "", options.model_text)]
-            self._settle("text", [one for one in same if one.name == options.model_text] or same)
-        for role in ("text", "label", "id", *["time"] * options.need_times):
-            self._settle(role, self._by_name(role))
+        self._take_usual_names()
+        self._take_by_content()
+        options = self._options
+        if options.model_text and options.need_texts and not self._has("text"):
+            self._warn_of_missing_field(options.model_text)
+        roles = sorted(self._chosen, key=lambda role: _KINDS_IN_ORDER.index(role_kind(role)))
+        return {role: self._chosen[role] for role in roles}
+
+    def _take_named(self) -> None:
+        """The columns that a flag or the model names."""
+        options = self._options
+        field_roles = self._shape.field_roles()
+        named = options.named_columns()
+        present = {role for role, name in named.items() if self._exists(name)}
+        has_some_field = bool(present & field_roles.keys()) or options.seeks_text
+        for role, name in named.items():
+            kind = role_kind(role)
+            is_missing_field = role in field_roles and role not in present
+            # Of two files, the first may lack the label, and the second any column named.
+            may_lack = options.two_files and (kind == "label" or not options.need_texts)
+            if is_missing_field and self._shape.remembered and has_some_field:
+                self._warn_of_missing_field(name)
+            elif role in present or not may_lack:
+                self._chosen[role] = self._find(kind, name)
+        labels = [column for role, column in self._chosen.items() if role_kind(role) == "label"]
+        for role in ("text", *field_roles):
+            if self._chosen.get(role) in labels:
+                raise self._error(f"--{role_kind(role)} and --label name the same column")
+
+    def _take_usual_names(self) -> None:
+        trained_on = self._options.model_text
+        if trained_on:
+            alike = [column for column in self._free() if column.is_called(trained_on)]
+            exact = [column for column in alike if column.name == trained_on]
+            self._take_if_single("text", exact or alike)
+        for role in ("text", "label", "id"):
+            self._take_if_single(role, self._with_usual_name(role))
+        if self._options.need_times:
+            self._take_if_single("time", self._with_usual_name("time"))
+
+    def _take_by_content(self) -> None:
+        options = self._options
         if options.need_times and options.need_texts:
-            self._require("time", lambda: [one for one in self._free() if are_times(one.values)])
-        if options.shape.task == "multi-label" and not self._has("label"):
-            flags = [one for one in self._free() if one.name and one.is_flags]
-            if len(flags) > 1:
-                self._chosen |= {f"label {one.name}": one for one in flags}
+            self._require("time", self._likely_times)
+        if self._shape.task == "multi-label" and not self._has("label"):
+            self._take_tag_columns()
         if not options.need_texts:
             self._require("id", self._likely_ids)
-        elif options.shape.fields.plain or self._by_name("text") or self._has_text_beside_label():
+        elif self._expects_text():
             self._require("text", self._likely_texts)
         if options.labels == "needed":
             self._require("label", self._likely_labels)
         elif len(self._columns) <= 2 or not any(column.name for column in self._columns):
-            is_class = options.shape.task in (None, "classification")
             likely = self._likely_labels()
-            self._settle("label", [one for one in likely if not is_class or repeats(one.values)])
-        if options.model_text and not self._has("text") and options.need_texts:
-            self._warn_of_lack(options.model_text)
-        return dict(sorted(self._chosen.items(), key=lambda item: _ORDER.index(_kind(item[0]))))
+            if self._shape.task in (None, "classification"):
+                likely = [column for column in likely if repeats(column.values)]
+            self._take_if_single("label", likely)
 
-    def _take_named(self) -> None:
-        options, fields = self._options, self._options.shape.field_roles()
-        named = options.named()
-        there = {
-            role
-            for role, name in named.items()
-            if is_place(name) or any(same_name(one.name or "", name) for one in self._columns)
-        }
-        for role, name in named.items():
-            # Of two files, the first may lack the label, and the second any column named.
-            may_lack = options.two_files and (_kind(role) == "label" or not options.need_texts)
-            has_others = bool(there & fields.keys()) or options.seeks_text
-            if role in fields.keys() - there and options.shape.remembered and has_others:
-                self._warn_of_lack(name)
-            elif role in there or not may_lack:
-                self._chosen[role] = self._find(_kind(role), name)
-        labels = [column for role, column in self._chosen.items() if _kind(role) == "label"]
-        for role in ("text", *fields):
-            if self._chosen.get(role) in labels:
-                raise self._error(f"--{_kind(role)} and --label name the same column")
+    def _take_tag_columns(self) -> None:
+        flags = [column for column in self._free() if column.name and column.is_flags]
+        if len(flags) > 1:
+            self._chosen |= {f"label {column.name}": column for column in flags}
 
-    def _warn_of_lack(self, name: str) -> None:
+    def _warn_of_missing_field(self, name: str) -> None:
         logger.warning("%s lacks the model's field %r", printable(self._source), name)
 
-    def _has_text_beside_label(self) -> bool:
-        """Beside numbers and vectors there may be none, and a model's is never guessed."""
-        likely = self._likely_texts()
-        is_label = not self._has("label") and all(repeats(one.values) for one in likely)
-        return self._options.shape.finds_text and bool(likely) and not is_label
-
-    def _has(self, role: str) -> bool:
-        if role == "text" and not (self._options.shape.fields.plain or self._options.seeks_text):
+    def _expects_text(self) -> bool:
+        """Beside numbers and vectors there may be no text, and a model's is never guessed."""
+        if self._shape.fields.plain or self._with_usual_name("text"):
             return True
-        return role in map(_kind, self._chosen)
+        likely = self._likely_texts()
+        is_label = not self._has("label") and all(repeats(column.values) for column in likely)
+        return self._shape.finds_text and bool(likely) and not is_label
+
+    def _exists(self, name: str) -> bool:
+        return is_column_number(name) or any(column.is_called(name) for column in self._columns)
+
+    def _has(self, kind: str) -> bool:
+        """Whether no column need be sought for that kind of role."""
+        if kind == "text" and not (self._shape.fields.plain or self._options.seeks_text):
+            return True
+        return kind in map(role_kind, self._chosen)
 
     def _free(self) -> list[Column]:
         return [column for column in self._columns if column not in self._chosen.values()]
 
-    def _settle(self, role: str, candidates: Sequence[Column]) -> None:
+    def _take_if_single(self, role: str, candidates: Sequence[Column]) -> None:
         if len(candidates) == 1 and not self._has(role):
             self._chosen[role] = candidates[0]
 
     def _require(self, role: str, by_content: Callable[[], list[Column]]) -> None:
+        """Take the one candidate for the role, or stop."""
         if self._has(role):
             return
-        candidates = self._by_name(role) or by_content()
-        if len(candidates) != 1:
-            doubt = " or ".join(map(str, candidates[:6]))
-            problem = f"the {role} could be {doubt}" if doubt else f"found no {role} column"
-            raise self._error(f"{problem}; name it with --{role}{self._hint(role)}")
-        self._chosen[role] = candidates[0]
+        candidates = self._with_usual_name(role) or by_content()
+        if len(candidates) == 1:
+            self._chosen[role] = candidates[0]
+            return
+        if candidates:
+            problem = f"the {role} could be " + " or ".join(map(str, candidates[:6]))
+        else:
+            problem = f"found no {role} column"
+        hint = self._other_task_hint() if role == "label" else ""
+        raise self._error(f"{problem}; name it with --{role}{hint}")
 
-    def _hint(self, role: str) -> str:
-        if role != "label" or self._options.shape.task != "classification":
+    def _other_task_hint(self) -> str:
+        """What to add when no column has classes, but one has numbers or tags."""
+        if self._shape.task != "classification":
             return ""
-        for one in self._free():
-            if not one.is_key_or_time and (
-                hint := likelier_task([*{*one.values}], len(one.values))
-            ):
-                return f". Or is it {one}? {hint}"
-        flags = sum(one.is_flags for one in self._free())
-        lists = any(isinstance(value, list) for one in self._free() for value in one.sample[:20])
-        return ", or give --task multi-label" * (flags > 1 or lists)
+        free = self._free()
+        for column in free:
+            hint = likelier_task(list(set(column.values)), len(column.values))
+            if hint and not column.is_key_or_time:
+                return f". Or is it {column}? {hint}"
+        flag_columns = sum(column.is_flags for column in free)
+        if flag_columns > 1 or any(column.has_lists for column in free):
+            return ", or give --task multi-label"
+        return ""
 
-    def _find(self, role: str, name: str) -> Column:
+    def _find(self, kind: str, name: str) -> Column:
+        """The column with that name, or else with that number."""
         columns = self._columns
         found = (
             [column for column in columns if column.name == name]
-            or [column for column in columns if same_name(column.name or "", name)]
+            or [column for column in columns if column.is_called(name)]
             or [column for column in columns if str(column.number) == name]
             or [column for column in columns if str(column.number - len(columns) - 1) == name]
         )
         if len(found) > 1:
-            raise self._error(f"several columns are called {name!r}; give --{role} a number")
+            raise self._error(f"several columns are called {name!r}; give --{kind} a number")
         if not found:
-            is_models = self._options.shape.remembered and role in _ORDER[:3]
-            raise self._error(
-                f"there is no column {name!r} for {'the model' if is_models else f'--{role}'}"
-            )
+            is_models = self._shape.remembered and kind in _FIELD_KINDS
+            wanted_by = "the model" if is_models else f"--{kind}"
+            raise self._error(f"there is no column {name!r} for {wanted_by}")
         return found[0]
 
-    def _by_name(self, role: str) -> list[Column]:
-        # A nested field goes by its last part, but "user.id" is not the record's id.
-        names = {
-            column: words(column.name if role == "id" else column.name.rpartition(".")[2])
-            for column in self._free()
-            if column.name
-        }
-        task = self._options.shape.task if role == "label" else None
-        more = {"multi-label": NAMES["tags"], "regression": NAMES["target"]}.get(task or "", ())
-        for pattern in (*NAMES[role][:1], *more[:1], *NAMES[role][1:], *more[1:]):
+    def _with_usual_name(self, role: str) -> list[Column]:
+        """The free columns whose names match the surest pattern that any of them matches."""
+        names = {}
+        for column in self._free():
+            if column.name:
+                # A nested field goes by its last part, but "user.id" is not the record's id.
+                name = column.name if role == "id" else column.name.rpartition(".")[2]
+                names[column] = snake_case(name)
+        for pattern in self._name_patterns(role):
             found = [column for column, name in names.items() if re.fullmatch(pattern, name)]
-            if task == "regression" and pattern not in ("label", more[0]):
-                found = [column for column in found if column.is_numeric]
-            if task == "multi-label" and pattern != "label":
-                found = [column for column in found if not column.is_flags]
-            if role == "text" and pattern != "text":  # "line" and "seq" may be counters
-                found = [column for column in found if column.is_wordy or not column.sample]
-            if role == "label" and pattern == NAMES[role][-1]:  # it may number the rows instead
-                found = [one for one in found if could_be_labels(one.values) or not one.sample]
+            found = [column for column in found if self._bears_out(role, pattern, column)]
             if found:
-                return [column for column in found if "." not in str(column.name)] or found
+                outermost = [column for column in found if "." not in str(column.name)]
+                return outermost or found
         return []
 
+    def _name_patterns(self, role: str) -> list[str]:
+        surest, *others = USUAL_NAMES[role]
+        of_task = {"multi-label": "tags", "regression": "target"}.get(self._shape.task or "")
+        if role != "label" or not of_task:
+            return [surest, *others]
+        surest_of_task, *others_of_task = USUAL_NAMES[of_task]
+        return [surest, surest_of_task, *others, *others_of_task]
+
+    def _bears_out(self, role: str, pattern: str, column: Column) -> bool:
+        """Whether a column holds what its name suggests. The surest names need no such proof."""
+        if role == "text" and pattern != "text":  # "line" and "seq" may be counters
+            return column.is_wordy or not column.sample
+        if role != "label" or pattern == "label":
+            return True
+        task = self._shape.task
+        if task == "regression" and pattern != USUAL_NAMES["target"][0] and not column.is_numeric:
+            return False
+        if task == "multi-label" and column.is_flags:
+            return False
+        if pattern == USUAL_NAMES["label"][-1]:  # "label_id" may number the rows instead
+            return could_be_labels(column.values) or not column.sample
+        return True
+
     def _likely_texts(self) -> list[Column]:
+        free = self._free()
         if len(self._columns) == 1:
-            return self._free()
-        wordy = [one for one in self._free() if one.is_wordy and not one.is_key_or_time]
-        wordy = [one for one in wordy if 2 * len(one.values) > len(one.sample)] or wordy
+            return free
+        wordy = [column for column in free if column.is_wordy and not column.is_key_or_time]
+        wordy = [column for column in wordy if column.is_mostly_filled] or wordy
         longest = max((column.mean_length for column in wordy), default=0)
         long = [column for column in wordy if column.mean_length * _MUCH_LONGER > longest]
         return [column for column in long if not repeats(column.values)] or long
 
     def _likely_labels(self) -> list[Column]:
-        free = [one for one in self._free() if not (one.is_key_or_time or one.is_calendar_or_split)]
+        free = [column for column in self._free() if not column.is_key_or_time]
+        free = [column for column in free if not column.is_calendar_or_split]
         # An unnamed column beside named ones is an index, or the overflow of a long row.
         free = [column for column in free if column.name] or free
-        if self._options.shape.task == "regression":
+        if self._shape.task == "regression":
             return [column for column in free if column.is_numeric]
-        if self._options.shape.task == "multi-label":
-            lists = [one for one in free if any(isinstance(value, list) for value in one.sample)]
+        if self._shape.task == "multi-label":
+            lists = [column for column in free if column.has_lists]
             return lists or [column for column in free if column.values]
-        return [column for column in free if repeats(column.values)] or [
-            column for column in free if could_be_labels(column.values)
-        ]
+        recurring = [column for column in free if repeats(column.values)]
+        return recurring or [column for column in free if could_be_labels(column.values)]
+
+    def _likely_times(self) -> list[Column]:
+        return [column for column in self._free() if are_times(column.values)]
 
     def _likely_ids(self) -> list[Column]:
-        free = [column for column in self._free() if column.values]
-        keys = [column for column in free if KEY_NAME.fullmatch(words(column.name or ""))]
-        return keys or [column for column in free if not repeats(column.values)]
+        filled = [column for column in self._free() if column.values]
+        keys = [column for column in filled if KEY_NAME.fullmatch(snake_case(column.name or ""))]
+        return keys or [column for column in filled if not repeats(column.values)]
 
     def _error(self, problem: str) -> StreamSFMError:
-        listed = [
-            f"  {column.number}: {column.name or '(no name)'}"
-            + (f", such as {printable(column.values[0], 40)!r}" if column.values else "")
-            for column in self._columns[:50]
-        ]
-        return StreamSFMError("\n".join([f"{self._source}: {problem}. The columns are:", *listed]))
+        """The problem, and a list of the columns to choose from."""
+        lines = [f"{self._source}: {problem}. The columns are:"]
+        for column in self._columns[:_LISTED_COLUMNS]:
+            line = f"  {column.number}: {column.name or '(no name)'}"
+            if column.values:
+                line += f", such as {printable(column.values[0], 40)!r}"
+            lines.append(line)
+        return StreamSFMError("\n".join(lines))

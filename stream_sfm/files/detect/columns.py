@@ -2,10 +2,9 @@
 
 import logging
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain
 from typing import Any
 
 from stream_sfm.files.detect.logs import COMPACT_DATE, MONTH, WEEKDAY
@@ -15,8 +14,8 @@ logger = logging.getLogger(__name__)
 
 SAMPLE_ROWS = 1000
 
-# For each role: patterns of names, the surest first. They match a name's words, joined by "_".
-NAMES = {
+# For each role: patterns of names, the surest first. They match a name in `snake_case`.
+USUAL_NAMES = {
     "text": (
         "text",
         "texts|message|msg|body|content|sentence|sequence|seq|smiles|review|comment|tweet|sms"
@@ -47,80 +46,111 @@ _DAY_OR_MONTH = re.compile(rf"\W*({MONTH}|{WEEKDAY})\W*|{COMPACT_DATE}", re.IGNO
 _PART_OF_DATA = {"train", "training", "test", "testing", "val", "valid", "validation", "dev"}
 _NUMBER_OR_DATE = re.compile(r"[-+]?[\d.][-+\d.,:/ eETZ]*")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_MISSING = ("na", "n/a", "nan", "null")
 _FLAGS = {"0", "1", "0.0", "1.0", "true", "false", "yes", "no", "na", "nan"}
 _DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?[/.]\d\d?[/.]\d{4}|\d\d:\d\d|1\d{9}")
 _FEW_ROWS = 20
+_LONGEST_LABEL = 100
 
 
 @dataclass(eq=False)
 class Column:
-    key: Any  # what its reader finds it by
-    number: int
+    """A column of a table, or a field of objects, with its values in the first rows."""
+
+    key: Any  # what its reader finds it by: an index or a path
+    number: int  # from 1
     name: str | None
     sample: Sequence[object]
 
     def __str__(self) -> str:
         return repr(printable(self.name, 40)) if self.name else f"column {self.number}"
 
+    def is_called(self, name: str) -> bool:
+        return same_name(self.name or "", name)
+
     @cached_property
     def values(self) -> list[str]:
-        """The sample's plain values that are not empty."""
-        plain = (value for value in self.sample if isinstance(value, str | int | float))
-        return [text for value in plain if (text := str(value).strip())]
+        """The sample's strings and numbers, spelled out, without the empty ones."""
+        plain = [value for value in self.sample if isinstance(value, str | int | float)]
+        spelled = [str(value).strip() for value in plain]
+        return [value for value in spelled if value]
 
     @cached_property
     def mean_length(self) -> float:
         return sum(map(len, self.values)) / max(len(self.values), 1)
 
     @property
+    def is_mostly_filled(self) -> bool:
+        return len(self.values) > len(self.sample) / 2
+
+    @property
+    def has_lists(self) -> bool:
+        return any(isinstance(value, list) for value in self.sample)
+
+    @property
     def is_wordy(self) -> bool:
+        """Whether most values are neither numbers nor dates."""
         return sum(not is_number_or_date(value) for value in self.values) > len(self.values) / 2
 
     @property
     def is_numeric(self) -> bool:
-        values = [one for one in self.values if one.lower() not in ("na", "n/a", "nan", "null")]
-        return sum(bool(_NUMBER.fullmatch(one)) for one in values) > 0.8 * len(values)
+        """Whether nearly all values that are not missing are numbers."""
+        known = [value for value in self.values if value.lower() not in _MISSING]
+        return count_matches(_NUMBER.fullmatch, known) > 0.8 * len(known)
 
     @property
     def is_flags(self) -> bool:
+        """Whether every value says yes, no or unknown."""
         return bool(self.values) and set(map(str.lower, self.values)) <= _FLAGS
 
     @property
     def is_key_or_time(self) -> bool:
-        name = words(self.name or "")
+        """Whether it identifies or dates the rows. A key such as "class_id" does not."""
+        name = snake_case(self.name or "")
         if _CLASS_KEY.fullmatch(name) and could_be_labels(self.values):
             return False
         return bool(KEY_NAME.fullmatch(name)) or are_times(self.values)
 
     @property
     def is_calendar_or_split(self) -> bool:
-        """Values that recur as labels do, and are none."""
+        """Whether it holds days, or "train" and "test", which recur as labels do and are none."""
         values = set(map(str.lower, self.values))
-        return are_days(self.values) or (
-            bool(values & {"train", "test"}) and values <= _PART_OF_DATA
-        )
+        is_split = bool(values & {"train", "test"}) and values <= _PART_OF_DATA
+        return is_split or are_days(self.values)
 
 
-def words(name: str) -> str:
-    """A name without its case and punctuation.
+def count_matches(test: Callable[[str], object], values: Iterable[str]) -> int:
+    """How many of the values pass the test, which may be a pattern's `match`."""
+    return sum(1 for value in values if test(value))
 
-    >>> words(" Review Text"), words("reviewText")
+
+def snake_case(name: str) -> str:
+    """A name's words in lower case, joined by "_".
+
+    >>> snake_case(" Review Text"), snake_case("reviewText")
     ('review_text', 'review_text')
     """
-    return "_".join(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))).casefold()
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+    return "_".join(re.findall(r"[^\W_]+", spaced)).casefold()
 
 
 def is_usual_name(name: str) -> bool:
-    patterns = chain([KEY_NAME.pattern], *(p for role, p in NAMES.items() if role != "target"))
-    return any(re.fullmatch(pattern, words(name)) for pattern in patterns)
+    """Whether it is a name that marks a header. "score" and "value" are too common as words."""
+    if KEY_NAME.fullmatch(snake_case(name)):
+        return True
+    return any(is_name_of(role, name) for role in USUAL_NAMES if role != "target")
 
 
 def is_name_of(role: str, name: str) -> bool:
-    return any(re.fullmatch(pattern, words(name)) for pattern in NAMES[role])
+    """Whether it is a usual name for that role."""
+    plain_name = snake_case(name)
+    return any(re.fullmatch(pattern, plain_name) for pattern in USUAL_NAMES[role])
 
 
 def same_name(one: str, other: str) -> bool:
-    return words(one).replace("_", "") == words(other).replace("_", "") != ""
+    """Whether two names differ only in case and punctuation."""
+    letters = snake_case(one).replace("_", "")
+    return bool(letters) and letters == snake_case(other).replace("_", "")
 
 
 def is_number_or_date(value: str) -> bool:
@@ -128,27 +158,32 @@ def is_number_or_date(value: str) -> bool:
 
 
 def are_times(values: Sequence[str]) -> bool:
-    return bool(values) and all(is_number_or_date(one) and _DATE.match(one) for one in values)
+    """Whether all are dates, times of day or seconds since the epoch."""
+    return bool(values) and all(is_number_or_date(value) and _DATE.match(value) for value in values)
 
 
 def are_days(values: Sequence[str]) -> bool:
-    """Weekdays, months, or dates in digits alone."""
-    return sum(bool(_DAY_OR_MONTH.fullmatch(one)) for one in values) > 0.9 * len(values)
+    """Whether nearly all are weekdays, months, or dates in digits alone."""
+    return count_matches(_DAY_OR_MONTH.fullmatch, values) > 0.9 * len(values)
 
 
-def is_place(name: str) -> bool:
-    """A column's number; a negative one counts from the end."""
+def is_column_number(name: str) -> bool:
+    """Whether a flag's value is a column's number; a negative one counts from the end."""
     return name.removeprefix("-").isdecimal()
 
 
 def repeats(values: Sequence[str]) -> bool:
     """Whether values recur as labels do."""
-    return 0 < len(set(values)) <= 0.7 * len(values) and max(map(len, values)) <= 100
+    if not 0 < len(set(values)) <= 0.7 * len(values):
+        return False
+    return max(map(len, values)) <= _LONGEST_LABEL
 
 
 def could_be_labels(values: Sequence[str]) -> bool:
+    """Whether values recur, or are too few to show it."""
     return repeats(values) or 0 < len(values) < _FEW_ROWS
 
 
 def announce(source: str, choices: str) -> None:
+    """Tell the user how a source is read."""
     logger.info("%s: %s", printable(source), choices)

@@ -3,8 +3,9 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
+from functools import partial
 
-# A line's label and the rest of it.
+# A function that splits a line into its label and the rest.
 LabelRule = Callable[[str], tuple[str | None, str]]
 
 MONTH = (
@@ -67,6 +68,7 @@ def _uncoloured(line: str) -> str:
 
 
 def is_stamped(line: str) -> bool:
+    """Whether the line starts with a time stamp."""
     line = _uncoloured(line)
     return bool(_STAMP.match(line) or _FOREIGN_STAMP.match(line))
 
@@ -80,82 +82,101 @@ def starts_with_level(word: str) -> bool:
 
 
 def has_trace(text: str) -> bool:
+    """Whether a line other than the first is a frame of a stack trace."""
     return "(" in text and bool(_HAS_FRAME.search(text))
 
 
 def level_rule(sample: Sequence[str]) -> LabelRule | None:
-    """Takes a record's level out of it, in the way that this log writes its levels."""
-    best, most, sample = None, 0, list(map(_uncoloured, sample))
+    """The rule that takes a record's level out of it, in the way that this log writes levels."""
+    lines = list(map(_uncoloured, sample))
+    best_pattern = None
+    most_found = 0
     for style, share in _LEVEL_STYLES:
         pattern = re.compile(style)
-        found = sum(bool(pattern.search(line, 0, _HEADER_LENGTH)) for line in sample)
-        if found >= share * len(sample) and found > most:
-            best, most = pattern, found
-    if sum(bool(_PRIORITY.match(line)) for line in sample) > most:
+        found = sum(1 for line in lines if pattern.search(line, 0, _HEADER_LENGTH))
+        if found >= share * len(lines) and found > most_found:
+            best_pattern = pattern
+            most_found = found
+    if sum(1 for line in lines if _PRIORITY.match(line)) > most_found:
         return _split_priority
-    if best is None:
+    if best_pattern is None:
         return None
+    return partial(_split_level, best_pattern)
 
-    def split(line: str) -> tuple[str | None, str]:
-        line = _uncoloured(line)
-        if not (match := best.search(line, 0, _HEADER_LENGTH)):
-            return None, line
-        before = _LEVEL_IN_SHORT.sub("", line[: match.start()])
-        return match[1], f"{before.rstrip()} {line[match.end() :].lstrip()}".strip()
 
-    return split
+def _split_level(pattern: re.Pattern[str], line: str) -> tuple[str | None, str]:
+    line = _uncoloured(line)
+    match = pattern.search(line, 0, _HEADER_LENGTH)
+    if not match:
+        return None, line
+    before = _LEVEL_IN_SHORT.sub("", line[: match.start()])
+    after = line[match.end() :]
+    return match[1], f"{before.rstrip()} {after.lstrip()}".strip()
 
 
 def _split_priority(line: str) -> tuple[str | None, str]:
+    """The name of the severity in syslog's `<priority>`, and the rest."""
     match = _PRIORITY.match(line)
-    return (_SEVERITIES[int(match[1]) % 8], line[match.end() :]) if match else (None, line)
+    if not match:
+        return None, line
+    return _SEVERITIES[int(match[1]) % 8], line[match.end() :]
 
 
-class Continuations:
-    """Tells the lines that continue a record from those that start one, by the log's own habit."""
+class ContinuationFinder:
+    """Tells the lines that continue a record from those that start one, by the log's own habit.
+
+    `joining` says that the user asked for such lines to be joined, so that less proof is needed.
+    """
 
     def __init__(self, sample: Sequence[str], record_start: str | None, joining: bool) -> None:
-        heads = [line.strip() for line in sample if line.strip() and not _TRACE.match(line)]
-        levels = [
-            match[0].strip("[ ").removeprefix("level=")[0]
-            for one in heads
-            if (match := _LEVEL_FIRST.match(one))
-        ]
-        stamps = sum(map(is_stamped, heads))
         self._joining = joining
         self._in_trace = False
         self._own_levels: set[str] = set()
-        self._starts: Callable[[str], object] | None = None
-        if record_start is not None:
-            self._starts = re.compile(record_start).match
-        elif stamps > 0.3 * len(heads) or (stamps > 1 and is_stamped(heads[0])):
-            self._starts = lambda line: _STAMP.match(line) or is_stamped(line.removeprefix(" "))
-            if 2 * sum(line[:1].isspace() and is_stamped(line.strip()) for line in sample) > stamps:
-                self._starts = lambda line: is_stamped(line.strip())
-        elif 2 * len(levels) >= len(heads) and len(set(levels)) > (not joining):
-            self._starts = self._starts_by_level
-            firsts = Counter(
-                line.split()[0] for line in sample if line[:1].isalpha() and not _TRACE.match(line)
-            )
-            common = (word for word, count in firsts.items() if count > max(1, len(heads) / 20))
-            self._own_levels = set(filter(str.isalpha, common))
+        self._starts_record: Callable[[str], object] | None
+        if record_start is None:
+            self._starts_record = self._find_habit(sample)
+        else:
+            self._starts_record = re.compile(record_start).match
 
     def find(self, text: str) -> list[bool] | None:
         """For each line of `text` that is not blank, whether it continues; None if none does."""
-        if not (self._starts or self._joining or self._in_trace or has_trace("\n" + text)):
+        if not (self._starts_record or self._joining or self._in_trace or has_trace("\n" + text)):
             return None
         lines = filter(str.strip, text.split("\n"))
-        starts = self._starts or self._starts_outside_trace
-        found = [not starts(line) for line in lines]
-        return found if any(found) else None
+        starts_record = self._starts_record or self._is_outside_trace
+        continuing = [not starts_record(line) for line in lines]
+        return continuing if any(continuing) else None
 
-    def _starts_by_level(self, line: str) -> object:
+    def _find_habit(self, sample: Sequence[str]) -> Callable[[str], object] | None:
+        """A test for a record's first line, if records start with a time stamp or a level."""
+        outside_traces = [line for line in sample if line.strip() and not _TRACE.match(line)]
+        lines = [line.strip() for line in outside_traces]
+        stamps = sum(map(is_stamped, lines))
+        if stamps > 0.3 * len(lines) or (stamps > 1 and is_stamped(lines[0])):
+            indented = [line.strip() for line in sample if line[:1].isspace()]
+            if sum(map(is_stamped, indented)) > stamps / 2:
+                return lambda line: is_stamped(line.strip())
+            return lambda line: _STAMP.match(line) or is_stamped(line.removeprefix(" "))
+        levels = filter(None, map(_LEVEL_FIRST.match, lines))
+        initials = [level[0].strip("[ ").removeprefix("level=")[0] for level in levels]
+        kinds_needed = 1 if self._joining else 2
+        if len(initials) < len(lines) / 2 or len(set(initials)) < kinds_needed:
+            return None
+        first_words = Counter(line.split()[0] for line in outside_traces if line[0].isalpha())
+        for word, count in first_words.items():
+            if word.isalpha() and count > max(1, len(lines) / 20):
+                self._own_levels.add(word)
+        return self._starts_with_level
+
+    def _starts_with_level(self, line: str) -> bool:
         if _LEVEL_FIRST.match(line.lstrip()):
             return True
+        if self._joining:
+            return False
         # A word in capitals, or a common one, may be a level of the user's own.
-        return not self._joining and (_CAPITALS.match(line) or line.split()[0] in self._own_levels)
+        return bool(_CAPITALS.match(line)) or line.split()[0] in self._own_levels
 
-    def _starts_outside_trace(self, line: str) -> bool:
+    def _is_outside_trace(self, line: str) -> bool:
         is_indented = line[0].isspace() and (self._in_trace or self._joining)
         self._in_trace = is_indented or bool(_TRACE.match(line))
         return not self._in_trace

@@ -8,6 +8,7 @@ _EXPORT = "export it as CSV, JSON Lines or Parquet"
 _UNPACK = "unpack it"
 _AS_FASTA = "convert it to FASTA"
 
+# By the pattern that a file starts with: what it is, and what to do about it.
 _BINARY = {
     rb"(?s)PK\x03\x04.*opendocument\.spreadsheet": ("an OpenDocument workbook", "save it as CSV"),
     rb"(?s)PK\x03\x04.*word/": ("a Word document", "save it as text"),
@@ -55,12 +56,14 @@ _TEXT = {
 
 
 def refuse_binary_formats(source: str, head: bytes) -> None:
+    """Stop if a file's first bytes show one of the binary formats above."""
     for magic, (what, advice) in _BINARY.items():
         if re.match(magic, head[:8192]):
             raise StreamSFMError(f"{source} is {what}, which is not read: {advice}")
 
 
 def refuse_text_formats(source: str, head: str) -> None:
+    """Stop if a file's first lines show one of the text formats above."""
     first, _, rest = head.partition("\n")
     if re.search(r"</[\w:.-]+>\s*\Z", first) and rest[:5] == first[:5]:  # a document a line
         return

@@ -6,7 +6,13 @@ from collections import Counter
 from collections.abc import Sequence
 
 from stream_sfm.files.detect import logs
-from stream_sfm.files.detect.columns import are_days, are_times, could_be_labels, repeats
+from stream_sfm.files.detect.columns import (
+    are_days,
+    are_times,
+    could_be_labels,
+    count_matches,
+    repeats,
+)
 
 # Words that open sentences and name no class. "it", "no" and "a" do both, and are left out.
 _OPENERS = frozenset(
@@ -46,56 +52,67 @@ def split_word(line: str, number: int) -> tuple[str | None, str]:
     words = line.split(None, number) if number > 0 else line.rsplit(None, -number)
     if len(words) < abs(number):
         return None, line
-    return words.pop(number - (number > 0)), " ".join(words)
+    word = words.pop(number - 1 if number > 0 else number)
+    return word, " ".join(words)
 
 
 def words_at(lines: Sequence[str], number: int) -> list[str]:
-    return [word for line in lines if (word := split_word(line, number)[0])]
+    """The word of that number in each line that has one."""
+    words = [split_word(line, number)[0] for line in lines]
+    return [word for word in words if word]
 
 
 def doubt_about_first_word(lines: Sequence[str]) -> str | None:
     """What the lines' first word is, if it is not their label."""
-    firsts = words_at(lines, 1)
-    if 2 * sum(map(logs.is_level, firsts)) > len(firsts) and _recur(firsts):
+    first_words = words_at(lines, 1)
+    if count_matches(logs.is_level, first_words) > len(first_words) / 2 and _may_be_classes(
+        first_words
+    ):
         return None
-    if sum(map(logs.is_stamped, lines)) > len(lines) / 10 or _are_dates(firsts):
+    if sum(map(logs.is_stamped, lines)) > len(lines) / 10 or _are_dates(first_words):
         return "it is part of a date or time"
-    if not _recur(firsts):
+    if not _may_be_classes(first_words):
         return "it seldom recurs"
-    if 2 * sum(map(logs.starts_with_level, firsts)) > len(firsts):
+    if count_matches(logs.starts_with_level, first_words) > len(first_words) / 2:
         return "it holds more than the level"
-    if all(map(_MACHINE.fullmatch, firsts)) and not all(map(_ENZYME_CLASS.fullmatch, firsts)):
+    if all(map(_MACHINE.fullmatch, first_words)) and not all(
+        map(_ENZYME_CLASS.fullmatch, first_words)
+    ):
         return "it names a machine or a file"
     if sum(map(_starts_with_sender, lines)) > 0.9 * len(lines):
         return "it names a thread, a process or a program"
-    if _open_prose(firsts, lines):
+    if _open_prose(first_words, lines):
         return "it reads as the start of a sentence"
-    return "the last word is a likelier one" if _last_is_likelier(firsts, lines) else None
+    if _last_is_likelier(first_words, lines):
+        return "the last word is a likelier one"
+    return None
 
 
 def _starts_with_sender(line: str) -> bool:
-    match = _SENDER.match(line)
-    rest = line[match.end() :] if match else ""
-    return bool(rest) and (
-        bool(match and match[1]) or logs.is_stamped(rest) or logs.is_level(rest.split()[0])
-    )
+    """Whether a log's line starts with the thread, process or container that wrote it."""
+    sender = _SENDER.match(line)
+    if not sender or sender.end() == len(line):
+        return False
+    rest = line[sender.end() :]
+    is_container = bool(sender[1])
+    return is_container or logs.is_stamped(rest) or logs.is_level(rest.split()[0])
 
 
-def _last_is_likelier(firsts: Sequence[str], lines: Sequence[str]) -> bool:
-    """Several wordings, each with its own first word, lead to each of a few last words."""
-    lasts, wordings = words_at(lines, -1), len(set(firsts))
-    pairs = len(set(zip(firsts, lasts, strict=True)))
-    return (
-        ends_in_label(lines)
-        and len(set(lasts)) < wordings
-        and (pairs <= 1.2 * wordings or wordings >= 10)
-    )
+def _last_is_likelier(first_words: Sequence[str], lines: Sequence[str]) -> bool:
+    """Whether several wordings, each with its own first word, lead to each of a few last words."""
+    last_words = words_at(lines, -1)
+    wordings = len(set(first_words))
+    if not ends_in_label(lines) or len(set(last_words)) >= wordings:
+        return False
+    pairs = len(set(zip(first_words, last_words, strict=True)))
+    return pairs <= 1.2 * wordings or wordings >= 10
 
 
 def ends_in_label(lines: Sequence[str]) -> bool:
-    lasts = words_at(lines, -1)
-    are_words = all(re.fullmatch(r"[-+]?\w([\w./-]*\w)?", word) for word in lasts)
-    return are_words and repeats(lasts) and 1 < len(set(lasts)) <= len(lasts) / 3
+    """Whether the lines end in one of a few plain words."""
+    last_words = words_at(lines, -1)
+    are_words = all(re.fullmatch(r"[-+]?\w([\w./-]*\w)?", word) for word in last_words)
+    return are_words and repeats(last_words) and 1 < len(set(last_words)) <= len(last_words) / 3
 
 
 def doubt_about_header_word(titles: Sequence[str], number: int) -> str | None:
@@ -107,12 +124,13 @@ def doubt_about_header_word(titles: Sequence[str], number: int) -> str | None:
         return "it is a date"
     if all(map(_READ_DETAILS.fullmatch, found)):
         return "it is a detail of the read"
-    if 2 * sum(_describes(title.split()[1:]) for title in titles) > len(titles):
+    if sum(_is_description(title.split()[1:]) for title in titles) > len(titles) / 2:
         return "it is the start of a description"
     return None
 
 
-def _describes(words: list[str]) -> bool:
+def _is_description(words: list[str]) -> bool:
+    """Whether the words after a sequence's id describe it in prose."""
     if len(words) < 2 or _CLASS_CODE.fullmatch(words[0]):
         return False
     if any(word.startswith("OS=") for word in words):  # as in UniProt
@@ -124,35 +142,51 @@ def _describes(words: list[str]) -> bool:
     return bool(is_species) or any(map(_DESCRIBING.fullmatch, plain))
 
 
-def _recur(words: Sequence[str]) -> bool:
-    """A handful of lines cannot show it, and is given the benefit of the doubt."""
+def _may_be_classes(words: Sequence[str]) -> bool:
+    """Whether words recur. A handful cannot show it, and is given the benefit of the doubt."""
     distinct = len(set(words))
     return could_be_labels(words) and (distinct < 6 or distinct <= 0.8 * len(words))
 
 
 def _are_dates(words: Sequence[str]) -> bool:
-    timed = sum(bool(_TIME_WITHIN.search(word)) for word in words)
-    return 2 * timed > len(words) or are_times(words) or are_days(words)
-
-
-def _open_prose(firsts: Sequence[str], lines: Sequence[str]) -> bool:
-    capitals = [sum(word[0].isupper() for word in words_at(lines, n)) / len(lines) for n in (1, 2)]
-    if capitals[0] < 0.05 and capitals[1] > 0.6:  # the sentences start at the second word
-        return False
-    counts = Counter(map(_bare, firsts))
-    lengths = Counter(map(len, set(firsts)))
-    are_codes = max(lengths[1], lengths[2], lengths[3]) >= 0.8 * len(set(firsts)) > 1
-    openers = sum(_bare(word) in _OPENERS for word in firsts if word == "I" or not word.isupper())
-    if openers >= len(firsts) / 20 and not (are_codes and "the" not in counts):
+    if count_matches(_TIME_WITHIN.search, words) > len(words) / 2:
         return True
-    rare = list(counts.values()).count(1)
+    return are_times(words) or are_days(words)
+
+
+def _open_prose(first_words: Sequence[str], lines: Sequence[str]) -> bool:
+    """Whether the first words are those of sentences."""
+    if _capital_share(lines, 1) < 0.05 and _capital_share(lines, 2) > 0.6:
+        return False  # the sentences start at the second word
+    counts = Counter(map(_bare, first_words))
+    are_codes = _are_short_codes(set(first_words))
+    has_openers = count_matches(_is_opener, first_words) >= len(first_words) / 20
+    if has_openers and ("the" in counts or not are_codes):
+        return True
     # In any language, prose opens with many rare words, and with words that it also uses later on.
-    if are_codes or len(counts) < 10 or rare < max(len(counts) / 3, len(firsts) / 20):
+    rare = list(counts.values()).count(1)
+    if are_codes or len(counts) < 10 or rare < max(len(counts) / 3, len(first_words) / 20):
         return False
-    later = {_bare(word) for line in lines for word in line[:1000].split()[1:]}
-    return 2 * sum(n for word, n in counts.items() if word.isalpha() and word in later) > len(
-        firsts
-    )
+    later_words: set[str] = set()
+    for line in lines:
+        later_words.update(map(_bare, line[:1000].split()[1:]))
+    reused = sum(count for word, count in counts.items() if word.isalpha() and word in later_words)
+    return reused > len(first_words) / 2
+
+
+def _capital_share(lines: Sequence[str], number: int) -> float:
+    """The share of the lines whose word of that number starts with a capital."""
+    return sum(word[0].isupper() for word in words_at(lines, number)) / len(lines)
+
+
+def _are_short_codes(words: set[str]) -> bool:
+    """Whether nearly all have one length of up to three symbols, as codes of languages do."""
+    lengths = Counter(map(len, words))
+    return len(words) > 1 and max(lengths[1], lengths[2], lengths[3]) >= 0.8 * len(words)
+
+
+def _is_opener(word: str) -> bool:
+    return _bare(word) in _OPENERS and (word == "I" or not word.isupper())
 
 
 def _bare(word: str) -> str:

@@ -1,37 +1,36 @@
-"""The formats that are read. A new one is a file here and a line in `FORMATS`.
+"""The formats that are read. A new one is a file here, a line in `FORMATS` and one in `readers`.
 
-Of objects, `wrappers` finds the records and `objects` their fields. `cells` splits `tables`.
+This table stands apart from the readers so that the command line can list the formats without
+importing NumPy. Of JSON and msgpack, `wrappers` finds the records and `objects` their fields.
+`cells` splits the lines of `tables`.
 """
 
 from typing import NamedTuple
 
 
-class Format(NamedTuple):
-    reader: str  # MODULE.FUNCTION here, which makes `Rows` of a `Text` and `ReadOptions`
-    endings: str = ""
+class FileFormat(NamedTuple):
+    """How a file of one format is recognised."""
+
+    endings: tuple[str, ...] = ()
     start: str = "(?!)"  # a pattern that only this format's content starts with
-    binary: bool = False  # its reader takes an `Input` instead
 
 
 FORMATS = {
-    "csv": Format("tables.read_csv", ".csv"),
-    "tsv": Format("tables.read_tsv", ".tsv .tab"),
-    "jsonl": Format("json_files.read_json_lines", ".jsonl .ndjson"),
-    "json": Format("json_files.read_json", ".json"),
-    "msgpack": Format("binary_files.read_msgpack", ".msgpack .mpk", binary=True),
-    "parquet": Format("binary_files.read_parquet", ".parquet", "PAR1\x15", binary=True),
-    "xlsx": Format(
-        "workbooks.read_workbook", ".xlsx .xlsm", r"(?s)PK\x03\x04.*xl/work(book|sheets)", True
-    ),
-    "arff": Format("arff.read_arff", ".arff", r"(?i)\s*+(%.*+\s*+)*+@relation\s"),
-    "fasta": Format(
-        "sequences.read_fasta",
-        ".fasta .fa .faa .fna .fas",
+    "csv": FileFormat((".csv",)),
+    "tsv": FileFormat((".tsv", ".tab")),
+    "jsonl": FileFormat((".jsonl", ".ndjson")),
+    "json": FileFormat((".json",)),
+    "msgpack": FileFormat((".msgpack", ".mpk")),
+    "parquet": FileFormat((".parquet",), "PAR1\x15"),
+    "xlsx": FileFormat((".xlsx", ".xlsm"), r"(?s)PK\x03\x04.*xl/work(book|sheets)"),
+    "arff": FileFormat((".arff",), r"(?i)\s*+(%.*+\s*+)*+@relation\s"),
+    "fasta": FileFormat(
+        (".fasta", ".fa", ".faa", ".fna", ".fas"),
         r"\s*+([;#].*+\s*+)*+>.*\n\s*+([;#].*+\s*+)*+[A-Za-z*.-]++ *+(\n|\Z)",
     ),
-    "fastq": Format("sequences.read_fastq", ".fastq .fq", r"\s*+@.*\n([A-Za-z*.-]++\n++)++\+"),
-    "fasttext": Format("fasttext.read_fasttext"),
-    "text": Format("line_files.read_lines"),
-    "document": Format("documents.read_document"),
+    "fastq": FileFormat((".fastq", ".fq"), r"\s*+@.*\n([A-Za-z*.-]++\n++)++\+"),
+    "fasttext": FileFormat(),
+    "text": FileFormat(),
+    "document": FileFormat(),
 }
-ENDINGS = {ending: name for name, one in FORMATS.items() for ending in one.endings.split()}
+ENDINGS = {ending: name for name in FORMATS for ending in FORMATS[name].endings}

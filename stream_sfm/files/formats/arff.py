@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterator
 
 from stream_sfm.errors import RecordError, StreamSFMError
-from stream_sfm.files.formats.objects import Fields
+from stream_sfm.files.formats.objects import FieldPicker
 from stream_sfm.files.options import ReadOptions
 from stream_sfm.files.rows import Rows, line_origins
-from stream_sfm.files.text import Text
+from stream_sfm.files.text import TextFile
 
 _QUOTED = r"""'(?:[^'\\]++|\\.)*+'|"(?:[^"\\]++|\\.)*+\""""
 _VALUE = re.compile(rf"""\s*({_QUOTED}|(?!['"])[^,%]*?)\s*(,|%.*|\Z)""")
@@ -18,10 +18,13 @@ _ESCAPE = re.compile(r"\\(u[0-9a-fA-F]{4}|.)")
 _ESCAPED = {"n": "\n", "r": "\r", "t": "\t"}
 
 
-def read_arff(text: Text, options: ReadOptions) -> Iterator[Rows]:
-    fields, header = Fields(text.name, "ARFF", options), _Header(text.name)
+def read_arff(text: TextFile, options: ReadOptions) -> Iterator[Rows]:
+    picker = FieldPicker(text.name, "ARFF", options)
+    header = _ArffHeader(text.name)
     for chunk in text.chunks():
-        numbers, lines, faults = [], [], {}
+        numbers = []
+        lines = []
+        faults = {}
         objects: list[dict[str, str | None] | None] = []
         for number, line in zip(*chunk.filled_lines(), strict=True):
             if line[0] == "%":
@@ -37,50 +40,67 @@ def read_arff(text: Text, options: ReadOptions) -> Iterator[Rows]:
             numbers.append(number)
             lines.append(line)
         if objects:
-            yield fields.rows(objects, line_origins(text.name, numbers, lines), faults)
+            yield picker.rows(objects, line_origins(text.name, numbers, lines), faults)
     if not header.is_complete:
         raise StreamSFMError(f"{text.name}: the ARFF header has no @data line")
 
 
-class _Header:
+class _ArffHeader:
+    """The attributes that an ARFF file declares, by which its rows are read."""
+
     def __init__(self, source: str) -> None:
         self.is_complete = False
         self._source = source
         self._names: list[str] = []
-        self._left_out: list[str | None] = []  # what a sparse row means by leaving each out
+        self._sparse_defaults: list[str | None] = []  # what a sparse row means by leaving each out
 
     def add(self, number: int, line: str) -> None:
+        """Take in the header's next line."""
         if match := _ATTRIBUTE.fullmatch(line):
             kind = match[2]
             if kind.lower().startswith("relational"):
                 raise StreamSFMError(f"{self._source}, line {number}: relational ARFF is not read")
-            first = _VALUE.match(kind.rpartition("}")[0], 1) if kind[0] == "{" else None
-            is_number = kind.lower().startswith(("numeric", "real", "integer"))
             self._names.append(_unquoted(match[1]) or "")
-            self._left_out.append(_unquoted(first[1]) if first else "0" if is_number else None)
+            self._sparse_defaults.append(_sparse_default(kind))
         elif line.lower().startswith("@data"):
             self.is_complete = True
         elif not line.lower().startswith("@relation"):
             raise StreamSFMError(f"{self._source}, line {number}: not a line of an ARFF header")
 
     def row(self, line: str) -> dict[str, str | None]:
-        line = _WEIGHT.sub("", line) if line.endswith("}") else line
-        values = self._sparse(line) if line.startswith("{") else _values(line)
+        """A line of data, by the attributes' names."""
+        if line.endswith("}"):
+            line = _WEIGHT.sub("", line)
+        values = self._sparse_row(line) if line.startswith("{") else _full_row(line)
         if len(values) != len(self._names):
             raise RecordError(f"the row has {len(values)} values, not {len(self._names)}")
         return dict(zip(self._names, values, strict=True))
 
-    def _sparse(self, line: str) -> list[str | None]:
-        values, position = self._left_out[:], 1
-        while (match := _SPARSE_VALUE.match(line, position)) and int(match[1]) < len(values):
-            values[int(match[1])], position = _unquoted(match[2]), match.end()
+    def _sparse_row(self, line: str) -> list[str | None]:
+        values = self._sparse_defaults.copy()
+        position = 1
+        while match := _SPARSE_VALUE.match(line, position):
+            index = int(match[1])
+            if index >= len(values):
+                break
+            values[index] = _unquoted(match[2])
+            position = match.end()
         if line[position:].strip(" }"):
             raise RecordError("the row is not a list of attribute numbers and values")
         return values
 
 
-def _values(line: str) -> list[str | None]:
-    values, position = [], 0
+def _sparse_default(kind: str) -> str | None:
+    """The value that a sparse row leaves out: the first of a list of names, or else zero."""
+    if kind.startswith("{"):
+        first_name = _VALUE.match(kind.rpartition("}")[0], 1)
+        return _unquoted(first_name[1]) if first_name else None
+    return "0" if kind.lower().startswith(("numeric", "real", "integer")) else None
+
+
+def _full_row(line: str) -> list[str | None]:
+    values = []
+    position = 0
     while match := _VALUE.match(line, position):
         values.append(_unquoted(match[1]))
         if match[2] != ",":

@@ -1,5 +1,6 @@
 """Records from msgpack and Parquet."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -7,64 +8,109 @@ import msgpack
 
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.files.detect.columns import SAMPLE_ROWS
-from stream_sfm.files.formats.objects import Fields, record_origins
-from stream_sfm.files.formats.wrappers import Documents
-from stream_sfm.files.opening import PIECE_BYTES, Input
+from stream_sfm.files.formats.objects import FieldPicker, record_origins
+from stream_sfm.files.formats.wrappers import RecordFinder
+from stream_sfm.files.opening import PIECE_BYTES, InputFile
 from stream_sfm.files.options import ReadOptions
 from stream_sfm.files.rows import Rows
 
 _MAX_ITEMS = 1 << 16  # an array's header alone makes msgpack allocate it
 _MAP_MARKS = {*range(0x80, 0x90), 0xDE, 0xDF}
+_SHORT_ARRAY_MARKS = range(0x91, 0xA0)
+# By its first byte, the size of a header.
+_LONG_ARRAY_HEADERS = {0xDC: 3, 0xDD: 5}
+_LONG_MAP_HEADERS = {0xDE: 3, 0xDF: 5}
 
 
-def msgpack_start(head: bytes) -> int | None:
+def is_msgpack(head: bytes) -> bool:
+    """Whether it opens a map whose first key is a short string, as no UTF-8 text does."""
+    start = _first_map(head)
+    if start is None:
+        return False
+    key_start = start + _LONG_MAP_HEADERS.get(head[start], 1)
+    return bool(re.match(rb"[\xa1-\xbf][\w@]", head[key_start:]))
+
+
+def _first_map(head: bytes) -> int | None:
     """Where the first map is, if the bytes open with a map or an array of maps."""
-    start = 1 if head[:1] and 0x90 < head[0] <= 0x9F else {b"\xdc": 3, b"\xdd": 5}.get(head[:1], 0)
-    return start if len(head) > start and head[start] in _MAP_MARKS else None
+    if not head:
+        return None
+    start = 1 if head[0] in _SHORT_ARRAY_MARKS else _LONG_ARRAY_HEADERS.get(head[0], 0)
+    if len(head) > start and head[start] in _MAP_MARKS:
+        return start
+    return None
 
 
-def read_msgpack(source: Input, options: ReadOptions) -> Iterator[Rows]:
-    """A series of maps, or one array of them, whose header is skipped so that it streams."""
-    documents = Documents(source.name, "msgpack", options)
-    unpacker = msgpack.Unpacker(
-        max_buffer_size=options.max_record_bytes + PIECE_BYTES,
-        max_array_len=_MAX_ITEMS,
-        max_map_len=_MAX_ITEMS,
-        strict_map_key=False,
-        unicode_errors="surrogateescape",
-        timestamp=1,
-    )
-    skip = msgpack_start(source.head) or 0
-    promised = int.from_bytes(source.head[1:skip]) if skip > 1 else skip and source.head[0] & 15
-    count = fed = done = 0
+def _array_length(header: bytes) -> int:
+    if len(header) == 1:
+        return header[0] & 0x0F
+    return int.from_bytes(header[1:])
+
+
+def read_msgpack(source: InputFile, options: ReadOptions) -> Iterator[Rows]:
+    """The rows of a series of maps, or of one array of them."""
+    finder = RecordFinder(source.name, "msgpack", options)
+    unpacker = _MsgpackUnpacker(options)
+    to_skip = _first_map(source.head) or 0  # without its header an array streams as a series does
+    promised = _array_length(source.head[:to_skip])
+    count = 0
     for piece in source.pieces:
-        objects, problem = [], None
-        try:
-            unpacker.feed(piece[skip:])
-            fed, skip = fed + len(piece) - skip, 0
-            for value in unpacker:
-                if unpacker.tell() - done > options.max_record_bytes:
-                    raise msgpack.BufferFull
-                objects.append(value)
-                done = unpacker.tell()
-            if fed - done > options.max_record_bytes:
-                problem = options.too_long
-        except msgpack.BufferFull:
-            problem = options.too_long
-        except msgpack.StackError:
-            problem = "the record is nested too deeply"
-        except (ValueError, TypeError, OverflowError) as error:
-            problem = f"not valid msgpack ({str(error) or 'unknown type'})"
+        objects, problem = unpacker.feed(piece[to_skip:])
+        to_skip = 0
         if objects:
-            yield from documents.rows(objects[:], record_origins(source.name, count, objects), {})
+            yield from finder.rows(objects[:], record_origins(source.name, count, objects), {})
             count += len(objects)
         if problem:
             raise StreamSFMError(f"{source.name}, record {count + 1}: {problem}")
-    if done < fed or count < promised:
+    if unpacker.unread_bytes or count < promised:
         raise StreamSFMError(f"{source.name}, record {count + 1}: the msgpack data is cut short")
 
 
-def read_parquet(source: Input, options: ReadOptions) -> Iterator[Rows]:
+class _MsgpackUnpacker:
+    """msgpack's own unpacker, held to the limit on a record's size."""
+
+    def __init__(self, options: ReadOptions) -> None:
+        self._options = options
+        self._bytes_fed = 0
+        self._bytes_read = 0
+        self._unpacker = msgpack.Unpacker(
+            max_buffer_size=options.max_record_bytes + PIECE_BYTES,
+            max_array_len=_MAX_ITEMS,
+            max_map_len=_MAX_ITEMS,
+            strict_map_key=False,
+            unicode_errors="surrogateescape",
+            timestamp=1,
+        )
+
+    @property
+    def unread_bytes(self) -> int:
+        return self._bytes_fed - self._bytes_read
+
+    def feed(self, piece: bytes) -> tuple[list[Any], str | None]:
+        """The values that the piece completes, and why no more can follow, if that is so."""
+        limit = self._options.max_record_bytes
+        values: list[Any] = []
+        try:
+            self._unpacker.feed(piece)
+            self._bytes_fed += len(piece)
+            for value in self._unpacker:
+                end = self._unpacker.tell()
+                if end - self._bytes_read > limit:
+                    return values, self._options.too_long
+                values.append(value)
+                self._bytes_read = end
+        except msgpack.BufferFull:
+            return values, self._options.too_long
+        except msgpack.StackError:
+            return values, "the record is nested too deeply"
+        except (ValueError, TypeError, OverflowError) as error:
+            return values, f"not valid msgpack ({str(error) or 'unknown type'})"
+        if self.unread_bytes > limit:
+            return values, self._options.too_long
+        return values, None
+
+
+def read_parquet(source: InputFile, options: ReadOptions) -> Iterator[Rows]:
     try:
         import pyarrow
         from pyarrow import parquet
@@ -82,17 +128,19 @@ def read_parquet(source: Input, options: ReadOptions) -> Iterator[Rows]:
             raise StreamSFMError(f"{source.name}: not valid Parquet ({error})") from None
 
 
-def _parquet_rows(source: Input, table: Any, options: ReadOptions) -> Iterator[Rows]:
-    fields = Fields(source.name, "Parquet", options)
+def _parquet_rows(source: InputFile, table: Any, options: ReadOptions) -> Iterator[Rows]:
+    picker = FieldPicker(source.name, "Parquet", options)
     groups = map(table.metadata.row_group, range(table.num_row_groups))
-    row_bytes = max((one.total_byte_size // max(one.num_rows, 1) for one in groups), default=0)
+    row_bytes = max(
+        (group.total_byte_size // max(group.num_rows, 1) for group in groups), default=0
+    )
     if row_bytes > options.max_record_bytes:
         raise StreamSFMError(f"{source.name}: {options.too_long}")
-    size = max(1, min(SAMPLE_ROWS, 16 * PIECE_BYTES // (row_bytes + 1)))
+    batch_rows = max(1, min(SAMPLE_ROWS, 16 * PIECE_BYTES // (row_bytes + 1)))
     count = 0
-    for batch in table.iter_batches(size, use_threads=False):
+    for batch in table.iter_batches(batch_rows, use_threads=False):
         objects = _plain_times(batch).to_pylist()
-        yield fields.rows(objects, record_origins(source.name, count, objects), {})
+        yield picker.rows(objects, record_origins(source.name, count, objects), {})
         count += len(objects)
 
 
@@ -100,11 +148,9 @@ def _plain_times(batch: Any) -> Any:
     """Dates and times as ISO text: Python has no type of its own for nanoseconds."""
     import pyarrow
 
-    types = pyarrow.types
-    columns = [
-        column.cast(pyarrow.string())
-        if types.is_timestamp(column.type) or types.is_date(column.type)
-        else column
-        for column in batch.columns
-    ]
+    columns = []
+    for column in batch.columns:
+        if pyarrow.types.is_timestamp(column.type) or pyarrow.types.is_date(column.type):
+            column = column.cast(pyarrow.string())
+        columns.append(column)
     return pyarrow.RecordBatch.from_arrays(columns, batch.schema.names)

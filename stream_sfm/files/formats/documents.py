@@ -5,12 +5,13 @@ from collections.abc import Iterator
 from stream_sfm.files.detect.line_labels import refuse_columns
 from stream_sfm.files.options import ReadOptions
 from stream_sfm.files.rows import Rows, line_origins
-from stream_sfm.files.text import TOO_LONG, Text
+from stream_sfm.files.text import TOO_LONG, TextFile
 
 
-def read_document(text: Text, options: ReadOptions) -> Iterator[Rows]:
+def read_document(text: TextFile, options: ReadOptions) -> Iterator[Rows]:
     refuse_columns(text.name, "one record", options, has_words=False)
-    pieces, length = [], 0
+    pieces = []
+    length = 0
     for piece in text.pieces:
         pieces.append(piece)
         length += len(piece)

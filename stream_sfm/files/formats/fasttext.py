@@ -2,14 +2,14 @@
 
 import logging
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from stream_sfm.errors import StreamSFMError
-from stream_sfm.files.detect.columns import announce
+from stream_sfm.files.detect.columns import announce, count_matches
 from stream_sfm.files.detect.line_labels import refuse_columns
 from stream_sfm.files.options import ReadOptions
 from stream_sfm.files.rows import Rows, line_origins
-from stream_sfm.files.text import Text
+from stream_sfm.files.text import TextFile
 from stream_sfm.support.terminal import printable
 
 logger = logging.getLogger(__name__)
@@ -22,43 +22,56 @@ _NO_CELL = re.compile(r'"?__label__[^\s,;|"]+ +[^\s,;|]')
 
 
 def is_fasttext(lines: list[str], could_be_table: bool) -> bool:
-    """In a table, `__label__a` is only the spelling of a cell."""
+    """Whether most lines have a `__label__`. In a table, that is only the spelling of a cell."""
     if could_be_table:
-        return 2 * sum(bool(_NO_CELL.match(line)) for line in lines) > len(lines)
-    return 2 * sum(bool(_LABEL.search(_unquoted(line))) for line in lines) >= len(lines) > 0
+        return count_matches(_NO_CELL.match, lines) > len(lines) / 2
+    return bool(lines) and count_matches(_LABEL.search, map(_unquoted, lines)) >= len(lines) / 2
 
 
-def read_fasttext(text: Text, options: ReadOptions) -> Iterator[Rows]:
+def read_fasttext(text: TextFile, options: ReadOptions) -> Iterator[Rows]:
     refuse_columns(text.name, "fastText lines", options, has_words=False)
-    pattern, warned = None, False
+    pattern = None
+    warned = False
     for chunk in text.chunks():
         numbers, records = chunk.filled_lines()
         lines = list(map(_unquoted, records)) if '"' in chunk.text else records
-        is_first, pattern = pattern is None, pattern or _label_pattern(text.name, lines)
-        parts = list(map(pattern.split, lines))
+        is_first_chunk = pattern is None
+        pattern = pattern or _label_pattern(text.name, lines)
+        parts = list(map(pattern.split, lines))  # texts and labels by turns
         labels = [part[1::2] for part in parts]
         texts = ["".join(part[::2]).rstrip() for part in parts]
-        takes_all = options.shape.task == "multi-label"
-        if is_first and options.reads_labels and not (options.first_label or takes_all):
-            several = [row for row, found in enumerate(labels) if len(set(found)) > 1]
-            if len(several) > max(1, len(lines) / 10):
-                raise StreamSFMError(
-                    f"{text.name}, line {numbers[several[0]]}: many records have several labels: "
-                    "--task multi-label learns them all, and --first-label takes the first of each"
-                )
-        if not warned and (warned := "__label__" in "\n".join(texts)):
+        if is_first_chunk:
+            _refuse_several_labels(text.name, numbers, labels, options)
+        if not warned and "__label__" in "\n".join(texts):
+            warned = True
+            row = next(row for row, rest in enumerate(texts) if "__label__" in rest)
             logger.warning(
                 "%s, line %d and maybe others: a __label__ with no space before it is read as text",
                 printable(text.name),
-                next(n for n, one in zip(numbers, texts, strict=True) if "__label__" in one),
+                numbers[row],
             )
         given = [found or None for found in labels]  # as in fastText, such a line is unlabelled
         yield Rows({"text": texts, "label": given}, line_origins(text.name, numbers, records))
 
 
+def _refuse_several_labels(
+    source: str, numbers: Sequence[int], labels: list[list[str]], options: ReadOptions
+) -> None:
+    """Stop at once rather than reject a large share of the lines."""
+    if not options.reads_labels or options.first_label or options.shape.task == "multi-label":
+        return
+    several = [row for row, found in enumerate(labels) if len(set(found)) > 1]
+    if len(several) > max(1, len(labels) / 10):
+        raise StreamSFMError(
+            f"{source}, line {numbers[several[0]]}: many records have several labels: "
+            "--task multi-label learns them all, and --first-label takes the first of each"
+        )
+
+
 def _label_pattern(source: str, lines: list[str]) -> re.Pattern[str]:
+    """The pattern that finds this file's labels."""
     labels = [match[1] for match in map(_LABEL.search, lines) if match]
-    if labels and sum("," in one or ";" in one for one in labels) >= 0.9 * len(labels):
+    if labels and sum("," in label or ";" in label for label in labels) >= 0.9 * len(labels):
         announce(source, "fastText lines, in which a comma or semicolon ends the label")
         return _LABEL_TO_COMMA
     announce(source, "fastText lines")
@@ -66,10 +79,13 @@ def _label_pattern(source: str, lines: list[str]) -> re.Pattern[str]:
 
 
 def _unquoted(line: str) -> str:
+    """The line without the quotes that a CSV writer put around it, or around its cells."""
     if not line.endswith('"'):
         return line
-    if (match := _QUOTED.fullmatch(line)) and "__label__" in line:
-        return match[1].replace('""', '"').strip()
-    if match := _QUOTED_CELLS.fullmatch(line):
-        return "".join(match.groups()).replace('""', '"') if match[2] != "\t" else line
+    whole = _QUOTED.fullmatch(line)
+    if whole and "__label__" in line:
+        return whole[1].replace('""', '"').strip()
+    cells = _QUOTED_CELLS.fullmatch(line)
+    if cells and cells[2] != "\t":
+        return "".join(cells.groups()).replace('""', '"')
     return line

@@ -5,15 +5,15 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from datetime import date, time
-from itertools import chain, islice
+from itertools import islice
 from typing import Any
 
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.files.detect.columns import SAMPLE_ROWS, same_name
-from stream_sfm.files.detect.layout import Layout, layout_of_rows
-from stream_sfm.files.formats.cells import Row
-from stream_sfm.files.formats.tables import Table
-from stream_sfm.files.opening import Input
+from stream_sfm.files.detect.layout import TableLayout, layout_of_rows
+from stream_sfm.files.formats.cells import TableRow
+from stream_sfm.files.formats.tables import TableReader
+from stream_sfm.files.opening import InputFile
 from stream_sfm.files.options import ReadOptions
 from stream_sfm.files.rows import Rows
 from stream_sfm.records.canonical import canonical
@@ -22,7 +22,7 @@ _MAX_STRINGS_BYTES = 1 << 30  # a workbook's texts are all loaded before its fir
 _CONTROL = re.compile("_x(00[01][0-9A-F])_")
 
 
-def read_workbook(source: Input, options: ReadOptions) -> Iterator[Rows]:
+def read_workbook(source: InputFile, options: ReadOptions) -> Iterator[Rows]:
     try:
         from openpyxl import load_workbook
     except ImportError:
@@ -41,16 +41,17 @@ def read_workbook(source: Input, options: ReadOptions) -> Iterator[Rows]:
             raise _unreadable(source.name, error) from None
         if chosen := _choose_sheet(source.name, book.worksheets, options):
             sheet, layout = chosen
-            table = Table(source.name, layout, options, f"sheet {sheet.title!r}")
-            rows = (row for row in _rows(source.name, sheet) if row.line >= layout.start)
+            table = TableReader(source.name, layout, options, f"sheet {sheet.title!r}")
+            rows = (row for row in _sheet_rows(source.name, sheet) if row.line >= layout.start)
             yield from table.batches(_padded(row, layout.width) for row in rows)
 
 
 def _choose_sheet(
     source: str, sheets: list[Any], options: ReadOptions
-) -> tuple[Any, Layout] | None:
-    """The one that is named, or the only one with rows, or the only one with usual columns."""
-    names, wanted = ", ".join(repr(sheet.title) for sheet in sheets), options.sheet
+) -> tuple[Any, TableLayout] | None:
+    """The sheet that is named, or the only one with rows, or the only one with usual columns."""
+    names = ", ".join(repr(sheet.title) for sheet in sheets)
+    wanted = options.sheet
     if wanted is not None:
         sheets = (
             [sheet for sheet in sheets if sheet.title == wanted]
@@ -61,16 +62,18 @@ def _choose_sheet(
             raise StreamSFMError(f"{source} has no sheet {wanted!r}, only {names}")
     filled = []
     for sheet in sheets:
-        if sample := list(islice(_rows(source, sheet), SAMPLE_ROWS)):
+        if sample := list(islice(_sheet_rows(source, sheet), SAMPLE_ROWS)):
             width = max(len(row.cells) for row in sample)
-            filled.append((sheet, layout_of_rows([_padded(r, width) for r in sample], options)))
-    likely = [(sheet, layout) for sheet, layout in filled if layout.is_named] or filled
+            rows = [_padded(row, width) for row in sample]
+            filled.append((sheet, layout_of_rows(rows, options)))
+    likely = [(sheet, layout) for sheet, layout in filled if layout.has_known_names] or filled
     if len(likely) > 1:
         raise StreamSFMError(f"{source} has the sheets {names}: name one with --sheet")
     return likely[0] if likely else None
 
 
-def _rows(source: str, sheet: Any) -> Iterator[Row]:
+def _sheet_rows(source: str, sheet: Any) -> Iterator[TableRow]:
+    """The rows that are not empty, without their empty cells at the end."""
     sheet.reset_dimensions()  # some programs state a wrong size, which would cut rows off
     try:
         for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
@@ -78,21 +81,25 @@ def _rows(source: str, sheet: Any) -> Iterator[Row]:
             while cells and not cells[-1].strip():
                 cells.pop()
             if cells:
-                yield Row(number, "\t".join(cells).replace("\n", " "), cells)
+                yield TableRow(number, "\t".join(cells).replace("\n", " "), cells)
     except Exception as error:
         raise _unreadable(source, error) from None
 
 
-def _padded(row: Row, width: int) -> Row:
-    return row._replace(cells=list(chain(row.cells, [""] * (width - len(row.cells)))))
+def _padded(row: TableRow, width: int) -> TableRow:
+    padding = [""] * (width - len(row.cells))
+    return row._replace(cells=row.cells + padding)
 
 
 def _spelled(value: object) -> str:
+    """A cell's value as a CSV file would have it."""
     if isinstance(value, str):
         return _CONTROL.sub(lambda match: chr(int(match[1], 16)), value)
     if isinstance(value, int | float):
         return canonical(value)
-    return value.isoformat() if isinstance(value, date | time) else str(value or "")
+    if isinstance(value, date | time):
+        return value.isoformat()
+    return str(value or "")
 
 
 def _unreadable(source: str, error: Exception) -> StreamSFMError:
