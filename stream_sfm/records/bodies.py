@@ -32,6 +32,7 @@ class BodyReader:
         self._label_codec = self._codec
         if settings.label_format:
             self._label_codec = codec_for(settings.label_format, settings)
+        self._codec_of_topic: dict[str, Codec] = {}
 
     def read(
         self,
@@ -70,7 +71,11 @@ class BodyReader:
         self, topic: str, values: list[bytes | None], paths: BareStringPaths, faults: dict[int, str]
     ) -> list[Body]:
         is_label_topic = topic == self._label_topic
-        codec = self._label_codec if is_label_topic else self._codec
+        codec = self._codec_of_topic.get(topic)
+        if codec is None:
+            codec = self._label_codec if is_label_topic else self._codec
+            codec = codec.for_subject(f"{topic}-value")
+            self._codec_of_topic[topic] = codec
         bodies = codec.decode_many(values, faults)
         if set(map(type, bodies)) == {dict}:
             return bodies

@@ -1,5 +1,6 @@
 """The settings of schemas, envelopes and the form of predictions."""
 
+import re
 from dataclasses import dataclass
 
 from stream_sfm.errors import StreamSFMError
@@ -7,6 +8,7 @@ from stream_sfm.support.http import check_url
 from stream_sfm.support.options import option
 
 FORMATS = ("json", "msgpack", "text", "avro", "protobuf", "json-schema")
+_HEADER_PAIR = re.compile(r"([A-Za-z0-9_-]+)=[!-~][ -~]*")
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,10 @@ class SchemaSettings:
     registry_tls_key: str | None = option(None, "as tls_key, for the registry")
     registry_tls_key_password: str | None = option(None, "that key's password", secret=True)
     registry_tls_key_password_file: str | None = option(None, "file with that key's password")
+    registry_headers: tuple[str, ...] = option(
+        (), "NAME=VALUE to send to the registry, such as target-sr-cluster=ID", repeatable=True
+    )
+    validate_json: bool = option(True, "refuse JSON that does not fit its schema (default: on)")
 
     def __post_init__(self) -> None:
         for url in self.registry_urls():
@@ -51,6 +57,14 @@ class SchemaSettings:
             raise StreamSFMError("registry_tls_key needs registry_tls_cert")
         if self.schema_message and not self.schema_file:
             raise StreamSFMError("schema_message needs schema_file")
+        for pair in self.registry_headers:
+            match = _HEADER_PAIR.fullmatch(pair)
+            if not match:
+                raise StreamSFMError("each of registry_headers must be NAME=VALUE, in ASCII")
+            if match[1].lower() == "authorization":
+                raise StreamSFMError(
+                    "registry_headers must not hold a login: give registry_token_file"
+                )
 
     def registry_urls(self) -> list[str]:
         """The registry's addresses, without a slash at their ends."""

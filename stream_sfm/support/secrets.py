@@ -24,14 +24,17 @@ def secret(settings: object, name: str) -> str | None:
 
 
 def tls_context(settings: object, prefix: str) -> "SSLContext":
-    """From the settings PREFIX_ca, PREFIX_cert, PREFIX_key and PREFIX_key_password."""
+    """TLS from the settings PREFIX_ca, PREFIX_cert, PREFIX_key and PREFIX_key_password."""
     import ssl
 
-    ca, cert, key = (getattr(settings, f"{prefix}_{part}", None) for part in ("ca", "cert", "key"))
-    place, hint = f"{prefix}_ca {ca}", ""
+    ca = getattr(settings, f"{prefix}_ca", None)
+    cert = getattr(settings, f"{prefix}_cert", None)
+    key = getattr(settings, f"{prefix}_key", None)
+    place = f"{prefix}_ca {ca}"
+    hint = ""
 
     def password() -> str:
-        """Asked for only if the key is encrypted. An empty one is an error instead of a prompt."""
+        """The password of an encrypted key. An empty one gives an error instead of a prompt."""
         nonlocal hint
         hint = f"; the key is encrypted, so check {prefix}_key_password_file"
         return secret(settings, f"{prefix}_key_password") or ""
@@ -43,4 +46,7 @@ def tls_context(settings: object, prefix: str) -> "SSLContext":
             context.load_cert_chain(cert, key, password)
     except OSError as error:
         raise StreamSFMError(f"{place}: cannot be used ({error.strerror}){hint}") from None
+    # From Python 3.13 on, the default also refuses an authority without the key usage extension,
+    # as `openssl req -x509` makes it. Java and librdkafka accept those. Chain and name still count.
+    context.verify_flags &= ~ssl.VERIFY_X509_STRICT
     return context

@@ -11,7 +11,9 @@ from urllib.parse import unquote, urlsplit
 
 @contextmanager
 def serving(answer, tls=None):
-    """Yields the URL. `answer(path, headers, data)` gives a status and an object; None hangs up."""
+    """Yields the URL. `answer(path, headers, data)` gives a status, an object and any pairs of
+    headers. None hangs up.
+    """
 
     class Handler(BaseHTTPRequestHandler):
         def respond(self):
@@ -19,6 +21,8 @@ def serving(answer, tls=None):
             if result := answer(self.path, self.headers, data):
                 content = json.dumps(result[1]).encode()
                 self.send_response(result[0])
+                for name, value in result[2:]:
+                    self.send_header(name, value)
                 self.send_header("Content-Length", str(len(content)))
                 self.end_headers()
                 self.wfile.write(content)
@@ -91,6 +95,17 @@ def make_certificate(folder, name, password=None):
     command += ["-passout", f"pass:{password}"] if password else ["-nodes"]
     subprocess.run([*command, "-out", cert, "-keyout", key], check=True, capture_output=True)
     return cert, key
+
+
+def make_signed_certificate(folder):
+    """An authority as plain `openssl req -x509` makes it, and a server's certificate and key."""
+    authority, authority_key = make_certificate(folder, "authority")
+    cert, key = str(folder / "server.pem"), str(folder / "server.key")
+    command = ["openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256"]
+    command += ["-subj", "/CN=server", "-addext", "subjectAltName=IP:127.0.0.1", "-nodes"]
+    command += ["-CA", authority, "-CAkey", authority_key]
+    subprocess.run([*command, "-out", cert, "-keyout", key], check=True, capture_output=True)
+    return authority, cert, key
 
 
 def server_tls(cert, key, client_cert=None):

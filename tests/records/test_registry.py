@@ -1,4 +1,9 @@
 import json
+import ssl
+import time
+from email.utils import formatdate
+from types import SimpleNamespace
+from urllib.parse import unquote
 
 import pytest
 from confluent_kafka.schema_registry import SchemaRegistryClient, topic_subject_name_strategy
@@ -7,11 +12,14 @@ from confluent_kafka.serialization import MessageField, SerializationContext
 
 from benchmarks.kafka.broker import free_port
 from stream_sfm.errors import StreamSFMError
+from stream_sfm.records import registry
 from stream_sfm.records.output import OutputEncoder
 from stream_sfm.records.registry import RegistryDownError
 from stream_sfm.records.settings import FormatSettings
-from tests.records.schemas import TICKET, avro, decoder, rows
-from tests.records.servers import make_certificate, server_tls, serving
+from stream_sfm.support import http
+from tests.kafka.support import message
+from tests.records.schemas import TICKET, avro, decoder, record, rows
+from tests.records.servers import make_certificate, make_signed_certificate, server_tls, serving
 
 ROW = [(1, "a", None)]
 
@@ -27,7 +35,85 @@ def test_a_schema_is_fetched_once_and_an_unknown_id_is_not_asked_for_each_record
     reader = decoder("avro", schema_registry=stand_in.url)
     for _ in range(2):
         assert rows(reader, [*values, b"\0\0\0\0\7"] * 50)[::2] == ROW * 50
-    assert stand_in.requests == ["/schemas/ids/1", "/schemas/ids/7", "/schemas/ids/7"]
+    unknown = ["/schemas/ids/7?subject=in-value", "/schemas/ids/7"]
+    assert stand_in.requests == ["/schemas/ids/1?subject=in-value", *unknown, *unknown]
+
+
+def answering(schemas):
+    """A registry that knows exactly these requests."""
+
+    def answer(path, headers, data):
+        found = schemas.get(unquote(path))
+        return (200, found) if found else (404, {"error_code": 40403})
+
+    return answer
+
+
+def test_an_id_and_its_references_are_looked_up_in_the_context_of_each_topic():
+    usual = json.dumps(record("Body", text="string", label="string"))
+    swapped = json.dumps(record("Body", label="string", text="string"))
+    referring = {
+        "subject": ":.eu:eu-value",
+        "schema": json.dumps(["Body"]),
+        "references": [{"name": "Body", "subject": "body", "version": 1}],
+    }
+    schemas = {
+        "/schemas/ids/1": {"schema": usual},
+        "/schemas/ids/1?subject=eu-value": referring,
+        "/subjects/body/versions/1?deleted=true": {"schema": usual},
+        "/subjects/:.eu:body/versions/1?deleted=true": {"schema": swapped},
+    }
+    frame, content = b"\0\0\0\0\1", b"\2a\2b"
+    messages = [message(frame + content), message(frame + b"\0" + content, topic="eu")] * 2
+    with serving(answering(schemas)) as url:
+        block = decoder("avro", schema_registry=url).decode(messages).block
+    assert (list(block.texts), block.labels) == (list("abab"), list("baba"))
+
+
+@pytest.mark.parametrize("as_date", [False, True])
+def test_a_busy_registry_is_left_alone_for_as_long_as_it_asks(
+    stand_in, values, monkeypatch, as_date
+):
+    clock = SimpleNamespace(now=0, monotonic=lambda: clock.now)
+    monkeypatch.setattr(registry, "time", clock)
+    reader = decoder("avro", schema_registry=stand_in.url)
+    wait = formatdate(time.time() + 50, usegmt=True) if as_date else "50"
+    stand_in.outage.append((429, {}, ("Retry-After", wait)))
+    for clock.now in (0, 20):
+        with pytest.raises(RegistryDownError, match="429"):
+            rows(reader, values)
+        stand_in.outage.clear()
+    assert len(stand_in.requests) == 1
+    clock.now = 51
+    assert rows(reader, values) == ROW
+
+
+def test_further_headers_go_with_each_request(stand_in, values):
+    def gate(path, headers, data):
+        given = (headers["target-sr-cluster"], headers["Confluent-Identity-Pool-Id"])
+        return stand_in(path, headers, data) if given == ("lsrc-1", "pool-2") else (401, {})
+
+    pairs = ("target-sr-cluster=lsrc-1", "Confluent-Identity-Pool-Id=pool-2")
+    with serving(gate) as url:
+        assert rows(decoder("avro", schema_registry=url, registry_headers=pairs), values) == ROW
+
+
+def test_an_authority_without_key_usage_is_trusted_on_newer_pythons(
+    stand_in, values, tmp_path, monkeypatch
+):
+    usual = ssl.create_default_context
+
+    def as_in_python_3_13(**options):
+        context = usual(**options)
+        context.verify_flags |= ssl.VERIFY_X509_STRICT | ssl.VERIFY_X509_PARTIAL_CHAIN
+        return context
+
+    monkeypatch.setattr(ssl, "create_default_context", as_in_python_3_13)
+    authority, *server = make_signed_certificate(tmp_path)
+    with serving(stand_in, server_tls(*server)) as url:
+        with pytest.raises(StreamSFMError, match="key usage"):
+            http.request(url, {}, None, as_in_python_3_13(cafile=authority))
+        assert rows(decoder("avro", schema_registry=url, registry_tls_ca=authority), values) == ROW
 
 
 @pytest.mark.parametrize(
@@ -86,6 +172,8 @@ def test_tls_with_a_private_authority_and_an_encrypted_client_key(stand_in, valu
         ({"schema_registry": "http://user:hidden@127.0.0.1"}, "must not hold a login"),
         ({"schema_registry": "http://127.0.0.1", "registry_username": "u"}, "password_file"),
         ({"schema_registry": "http://127.0.0.1", "registry_token": "hidden\nx"}, "no token"),
+        ({"registry_headers": ("a=hidden\r\nb: c",)}, "NAME=VALUE"),
+        ({"registry_headers": ("Authorization=hidden",)}, "must not hold a login"),
         ({"output_format": "avro"}, "output_format avro needs schema_registry"),
     ],
 )

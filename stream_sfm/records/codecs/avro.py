@@ -1,6 +1,7 @@
 """Avro, by fastavro. Each value is read with the schema that it was written with."""
 
 import json
+import math
 from collections.abc import Iterator
 from io import BytesIO
 from typing import Any
@@ -8,30 +9,39 @@ from typing import Any
 import fastavro
 from fastavro import _read_py
 
-from stream_sfm.records.codecs.framed import FramedCodec, Reader, misfit
+from stream_sfm.records.codecs.framed import FramedCodec, ValueReader, misfit
 from stream_sfm.records.registry import Schema
 
-_WRAPPER = "StreamSfmValue"
+_WRAPPER_NAME = "StreamSfmValue"
 _MAX_DEPTH = 100
+
+_NamedTypes = dict[str, Any]
 
 
 class AvroCodec(FramedCodec):
+    """Reads Avro's binary encoding."""
+
     kind = "AVRO"
     has_bare_strings = True
 
-    def reader(self, schema: Schema) -> Reader:
-        named: dict[str, Any] = {}
+    def reader(self, schema: Schema) -> ValueReader:
+        named_types: _NamedTypes = {}
         for text in schema.references.values():
-            fastavro.parse_schema(_load(text), named)
-        own = _load(schema.text)
-        is_record = isinstance(own, dict) and own.get("type") == "record"
+            fastavro.parse_schema(_load_schema(text), named_types)
+        root = _load_schema(schema.text)
+        is_record = isinstance(root, dict) and root.get("type") == "record"
         if not is_record:  # fastavro keeps the named types only with a record
-            own = {"type": "record", "name": _WRAPPER, "fields": [{"name": "", "type": own}]}
-        parsed = fastavro.parse_schema(own, named)
-        _refuse_free_items(parsed, named)
-        # The compiled reader would overflow the stack on a value that nests without end.
-        read: Any = (_read_py if _may_recurse(named) else fastavro).schemaless_reader
-        aliases = [(old, f["name"]) for f in own["fields"] for old in f.get("aliases", ())]
+            root = {"type": "record", "name": _WRAPPER_NAME, "fields": [{"name": "", "type": root}]}
+        parsed = fastavro.parse_schema(root, named_types)
+        _refuse_arrays_of_nothing(parsed, named_types)
+
+        read: Any = fastavro.schemaless_reader
+        if _may_recurse(named_types):
+            # The compiled reader would overflow the stack on a value that nests without end.
+            read = _read_py.schemaless_reader
+        aliases = []
+        for field in root["fields"]:
+            aliases += [(alias, field["name"]) for alias in field.get("aliases", ())]
 
         def read_value(data: bytes, start: int) -> Any:
             stream = BytesIO(data)
@@ -42,55 +52,85 @@ class AvroCodec(FramedCodec):
                 raise misfit(str(error) or "it ends too soon") from None
             if stream.tell() != len(data):
                 raise misfit("bytes are left over")
-            for old, name in aliases:
-                body.setdefault(old, body[name])
+            for alias, name in aliases:
+                body.setdefault(alias, body[name])
             return body if is_record else body[""]
 
         return read_value
 
 
-def _load(text: str) -> Any:
-    """Times and UUIDs stay as they are stored: converting them is slow, and may fail."""
+def _load_schema(text: str) -> Any:
+    return json.loads(text, object_hook=_keep_what_reading_needs)
 
-    def plain(part: dict[str, Any]) -> dict[str, Any]:
-        if part.get("logicalType") != "decimal":
-            part.pop("logicalType", None)
-        return part
 
-    return json.loads(text, object_hook=plain)
+def _keep_what_reading_needs(part: dict[str, Any]) -> dict[str, Any]:
+    """Drop from one object of a schema what fastavro would check or convert to no purpose.
+
+    A default plays no part in reading with the writer's schema, and Java lets a wrong one pass.
+    Times and UUIDs stay as they are stored: converting them is slow, and may fail.
+    """
+    part.pop("default", None)
+    if not _is_valid_decimal(part):
+        part.pop("logicalType", None)
+    return part
+
+
+def _is_valid_decimal(part: dict[str, Any]) -> bool:
+    """Whether this is a decimal by Avro's specification, which says to ignore an invalid one."""
+    if part.get("logicalType") != "decimal":
+        return False
+    precision = part.get("precision")
+    scale = part.get("scale", 0)
+    if type(precision) is not int or type(scale) is not int:
+        return False
+    if precision < 1 or not 0 <= scale <= precision:
+        return False
+    if part.get("type") == "fixed":
+        bits_without_sign = 8 * part["size"] - 1
+        return bool(precision <= bits_without_sign * math.log10(2))
+    return bool(part.get("type") == "bytes")
 
 
 def _parts(schema: Any) -> Iterator[Any]:
     """The schema and all that is written within it."""
     yield schema
-    if isinstance(schema, dict):
+    inner = []
+    if isinstance(schema, list):
+        inner = schema
+    elif isinstance(schema, dict):
         inner = [field["type"] for field in schema.get("fields", ())]
-        schema = inner + [schema[key] for key in ("items", "values") if key in schema]
-    for part in schema if isinstance(schema, list) else ():
+        inner += [schema[key] for key in ("items", "values") if key in schema]
+    for part in inner:
         yield from _parts(part)
 
 
-def _may_recurse(named: dict[str, Any]) -> bool:
-    uses = {
-        name: {part for part in _parts(schema) if isinstance(part, str) and part in named}
-        for name, schema in named.items()
-    }
-    while leaves := {name for name, used in uses.items() if not used}:
-        uses = {name: used - leaves for name, used in uses.items() if used}
-    return bool(uses)
+def _may_recurse(named_types: _NamedTypes) -> bool:
+    """Whether some type can hold itself. Types that use no others are struck off, in rounds."""
+    uses = {}
+    for name, schema in named_types.items():
+        mentioned = {part for part in _parts(schema) if isinstance(part, str)}
+        uses[name] = mentioned & named_types.keys()
+    while True:
+        finite = {name for name, used in uses.items() if not used}
+        if not finite:
+            return bool(uses)
+        uses = {name: used - finite for name, used in uses.items() if used}
 
 
-def _refuse_free_items(parsed: Any, named: dict[str, Any]) -> None:
-    """A few bytes could claim billions of items that take no bytes themselves."""
-
-    def is_free(schema: Any, depth: int) -> bool:
-        schema = named.get(schema, {"type": schema}) if isinstance(schema, str) else schema
-        if isinstance(schema, list) or depth > _MAX_DEPTH:
-            return False
-        if schema["type"] in ("record", "error"):
-            return all(is_free(field["type"], depth + 1) for field in schema["fields"])
-        return bool(schema["type"] == "null" or schema.get("size") == 0)
-
-    for part in _parts([parsed, *named.values()]):
-        if isinstance(part, dict) and part["type"] == "array" and is_free(part["items"], 0):
+def _refuse_arrays_of_nothing(parsed: Any, named_types: _NamedTypes) -> None:
+    """Refuse a schema in which a few bytes could claim billions of items that take no bytes."""
+    for part in _parts([parsed, *named_types.values()]):
+        is_array = isinstance(part, dict) and part["type"] == "array"
+        if is_array and _takes_no_bytes(part["items"], named_types):
             raise ValueError("it has an array of items that hold nothing")
+
+
+def _takes_no_bytes(schema: Any, named_types: _NamedTypes, depth: int = 0) -> bool:
+    if isinstance(schema, str):
+        schema = named_types.get(schema, {"type": schema})
+    if isinstance(schema, list) or depth > _MAX_DEPTH:
+        return False
+    if schema["type"] in ("record", "error"):
+        field_types = [field["type"] for field in schema["fields"]]
+        return all(_takes_no_bytes(one, named_types, depth + 1) for one in field_types)
+    return bool(schema["type"] == "null" or schema.get("size") == 0)

@@ -1,12 +1,13 @@
 """What every codec offers, and Confluent's framing: a zero byte and a schema's id."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Self
 
 from stream_sfm.errors import RecordError
 from stream_sfm.records.settings import SchemaSettings
 
 FRAME_BYTES = 5
+LIKELY_IDS = 1 << 24  # registries count their schemas from 1, or from 100,001
 
 
 def schema_id(data: bytes) -> int | None:
@@ -28,6 +29,10 @@ class Codec:
 
     def __init__(self, settings: SchemaSettings | None = None) -> None:
         self.settings = settings or SchemaSettings()
+
+    def for_subject(self, subject: str) -> Self:
+        """A codec for the values whose schemas a registry keeps under this subject."""
+        return self
 
     def decode(self, data: Any) -> Any:
         """Decode one value, or raise a RecordError that says why it is not in this format."""

@@ -14,6 +14,8 @@ LENIENT = json.JSONDecoder(strict=False)
 
 
 class JsonCodec(Codec):
+    """Reads JSON with orjson, and what that refuses with the more lenient standard library."""
+
     refusal = "not JSON: {}"
 
     def decode(self, data: bytes | str) -> Any:
@@ -33,6 +35,7 @@ class JsonCodec(Codec):
 
 
 def cause_of(error: ValueError | RecursionError) -> str:
+    """Why the standard library could not read some JSON, in a user's words."""
     if isinstance(error, json.JSONDecodeError):
         return error.msg.removesuffix(" at").removesuffix(" starting")
     if isinstance(error, RecursionError):

@@ -8,6 +8,8 @@ from stream_sfm.support.packing import unpack
 
 
 class MsgpackCodec(Codec):
+    """Reads one MessagePack value."""
+
     def decode(self, data: bytes) -> Any:
         try:
             return unpack(data)

@@ -6,6 +6,8 @@ from stream_sfm.records.values import utf8
 
 
 class TextCodec(Codec):
+    """Reads a value as plain text."""
+
     has_bare_strings = True
 
     def decode(self, data: bytes) -> str:

@@ -2,6 +2,7 @@
 
 import json
 import os
+import threading
 from types import SimpleNamespace
 from urllib.parse import parse_qsl, urlsplit
 
@@ -14,6 +15,7 @@ from kafka.net.sasl import get_sasl_mechanism
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.kafka.client import oauth
 from stream_sfm.kafka.client.connection import Connection
+from stream_sfm.support import http
 from stream_sfm.support.http import NoAnswerError
 from tests.kafka.security.issuers import CLIENT, Issuer
 from tests.records.servers import make_certificate, serving
@@ -31,7 +33,7 @@ def issuer(tmp_path):
 def test_a_token_is_renewed_at_half_its_life_and_outlasts_an_outage(issuer, monkeypatch):
     clock = SimpleNamespace(time=lambda: now)
     monkeypatch.setattr(oauth, "time", clock)
-    tokens = oauth.Tokens(
+    tokens = oauth.TokenProvider(
         Connection(**OAUTH, **CLIENT, oauth_token_url=issuer.url, oauth_scope="a b")
     )
     asked = []
@@ -48,9 +50,71 @@ def test_a_token_is_renewed_at_half_its_life_and_outlasts_an_outage(issuer, monk
     assert tokens.token() == last
 
 
+@pytest.fixture
+def clock(monkeypatch):
+    made = SimpleNamespace(now=0, time=lambda: made.now)
+    monkeypatch.setattr(oauth, "time", made)
+    return made
+
+
+def tokens_from(url):
+    return oauth.TokenProvider(Connection(**OAUTH, **CLIENT, oauth_token_url=url))
+
+
+def granted(token):
+    return 200, {"access_token": token, "expires_in": 600}
+
+
+@pytest.mark.parametrize("bad", [(200, "<html>"), (200, {}), (429, {}), (401, {}), None])
+def test_no_answer_of_the_issuer_is_fatal_while_the_last_token_is_valid(clock, bad):
+    answers = [granted("old"), bad, granted("new")]
+    with serving(lambda *_: answers.pop(0)) as url:
+        tokens = tokens_from(url)
+        found = [tokens.current() for clock.now in (0, 400, 400.5, 402)]
+    assert found == ["old", "old", "old", "new"]
+
+
+def test_with_no_valid_token_the_issuer_is_still_given_its_pause(clock):
+    answers = [(429, {}, ("Retry-After", "20")), (200, "<html>"), granted("new")]
+    with serving(lambda *_: answers.pop(0)) as url:
+        tokens = tokens_from(url)
+        for clock.now, cause in [(0, "429"), (19, "429"), (20, "no token"), (21, "no token")]:
+            with pytest.raises(NoAnswerError, match=cause):
+                tokens.current()
+        clock.now = 22
+        assert tokens.current() == "new"
+
+
+def test_an_issuer_that_hangs_does_not_hold_up_a_login(clock, monkeypatch):
+    monkeypatch.setattr(http, "TIMEOUT_SECONDS", 60)
+    released = threading.Event()
+
+    def answer(*_):
+        if clock.now == 0:
+            return granted("old")
+        released.wait(30)
+        return granted("new")
+
+    with serving(answer) as url:
+        tokens = tokens_from(url)
+        tokens.current()
+        clock.now = 400
+        assert [tokens.token(), tokens.token()] == ["old", "old"]
+        released.set()
+        clock.now = 601
+        assert tokens.token() == "new"
+
+
+def test_the_issuers_description_of_an_error_is_shown_without_the_secret():
+    body = {"error": "invalid_scope", "error_description": "s3cret+/ may not ask for kafka"}
+    with serving(lambda *_: (400, body)) as url, pytest.raises(StreamSFMError) as error:
+        tokens_from(url).current()
+    assert "(invalid_scope: ... may not ask for kafka)" in str(error.value)
+
+
 def test_a_token_without_a_stated_lifetime_is_asked_for_its_own(issuer):
     with serving(lambda *_: (200, {"access_token": issuer.token(-1)})) as url:
-        tokens = oauth.Tokens(Connection(**OAUTH, **CLIENT, oauth_token_url=url))
+        tokens = oauth.TokenProvider(Connection(**OAUTH, **CLIENT, oauth_token_url=url))
         first = tokens.current()
         issuer.token = lambda _: "next"
         assert (first.count("."), tokens.current()) == (2, "next")

@@ -103,3 +103,25 @@ def test_a_value_that_nests_without_end_is_refused(stand_in):
 def test_a_framed_value_in_another_format_is_named_as_such(stand_in, format):
     (reason,) = rows(decoder(format), avro(stand_in.url, TICKET, BODIES[:1]))
     assert "Schema Registry's framing, with the schema id 1: give --schema-registry" in reason
+
+
+DECIMAL = {"type": "bytes", "logicalType": "decimal"}
+
+
+@pytest.mark.parametrize(
+    ("unused", "content"),
+    [
+        ({"type": "string", "default": None}, b"\0"),
+        ({"type": ["null", "string"], "default": 1}, b"\0"),
+        ({"type": {"type": "enum", "name": "E", "symbols": ["a"], "default": "b"}}, b"\0"),
+        ({"type": DECIMAL}, b"\2\7"),
+        ({"type": DECIMAL | {"precision": 2, "scale": 3}}, b"\2\7"),
+        ({"type": DECIMAL | {"precision": "4", "scale": -1}}, b"\2\7"),
+        ({"type": DECIMAL | {"type": "fixed", "name": "F", "size": 1, "precision": 3}}, b"\7"),
+    ],
+)
+def test_a_wrong_default_or_an_invalid_decimal_is_no_obstacle(tmp_path, unused, content):
+    schema = record("Row", text="string")
+    schema["fields"].append({"name": "unused", **unused})
+    (path := tmp_path / "row.avsc").write_text(json.dumps(schema))
+    assert rows(decoder("avro", schema_file=str(path)), [b"\2a" + content]) == [(None, "a", None)]

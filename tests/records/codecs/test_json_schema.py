@@ -39,3 +39,39 @@ def test_a_reference_to_an_address_is_not_fetched(stand_in, tmp_path):
     with pytest.raises(StreamSFMError, match="not among its references"):
         rows(decoder("json", schema_file=str(path)), [b"{}"])
     assert stand_in.requests == []
+
+
+def test_multiples_are_judged_as_they_are_written_also_in_references(tmp_path):
+    (tmp_path / "price.json").write_text(json.dumps(DRAFT | {"multipleOf": 0.01}))
+    properties = {"price": {"$ref": "price.json"}, "tax": {"multipleOf": 0.1}, "old": {"$ref": "#"}}
+    (path := tmp_path / "row.json").write_text(json.dumps(DRAFT | {"properties": properties}))
+    values = [
+        b'{"text": "a", "price": 19.99, "tax": 0.3, "old": {"tax": 0.7}}',
+        b'{"text": "a", "price": 19.995}',
+    ]
+    good, bad = rows(decoder("json", schema_file=str(path)), values)
+    assert good == (None, "a", None)
+    assert "19.995 is not a multiple of 0.01; --no-validate-json" in bad
+
+
+@pytest.mark.parametrize(
+    "rule",
+    [
+        {"properties": {"text": {"pattern": r"^\p{L}+$"}}},
+        {"properties": {"text": {"not": {"pattern": r"(?<digit>\d)"}}}},
+        {"patternProperties": {r"\p{Ll}+": {}}, "additionalProperties": False},
+    ],
+)
+def test_a_pattern_in_javas_dialect_refuses_nothing(tmp_path, rule):
+    (path := tmp_path / "row.json").write_text(json.dumps(DRAFT | rule))
+    found = rows(decoder("json", schema_file=str(path)), ['{"text": "été"}'.encode()])
+    assert found == [(None, "été", None)]
+
+
+def test_without_validation_neither_the_schema_nor_the_value_is_checked(stand_in):
+    number, _ = register(stand_in.url, json.dumps({"type": "array", "required": True}), "JSON")
+    values = [b"\0" + number.to_bytes(4) + b'{"text": "a"}']
+    with pytest.raises(StreamSFMError, match=r"cannot be used.*--no-validate-json"):
+        rows(decoder("json", schema_registry=stand_in.url), values)
+    reader = decoder("json", schema_registry=stand_in.url, validate_json=False)
+    assert rows(reader, values) == [(None, "a", None)]

@@ -1,7 +1,9 @@
 import base64
 
 import pytest
+from confluent_kafka.schema_registry.confluent.type import decimal_pb2
 from google.protobuf import descriptor_pb2, message_factory
+from google.type import date_pb2
 
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.records.codecs import proto_files
@@ -94,6 +96,28 @@ def test_types_that_confluents_registry_has_built_in_need_no_reference(stand_in)
     number, _ = register(stand_in.url, encoded, "PROTOBUF")
     value = b"\0" + number.to_bytes(4) + b"\0\x0a\1a\x12\2\x18\2"
     assert rows(decoder("protobuf", schema_registry=stand_in.url), [value]) == [(None, "a", None)]
+
+
+ORDER = """
+syntax = "proto3";
+import "confluent/meta.proto";
+import "confluent/type/decimal.proto";
+import "google/type/date.proto";
+message Order {
+  string text = 1 [(confluent.field_meta) = { doc: "free text", tags: ["PII"] }];
+  confluent.type.Decimal price = 2 [(confluent.field_meta).params = { key: "scale", value: "2" }];
+  google.type.Date due = 3;
+}
+"""
+
+
+def test_source_text_may_import_the_types_that_confluents_registry_has_built_in(stand_in):
+    number, _ = register(stand_in.url, ORDER, "PROTOBUF")
+    price = decimal_pb2.Decimal(value=(-1250).to_bytes(2, signed=True), scale=2).SerializeToString()
+    due = date_pb2.Date(year=2031).SerializeToString()
+    content = b"\x0a\1a\x12%c%b\x1a%c%b" % (len(price), price, len(due), due)
+    reader = decoder("protobuf", {"id": "due.year"}, schema_registry=stand_in.url)
+    assert rows(reader, [b"\0" + number.to_bytes(4) + b"\0" + content]) == [(2031, "a", None)]
 
 
 def test_a_local_file_serves_for_framed_and_bare_values(stand_in, kinds, path):
