@@ -1,1 +1,1 @@
-"""The stream-sfm command, one module a subcommand."""
+"""The stream-sfm command: `main` lists the subcommands, and each has a module here."""

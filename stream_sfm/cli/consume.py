@@ -40,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     config = load_config(args.config, given_options(args, *OWNERS))
     for handler in logging.getLogger("stream_sfm").handlers:
-        handler.setFormatter(_Formatter(as_json=config.log_format == "json"))
+        handler.setFormatter(_LogFormatter(as_json=config.log_format == "json"))
     with _stop_on_signal() as stop, _rare_collection(), quick_switching():
         from stream_sfm.kafka.consumer import service
 
@@ -54,14 +54,17 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-class _Formatter(logging.Formatter):
+class _LogFormatter(logging.Formatter):
+    """Writes a log line with its time and level, as text or as JSON."""
+
     def __init__(self, as_json: bool) -> None:
         super().__init__()
         self._as_json = as_json
 
     def format(self, record: logging.LogRecord) -> str:
         when = datetime.fromtimestamp(record.created).astimezone().isoformat(timespec="seconds")
-        level, message = record.levelname.lower(), record.getMessage()
+        level = record.levelname.lower()
+        message = record.getMessage()
         if self._as_json:
             return json.dumps({"time": when, "level": level, "message": message})
         return f"{when} {level}: {printable(message)}"
@@ -69,7 +72,7 @@ class _Formatter(logging.Formatter):
 
 @contextmanager
 def _rare_collection() -> Iterator[None]:
-    """Each batch makes many objects, none of them in cycles, and the command owns its process."""
+    """Collect garbage seldom: each batch makes many objects, and none of them in cycles."""
     thresholds = gc.get_threshold()
     gc.set_threshold(100_000)
     try:
@@ -80,7 +83,7 @@ def _rare_collection() -> Iterator[None]:
 
 @contextmanager
 def _stop_on_signal() -> Iterator[threading.Event]:
-    """The first SIGTERM or Ctrl-C finishes cleanly. A second acts at once, and loses nothing."""
+    """An event that the first SIGTERM or Ctrl-C sets. A second acts at once, and loses nothing."""
     stop = threading.Event()
     is_main = threading.current_thread() is threading.main_thread()
     before = {kind: signal.getsignal(kind) for kind in (signal.SIGTERM, signal.SIGINT) if is_main}

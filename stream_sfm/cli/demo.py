@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from stream_sfm.model.model import Model
 
 _STAGES = (0, 20, 50, 100, 200, 500, 1000, 5000, 20_000)
-_BAR = 50
+_BAR_WIDTH = 50
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -37,12 +37,17 @@ def run(args: argparse.Namespace) -> None:
     print(f"{'lines':>17}  error")
     for start, end in pairwise(_STAGES):
         error = _error(model, texts[start:end], labels[start:end])
-        print(f"{f'{start + 1:,} to {end:,}':>17}  {error:5.1%}  {'#' * round(_BAR * error)}")
+        lines = f"{start + 1:,} to {end:,}"
+        bar = "#" * round(_BAR_WIDTH * error)
+        print(f"{lines:>17}  {error:5.1%}  {bar}")
     print("\nOn a log of your own: stream-sfm replay FILE --report report.html")
 
 
 def _error(model: "Model", texts: list[str], labels: list[str]) -> float:
+    """The share of the texts that the model gets wrong, each just before it learns it."""
     scores = model.run(texts, labels)
-    guesses = zip(scores.proba.argmax(axis=1), scores.known, labels, strict=True)
-    wrong = sum(not known or model.classes[k] != label for k, known, label in guesses)
+    wrong = 0
+    for best, known, label in zip(scores.proba.argmax(axis=1), scores.known, labels, strict=True):
+        if not known or model.classes[best] != label:
+            wrong += 1
     return wrong / len(texts)

@@ -53,6 +53,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _record(fields: "Fields", text: str) -> "Record":
+    """The record of several fields that the argument TEXT spells."""
     from stream_sfm.estimators.reader import Reader
 
     try:
@@ -70,20 +71,22 @@ def _record(fields: "Fields", text: str) -> "Record":
 
 
 def _as_table(result: "Explanation", words: list["Part"], top: int, with_fields: bool) -> str:
-    """The rows add up to the score."""
+    """The `top` words and all other contributions, in rows that add up to the score."""
     shown = words[:top]
-    rest = sum(part.push for part in result.parts) - sum(word.push for word in shown)
-    sums = {"rest of the text": rest} if abs(rest) > 1e-9 * abs(result.score) else {}
-    sums |= {name.replace("base_rate", "base rate"): push for name, push in result.other.items()}
-    rows = [(f'"{printable(word.text)}"', word.field, word.start, word.push) for word in shown]
-    lines = [*rows, *((name, "", "", push) for name, push in sums.items())]
-    lines.append(("score", "", "", result.score))
-    largest = max(abs(line[-1]) for line in lines)
-    style = "+.3f" if 0.1 <= largest < 1e9 or result.proba is not None else "+.3e"
-    cells = [
-        ("part", "field", "at", "push"),
-        *((*line[:3], f"{line[3]:{style}}") for line in lines),
+    rows: list[tuple[str, object, object, float]] = [
+        (f'"{printable(word.text)}"', word.field, word.start, word.push) for word in shown
     ]
-    return table(
-        [row if with_fields else (row[0], *row[2:]) for row in cells], left=1 + with_fields
-    )
+    rest = sum(part.push for part in result.parts) - sum(word.push for word in shown)
+    if abs(rest) > 1e-9 * abs(result.score):
+        rows.append(("rest of the text", "", "", rest))
+    for name, push in result.other.items():
+        rows.append((name.replace("base_rate", "base rate"), "", "", push))
+    rows.append(("score", "", "", result.score))
+
+    largest = max(abs(push) for *_, push in rows)
+    style = "+.3f" if 0.1 <= largest < 1e9 or result.proba is not None else "+.3e"
+    cells: list[tuple[object, ...]] = [("part", "field", "at", "push")]
+    cells += [(part, field, at, f"{push:{style}}") for part, field, at, push in rows]
+    if with_fields:
+        return table(cells, left=2)
+    return table([(part, at, push) for part, _, at, push in cells])

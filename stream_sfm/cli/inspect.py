@@ -47,9 +47,15 @@ def _load(args: argparse.Namespace) -> "Model":
 
 
 def _facts(model: "Model", top: int) -> dict[str, Any]:
+    """All that is shown, in the form that `--json` prints."""
     from stream_sfm.model.strongest import strongest_patterns
     from stream_sfm.records.canonical import canonical
 
+    patterns = {}
+    for label, strongest in strongest_patterns(model, top).items():
+        patterns[canonical(label)] = [
+            {"text": text, "strength": value} for text, value in strongest
+        ]
     return {
         "task": model.settings.task,
         "fields": dataclasses.asdict(model.fields),
@@ -60,10 +66,7 @@ def _facts(model: "Model", top: int) -> dict[str, Any]:
         "restarts": model.restarts,
         "guard": model.guard_facts(),
         "head_weights": model.head_weights(),
-        "patterns": {
-            canonical(label): [{"text": text, "strength": value} for text, value in patterns]
-            for label, patterns in strongest_patterns(model, top).items()
-        },
+        "patterns": patterns,
     }
 
 
@@ -99,13 +102,12 @@ def _guard_table(guard: dict[str, float]) -> str:
 
 def _pattern_table(facts: dict[str, Any]) -> str:
     title = {"multi-label": "tag", "regression": "target"}.get(facts["task"], "class")
-    rows = [
-        (
-            printable(name, 40),
-            *([f"{facts['classes'][name]:,}"] if facts["classes"] else []),
-            " ".join(f'"{printable(one["text"], 30)}"' for one in patterns),
-        )
-        for name, patterns in facts["patterns"].items()
-    ]
-    header = (title, *["records"] * bool(facts["classes"]), "strongest patterns")
-    return table([header, *rows], left=3)
+    counts = facts["classes"]
+    rows = [[title, "records", "strongest patterns"]]
+    for name, patterns in facts["patterns"].items():
+        count = f"{counts[name]:,}" if counts else ""
+        quoted = [f'"{printable(pattern["text"], 30)}"' for pattern in patterns]
+        rows.append([printable(name, 40), count, " ".join(quoted)])
+    if not counts:
+        rows = [[name, patterns] for name, _, patterns in rows]
+    return table(rows, left=3)

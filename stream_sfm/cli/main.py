@@ -6,29 +6,55 @@ import logging
 import os
 import sys
 from collections.abc import Sequence
-from importlib import import_module
+from types import ModuleType
+from typing import NamedTuple
 
-from stream_sfm.cli.options.parser import Parser
+from stream_sfm.cli import (
+    consume,
+    demo,
+    explain,
+    features,
+    history,
+    inspect,
+    merge,
+    predict,
+    produce,
+    replay,
+    restore,
+)
+from stream_sfm.cli.options.parser import FlagParser
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.support.terminal import printable
 
-# Each is a module here with add_arguments(parser) and run(args). Heavy imports belong inside run.
+
+class Command(NamedTuple):
+    """A subcommand. Its module has `add_arguments(parser)` and `run(args)`.
+
+    Every start imports all the modules, so NumPy and the like are imported only inside `run`.
+    """
+
+    module: ModuleType
+    summary: str
+
+
 COMMANDS = {
-    "demo": "learn a synthetic log stream and watch the error fall",
-    "replay": "predict and then learn each record of a log, and score the result",
-    "predict": "predict each record of a file with a saved model",
-    "explain": "show which substrings pushed a prediction",
-    "inspect": "describe a model",
-    "merge": "join models that were trained apart",
-    "features": "write random features for another system's model",
-    "produce": "send a file's records to a Kafka topic",
-    "consume": "predict and learn from a Kafka topic",
-    "history": "list the older models that a group of consumers keeps",
-    "restore": "make a kept model, or a model file, the model of a group",
+    "demo": Command(demo, "learn a synthetic log stream and watch the error fall"),
+    "replay": Command(replay, "predict and then learn each record of a log, and score the result"),
+    "predict": Command(predict, "predict each record of a file with a saved model"),
+    "explain": Command(explain, "show which substrings pushed a prediction"),
+    "inspect": Command(inspect, "describe a model"),
+    "merge": Command(merge, "join models that were trained apart"),
+    "features": Command(features, "write random features for another system's model"),
+    "produce": Command(produce, "send a file's records to a Kafka topic"),
+    "consume": Command(consume, "predict and learn from a Kafka topic"),
+    "history": Command(history, "list the older models that a group of consumers keeps"),
+    "restore": Command(restore, "make a kept model, or a model file, the model of a group"),
 }
 
 
 class _ShowVersion(argparse.Action):
+    """The action of `--version`, which looks the version up only when asked."""
+
     def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
         from importlib.metadata import version
 
@@ -37,13 +63,13 @@ class _ShowVersion(argparse.Action):
 
 
 def build_parser(commands: Sequence[str] = tuple(COMMANDS)) -> argparse.ArgumentParser:
-    """The parser, with flags for `commands` only, so that the others are not imported."""
-    parser = Parser(
+    """The parser, with flags for `commands` only, which saves time at the start."""
+    parser = FlagParser(
         prog="stream-sfm", description="A streaming string classifier.", allow_abbrev=False
     )
     parser.add_argument("--version", action=_ShowVersion, nargs=0, help="show the version")
     subparsers = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
-    for name, summary in COMMANDS.items():
+    for name, (module, summary) in COMMANDS.items():
         subparser = subparsers.add_parser(
             name,
             help=summary,
@@ -51,14 +77,14 @@ def build_parser(commands: Sequence[str] = tuple(COMMANDS)) -> argparse.Argument
             allow_abbrev=False,
         )
         if name in commands:
-            module = import_module(f"stream_sfm.cli.{name}")
             module.add_arguments(subparser)
             subparser.set_defaults(run=module.run)
     return parser
 
 
 def start() -> int:
-    """As a program of its own. Collections that walk the imports would take a third of start-up."""
+    """Run as a program of its own."""
+    # Collections that walk the imports would take a third of start-up.
     gc.set_threshold(200_000)
     try:
         return main()
@@ -67,6 +93,7 @@ def start() -> int:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command that the words name, and return its exit status."""
     words = list(sys.argv[1:] if argv is None else argv)
     args = build_parser(words[:1]).parse_args(words)
     logger = logging.getLogger("stream_sfm")

@@ -37,10 +37,9 @@ def run(args: argparse.Namespace) -> None:
 
     if not 1 <= args.partitions <= 100_000:
         raise StreamSFMError(f"--partitions must be from 1 to 100,000, not {args.partitions}")
-    fields = args.text + args.numbers + args.vectors
-    if fields != args.text[:1] and (taken := {"id", "label", "weight", "time"} & {*fields}):
-        raise StreamSFMError(f"a field cannot be sent as {min(taken)!r}: rename its column")
-    connection, topic = given_connection(args), args.destination
+    _check_field_names(args)
+    connection = given_connection(args)
+    topic = args.destination
     labels = None if args.unlabelled else False
     with (
         open_source(args, args.files, need_labels=labels, late_labels=args.late_labels) as source,
@@ -54,15 +53,25 @@ def run(args: argparse.Namespace) -> None:
         try:
             with clients.open_producer(connection, **options) as producer:
                 for block in source:
-                    deliveries = [producer.send(topic, *m) for m in _messages(source, block, limit)]
+                    messages = _messages(source, block, limit)
+                    deliveries = [producer.send(topic, value, key) for value, key in messages]
                     clients.confirm(producer, deliveries)
                     sent += len(deliveries)
         finally:
             logger.info("Sent %s records to %s.", f"{sent:,}", topic)
 
 
+def _check_field_names(args: argparse.Namespace) -> None:
+    """Several fields are sent under their own names, which a message must not need otherwise."""
+    if len(args.text) < 2 and not args.numbers and not args.vectors:
+        return
+    taken = {"id", "label", "weight", "time"} & {*args.text, *args.numbers, *args.vectors}
+    if taken:
+        raise StreamSFMError(f"a field cannot be sent as {min(taken)!r}: rename its column")
+
+
 def _messages(source: "Source", block: "Block", limit: int) -> Iterator[tuple[bytes, bytes]]:
-    """Values and keys. The id is the key, so a late label reaches its record's partition."""
+    """Each row's value and key. The key is the id, so a late label follows its record."""
     import orjson
 
     from stream_sfm.records.canonical import canonical
@@ -96,5 +105,7 @@ def _field_columns(fields: "Fields", block: "Block") -> dict[str, Any]:
         return {"text": block.texts}
     rows = zip(block.texts, block.records, strict=True)
     records = [{} if text is None else fields.by_name(record) for text, record in rows]
-    names = (*fields.texts, *fields.numbers, *fields.vectors)
-    return {name: [record.get(name) for record in records] for name in names}
+    columns = {}
+    for name in (*fields.texts, *fields.numbers, *fields.vectors):
+        columns[name] = [record.get(name) for record in records]
+    return columns

@@ -29,11 +29,13 @@ if TYPE_CHECKING:
     from stream_sfm.replay.run import Labelling, Replay
     from stream_sfm.replay.summary import Summary
 
-_SECONDS = {"ms": 0.001, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400, "w": 604_800}
+_UNIT_SECONDS = {"ms": 0.001, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400, "w": 604_800}
 _OUTPUTS = ("save", "predictions", "report")
 
 
-class _Delay(NamedTuple):
+class _DelayFlag(NamedTuple):
+    """The value of `--delay`: seconds if `by_time`, or else a number of records."""
+
     amount: float
     by_time: bool
 
@@ -144,17 +146,19 @@ def _check_flags(args: argparse.Namespace) -> None:
 
 
 def _check_outputs(args: argparse.Namespace) -> None:
+    """Refuse an output that would overwrite an input or another output."""
     taken = {Path(name).resolve() for name in [*args.files, args.labels, args.rejects] if name}
+    model_path = Path(args.model).resolve() if args.model else None
     for flag in _OUTPUTS:
-        if name := getattr(args, flag):
-            path = Path(name).resolve()
-            if path in taken or (
-                flag != "save" and args.model and path == Path(args.model).resolve()
-            ):
-                raise StreamSFMError(f"--{flag} {name}: the replay already uses that file")
-            if path.is_dir():
-                raise StreamSFMError(f"--{flag} {name}: that is a folder")
-            taken.add(path)
+        name = getattr(args, flag)
+        if not name:
+            continue
+        path = Path(name).resolve()
+        if path in taken or (path == model_path and flag != "save"):
+            raise StreamSFMError(f"--{flag} {name}: the replay already uses that file")
+        if path.is_dir():
+            raise StreamSFMError(f"--{flag} {name}: that is a folder")
+        taken.add(path)
 
 
 def _labelling(args: argparse.Namespace, shape: "Shape", stack: ExitStack) -> "Labelling":
@@ -162,13 +166,15 @@ def _labelling(args: argparse.Namespace, shape: "Shape", stack: ExitStack) -> "L
     from stream_sfm.replay.label_file import LabelFile
     from stream_sfm.replay.run import Labelling
 
-    labelling, delay = Labelling(0 if args.frozen else args.reveal or 1), args.delay
+    reveal = 0 if args.frozen else args.reveal or 1
+    labelling = Labelling(reveal)
+    delay = args.delay
     if args.labels:
         with open_labels(args, args.labels, shape=shape) as source:
             file = LabelFile(source, timed=bool(args.time) and not delay)
         labelling.file = stack.enter_context(closing(file))
         if labelling.file.has_times:
-            delay = _Delay(0, by_time=True)
+            delay = _DelayFlag(0, by_time=True)
     if delay and (delay.by_time or delay.amount > 1):
         labelling.delay = Delay(delay.amount, by_time=delay.by_time, max_waiting=args.max_waiting)
     if args.late_labels:
@@ -177,6 +183,7 @@ def _labelling(args: argparse.Namespace, shape: "Shape", stack: ExitStack) -> "L
 
 
 def _model(args: argparse.Namespace) -> tuple["Model", "Shape"]:
+    """The model to start from, and what to read for it."""
     from stream_sfm.model.model import Model
     from stream_sfm.model.settings import Settings
     from stream_sfm.model.storage import model_file
@@ -185,9 +192,8 @@ def _model(args: argparse.Namespace) -> tuple["Model", "Shape"]:
         model = model_file.load_with(args.model, given_settings(args))
         return model, given_shape(args, model)
     shape = given_shape(args)
-    return Model(
-        Settings(**given_settings(args)), None if shape.fields.plain else shape.fields
-    ), shape
+    fields = None if shape.fields.plain else shape.fields
+    return Model(Settings(**given_settings(args)), fields), shape
 
 
 def _set_up(args: argparse.Namespace, model: "Model", labelling: "Labelling") -> "Replay":
@@ -197,9 +203,9 @@ def _set_up(args: argparse.Namespace, model: "Model", labelling: "Labelling") ->
     from stream_sfm.support.threads import available_cores
 
     rivals = {description: rival(description, model) for description in args.compare}
-    for one in (model, *rivals.values()):
-        if isinstance(one, Model):
-            one.warm_up()
+    for contender in (model, *rivals.values()):
+        if isinstance(contender, Model):
+            contender.warm_up()
     threads = args.threads or available_cores()
     return Replay(model, rivals, labelling, threads, bool(args.report), args.top)
 
@@ -207,7 +213,8 @@ def _set_up(args: argparse.Namespace, model: "Model", labelling: "Labelling") ->
 def _timed_run(args: argparse.Namespace, replay: "Replay", shape: "Shape") -> "Summary":
     from stream_sfm.replay.summary import summarise
 
-    delay, shuffle = replay.labelling.delay, _shuffles(args, replay.labelling)
+    delay = replay.labelling.delay
+    shuffle = _shuffles(args, replay.labelling)
     with open_source(
         args,
         args.files,
@@ -226,6 +233,7 @@ def _timed_run(args: argparse.Namespace, replay: "Replay", shape: "Shape") -> "S
 
 
 def _shuffles(args: argparse.Namespace, labelling: "Labelling") -> bool:
+    """Whether to shuffle: if asked, or by default where the records come class by class."""
     needs_order = labelling.join_limits or (labelling.delay and labelling.delay.by_time)
     if args.shuffle and needs_order:
         raise StreamSFMError(
@@ -249,15 +257,15 @@ def _share(text: str) -> float:
 
 
 def _duration(text: str) -> float:
-    match = re.fullmatch(rf"(\d+(?:\.\d+)?) ?({'|'.join(_SECONDS)})?", text)
+    match = re.fullmatch(rf"(\d+(?:\.\d+)?) ?({'|'.join(_UNIT_SECONDS)})?", text)
     if not match:
         raise argparse.ArgumentTypeError(f"{text!r} is not a duration such as 90s, 15m, 2h or 7d")
-    return float(match[1]) * _SECONDS[match[2] or "s"]
+    return float(match[1]) * _UNIT_SECONDS[match[2] or "s"]
 
 
-def _delay(text: str) -> _Delay:
+def _delay(text: str) -> _DelayFlag:
     if text.isdecimal():
-        return _Delay(int(text), by_time=False)
+        return _DelayFlag(int(text), by_time=False)
     if not text[-1:].isalpha():
         raise argparse.ArgumentTypeError(f"{text!r} is neither a count nor a duration such as 15m")
-    return _Delay(_duration(text), by_time=True)
+    return _DelayFlag(_duration(text), by_time=True)

@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import pytest
 
 from stream_sfm.cli.main import build_parser
@@ -29,3 +32,9 @@ def test_an_override_is_announced(flags, name, value, capsys):
 
 def test_the_same_value_twice_loses_nothing():
     assert build_parser().parse_args(["replay", "--id=a", "--id=a"]).id == "a"
+
+
+def test_the_commands_are_listed_without_heavy_imports():
+    script = "import sys, stream_sfm.cli.main as main; main.build_parser(); print(*sys.modules)"
+    imported = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert not {"numpy", "numba", "kafka", "river"} & set(imported)

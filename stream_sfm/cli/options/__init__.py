@@ -1,4 +1,6 @@
-"""Flags that several commands share: of a `model`, a `source`, a `topic` and `kafka`.
+"""Flags that several commands share.
 
-`flags` makes them from the declarations of settings.
+They are those of a `model` and of `running` one, of a `source` and a `topic` in its place, of the
+connection to `kafka`, and of a `group` of consumers. `flags` makes flags from the declarations of
+settings, and `parser` watches for one that is given twice.
 """

@@ -10,7 +10,10 @@ from stream_sfm.support.options import option_names, option_type
 def add_option_arguments(
     parser: argparse.ArgumentParser, owner: type, title: str, typed: bool = False
 ) -> None:
-    """With `typed`, argparse converts the values. Otherwise `checked_values` does so later."""
+    """Add a flag for each setting of the dataclass `owner`.
+
+    With `typed`, argparse converts the values. Otherwise `checked_values` does so later.
+    """
     group = parser.add_argument_group(title)
     for setting in fields(owner):
         if setting.metadata and not setting.metadata["secret"]:  # `ps` shows flags to everyone
@@ -18,19 +21,21 @@ def add_option_arguments(
 
 
 def _argument(setting: Field[Any], typed: bool) -> dict[str, Any]:
-    meaning, choices, default = (
-        *map(setting.metadata.get, ("meaning", "choices")),
-        setting.default,
-    )
+    """The keywords of `add_argument` for a setting."""
+    meaning = setting.metadata["meaning"]
     if option_type(setting) is bool:
         return {"action": argparse.BooleanOptionalAction, "help": meaning}
-    shown = ",".join(default) if isinstance(default, tuple) else default
-    return {
+    choices = setting.metadata["choices"]
+    default = ",".join(setting.default) if isinstance(setting.default, tuple) else setting.default
+    keywords = {
         "action": "append" if setting.metadata["repeatable"] else "store",
-        "metavar": "|".join(choices or ()) or setting.name.split("_")[-1].upper(),
-        "help": meaning if shown in (None, "") else f"{meaning} (default: {shown})",
-        **({"type": option_type(setting), "choices": choices or None} if typed else {}),
+        "metavar": "|".join(choices) or setting.name.split("_")[-1].upper(),
+        "help": meaning if default in (None, "") else f"{meaning} (default: {default})",
     }
+    if typed:
+        keywords["type"] = option_type(setting)
+        keywords["choices"] = choices or None
+    return keywords
 
 
 def given_options(args: argparse.Namespace, *owners: type) -> dict[str, tuple[Any, str]]:

@@ -18,8 +18,11 @@ def add_group_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def given_group(args: argparse.Namespace) -> Config:
-    """The workers' file and environment may say `force` for reasons of their own: only the flag
-    counts here."""
+    """The group's settings.
+
+    The workers' file and environment may say `force` for reasons of their own, so only the flag
+    counts here.
+    """
     given = given_options(args, *OWNERS)
     if "model_topic" in given:
         given.setdefault("topic", ("unused", "--model-topic"))
