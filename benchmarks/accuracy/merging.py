@@ -11,7 +11,7 @@ from benchmarks.accuracy.streams import numbered_stream, predictions
 from benchmarks.tables import print_table, run_sections
 from stream_sfm.kafka.roles.schedule import labels_between_exchanges
 from stream_sfm.model.beta import SAMPLE
-from stream_sfm.model.dictionary.transfer import Factors
+from stream_sfm.model.dictionary.transfer import MergeFactors
 from stream_sfm.model.merging.absorb import LEAST_BLEND_SHARE, Rule, averaged, averaged_by_overlap
 from stream_sfm.model.merging.merge import changes_since, merge_models, take_in
 from stream_sfm.model.model import Model
@@ -90,7 +90,7 @@ def compare(title: str, ways: dict[str, Callable[[str], Model]]) -> None:
 
 
 def fixed(keep: float) -> Rule:
-    return lambda share, _: Factors(0 * share + keep, 0 * share)
+    return lambda share, _: MergeFactors(0 * share + keep, 0 * share)
 
 
 def rules() -> None:

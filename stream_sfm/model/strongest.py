@@ -17,6 +17,12 @@ from stream_sfm.support.compiled import Array
 
 _LONGEST_PATTERN = 60
 _CELLS_AT_ONCE = 1 << 20
+_USUAL_CELLS = 16  # of a pattern, however many classes there are
+_CANDIDATES = 40  # for each pattern wanted, since most overlap a stronger one
+_LONG_SPELLING = 9
+_LEAST_HEAD_WEIGHT = 0.01
+# The rows of an array that has a column for each cell.
+_CLASS, _STRENGTH, _SLOT = range(3)
 
 
 def strongest_patterns(model: Model, count: int) -> dict[Label, list[tuple[str, float]]]:
@@ -27,74 +33,86 @@ def strongest_patterns(model: Model, count: int) -> dict[Label, list[tuple[str, 
     with model.lock:
         ensemble = model.guard.serving
         names = ["higher", "lower"] if model.objective.columns else model.classes
-        if not ensemble.store.width or len(names) < (
-            2 if model.settings.task == "classification" else 1
-        ):
+        fewest_classes = 2 if model.settings.task == "classification" else 1
+        if not ensemble.store.width or len(names) < fewest_classes:
             return {label: [] for label in names}
-        size, rows = (
-            len(ensemble.store.dictionary) + 1,
-            max(1, _CELLS_AT_ONCE // min(len(names), 16)),
-        )
-        best = np.zeros((3, 0))  # class, strength, slot
-        for start in range(1, size, rows):
-            more = _strengths(ensemble, np.arange(start, min(start + rows, size)))
-            best = _first_of_each(np.hstack([best, more[:, more[1] > 0]]), len(names), 40 * count)
+        cells = _strongest_cells(ensemble, len(names), _CANDIDATES * count)
         return {
-            label: _distinct(ensemble, best[1:, best[0] == k].T.tolist(), count)
+            label: _distinct(ensemble, cells[:, cells[_CLASS] == k], count)
             for k, label in enumerate(names)
         }
 
 
-def _first_of_each(found: Array, classes: int, most: int) -> Array:
-    """The strongest of each class, in order."""
-    found = found[:, np.lexsort((-found[1], found[0]))]
-    firsts = np.searchsorted(found[0], np.arange(classes))[found[0].astype(np.int64)]
-    return found[:, np.arange(found.shape[1]) - firsts < most]
+def _strongest_cells(ensemble: Ensemble, classes: int, most: int) -> Array:
+    """The `most` strongest cells of each class, in order, from a part of the dictionary at a time."""
+    end = len(ensemble.store.dictionary) + 1
+    rows_at_once = _CELLS_AT_ONCE // min(classes, _USUAL_CELLS)
+    best = np.zeros((3, 0))
+    for start in range(1, end, rows_at_once):
+        cells = _cells(ensemble, np.arange(start, min(start + rows_at_once, end)))
+        cells = np.hstack([best, cells[:, cells[_STRENGTH] > 0]])
+        cells = cells[:, np.lexsort((-cells[_STRENGTH], cells[_CLASS]))]
+        first_of_its_class = np.searchsorted(cells[_CLASS], cells[_CLASS])
+        ranks = np.arange(cells.shape[1]) - first_of_its_class
+        best = cells[:, ranks < most]
+    return best
 
 
-def _strengths(ensemble: Ensemble, slots: Array) -> Array:
-    """A weight times its head's. Long patterns are favoured: their substrings share the push."""
-    layout, weights, dictionary = ensemble.layout, ensemble.weights, ensemble.store.dictionary
+def _cells(ensemble: Ensemble, slots: Array) -> Array:
+    """The class, strength and slot of each cell of the patterns in `slots`."""
     starts, classes, values = list_cells(ensemble.store.cells, slots, ensemble.classes)
     slots = np.repeat(slots, np.diff(starts))
-    blend = dict(
-        zip(layout.signals, weights.blend.reshape(len(layout.signals), -1).sum(1), strict=True)
-    )
-    if "nodes" in blend or "position" in blend:
-        nodes, position = (max(blend[s], 0.01) if s in blend else 0 for s in ("nodes", "position"))
-        nodes += max(blend.get("sfm", 0), 0) * bool(nodes)  # it reads the same text
-        table = dictionary.table
-        first, end = table.spelling_starts[slots], table.spelling_starts[slots + 1]
-        placed = table.spellings[first] == PLACED
-        strengths = (
-            values[:, WEIGHT] * np.where(placed, position, nodes) * (end - first).clip(1, 9) / 9
-        )
+    if "nodes" in ensemble.layout.signals or "position" in ensemble.layout.signals:
+        strengths = _weight_strengths(ensemble, slots, values[:, WEIGHT])
         if ensemble.objective.columns:  # both of a regression's columns learn the target
-            strengths *= 1 - 2.0 * classes
-    else:  # with only counts: how far a class's count is above its share, in standard deviations
-        shares = weights.classes[:, RECORDS] / max(weights.classes[:, RECORDS].sum(), 1)
-        expected = dictionary.table.words[slots, FREQUENCY] * shares[classes]
-        strengths = (values[:, COUNT] - expected) / np.sqrt(expected + 1)
+            strengths[classes == 1] *= -1
+    else:
+        strengths = _count_strengths(ensemble, slots, classes, values[:, COUNT])
     return np.array([classes, strengths, slots])
 
 
-def _distinct(ensemble: Ensemble, ranked: list[list[float]], count: int) -> list[tuple[str, float]]:
+def _weight_strengths(ensemble: Ensemble, slots: Array, weights: Array) -> Array:
+    """Each weight times its head's. Long patterns are favoured: their substrings add to them."""
+    signals = ensemble.layout.signals
+    totals = ensemble.weights.blend.reshape(len(signals), -1).sum(axis=1)
+    blend = dict(zip(signals, totals, strict=True))
+    of_nodes = 0.0
+    if "nodes" in blend:
+        # The SFM head reads the same text.
+        of_nodes = max(blend["nodes"], _LEAST_HEAD_WEIGHT) + max(blend.get("sfm", 0), 0)
+    of_position = max(blend["position"], _LEAST_HEAD_WEIGHT) if "position" in blend else 0.0
+    table = ensemble.store.dictionary.table
+    starts = table.spelling_starts[slots]
+    lengths = (table.spelling_starts[slots + 1] - starts).clip(1, _LONG_SPELLING)
+    head_weights = np.where(table.spellings[starts] == PLACED, of_position, of_nodes)
+    return np.asarray(weights * head_weights * lengths / _LONG_SPELLING)
+
+
+def _count_strengths(ensemble: Ensemble, slots: Array, classes: Array, counts: Array) -> Array:
+    """How far each count is above its class's share of the pattern, in standard deviations."""
+    records = ensemble.weights.classes[:, RECORDS]
+    shares = records / max(records.sum(), 1)
+    expected = ensemble.store.dictionary.table.words[slots, FREQUENCY] * shares[classes]
+    return np.asarray((counts - expected) / np.sqrt(expected + 1))
+
+
+def _distinct(ensemble: Ensemble, cells: Array, count: int) -> list[tuple[str, float]]:
+    """The text and strength of the first `count` cells that overlap none before them."""
     dictionary = ensemble.store.dictionary
     chosen: list[tuple[str, float]] = []
-    for strength, slot in ranked:
+    for _, strength, slot in cells.T.tolist():
         if len(chosen) == count:
             break
         text = dictionary.spell(dictionary.table.keys[int(slot), 0], _LONGEST_PATTERN) or ""
         text = text.replace(NEXT_TEXT, "|")
-        if text.strip(f" \t\n{FORGOTTEN}") and not any(
-            _overlap(text.lower(), other.lower()) for other, _ in chosen
-        ):
+        if not text.strip(f" \t\n{FORGOTTEN}"):
+            continue
+        if not any(_overlap(text.lower(), other.lower()) for other, _ in chosen):
             chosen.append((text, strength))
     return chosen
 
 
 def _overlap(one: str, other: str) -> bool:
     """Whether half of the shorter is in the longer, as with two windows on the same words."""
-    return 2 * SequenceMatcher(None, one, other).find_longest_match().size >= min(
-        len(one), len(other)
-    )
+    shared = SequenceMatcher(None, one, other).find_longest_match().size
+    return 2 * shared >= min(len(one), len(other))

@@ -25,14 +25,18 @@ END, LIVE = range(2)
 
 
 class Cells(NamedTuple):
+    """The cells of all the patterns in a dictionary."""
+
     rows: Array  # the dictionary's, as uint32
     words: Array  # the arena; for inline cells, the rows end to end
     values: Array  # the same as float32
-    used: Array
+    used: Array  # see END and LIVE
     width: int  # classes that there is room for
 
 
 class CellBlock(NamedTuple):
+    """Where the cells of one pattern are."""
+
     weights: int  # where they begin in `Cells.values`
     counts: int
     classes: int  # 0 if the block is full
@@ -49,31 +53,44 @@ def capacity_for(size: int) -> int:
 
 
 @inline
+def stored_size(rows: Array, slot: int) -> int:
+    """A row's SIZE, with its FULL bit, as a signed number."""
+    return np.int64(rows[slot, SIZE])  # type: ignore[return-value]
+
+
+@inline
 def block_of(cells: Cells, slot: int) -> CellBlock:
+    """The block of the pattern in `slot`. Inline cells count as a full block."""
     if cells.width <= WIDEST_INLINE:
         start = np.int64(slot) * cells.rows.shape[1] + WEIGHTS
         return CellBlock(start, start + cells.width, 0, cells.width)
-    start, size = np.int64(cells.rows[slot, START]), np.int64(cells.rows[slot, SIZE])
+    start = np.int64(cells.rows[slot, START])
+    size = stored_size(cells.rows, slot)
     if size & FULL:
         return CellBlock(start, start + size - FULL, 0, size - FULL)  # type: ignore[arg-type]
-    capacity = capacity_for(size)  # type: ignore[arg-type]
+    capacity = capacity_for(size)
     return CellBlock(start, start + capacity, start + 2 * capacity, size)  # type: ignore[arg-type]
 
 
 @inline
 def words_of(size: int) -> int:
     """The length of a block, from its row's SIZE."""
-    return 2 * (size - FULL) if size & FULL else 3 * capacity_for(size)
+    if size & FULL:
+        return 2 * (size - FULL)
+    return 3 * capacity_for(size)
 
 
 @step
 def class_at(cells: Cells, block: CellBlock, place: int) -> int:
-    return np.int64(cells.words[block.classes + place]) if block.classes else place  # type: ignore[return-value]
+    """The class whose cell is at `place` in a block."""
+    if not block.classes:
+        return place
+    return np.int64(cells.words[block.classes + place])  # type: ignore[return-value]
 
 
 @inline
 def place_of(cells: Cells, block: CellBlock, k: int) -> int:
-    """Of class `k` in the block, or -1."""
+    """The place of class `k` in a block, or -1."""
     if not block.classes:
         return k if k < block.size else -1
     for place in range(block.size):
@@ -85,14 +102,18 @@ def place_of(cells: Cells, block: CellBlock, k: int) -> int:
 @step
 def room_to_add(cells: Cells, slot: int, more: int) -> int:
     """The most words of the arena that adding so many classes to a block can take."""
-    size = np.int64(cells.rows[slot, SIZE])
+    size = stored_size(cells.rows, slot)
+    full_block = 2 * cells.width
     if size & FULL:
-        return 2 * cells.width * (size - FULL < cells.width)  # type: ignore[return-value]
-    if size + more <= capacity_for(size):  # type: ignore[arg-type]
+        return full_block if size - FULL < cells.width else 0
+    if size + more <= capacity_for(size):
         return 0
-    # It may move several times, each to twice the room.
-    capacity = capacity_for(size + more)  # type: ignore[arg-type]
-    return 6 * capacity + 2 * cells.width * (4 * capacity > cells.width)
+    # It may move several times, each to twice the room, and at last become full.
+    capacity = capacity_for(size + more)
+    words = 6 * capacity
+    if 4 * capacity > cells.width:
+        words += full_block
+    return words
 
 
 @step
@@ -115,18 +136,20 @@ def cell_for(cells: Cells, slot: int, k: int) -> int:
 
 @step
 def _move(cells: Cells, slot: int) -> None:
-    """To the arena's end, with room for one more class. Unused words there are zeros."""
-    old, before = block_of(cells, slot), np.int64(cells.rows[slot, SIZE])
-    full = before & FULL or 4 * capacity_for(old.size + 1) > cells.width
+    """Move a block to the arena's end, with room for one more class. Unused words there are 0."""
+    old = block_of(cells, slot)
+    old_size = stored_size(cells.rows, slot)
+    full = old_size & FULL or 4 * capacity_for(old.size + 1) > cells.width
     size = FULL + cells.width if full else old.size + 1
-    cells.rows[slot, START], cells.rows[slot, SIZE] = cells.used[END], size
+    cells.rows[slot, START] = cells.used[END]
+    cells.rows[slot, SIZE] = size
     cells.used[END] += words_of(size)
-    cells.used[LIVE] += words_of(size) - words_of(before)  # type: ignore[arg-type]
+    cells.used[LIVE] += words_of(size) - words_of(old_size)
     new = block_of(cells, slot)
     for place in range(old.size):
         k = class_at(cells, old, place)
-        to = k if full else place
-        cells.values[new.weights + to] = cells.values[old.weights + place]
-        cells.values[new.counts + to] = cells.values[old.counts + place]
+        new_place = k if full else place
+        cells.values[new.weights + new_place] = cells.values[old.weights + place]
+        cells.values[new.counts + new_place] = cells.values[old.counts + place]
         if not full:
-            cells.words[new.classes + to] = k
+            cells.words[new.classes + new_place] = k

@@ -17,15 +17,16 @@ from stream_sfm.model.dictionary.cells import (
     class_at,
     place_of,
     room_to_add,
+    stored_size,
     words_of,
 )
 from stream_sfm.support.compiled import Array, kernel
 
-# Columns of `Listing.values`. The last is a weight as it was before a change.
+# Columns of `CellListing.values`. The last is a weight as it was before a change.
 WEIGHT, COUNT, BEFORE = range(3)
 
 
-class Listing(NamedTuple):
+class CellListing(NamedTuple):
     """The cells of some patterns: pattern i has those from `starts[i]` up to the next start."""
 
     starts: Array  # int64
@@ -33,27 +34,34 @@ class Listing(NamedTuple):
     values: Array  # float32
 
 
-class Factors(NamedTuple):
-    """The shared weights gain `keep` x a change - `undo` x what others changed since its base."""
+class MergeFactors(NamedTuple):
+    """How much of a change is merged, for each pattern.
+
+    The shared weights gain `keep` x the change - `undo` x what others changed since its base.
+    """
 
     keep: Array
     undo: Array
 
 
-def list_cells(cells: Cells, slots: Array, classes: int) -> Listing:
-    sizes = np.full(len(slots), classes)
+def list_cells(cells: Cells, slots: Array, classes: int) -> CellListing:
+    """A copy of the cells that the patterns in `slots` have for the first `classes` classes."""
     if cells.width > WIDEST_INLINE:
         sizes = np.minimum(cells.rows[slots, SIZE] & (FULL - 1), classes)
+    else:
+        sizes = np.full(len(slots), classes)
     starts = np.append(0, sizes.cumsum(dtype=np.int64))
-    listing = Listing(starts, np.empty(starts[-1], np.uint16), np.zeros((starts[-1], 3), "f4"))
+    total = starts[-1]
+    listing = CellListing(starts, np.empty(total, np.uint16), np.zeros((total, 3), np.float32))
     _copy_out(cells, slots, listing)
     return listing
 
 
 @kernel
-def _copy_out(cells: Cells, slots: Array, out: Listing) -> None:
+def _copy_out(cells: Cells, slots: Array, out: CellListing) -> None:
     for i in range(len(slots)):
-        block, first = block_of(cells, slots[i]), out.starts[i]
+        block = block_of(cells, slots[i])
+        first = out.starts[i]
         for place in range(out.starts[i + 1] - first):
             out.classes[first + place] = class_at(cells, block, place)
             out.values[first + place, WEIGHT] = cells.values[block.weights + place]
@@ -61,13 +69,14 @@ def _copy_out(cells: Cells, slots: Array, out: Listing) -> None:
 
 
 @kernel
-def subtract_cells(cells: Cells, slots: Array, listing: Listing) -> None:
+def subtract_cells(cells: Cells, slots: Array, listing: CellListing) -> None:
     """Turn a listing into its change since `cells`, where its patterns had these slots."""
     for i in range(len(slots)):
         block = block_of(cells, slots[i])
         for at in range(listing.starts[i], listing.starts[i + 1]):
-            place, cell = place_of(cells, block, listing.classes[at]), listing.values[at]
+            place = place_of(cells, block, listing.classes[at])
             if place >= 0:
+                cell = listing.values[at]
                 cell[BEFORE] = cells.values[block.weights + place]
                 cell[WEIGHT] -= cell[BEFORE]
                 cell[COUNT] = max(cell[COUNT] - cells.values[block.counts + place], 0)
@@ -75,23 +84,35 @@ def subtract_cells(cells: Cells, slots: Array, listing: Listing) -> None:
 
 @kernel
 def add_cells(
-    cells: Cells, slots: Array, change: Listing, columns: Array, factors: Factors, first: int
+    cells: Cells,
+    slots: Array,
+    change: CellListing,
+    columns: Array,
+    factors: MergeFactors,
+    first: int,
 ) -> int:
-    """From pattern `first` on, while the arena has room. Returns the pattern to go on from.
+    """Add a change, from pattern `first` on, while the arena has room.
 
-    `columns` has this model's number for each of the change's classes.
+    Returns the pattern to go on from. `columns` has this model's number for each of the change's
+    classes.
     """
     for i in range(first, len(slots)):
-        slot, start, end = slots[i], change.starts[i], change.starts[i + 1]
-        wide = cells.width > WIDEST_INLINE
-        if wide and cells.used[END] + room_to_add(cells, slot, end - start) > len(cells.words):
-            return i
-        block, keep, undo = block_of(cells, slot), factors.keep[i], factors.undo[i]
+        slot = slots[i]
+        start = change.starts[i]
+        end = change.starts[i + 1]
+        if cells.width > WIDEST_INLINE:
+            free_words = len(cells.words) - cells.used[END]
+            if room_to_add(cells, slot, end - start) > free_words:
+                return i
+        block = block_of(cells, slot)
+        keep = factors.keep[i]
+        undo = factors.undo[i]
         for place in range(block.size):
             cells.values[block.weights + place] *= np.float32(1) - undo
         for at in range(start, end):
-            place, cell = cell_for(cells, slot, columns[change.classes[at]]), change.values[at]
-            block = block_of(cells, slot)
+            cell = change.values[at]
+            place = cell_for(cells, slot, columns[change.classes[at]])
+            block = block_of(cells, slot)  # it may have moved
             cells.values[block.weights + place] += keep * cell[WEIGHT] + undo * cell[BEFORE]
             cells.values[block.counts + place] += cell[COUNT]
     return len(slots)
@@ -99,9 +120,10 @@ def add_cells(
 
 @kernel
 def count_words(rows: Array) -> int:
+    """The words of the arena that the rows' blocks take."""
     words = 0
     for slot in range(len(rows)):
-        words += words_of(np.int64(rows[slot, SIZE]))  # type: ignore[arg-type]
+        words += words_of(stored_size(rows, slot))
     return words
 
 
@@ -110,7 +132,8 @@ def repack(rows: Array, old: Array, new: Array) -> None:
     """Copy the rows' blocks to the start of a new arena, in the order of the rows."""
     end = 0
     for slot in range(len(rows)):
-        start, words = np.int64(rows[slot, START]), words_of(np.int64(rows[slot, SIZE]))  # type: ignore[arg-type]
+        start = np.int64(rows[slot, START])
+        words = words_of(stored_size(rows, slot))
         for i in range(words):
             new[np.uint64(end + i)] = old[np.uint64(start + i)]
         rows[slot, START] = end if words else 0
@@ -121,16 +144,18 @@ def repack(rows: Array, old: Array, new: Array) -> None:
 def is_sound(cells: Cells, classes: int, largest: float) -> bool:
     """Whether stored rows and their arena are as `repack` leaves them, with possible values."""
     for slot in range(len(cells.rows)):
-        size = np.int64(cells.rows[slot, SIZE])
-        most = FULL + cells.width if size & FULL else classes
-        start, block = cells.used[LIVE] if size else 0, block_of(cells, slot)
-        cells.used[LIVE] += words_of(size)  # type: ignore[arg-type]
-        if size > most or size == FULL or block.weights != start:
+        size = stored_size(cells.rows, slot)
+        largest_size = FULL + cells.width if size & FULL else classes
+        expected_start = cells.used[LIVE] if size else 0
+        block = block_of(cells, slot)
+        cells.used[LIVE] += words_of(size)
+        if size > largest_size or size == FULL or block.weights != expected_start:
             return False
         if cells.used[LIVE] > len(cells.words):
             return False
         for place in range(block.counts - block.weights):
-            weight, count = cells.values[block.weights + place], cells.values[block.counts + place]
+            weight = cells.values[block.weights + place]
+            count = cells.values[block.counts + place]
             if not (abs(weight) <= largest and 0 <= count <= largest):
                 return False
             if block.classes and cells.words[block.classes + place] >= classes:

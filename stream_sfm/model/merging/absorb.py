@@ -13,7 +13,7 @@ import numpy as np
 
 from stream_sfm.embed.table import FREQUENCY, MAX_FREQUENCY, Entries
 from stream_sfm.model.dictionary.cells import SQUARES
-from stream_sfm.model.dictionary.transfer import Factors
+from stream_sfm.model.dictionary.transfer import MergeFactors
 from stream_sfm.model.ensemble import Ensemble
 from stream_sfm.model.guard.witness import SHARPNESS, USUAL_DOUBT
 from stream_sfm.model.merging.changes import AVERAGED_COLUMNS, Difference
@@ -25,24 +25,27 @@ LEAST_BLEND_SHARE = 0.25
 
 # From a change's share of the evidence, and the number of classes: 2 for a dense head, whose
 # changes always meet.
-Rule = Callable[[Array, int], Factors]
+Rule = Callable[[Array, int], MergeFactors]
 
 
-def averaged(share: Array, classes: int) -> Factors:
+def averaged(share: Array, classes: int) -> MergeFactors:
     """The mean of the learners' weights, in whatever order they come."""
-    return Factors(share, share)
+    return MergeFactors(share, share)
 
 
-def averaged_by_overlap(share: Array, classes: int) -> Factors:
+def averaged_by_overlap(share: Array, classes: int) -> MergeFactors:
     """As `averaged` for two classes. With many, changes seldom meet, so more of each is kept."""
     overlap = 1 / math.log2(max(classes, 2))
-    return Factors(share**overlap, overlap * share)
+    return MergeFactors(share**overlap, overlap * share)
 
 
 def absorb(
     shared: Ensemble, learned: Difference, columns: Array, rule: Rule, least_blend_share: float
 ) -> None:
-    """`columns` has the number in `shared` of each of the other's classes."""
+    """Add what another has learned to `shared`.
+
+    `columns` has the number in `shared` of each of the other's classes.
+    """
     slots = _absorb_entries(shared, learned.entries)
     if learned.weights.totals[RECORDS]:
         _absorb_dense(shared.weights, learned, columns, rule)
@@ -60,7 +63,8 @@ def _absorb_entries(shared: Ensemble, entries: Entries) -> Array:
     slots[new] = len(dictionary) + 1 + np.arange(len(new))
     dictionary.add(entries._replace(keys=entries.keys[:, :1].copy()), new + 1)
     frequencies = dictionary.table.words[:, FREQUENCY]
-    total = frequencies[slots].astype(np.int64) + entries.keys.view(np.uint32)[1:, FREQUENCY]
+    added = entries.keys.view(np.uint32)[1:, FREQUENCY]
+    total = frequencies[slots].astype(np.int64) + added
     frequencies[slots] = np.minimum(total, MAX_FREQUENCY)
     return slots
 
@@ -75,42 +79,48 @@ def _in_columns(values: Array, columns: Array, width: int) -> Array:
 
 
 def _share(own: Array, total: Array, base: Array) -> Array:
-    """Of the evidence gathered since the base. `total` does not yet include `own`."""
+    """A change's share of the evidence gathered since its base. `total` does not include `own`."""
     since = own + np.maximum(total - base, 0)
     return np.asarray(own / np.maximum(since, 1e-30))
 
 
 def _absorb_blend(weights: Weights, change: Weights, columns: Array, least_share: float) -> None:
-    """These are averaged by records. The sums come along."""
+    """Average the blend and the running means by records, and add up the sums beside them."""
     records = change.totals[RECORDS]
     share = max(records / (records + weights.totals[RECORDS]), least_share)
-    share = share if weights.totals[MASS] else 1
+    if not weights.totals[MASS]:  # nothing to average with
+        share = 1
     for name in ("dense_moments", "blend", "curvature", "task"):
         average = getattr(weights, name)
         average += share * (getattr(change, name) - average)
-    for own, theirs, summed, places in (
-        (
-            weights.classes.T,
-            _in_columns(change.classes.T, columns, len(weights.classes)),
-            1,
-            AVERAGED_COLUMNS,
-        ),
-        (weights.totals, change.totals, 1, [RECENT_LOSS]),
-        (weights.watch, change.watch, 0, [SHARPNESS, USUAL_DOUBT]),
-    ):
-        means = (1 - share) * own[places] + share * theirs[places]
-        own += summed * theirs
-        own[places] = means
+    classes = _in_columns(change.classes.T, columns, len(weights.classes))
+    _add_or_average(weights.classes.T, classes, AVERAGED_COLUMNS, share)
+    _add_or_average(weights.totals, change.totals, [RECENT_LOSS], share)
+    usual = [SHARPNESS, USUAL_DOUBT]
+    weights.watch[usual] = (1 - share) * weights.watch[usual] + share * change.watch[usual]
+
+
+def _add_or_average(own: Array, theirs: Array, averaged_rows: list[int], share: float) -> None:
+    """Add `theirs` to `own`, but for some rows, which move `share` of the way to theirs."""
+    means = (1 - share) * own[averaged_rows] + share * theirs[averaged_rows]
+    own += theirs
+    own[averaged_rows] = means
 
 
 def _absorb_dense(weights: Weights, learned: Difference, columns: Array, rule: Rule) -> None:
+    """Merge the weights of the heads on vectors."""
+
+    def in_own_order(dense: Array) -> Array:
+        return _in_columns(dense.swapaxes(1, 2), columns, len(weights.classes)).swapaxes(1, 2)
+
     change = learned.weights
-    own, total = change.dense_totals[:, DENSE_RECORDS], weights.dense_totals[:, DENSE_RECORDS]
-    share = _share(own, total, learned.base_dense[:, 0])
-    theirs, base = (
-        _in_columns(dense.swapaxes(1, 2), columns, len(weights.classes)).swapaxes(1, 2)
-        for dense in (change.dense, learned.base_dense[:, 1:].reshape(change.dense.shape))
+    share = _share(
+        own=change.dense_totals[:, DENSE_RECORDS],
+        total=weights.dense_totals[:, DENSE_RECORDS],
+        base=learned.base_dense[:, 0],
     )
+    theirs = in_own_order(change.dense)
+    base = in_own_order(learned.base_dense[:, 1:].reshape(change.dense.shape))
     keep, undo = rule(share[:, None, None], 2)
     weights.dense[:] += keep * theirs - undo * (weights.dense - base)
     weights.dense_totals[:] += change.dense_totals
@@ -119,13 +129,15 @@ def _absorb_dense(weights: Weights, learned: Difference, columns: Array, rule: R
 def _absorb_cells(
     shared: Ensemble, learned: Difference, slots: Array, columns: Array, rule: Rule
 ) -> None:
+    """Merge the weights and counts in the dictionary, whose frequencies are already added up."""
     if not shared.store.width:
         return
-    table, keys = shared.store.dictionary.table, learned.entries.keys[1:]
-    own = keys.view(np.uint32)[:, FREQUENCY]
+    table = shared.store.dictionary.table
+    rows = learned.entries.keys[1:]
+    own = rows.view(np.uint32)[:, FREQUENCY]
     earlier = table.words[:, FREQUENCY][slots] - own
     share = _share(own.astype(np.float32), earlier.astype(np.float32), learned.base_frequencies)
     if not shared.weights.totals[MASS]:  # nothing to average with
         share[:] = 1
-    table.values[:, SQUARES][slots] += keys.view(np.float32)[:, SQUARES]
+    table.values[:, SQUARES][slots] += rows.view(np.float32)[:, SQUARES]
     shared.store.add(slots, learned.cells, columns, rule(share, shared.classes))

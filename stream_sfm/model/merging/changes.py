@@ -9,7 +9,7 @@ import numpy as np
 from stream_sfm.embed.table import FREQUENCY, Entries, pick_entries
 from stream_sfm.model.dictionary.cells import SQUARES
 from stream_sfm.model.dictionary.store import Store
-from stream_sfm.model.dictionary.transfer import COUNT, Listing, list_cells, subtract_cells
+from stream_sfm.model.dictionary.transfer import COUNT, CellListing, list_cells, subtract_cells
 from stream_sfm.model.ensemble import Ensemble
 from stream_sfm.model.guard.guard import Labelled
 from stream_sfm.model.state import (
@@ -32,11 +32,14 @@ AVERAGED_COLUMNS = [BIAS, USUAL_EVIDENCE]  # of `Weights.classes`
 
 @dataclasses.dataclass
 class Difference:
-    """Sums and the heads' weights are differences. The blend and the moments are as they stand."""
+    """What one ensemble has learned since it was a copy of another, its base.
+
+    Sums and the heads' weights are differences. The blend and the moments are as they stand.
+    """
 
     weights: Weights
     entries: Entries  # those that changed, with their frequencies and squares
-    cells: Listing
+    cells: CellListing
     # What the base had: each dense head's records and then its weights; each entry's frequency.
     base_dense: Array
     base_frequencies: Array
@@ -48,13 +51,14 @@ class Difference:
 
     @classmethod
     def checked(cls, arrays: Arrays, about: Description) -> "Difference":
-        weights, entries = (
-            contents.checked_weights(arrays, about),
-            contents.checked_entries(arrays, 1, 1),
-        )
-        (heads, width, dim), size = weights.dense.shape, len(entries.keys) - 1
+        """The difference in stored arrays, or a ValueError."""
+        weights = contents.checked_weights(arrays, about)
+        entries = contents.checked_entries(arrays, 1, 1)
+        heads, width, dim = weights.dense.shape
+        size = len(entries.keys) - 1
         starts = checked_array(arrays, "cell_starts", np.int64, (size + 1,))
-        sizes, total = np.diff(starts), int(starts[-1])
+        sizes = np.diff(starts)
+        total = int(starts[-1])
         expect(starts[0] == 0 and contents.within(sizes, 0, about.columns), "cell_starts")
         classes = checked_array(arrays, "cell_classes", np.uint16, (total,))
         values = checked_array(arrays, "cell_values", np.float32, (total, 3))
@@ -63,7 +67,7 @@ class Difference:
         return cls(
             weights,
             entries,
-            Listing(starts, classes, values),
+            CellListing(starts, classes, values),
             checked_array(arrays, "base_dense", np.float32, (heads, 1 + width * dim)),
             checked_array(arrays, "base_frequencies", np.float32, (size,)),
         )
@@ -71,6 +75,8 @@ class Difference:
 
 @dataclasses.dataclass
 class Changes:
+    """What a worker sends to the shared model."""
+
     about: Description
     difference: Difference
     bypassed: Counter[int]  # labels that are only to be counted
@@ -79,7 +85,8 @@ class Changes:
     def to_bytes(self) -> bytes:
         bypassed = contents.stored_counts(self.bypassed, len(self.about.classes))
         header = self.about.stored() | {"bypassed": bypassed, "held": self.held}
-        write_container(buffer := io.BytesIO(), MAGIC, header, self.difference.stored())
+        buffer = io.BytesIO()
+        write_container(buffer, MAGIC, header, self.difference.stored())
         return buffer.getvalue()
 
     @classmethod
@@ -98,14 +105,16 @@ class Changes:
 
 
 def difference(local: Ensemble, base: Ensemble | None = None) -> Difference:
-    """With no base, all that `local` has learned."""
+    """What `local` has learned since `base`; with no base, all that it has learned."""
     base = base or local.blank(local.budget)
     before = widened(base.weights, len(local.weights.classes))
     heads, width, dim = before.dense.shape
-    dense = before.dense_totals[:, [DENSE_RECORDS]], before.dense.reshape(heads, width * dim)
+    dense_records = before.dense_totals[:, [DENSE_RECORDS]]
+    dense_weights = before.dense.reshape(heads, width * dim)
+    base_dense = np.hstack([dense_records, dense_weights], dtype=np.float32)
     entries, cells, frequencies = _store_difference(local.store, base.store, local.classes)
     weights = _weights_difference(local.weights, before)
-    return Difference(weights, entries, cells, np.hstack(dense, dtype=np.float32), frequencies)
+    return Difference(weights, entries, cells, base_dense, frequencies)
 
 
 def _weights_difference(now: Weights, before: Weights) -> Weights:
@@ -117,14 +126,20 @@ def _weights_difference(now: Weights, before: Weights) -> Weights:
     return change
 
 
-def _store_difference(local: Store, base: Store, classes: int) -> tuple[Entries, Listing, Array]:
-    entries, old = local.dictionary.entries(), base.dictionary.table
+def _store_difference(
+    local: Store, base: Store, classes: int
+) -> tuple[Entries, CellListing, Array]:
+    """The entries that changed, the change of their cells, and their frequencies in the base."""
+    entries = local.dictionary.entries()
+    old = base.dictionary.table
     slots = _slots_in(base, entries.keys[:, 0])
-    frequencies, earlier = entries.keys.view(np.uint32)[:, FREQUENCY], old.words[slots, FREQUENCY]
+    frequencies = entries.keys.view(np.uint32)[:, FREQUENCY]
+    earlier = old.words[slots, FREQUENCY]
     changed = np.flatnonzero(frequencies != earlier)
     # An entry that is rarer than it was has been forgotten and learned anew.
-    slots = slots[changed] * (frequencies[changed] > earlier[changed])
-    picked, before = pick_entries(entries, changed), old.words[slots, FREQUENCY]
+    slots = np.where(frequencies[changed] > earlier[changed], slots[changed], 0)
+    before = old.words[slots, FREQUENCY]
+    picked = pick_entries(entries, changed)
     picked = picked._replace(keys=picked.keys[:, :2].copy())
     picked.keys.view(np.uint32)[1:, FREQUENCY] -= before
     squares = picked.keys.view(np.float32)[1:, SQUARES]
@@ -135,7 +150,7 @@ def _store_difference(local: Store, base: Store, classes: int) -> tuple[Entries,
 
 
 def _slots_in(store: Store, fingerprints: Array) -> Array:
-    """Most entries still have the slot that they had, and need no search."""
+    """The slots of patterns, or 0. Most still have the one that they had, and need no search."""
     own = store.dictionary.entries().keys[: len(fingerprints), 0]
     slots = np.arange(len(fingerprints))
     moved = np.append(np.flatnonzero(own != fingerprints[: len(own)]), slots[len(own) :])

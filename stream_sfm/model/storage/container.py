@@ -21,6 +21,8 @@ VERSION = 3
 _PREFIX = struct.Struct("<8sIQ")  # magic, version, length of the header
 _CHECKSUM = struct.Struct("<I")
 _DTYPES = ("|u1", "<u2", "<u4", "<u8", "<i4", "<i8", "<f4", "<f8")
+_MOST_DIMENSIONS = 3
+_MOST_ELEMENTS = 1 << 48
 _PIECE = 1 << 19  # still in the processor's cache when its checksum is taken
 
 Readable = io.RawIOBase | io.BufferedIOBase
@@ -30,6 +32,7 @@ Writable = io.RawIOBase | IO[bytes]
 def write_container(
     file: Writable, magic: bytes, header: Mapping[str, Any], arrays: Mapping[str, Array]
 ) -> None:
+    """Write a header and arrays, as data of the kind that `magic` names."""
     arrays = {
         name: np.ascontiguousarray(array, array.dtype.newbyteorder("<"))
         for name, array in arrays.items()
@@ -37,8 +40,9 @@ def write_container(
     listing = [[name, array.dtype.str, array.shape] for name, array in arrays.items()]
     packed = msgpack.packb([dict(header), listing], unicode_errors="surrogatepass")
     prefix = _PREFIX.pack(magic, VERSION, len(packed))
+    raw_arrays = [array.reshape(-1).view(np.uint8).data for array in arrays.values()]
     checksum = 0
-    for part in (prefix, packed, *(a.reshape(-1).view(np.uint8).data for a in arrays.values())):
+    for part in (prefix, packed, *raw_arrays):
         file.write(part)
         checksum = zlib.crc32(part, checksum)
     file.write(_CHECKSUM.pack(checksum))
@@ -48,17 +52,21 @@ def read_container(
     file: Readable, magic: bytes, name: str
 ) -> tuple[dict[str, Any], dict[str, Array]]:
     """Read one container and no further. `name` is the place that errors name."""
-    return read_versioned(file, magic, name)[1:]
+    _, header, arrays = read_versioned(file, magic, name)
+    return header, arrays
 
 
 def read_versioned(
     file: Readable, magic: bytes, name: str
 ) -> tuple[int, dict[str, Any], dict[str, Array]]:
+    """As `read_container`, with the container's format version first."""
     start = file.read(len(magic)) or b""
+    if not start:
+        raise ModelFileError(f"{name}: empty")
     if start != magic:
         cause = "truncated" if magic.startswith(start) else "not the stream-sfm data expected here"
-        raise ModelFileError(f"{name}: {cause if start else 'empty'}")
-    reader = _Reader(file, name, zlib.crc32(start))
+        raise ModelFileError(f"{name}: {cause}")
+    reader = _ChecksumReader(file, name, zlib.crc32(start))
     _, version, length = _PREFIX.unpack(start + reader.take(_PREFIX.size - len(magic)))
     if version > VERSION:
         raise NewerFormatError(
@@ -72,22 +80,26 @@ def read_versioned(
     expected = reader.checksum
     if version < 1 or _CHECKSUM.unpack(reader.take(_CHECKSUM.size)) != (expected,):
         raise ModelFileError(f"{name}: corrupt (its checksum does not match)")
-    return (
-        version,
-        header,
-        {
-            key: np.frombuffer(part, dtype).reshape(shape)
-            for (key, dtype, shape), part in zip(listing, parts, strict=True)
-        },
-    )
+    arrays = {
+        key: np.frombuffer(part, dtype).reshape(shape)
+        for (key, dtype, shape), part in zip(listing, parts, strict=True)
+    }
+    return version, header, arrays
 
 
-class _Reader:
+class _ChecksumReader:
+    """Reads a file, and keeps the checksum of all that it has read."""
+
     def __init__(self, file: Readable, name: str, checksum: int) -> None:
-        self.file, self.name, self.checksum = file, name, checksum
+        self.file = file
+        self.name = name
+        self.checksum = checksum
 
     def take(self, length: int) -> memoryview:
-        """Memory is used only as it is filled, so a false length claims no more than the data."""
+        """The next `length` bytes.
+
+        Memory is used only as it is filled, so a false length claims no more than the data.
+        """
         try:
             data = np.empty(length, np.uint8).data
         except (MemoryError, ValueError):
@@ -117,7 +129,9 @@ def _parse_header(packed: memoryview, name: str) -> tuple[dict[str, Any], list[A
 
 def _describes_array(item: object) -> bool:
     match item:
-        case [str(), str(dtype), list(shape)] if dtype in _DTYPES and len(shape) <= 3:
-            sides = [side for side in shape if type(side) is int and side >= 0]
-            return sides == shape and math.prod(max(side, 1) for side in sides) < 1 << 48
+        case [str(), str(dtype), list(shape)] if (
+            dtype in _DTYPES and len(shape) <= _MOST_DIMENSIONS
+        ):
+            if all(type(side) is int and side >= 0 for side in shape):
+                return math.prod(max(side, 1) for side in shape) < _MOST_ELEMENTS
     return False

@@ -4,7 +4,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stream_sfm.model.dictionary.store import Store
-from stream_sfm.model.dictionary.transfer import Factors, Listing, list_cells, subtract_cells
+from stream_sfm.model.dictionary.transfer import (
+    CellListing,
+    MergeFactors,
+    list_cells,
+    subtract_cells,
+)
 from tests.model.streams import mistakes, new_model, stream
 
 PATTERNS = 5
@@ -28,10 +33,10 @@ def test_adding_and_subtracting_cells_equal_their_twin(width, seed):
         chosen = chance.random((PATTERNS, width)) < chance.random((PATTERNS, 1)) ** 3
         values = chance.random((PATTERNS, width, 3), np.float32) * chosen[..., None]
         keep, undo = chance.random((2, PATTERNS), np.float32)
-        change = Listing(
+        change = CellListing(
             np.append(0, chosen.sum(1).cumsum()), chosen.nonzero()[1].astype("u2"), values[chosen]
         )
-        store.add(slots, change, columns, Factors(keep, undo))
+        store.add(slots, change, columns, MergeFactors(keep, undo))
         others = expected[:, columns, 0] - values[..., 2]
         expected[:, columns, 0] += keep[:, None] * values[..., 0] - undo[:, None] * others
         expected[:, columns, 1] += values[..., 1]
