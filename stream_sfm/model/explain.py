@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -51,118 +51,151 @@ class Explanation:
     other: dict[str, float]
 
 
+class _Text(NamedTuple):
+    """One of a record's texts."""
+
+    field: str | None
+    start: int  # in the joined texts
+    text: str
+
+
 def explain(model: Model, text: object, label: Label | None = None) -> Explanation:
     """Explain `label`, by default the prediction; a class, against the likeliest other."""
     record = checked_record(model.fields, text, model.settings.max_length)
     with model.lock:
         ensemble = model.guard.serving
         own = _chosen_class(model, label)
-        feed, scratch = model.score(record, ensemble), ensemble.state.scratch
+        feed = model.score(record, ensemble)
+        scratch = ensemble.state.scratch
         ranking = np.argsort(-scratch.proba[: len(model.classes)], kind="stable").tolist()
-        own = next(iter(ranking), 0) if own is None else own
-        exclusive = model.settings.task == "classification"
-        rival = next(k for k in ranking if k != own) if exclusive else None
+        if own is None:
+            own = ranking[0] if ranking else 0
+        rival = None
+        if model.settings.task == "classification":
+            rival = next(k for k in ranking if k != own)
         contrast, constant = model.objective.contrast(ensemble.state, own, rival)
         by_signal = (contrast * scratch.signals).sum(axis=1)
-        pushes = _pushes(ensemble, feed, contrast)
-        other = _beside_the_text(ensemble, feed, by_signal, pushes)
+        by_pattern = _contributions(ensemble, feed, contrast)
+        other = _beside_the_text(ensemble, feed, by_signal, by_pattern)
         score = float(by_signal.sum()) + constant
-        spans = feed.parsed.patterns.spans[: len(pushes)]
-        offset = len(text) - len(text.lstrip()) if isinstance(text, str) else 0
-        parts = _parts(model.fields, text_of(record), offset, spans, pushes)
-        rest = score - sum(part.push for part in parts) - sum(other.values())
+        spans = feed.parsed.patterns.spans[: len(by_pattern)]
+        stripped = 0
+        if model.fields.plain and isinstance(text, str):
+            stripped = len(text) - len(text.lstrip())
+        parts = _parts(_texts(model.fields, text_of(record)), stripped, spans, by_pattern)
+        base_rate = score - sum(part.push for part in parts) - sum(other.values())
         return Explanation(
             label=model.classes[own] if ranking else None,
             against=None if rival is None else model.classes[rival],
             proba=float(scratch.proba[own]) if ranking else None,
             score=score,
             parts=parts,
-            other={"base_rate": rest, **other},
+            other={"base_rate": base_rate, **other},
         )
 
 
 def _chosen_class(model: Model, label: Label | None) -> int | None:
+    """The number of the class to explain, or None for the prediction."""
     if model.settings.task == "classification" and len(model.classes) < 2:
         raise StreamSFMError("there is nothing to explain until two classes have been learned")
     if not (model.records_learned and model.outputs):
         raise StreamSFMError("there is nothing to explain until a label has been learned")
     if label is None:
         return None
-    if (found := Classes(model.classes).find(label)) is None:
+    found = Classes(model.classes).find(label)
+    if found is None:
         raise StreamSFMError(f"the model has no class {label!r:.60}")
     return model.numbers[found]
 
 
-def _pushes(ensemble: Ensemble, feed: RecordFeed, contrast: Array) -> Array:
-    """What each of the record's patterns adds, through all heads."""
-    state, layout = ensemble.state, ensemble.layout
+def _contributions(ensemble: Ensemble, feed: RecordFeed, contrast: Array) -> Array:
+    """What each of the record's patterns adds to the score, through all heads."""
+    state = ensemble.state
+    layout = ensemble.layout
     bounds = state.scratch.bounds
-    pushes, classes = np.zeros(bounds[-1]), ensemble.classes if ensemble.store.width else 0
-    listing = list_cells(state.cells, state.scratch.slots[: len(pushes)].astype(np.int64), classes)
-    owners = np.repeat(np.arange(len(pushes)), np.diff(listing.starts))
+    patterns = bounds[-1]
+    classes = ensemble.classes if ensemble.store.width else 0
+    listing = list_cells(state.cells, state.scratch.slots[:patterns].astype(np.int64), classes)
+    owners = np.repeat(np.arange(patterns), np.diff(listing.starts))
 
     def cells(k: int) -> tuple[Array, Array]:
-        values, chosen = np.zeros((len(pushes), 3)), listing.classes == k
+        """Each pattern's weight and count for class `k`."""
+        values = np.zeros((patterns, 3))
+        chosen = listing.classes == k
         values[owners[chosen]] = listing.values[chosen]
         return values[:, WEIGHT], values[:, COUNT]
 
+    contributions = np.zeros(patterns)
     for i, head in layout.present:
         place = HeadSpan(layout.firsts[i], bounds[OWN + i], bounds[OWN + i + 1])
-        head.pushes(ScoredRecord(state, place, bounds, contrast, cells), pushes)
+        head.pushes(ScoredRecord(state, place, bounds, contrast, cells), contributions)
     if feed.settings.has_sfm:
-        lead, size = contrast[0] @ ensemble.weights.dense[0], bounds[SHAPES]
-        pushes[:size] += sfm_pushes(
-            feed.parsed.patterns, size, feed.settings.sfm, feed.inputs.beta, lead
+        by_feature = contrast[0] @ ensemble.weights.dense[0]
+        mapped = bounds[SHAPES]  # SFM reads the patterns before the shapes
+        contributions[:mapped] += sfm_pushes(
+            feed.parsed.patterns, mapped, feed.settings.sfm, feed.inputs.beta, by_feature
         )
-    return pushes
+    return contributions
 
 
 def _beside_the_text(
-    ensemble: Ensemble, feed: RecordFeed, by_signal: Array, pushes: Array
+    ensemble: Ensemble, feed: RecordFeed, by_signal: Array, by_pattern: Array
 ) -> dict[str, float]:
-    """The pushes of dense heads, numbers and the like. Patterns' are taken from `pushes`."""
-    layout, bounds, spans = (
-        ensemble.layout,
-        ensemble.state.scratch.bounds,
-        feed.parsed.patterns.spans,
-    )
+    """The contributions of dense heads, and of patterns that cover no text, such as numbers.
+
+    Those of the patterns are set to 0 in `by_pattern`.
+    """
+    layout = ensemble.layout
+    bounds = ensemble.state.scratch.bounds
+    spans = feed.parsed.patterns.spans
     other: dict[str, float] = defaultdict(float)
-    for head in range(feed.settings.has_sfm, len(layout.dense)):
-        other[layout.dense[head].rpartition(".")[0] or layout.dense[head]] += float(by_signal[head])
-    for i, own in layout.present:
+    first = 1 if feed.settings.has_sfm else 0  # SFM's is shared out among the patterns
+    for signal in range(first, len(layout.dense)):
+        name = layout.dense[signal]
+        vector_field = name.rpartition(".")[0]
+        other[vector_field or name] += float(by_signal[signal])
+    for i, head in layout.present:
         for j in range(bounds[OWN + i], bounds[OWN + i + 1]):
-            if own.subject and spans[j, 0] == spans[j, 1]:
-                other[own.subject(layout.fields, spans[j, 0])] += float(pushes[j])
-                pushes[j] = 0
+            if head.subject and spans[j, 0] == spans[j, 1]:
+                other[head.subject(layout.fields, spans[j, 0])] += float(by_pattern[j])
+                by_pattern[j] = 0
     return other
 
 
-def _parts(fields: Fields, string: str, offset: int, spans: Array, pushes: Array) -> list[Part]:
-    """`offset` is the white space that a plain text had before it."""
-    texts = [(None, 0, string)] if fields.plain else _texts(fields, string)
-    starts, pushing = [start for _, start, _ in texts], np.flatnonzero(pushes)
+def _parts(texts: list[_Text], stripped: int, spans: Array, by_pattern: Array) -> list[Part]:
+    """The patterns' contributions, summed by the substring that they cover, the strongest first.
+
+    `stripped` is the white space that a plain text had before it.
+    """
+    contributing = np.flatnonzero(by_pattern)
+    spans = spans[contributing]
     # A pattern that crosses from one text to the next belongs to the one with its middle.
-    homes = (np.searchsorted(starts, spans[pushing].mean(axis=1) + 1, "right") - 1).clip(0)
+    middles = spans.mean(axis=1) + 1
+    homes = (np.searchsorted([text.start for text in texts], middles, "right") - 1).clip(0)
     totals: dict[tuple[int, int, int], float] = defaultdict(float)
-    for home, span, push in zip(
-        homes.tolist(), spans[pushing].tolist(), pushes[pushing].tolist(), strict=True
+    for home, span, contribution in zip(
+        homes.tolist(), spans.tolist(), by_pattern[contributing].tolist(), strict=True
     ):
         _, first, text = texts[home]
-        start, end = (min(max(place - first, 0), len(text)) for place in span)
-        totals[home, start, end] += push
-    shift = offset * fields.plain
-    parts = [
-        Part(texts[home][2][start:end], start + shift, end + shift, push, texts[home][0])
-        for (home, start, end), push in totals.items()
-    ]
+        start = min(max(span[0] - first, 0), len(text))
+        end = min(max(span[1] - first, 0), len(text))
+        totals[home, start, end] += contribution
+    parts = []
+    for (home, start, end), total in totals.items():
+        field, _, text = texts[home]
+        parts.append(Part(text[start:end], start + stripped, end + stripped, total, field))
     return sorted(parts, key=lambda part: -abs(part.push))
 
 
-def _texts(fields: Fields, joined: str) -> list[tuple[str | None, int, str]]:
-    """Each text's field, where it begins in the joined texts, and the text."""
-    texts, at = [], 0
+def _texts(fields: Fields, joined: str) -> list[_Text]:
+    """The texts that were joined."""
+    if fields.plain:
+        return [_Text(None, 0, joined)]
+    texts = []
+    at = 0
     names: list[str | None] = [*fields.texts, None]
     for name, piece in zip(names, joined.split(NEXT_TEXT), strict=False):
-        texts.append((name, at + len(piece) - len(piece.lstrip()), piece.strip()))
+        spaces = len(piece) - len(piece.lstrip())
+        texts.append(_Text(name, at + spaces, piece.strip()))
         at += len(piece) + 1
     return texts

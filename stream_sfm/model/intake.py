@@ -1,4 +1,4 @@
-"""A caller's texts, labels and weights as a model takes them. Nothing here changes a model."""
+"""The checks of a caller's records, labels and weights. Nothing here changes a model."""
 
 import contextlib
 from collections.abc import Sequence
@@ -17,7 +17,8 @@ from stream_sfm.support.compiled import Array
 
 
 def checked_texts(texts: Sequence[Any], max_length: int) -> list[str]:
-    with contextlib.suppress(TypeError):
+    """The texts, stripped."""
+    with contextlib.suppress(TypeError):  # all at once is quicker, if all are strings
         if max(map(len, texts), default=0) <= max_length:
             return list(map(str.strip, texts))
     return [checked_text(text, max_length) for text in texts]
@@ -53,7 +54,9 @@ def checked_record(fields: Fields, record: object, max_length: int) -> Record:
 def vector_lengths(fields: Fields, records: Sequence[Record], known: list[int]) -> list[int]:
     """Each vector field's length, or 0 if it has not come yet. It must not change."""
     lengths = list(known)
-    for i, column in enumerate(fields.columns(records).vectors if fields.vectors else ()):
+    if not fields.vectors:
+        return lengths
+    for i, column in enumerate(fields.columns(records).vectors):
         for vector in column:
             lengths[i] = lengths[i] or len(vector)
             if len(vector) not in (0, lengths[i]):
@@ -65,17 +68,19 @@ def vector_lengths(fields: Fields, records: Sequence[Record], known: list[int]) 
 
 
 def checked_weights(weights: Sequence[float] | None, count: int) -> Array:
+    """The weights of `count` records; by default 1 for each."""
     if weights is None:
         return np.ones(count)
     if len(weights) != count:
         raise RecordError(f"there are {count:,} texts but {len(weights):,} weights")
-    if {float, int}.issuperset(map(type, weights)) and all(0 <= w <= MAX_WEIGHT for w in weights):
+    are_plain = {float, int}.issuperset(map(type, weights))
+    if are_plain and all(0 <= weight <= MAX_WEIGHT for weight in weights):
         return np.array(weights, np.float64)
     return np.array([checked_weight(weight) for weight in weights])
 
 
 def given_labels(labels: Sequence[Any], weights: Array) -> tuple[Sequence[Any], Array]:
-    """With None for each label of weight 0, and the weight 0 wherever there is no label."""
+    """The labels and weights, with no label where the weight is 0, and the other way round."""
     if len(labels) != len(weights):
         raise RecordError(f"there are {len(weights):,} texts but {len(labels):,} labels")
     if not weights.all():
@@ -86,15 +91,18 @@ def given_labels(labels: Sequence[Any], weights: Array) -> tuple[Sequence[Any], 
 
 
 def checked_labels(
-    task: Objective, labels: Sequence[Any], numbers: dict[Any, int]
+    objective: Objective, labels: Sequence[Any], numbers: dict[Any, int]
 ) -> tuple[Sequence[Any], list[Label]]:
     """The labels as the task keeps them, and their classes that are not in `numbers`, in order."""
-    if task.checks_once:
+    if objective.checks_once:
         with contextlib.suppress(TypeError):
             if all(label in numbers for label in set(labels)):
                 return labels, []
-    checked = [None if label is None else task.checked(label) for label in labels]
-    named = (one for label in checked if label is not None for one in task.classes_in(label))
+    checked = [None if label is None else objective.checked(label) for label in labels]
+    named: list[Label] = []
+    for label in checked:
+        if label is not None:
+            named += objective.classes_in(label)
     return checked, [label for label in dict.fromkeys(named) if label not in numbers]
 
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import threading
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -12,31 +13,59 @@ from stream_sfm.errors import RecordError, StreamSFMError
 from stream_sfm.model import intake
 from stream_sfm.model.beta import SAMPLE, BetaEstimate
 from stream_sfm.model.ensemble import Ensemble
+from stream_sfm.model.guard.guard import ALL, Guard, Stage, learned_counts
 from stream_sfm.model.heads.feature_sets import NEWEST_FEATURE_SET
-from stream_sfm.model.knowledge import Knowledge
 from stream_sfm.model.objectives.objective import Targets
+from stream_sfm.model.objectives.registry import OBJECTIVES
 from stream_sfm.model.parsing.parser import RecordParser
 from stream_sfm.model.parsing.ring import RecordFeed
 from stream_sfm.model.settings import Settings
-from stream_sfm.model.step import Job, job_rows, new_job
+from stream_sfm.model.state import RECENT_LOSS
+from stream_sfm.model.step import GUARDED, Job, job_rows, new_job
 from stream_sfm.records.block import Label
 from stream_sfm.records.columns import Columns, Record
 from stream_sfm.records.fields import Fields
+from stream_sfm.records.input_layout import InputLayout
 from stream_sfm.records.values import checked_weight
 from stream_sfm.support.compiled import Array
 
-_SYMBOLS_AT_ONCE, _GIVEN_AT_ONCE = 1 << 22, 1 << 20
+# How much is parsed in one go: symbols, and features of the caller's vectors.
+_SYMBOLS_AT_ONCE = 1 << 22
+_GIVEN_AT_ONCE = 1 << 20
+_MOST_ENTRIES_RESERVED = 1 << 18
+_JOURNAL_BYTES_A_RECORD = 100  # beside its values
 _PLAIN_LABELS = {str, int, bool}
 
 
 class Scores(NamedTuple):
+    """The predictions for a block of records."""
+
     proba: Array  # record, output; 0 for a class that was not yet known
     known: Array  # how many outputs were known
     novelty: Array  # the share of the record's ESP nodes that are not in the dictionary
 
 
-class Model(Knowledge):
-    """Safe to share between threads. Block sizes and thread counts never change a result."""
+class LearnedBlock(NamedTuple):
+    """An item of a model's journal."""
+
+    records: Columns
+    labels: Sequence[Any]
+    weights: Array
+
+
+class _LastScored(NamedTuple):
+    """The single record whose scores are still in the scratch of `state`."""
+
+    record: Record
+    feed: RecordFeed
+    state: object
+
+
+class Model:
+    """A learner of one task, with the names of its classes and a guard against wrong labels.
+
+    It is safe to share between threads. Block sizes and thread counts never change a result.
+    """
 
     def __init__(
         self,
@@ -44,23 +73,94 @@ class Model(Knowledge):
         fields: Fields | None = None,
         feature_set: int = NEWEST_FEATURE_SET,
     ) -> None:
-        super().__init__(settings or Settings(), fields or Fields(), feature_set)
-        self.journal: list[tuple[Columns, Sequence[Any], Array]] | None = None
+        self.settings = settings or Settings()
+        self.fields = fields or Fields()
+        self.objective = OBJECTIVES[self.settings.task]
+        self.input_layout = InputLayout()
+        self.classes: list[Label] = []
+        self.numbers: dict[Any, int] = {None: 0}  # of the classes, under each spelling met
+        self.estimate = BetaEstimate()
+        self.vector_lengths = [0] * len(self.fields.vectors)
+        trusted = Ensemble(self.settings, self.fields, feature_set, self.settings.memory_mb << 20)
+        self.guard = Guard(trusted, self.numbers)
+        self.lock = threading.RLock()
+        self.journal: list[LearnedBlock] | None = None  # see `keep_journal`
+        self._journal_room = 0
         # A single record's prediction is read from the scratch, and serves its `learn_one`.
-        self._single = new_job(
-            Targets(np.arange(2), np.zeros(1, np.int64), np.ones(1)), np.ones(1), 0
-        )
-        self._single.known[0] = 0
-        self._scored: tuple[Record, RecordFeed, object] | None = None
+        one_class = Targets(np.arange(2), np.zeros(1, np.int64), np.ones(1))
+        self._single_job = _unreported_job(one_class)
+        self._last_scored: _LastScored | None = None
 
-    @cached_property
-    def _parser(self) -> RecordParser:
-        """Made on first use, when a model that is being loaded or copied has its ensemble."""
-        return RecordParser(self.settings, self.fields, self.feature_set)
+    # What it has learned.
 
-    def keep_journal(self) -> None:
-        """From now on list what is learned, until that is as large as the memory budget."""
-        self.journal, self._journal_room = [], self.settings.memory_mb << 20
+    @property
+    def feature_set(self) -> int:
+        return self.guard.trusted.feature_set
+
+    @property
+    def outputs(self) -> Sequence[Label]:
+        """What the numbers in a prediction stand for."""
+        return self.objective.outputs or self.classes
+
+    @property
+    def beta(self) -> float | None:
+        """SFM's kernel width; None while the automatic choice can still move."""
+        if self.settings.beta or self.estimate.fixed:
+            return self.current_beta
+        return None
+
+    @property
+    def current_beta(self) -> float:
+        return self.settings.beta or self.estimate.beta
+
+    @property
+    def class_counts(self) -> dict[Label, int]:
+        learned = learned_counts(self.guard.trusted)
+        bypassed = self.guard.bypassed
+        return {label: learned[k] + bypassed[k] for k, label in enumerate(self.classes)}
+
+    @property
+    def records_learned(self) -> int:
+        """Each labelled record counts once, even if its label is held or was discarded."""
+        return self.guard.trusted.records + self.guard.bypassed[ALL]
+
+    @property
+    def dictionary_size(self) -> int:
+        return len(self.guard.serving.store.dictionary)
+
+    @property
+    def nbytes(self) -> int:
+        return sum(ensemble.nbytes for ensemble in self.guard.ensembles)
+
+    @property
+    def restarts(self) -> int:
+        """How often a fresh model has taken the old one's place."""
+        return self.guard.switches
+
+    @property
+    def episodes(self) -> int:
+        return self.guard.episodes
+
+    @property
+    def in_episode(self) -> bool:
+        return self.guard.stage is Stage.EPISODE
+
+    @property
+    def recent_loss(self) -> float | None:
+        """The mean loss on about the last 1,000 labels that the trusted model learned."""
+        return float(self.guard.trusted.weights.totals[RECENT_LOSS]) or None
+
+    def guard_facts(self) -> dict[str, float]:
+        return self.guard.facts()
+
+    def head_weights(self) -> dict[str, float]:
+        """The blend's weight for each of the heads' scores."""
+        serving = self.guard.serving
+        signals = serving.layout.signals
+        weights = serving.weights.blend.reshape(len(signals), -1).sum(axis=1)
+        return dict(zip(signals, weights.tolist(), strict=True))
+
+    # Blocks of records.
 
     def run(
         self,
@@ -72,41 +172,43 @@ class Model(Knowledge):
         """Predict each record, then learn it if it has a label. A RecordError changes nothing."""
         columns = intake.checked_columns(self.fields, records, self.settings.max_length)
         amounts = intake.checked_weights(weights, len(columns))
-        given, amounts = intake.given_labels(
-            [None] * len(columns) if labels is None else labels, amounts
-        )
+        if labels is None:
+            labels = [None] * len(columns)
+        labels, amounts = intake.given_labels(labels, amounts)
         with self.lock:
             lengths = intake.vector_lengths(self.fields, columns, self.vector_lengths)
-            given, new = intake.checked_labels(self.objective, given, self.numbers)
-            self._name_classes(new)
-            self._scored = None
-            job = new_job(self.objective.targets(given, self.numbers), amounts, len(self.outputs))
+            labels, new_classes = intake.checked_labels(self.objective, labels, self.numbers)
+            self._name_classes(new_classes)
+            self._last_scored = None
+            job = new_job(self.objective.targets(labels, self.numbers), amounts, len(self.outputs))
             try:
-                self._run_job(columns, given, job, threads)
+                self._run_job(columns, labels, job, threads)
             except BaseException:  # such as Ctrl-C: forget the classes that it never came to
                 self._drop_classes_after(self.guard.trusted.classes)
                 raise
             if amounts.any():
                 self.vector_lengths = lengths
-                self._note(columns, given, amounts)
+                self._add_to_journal(columns, labels, amounts)
         return Scores(job.proba, job.known, job.novelty)
 
     def _run_job(self, columns: Columns, labels: Sequence[Any], job: Job, threads: int) -> None:
+        """Parse the records a part at a time, and hand each part to the guard."""
         symbols = sum(map(len, columns.texts))
         if len(columns) > 1 and self.guard.calm and job.weights.all():
-            self.guard.trusted.reserve(min(symbols // 2, 1 << 18))
-        most = max(1, _SYMBOLS_AT_ONCE * len(columns) // max(symbols, 1))
-        if self._parser.given_heads:
-            most = min(most, 1 + _GIVEN_AT_ONCE // (self._parser.given_heads * self.settings.dim))
+            self.guard.trusted.reserve(min(symbols // 2, _MOST_ENTRIES_RESERVED))
+        most_rows = max(1, _SYMBOLS_AT_ONCE * len(columns) // max(symbols, 1))
+        given_features = self._parser.given_heads * self.settings.dim
+        if given_features:
+            most_rows = min(most_rows, 1 + _GIVEN_AT_ONCE // given_features)
         done = 0
         for end, estimate in self._stretches_of_one_beta(columns, job.weights):
-            for start in range(done, end, most):
-                rows = slice(start, min(start + most, end))
-                with self._parser.many(columns[rows], self.current_beta, threads) as feed:
-                    self.guard.run(
-                        feed, job_rows(job, start, rows.stop), columns[rows], labels[rows]
-                    )
-            done, self.estimate = end, estimate
+            for start in range(done, end, most_rows):
+                stop = min(start + most_rows, end)
+                part = columns[start:stop]
+                with self._parser.many(part, self.current_beta, threads) as feed:
+                    self.guard.run(feed, job_rows(job, start, stop), part, labels[start:stop])
+            done = end
+            self.estimate = estimate
 
     def _stretches_of_one_beta(
         self, columns: Columns, weights: Array
@@ -122,49 +224,86 @@ class Model(Knowledge):
                 estimate = after
         yield len(columns), estimate
 
-    def _note(self, columns: Columns, labels: Sequence[Any], weights: Array) -> None:
-        if self.journal is not None:
-            rows = np.flatnonzero(weights).tolist()
-            if len(rows) < len(columns):
-                columns = columns.take(rows)
-                labels = [labels[row] for row in rows]
-            self.journal.append((columns, list(labels), weights[rows]))
-            self._journal_room -= columns.size + 100 * len(columns)
-            self.journal = self.journal if self._journal_room > 0 else None
+    @cached_property
+    def _parser(self) -> RecordParser:
+        """Made on first use, when a model that is being loaded or copied has its ensemble."""
+        return RecordParser(self.settings, self.fields, self.feature_set)
+
+    def refusals(
+        self, texts: Sequence[object], labels: None, weights: Sequence[float] | None
+    ) -> dict[int, str]:
+        """The rows whose text or weight `run` would refuse, with the reasons."""
+        limit = self.settings.max_length
+        lengths = self.vector_lengths
+        with contextlib.suppress(RecordError):  # all at once is quicker, and mostly all are fine
+            columns = intake.checked_columns(self.fields, texts, limit)
+            intake.vector_lengths(self.fields, columns, lengths)
+            intake.checked_weights(weights, len(texts))
+            return {}
+        refused = {}
+        for row, text in enumerate(texts):
+            try:
+                checked_weight(1 if weights is None else weights[row])
+                record = intake.checked_record(self.fields, text, limit)
+                lengths = intake.vector_lengths(self.fields, [record], lengths)
+            except RecordError as error:
+                refused[row] = str(error)
+        return refused
+
+    def keep_journal(self) -> None:
+        """From now on list what is learned, until that is as large as the memory budget."""
+        self.journal = []
+        self._journal_room = self.settings.memory_mb << 20
+
+    def _add_to_journal(self, columns: Columns, labels: Sequence[Any], weights: Array) -> None:
+        if self.journal is None:
+            return
+        rows = np.flatnonzero(weights).tolist()
+        if len(rows) < len(columns):
+            columns = columns.take(rows)
+            labels = [labels[row] for row in rows]
+        self.journal.append(LearnedBlock(columns, list(labels), weights[rows]))
+        self._journal_room -= columns.size + _JOURNAL_BYTES_A_RECORD * len(columns)
+        if self._journal_room <= 0:
+            self.journal = None
+
+    # Single records: as `run`, with less to set up.
 
     def predict_one(self, text: object) -> dict[Label, float]:
-        """As `run`, with less to set up. The keys are `outputs`, once a label is learned."""
+        """The prediction for a record. The keys are `outputs`, once a label is learned."""
         record = intake.checked_record(self.fields, text, self.settings.max_length)
         with self.lock:
             trusted = self.guard.trusted
-            if self.guard.episode or (self.objective.outputs and not trusted.records):
+            if self.guard.contest or (self.objective.outputs and not trusted.records):
                 scores = self.run([record])
                 proba = scores.proba[0, : scores.known[0]]
             else:
                 self.score(record, trusted)
                 proba = trusted.state.scratch.proba
-            return dict(zip(self.objective.outputs or self.classes, proba.tolist(), strict=False))
+            return dict(zip(self.outputs, proba.tolist(), strict=False))
 
     def score(self, record: Record, ensemble: Ensemble) -> RecordFeed:
         """Leave the scores of a checked record in the ensemble's scratch. Hold the lock."""
-        last = self._scored
-        if last is not None and last[0] == record and last[2] is ensemble.state:
-            return last[1]
+        last = self._last_scored
+        if last is not None and last.record == record and last.state is ensemble.state:
+            return last.feed
         if self.vector_lengths:
             intake.vector_lengths(self.fields, [record], self.vector_lengths)
-        self._scored, self._single.weights[0] = None, 0
+        self._last_scored = None
+        self._single_job.weights[0] = 0
         feed = self._parser.one(record, self.current_beta)
-        ensemble.run(feed, self._single, 0, 1, 0)
-        self._scored = record, feed, ensemble.state
+        ensemble.run(feed, self._single_job, 0, 1, GUARDED)
+        self._last_scored = _LastScored(record, feed, ensemble.state)
         return feed
 
     def learn_one(self, text: object, label: object, weight: float = 1.0) -> None:
+        """Learn a record. If it has just been predicted, it is not parsed or scored again."""
         record = intake.checked_record(self.fields, text, self.settings.max_length)
-        if not (
-            self.objective.checks_once and type(label) in _PLAIN_LABELS and label in self.numbers
-        ):
+        is_plain = self.objective.checks_once and type(label) in _PLAIN_LABELS
+        if not (is_plain and label in self.numbers):
             label = self.objective.checked(label)
-        weight = weight if type(weight) is float and weight == 1 else checked_weight(weight)
+        if type(weight) is not float or weight != 1:
+            weight = checked_weight(weight)
         with self.lock:
             guard = self.guard
             usual = weight and guard.calm and self.journal is None and all(self.vector_lengths)
@@ -173,57 +312,61 @@ class Model(Knowledge):
                 self.run([record], [label], [weight])
                 return
             feed = self.score(record, guard.trusted)
-            self._scored, job.weights[0] = None, weight
+            self._last_scored = None
+            job.weights[0] = weight
             guard.learn_scored(feed, job, record, label)
             if self.beta is None:
                 (self.estimate,) = self.estimate.after_each([self.fields.readable(record)])
 
     def _job_of_one(self, label: Any) -> Job | None:
-        """None if the label brings a new class."""
+        """The job of learning one label, or None if that brings a new class."""
         if self.objective.checks_once:
-            if (number := self.numbers.get(label)) is None:
+            number = self.numbers.get(label)
+            if number is None:
                 return None
-            self._single.targets.columns[0] = number
-            return self._single
+            self._single_job.targets.columns[0] = number
+            return self._single_job
         if any(one not in self.numbers for one in self.objective.classes_in(label)):
             return None
-        job = new_job(self.objective.targets([label], self.numbers), np.ones(1), 0)
-        job.known[0] = 0
-        return job
+        return _unreported_job(self.objective.targets([label], self.numbers))
 
-    def refusals(
-        self, texts: Sequence[object], labels: None, weights: Sequence[float] | None
-    ) -> dict[int, str]:
-        """The rows whose text or weight `run` would refuse, with the reasons."""
-        limit, lengths, refused = self.settings.max_length, self.vector_lengths, {}
-        with contextlib.suppress(RecordError):
-            intake.vector_lengths(
-                self.fields, intake.checked_columns(self.fields, texts, limit), lengths
-            )
-            intake.checked_weights(weights, len(texts))
-            return {}
-        for row, text in enumerate(texts):
-            try:
-                checked_weight(1 if weights is None else weights[row])
-                lengths = intake.vector_lengths(
-                    self.fields, [intake.checked_record(self.fields, text, limit)], lengths
-                )
-            except RecordError as error:
-                refused[row] = str(error)
-        return refused
+    # Its classes.
 
-    def warm_up(self) -> None:
-        """Compile or load the kernels now, on another model, and not at the first record."""
-        model = Model(Settings(heads=self.settings.heads))
-        # Enough to grow the dictionary and to start a helper.
-        model.run(["a", "b" * 200, *["c" * 1000] * 6], [0, 1, *[None] * 6], threads=2)
+    def add_classes(self, labels: list[Label]) -> Array:
+        """Make room for another model's classes, and return their numbers here."""
+        self._name_classes([label for label in labels if label not in self.numbers])
+        for ensemble in self.guard.ensembles:
+            ensemble.widen(len(self.classes))
+            ensemble.refresh()
+        numbers = [self.numbers[label] for label in labels] or range(self.objective.columns)
+        return np.array(numbers, np.int64)
+
+    def set_classes(self, classes: list[Label]) -> None:
+        """Name the classes of a model that is being built; two may even have the same meaning."""
+        self.classes = list(classes)
+        self.numbers.update((label, k) for k, label in enumerate(classes))
+
+    def _name_classes(self, labels: list[Label]) -> None:
+        """Give each label the number of its class, which may be a new one."""
+        if labels:
+            self.classes, numbers = intake.numbered(self.classes, labels, self.settings.max_classes)
+            self.numbers.update(numbers)
+
+    def _drop_classes_after(self, count: int) -> None:
+        del self.classes[count:]
+        for label, k in list(self.numbers.items()):
+            if k >= count and label is not None:
+                del self.numbers[label]
+
+    # Other models like it.
 
     def copy(self) -> "Model":
         with self.lock:
             model = Model(self.settings, self.fields)
             model.input_layout = self.input_layout
             model.set_classes(self.classes)
-            model.estimate, model.vector_lengths = self.estimate, self.vector_lengths
+            model.estimate = self.estimate
+            model.vector_lengths = self.vector_lengths
             model.numbers.update(self.numbers)
             model.guard = self.guard.copy(model.numbers)
             return model
@@ -231,15 +374,7 @@ class Model(Knowledge):
     def trusted_copy(self) -> "Model":
         """A copy. During an episode it is the model as it was before, with the labels dropped."""
         model = self.copy()
-        if model.in_episode:
-            guard = model.guard
-            guard.contradicting, guard.held, guard.quiet = (
-                guard.contradicting + len(guard.held),
-                [],
-                True,
-            )
-            guard.release(model.current_beta)
-            guard.quiet = False
+        model.guard.drop_episode(model.current_beta)
         return model
 
     def with_settings(self, changes: dict[str, Any]) -> "Model":
@@ -251,3 +386,16 @@ class Model(Knowledge):
         model.settings = settings
         model.guard.change_settings(settings, model.current_beta)
         return model
+
+    def warm_up(self) -> None:
+        """Compile or load the kernels now, on another model, and not at the first record."""
+        model = Model(Settings(heads=self.settings.heads))
+        # Enough to grow the dictionary and to start a helper.
+        model.run(["a", "b" * 200, *["c" * 1000] * 6], [0, 1, *[None] * 6], threads=2)
+
+
+def _unreported_job(targets: Targets) -> Job:
+    """A job of one record, whose prediction stays in the scratch."""
+    job = new_job(targets, np.ones(1), 0)
+    job.known[0] = 0
+    return job

@@ -1,6 +1,6 @@
 """What a model is built with. One name serves Python, the flags and the config file."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 from stream_sfm.errors import StreamSFMError
@@ -33,6 +33,8 @@ TASKS = ("classification", "multi-label", "regression")
 
 @dataclass(frozen=True)
 class Settings:
+    """The choices that a model is made with. Those in `CHANGEABLE` can be changed later."""
+
     heads: tuple[str, ...] = option(DEFAULT_HEADS, f"any of {', '.join(HEADS)}")
     loss: str = option("logistic", "what the heads minimise", choices=("logistic", "hinge"))
     dim: int = option(1024, "number of random features", between=(4, 1 << 20))
@@ -63,18 +65,23 @@ class Settings:
 
     def difference(self, other: "Settings") -> tuple[str, Any, Any] | None:
         """The name and both values of the first setting that differs."""
-        for name, value in vars(self).items():
-            if value != getattr(other, name):
-                return name, _shown(value), _shown(getattr(other, name))
+        for setting in fields(self):
+            own = getattr(self, setting.name)
+            others = getattr(other, setting.name)
+            if own != others:
+                return setting.name, _shown(own), _shown(others)
         return None
 
 
 def _shown(value: Any) -> Any:
-    return "automatic" if value is None else ",".join(value) if isinstance(value, tuple) else value
+    """A setting's value as a user would write it."""
+    if value is None:
+        return "automatic"
+    return ",".join(value) if isinstance(value, tuple) else value
 
 
 def ordered_heads(heads: object) -> tuple[str, ...]:
-    """Accept a list or a comma-separated string; the order given has no meaning."""
+    """The heads in a list or a comma-separated string, in the order of `HEADS`."""
     names = [name.strip() for name in heads.split(",")] if isinstance(heads, str) else heads
     if not isinstance(names, list | tuple) or not names:
         raise StreamSFMError(f"heads must name one or more of {', '.join(HEADS)}")

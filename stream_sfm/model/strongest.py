@@ -44,7 +44,7 @@ def strongest_patterns(model: Model, count: int) -> dict[Label, list[tuple[str, 
 
 
 def _strongest_cells(ensemble: Ensemble, classes: int, most: int) -> Array:
-    """The `most` strongest cells of each class, in order, from a part of the dictionary at a time."""
+    """The `most` strongest cells of each class, in order."""
     end = len(ensemble.store.dictionary) + 1
     rows_at_once = _CELLS_AT_ONCE // min(classes, _USUAL_CELLS)
     best = np.zeros((3, 0))

@@ -30,7 +30,7 @@ WORD_BYTES = 4.5
 _BUCKET_BYTES = 12
 _MOST_ROOM = 15 << 30  # a block's start has 32 bits
 _ROWS_AT_ONCE = 1 << 12
-_LOAD_AFTER_THINNING = 0.85
+_THINNED_LOAD = 0.85
 
 
 def width_for(classes: int) -> int:
@@ -157,9 +157,7 @@ class Store:
         if not self.has_arena:
             return
         if len(self.dictionary) < before or self._load(int(self._used[LIVE])) > 1:
-            while (
-                len(self.dictionary) and self._load(count_words(self._rows)) > _LOAD_AFTER_THINNING
-            ):
+            while len(self.dictionary) and self._load(count_words(self._rows)) > _THINNED_LOAD:
                 self.dictionary.forget()
             self.reserve_words(1)
 

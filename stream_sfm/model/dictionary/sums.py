@@ -193,7 +193,7 @@ def _wide_logarithm(value: float) -> float:
     bits = np.float64(value).view(np.int64)
     mantissa = np.int64((bits & _MANTISSA) | (_EXPONENT_OF_ONE << _MANTISSA_BITS)).view(np.float64)
     twos = np.float32(np.int32(bits >> _MANTISSA_BITS) - np.int32(_EXPONENT_OF_ONE))
-    return logarithm(np.float32(mantissa)) + twos * np.float32(math.log(2))  # type: ignore[return-value]
+    return logarithm(np.float32(mantissa)) + twos * np.float32(math.log(2))  # type: ignore[no-any-return]
 
 
 @inline

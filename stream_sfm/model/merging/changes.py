@@ -11,7 +11,7 @@ from stream_sfm.model.dictionary.cells import SQUARES
 from stream_sfm.model.dictionary.store import Store
 from stream_sfm.model.dictionary.transfer import COUNT, CellListing, list_cells, subtract_cells
 from stream_sfm.model.ensemble import Ensemble
-from stream_sfm.model.guard.guard import Labelled
+from stream_sfm.model.guard.guard import StoredRecord
 from stream_sfm.model.state import (
     BIAS,
     DENSE_RECORDS,
@@ -80,7 +80,7 @@ class Changes:
     about: Description
     difference: Difference
     bypassed: Counter[int]  # labels that are only to be counted
-    held: list[Labelled]  # labels that have yet to be judged
+    held: list[StoredRecord]  # labels that have yet to be judged
 
     def to_bytes(self) -> bytes:
         bypassed = contents.stored_counts(self.bypassed, len(self.about.classes))

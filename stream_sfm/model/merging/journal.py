@@ -7,7 +7,7 @@ import io
 from collections.abc import Sequence
 
 from stream_sfm.errors import ModelFileError, RecordError
-from stream_sfm.model.guard.guard import Labelled
+from stream_sfm.model.guard.guard import StoredRecord
 from stream_sfm.model.model import Model
 from stream_sfm.model.storage.container import read_container, write_container
 from stream_sfm.model.storage.contents import Description, as_corruption, checked_records
@@ -19,15 +19,13 @@ _MODEL_BYTES_A_SYMBOL = 64  # learning a symbol takes as long as sending so much
 
 
 def journal_bytes(model: Model) -> bytes:
-    """Hold the model's lock."""
-    records = [
-        record
-        for texts, labels, weights in model.journal or ()
-        for record in zip(
-            map(pack, texts), map(model.objective.checked, labels), weights.tolist(), strict=True
-        )
-    ]
-    write_container(buffer := io.BytesIO(), MAGIC, {"records": records}, {})
+    """The model's journal as it stands. Hold the model's lock."""
+    records: list[StoredRecord] = []
+    for block in model.journal or ():
+        labels = map(model.objective.checked, block.labels)
+        records += map(StoredRecord, map(pack, block.records), labels, block.weights.tolist())
+    buffer = io.BytesIO()
+    write_container(buffer, MAGIC, {"records": records}, {})
     return buffer.getvalue()
 
 
@@ -37,7 +35,7 @@ def take_journal(model: Model) -> bytes | None:
     None if it is cheaper to send the whole model.
     """
     with model.lock:
-        symbols = sum(columns.size for columns, _, _ in model.journal or ())
+        symbols = sum(block.records.size for block in model.journal or ())
         cheap = model.journal is not None and _MODEL_BYTES_A_SYMBOL * symbols <= model.nbytes
         data = journal_bytes(model) if cheap else None
         model.keep_journal()
@@ -45,6 +43,7 @@ def take_journal(model: Model) -> bytes | None:
 
 
 def relearn(model: Model, data: bytes | memoryview, name: str) -> None:
+    """Learn the records of a journal. Errors call it by `name`."""
     header, _ = read_container(Chunks([data]), MAGIC, name)
     with as_corruption(name):
         records = checked_records(header["records"], Description.of(model))
@@ -54,12 +53,9 @@ def relearn(model: Model, data: bytes | memoryview, name: str) -> None:
         raise ModelFileError(f"{name}: {error}") from None
 
 
-def learn_quietly(model: Model, records: Sequence[Labelled]) -> None:
-    """Whoever learned them first has logged what they caused."""
-    with model.lock:
-        model.guard.quiet = True
-        try:
-            texts, labels, weights = zip(*records, strict=True) if records else ((), (), ())
-            model.run(list(map(model.fields.unpack, texts)), labels, weights)
-        finally:
-            model.guard.quiet = False
+def learn_quietly(model: Model, records: Sequence[StoredRecord]) -> None:
+    """Learn records with no warnings: whoever learned them first has logged what they caused."""
+    labels = [record.label for record in records]
+    weights = [record.weight for record in records]
+    with model.lock, model.guard.quietly():
+        model.run(model.guard.records_of(records), labels, weights)

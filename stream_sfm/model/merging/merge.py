@@ -6,9 +6,8 @@ from collections.abc import Sequence
 
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.model import intake
-from stream_sfm.model.ensemble import Ensemble, first_weights
+from stream_sfm.model.ensemble import Ensemble
 from stream_sfm.model.guard.guard import ALL, learned_counts
-from stream_sfm.model.guard.witness import SUSPECT, SUSPICION
 from stream_sfm.model.merging import journal
 from stream_sfm.model.merging.absorb import (
     LEAST_BLEND_SHARE,
@@ -25,6 +24,8 @@ from stream_sfm.model.storage import model_file
 from stream_sfm.model.storage.contents import Description
 from stream_sfm.support.compiled import Array
 
+_Mismatch = tuple[str, object, object]  # what differs between two models, and how in each
+
 
 def merge_models(models: Sequence[Model], names: Sequence[str]) -> Model:
     """A new model with all that `models` have learned. Errors call them by `names`.
@@ -33,18 +34,21 @@ def merge_models(models: Sequence[Model], names: Sequence[str]) -> Model:
     """
     if not models:
         raise StreamSFMError("there are no models to merge")
-    lead = max(range(len(models)), key=lambda i: models[i].records_learned)
-    carried = next((i for i, model in enumerate(models) if model.in_episode), None)
-    merged = Model(models[lead].settings, models[lead].fields, models[lead].feature_set)
-    merged.estimate = models[lead].estimate
+    largest = max(range(len(models)), key=lambda i: models[i].records_learned)
+    lead = models[largest]
+    merged = Model(lead.settings, lead.fields, lead.feature_set)
+    merged.estimate = lead.estimate
     for model, name in zip(models, names, strict=True):
-        _check_alike(merged, names[lead], Description.of(model), model.records_learned, name)
+        _check_alike(merged, names[largest], Description.of(model), model.records_learned, name)
         merged.vector_lengths = list(map(max, merged.vector_lengths, model.vector_lengths))
-    if carried is not None:
-        known, merged = Description.of(merged), models[carried].copy()
-        merged.estimate, merged.vector_lengths = known.estimate, known.vector_lengths
-    merged.input_layout = models[lead].input_layout
-    others = [model for i, model in enumerate(models) if i != carried]
+    others = list(models)
+    in_episode = [i for i, model in enumerate(models) if model.in_episode]
+    if in_episode:
+        vector_lengths = merged.vector_lengths
+        merged = others.pop(in_episode[0]).copy()
+        merged.estimate = lead.estimate
+        merged.vector_lengths = vector_lengths
+    merged.input_layout = lead.input_layout
     # Another feature set goes last: it borrows the SFM head's moments, which must be there by then.
     for model in sorted(others, key=lambda one: one.feature_set != merged.feature_set):
         _merge_into(merged, model)
@@ -53,22 +57,26 @@ def merge_models(models: Sequence[Model], names: Sequence[str]) -> Model:
 
 
 def _merge_into(merged: Model, model: Model) -> None:
+    """Add all that `model` has learned to `merged`."""
+    guard = merged.guard
     with model.lock:
-        learned, episode, guard = changes_since(model, None), model.guard.episode, merged.guard
+        learned = changes_since(model, None)
         learned.about.restarts = merged.restarts
         _fit_features(learned.difference, model.guard.trusted, guard.trusted)
         columns = take_in(merged, learned, averaged, 0)
-        if episode and guard.episode:
-            _fit_features(fresh := difference(episode.fresh), episode.fresh, guard.episode.fresh)
-            absorb(guard.episode.fresh, fresh, columns, averaged, 0)
-        guard.discarded += model.guard.discarded
-        guard.contradicting += model.guard.contradicting
+        contest = model.guard.contest
+        if contest and guard.contest:
+            fresh = difference(contest.fresh)
+            _fit_features(fresh, contest.fresh, guard.contest.fresh)
+            absorb(guard.contest.fresh, fresh, columns, averaged, 0)
+        guard.count_discards_of(model.guard)
 
 
 def _fit_features(learned: Difference, source: Ensemble, target: Ensemble) -> None:
     """The SFM head's weights mean nothing in another feature set, so the target keeps its own."""
     if source.feature_set != target.feature_set and "sfm" in source.settings.heads:
-        learned.weights.dense[0] = learned.weights.dense_totals[0] = 0
+        learned.weights.dense[0] = 0
+        learned.weights.dense_totals[0] = 0
         learned.weights.dense_moments[0] = target.weights.dense_moments[0]
 
 
@@ -78,7 +86,7 @@ def changes(local: Model, base: Model) -> bytes:
     Around an episode that is its journal: the shared model must judge those labels for itself.
     """
     with local.lock, base.lock:
-        listed = sum(len(texts) for texts, _, _ in local.journal or ())
+        listed = sum(len(block.records) for block in local.journal or ())
         disturbed = not base.guard.calm or local.episodes != base.episodes
         if disturbed and listed == local.records_learned - base.records_learned:
             return journal.journal_bytes(local)
@@ -86,9 +94,14 @@ def changes(local: Model, base: Model) -> bytes:
 
 
 def changes_since(local: Model, base: Model | None) -> Changes:
-    guard, related = local.guard, base is not None and base.restarts == local.restarts
+    """The differences of `local` from `base`; with no base, all that it has learned."""
+    guard = local.guard
+    # After a switch, the trusted ensemble does not stem from the base's.
+    related = base is not None and base.restarts == local.restarts
     learned = difference(guard.trusted, base.guard.trusted if base and related else None)
-    held = [] if local.in_episode or (base and not base.guard.calm) else list(guard.held)
+    held = list(guard.held)
+    if local.in_episode or (base and not base.guard.calm):
+        held = []  # they are only counted
     bypassed = Counter(guard.bypassed)
     if base:
         bypassed.subtract(base.guard.bypassed)
@@ -99,7 +112,7 @@ def changes_since(local: Model, base: Model | None) -> Changes:
 
 
 def apply_changes(shared: Model, data: bytes | memoryview, name: str) -> None:
-    """All or nothing. `shared` may have taken in other changes since their base."""
+    """Add what `changes` gave, all or nothing. `shared` may have moved on since their base."""
     if data[: len(journal.MAGIC)] == journal.MAGIC:
         journal.relearn(shared, data, name)
         return
@@ -112,7 +125,8 @@ def apply_changes(shared: Model, data: bytes | memoryview, name: str) -> None:
 def warm_up_merging() -> None:
     """Compile or load its kernels now, and not while other workers wait for an exchange."""
     for classes in (2, 10):  # with cells in the rows, and in an arena
-        local, shared = (Model(Settings(beta=1.0)) for _ in range(2))
+        local = Model(Settings(beta=1.0))
+        shared = local.copy()
         local.run(list("abcdefghij")[:classes], range(classes))
         apply_changes(shared, changes(local, shared), "a sample")
         model_file.from_bytes(model_file.to_bytes(local))
@@ -121,20 +135,12 @@ def warm_up_merging() -> None:
 def _check_alike(
     model: Model, name: str, other: Description, records: int, other_name: str
 ) -> None:
-    """An automatic beta counts as the value that it came to, where any head has used it."""
-    beta = model.current_beta
-    used = records and any(head.endswith("sfm") for head in other.settings.heads)
-    other_beta = (other.settings.beta or other.estimate.beta) if used else beta
-    free = {setting: getattr(model.settings, setting) for setting in CHANGEABLE}
-    mine = dataclasses.replace(model.settings, beta=beta)
-    differing = mine.difference(dataclasses.replace(other.settings, beta=other_beta, **free))
-    if model.fields != other.fields and not (model.fields.plain and other.fields.plain):
-        differing = "the record", f"({model.fields})", f"({other.fields})"
-    for field, own, theirs in zip(
-        model.fields.vectors, model.vector_lengths, other.vector_lengths, strict=False
-    ):
-        if own and theirs and own != theirs:
-            differing = differing or (f"the length of {field}", own, theirs)
+    """Refuse to merge another that has learned `records` records in a different way."""
+    differing = (
+        _differing_fields(model, other)
+        or _differing_setting(model, other, records)
+        or _differing_vector(model, other)
+    )
     if differing:
         what, own, theirs = differing
         raise StreamSFMError(
@@ -143,43 +149,64 @@ def _check_alike(
         )
 
 
+def _differing_fields(model: Model, other: Description) -> _Mismatch | None:
+    if model.fields == other.fields or (model.fields.plain and other.fields.plain):
+        return None
+    return "the record", f"({model.fields})", f"({other.fields})"
+
+
+def _differing_setting(model: Model, other: Description, records: int) -> _Mismatch | None:
+    """An automatic beta counts as the value that it came to, where any head has used it."""
+    beta = model.current_beta
+    other_beta = beta
+    if records and any(head.endswith("sfm") for head in other.settings.heads):
+        other_beta = other.settings.beta or other.estimate.beta
+    changeable = {setting: getattr(model.settings, setting) for setting in CHANGEABLE}
+    own = dataclasses.replace(model.settings, beta=beta)
+    return own.difference(dataclasses.replace(other.settings, beta=other_beta, **changeable))
+
+
+def _differing_vector(model: Model, other: Description) -> _Mismatch | None:
+    for field, own, theirs in zip(
+        model.fields.vectors, model.vector_lengths, other.vector_lengths, strict=False
+    ):
+        if own and theirs and own != theirs:
+            return f"the length of {field}", own, theirs
+    return None
+
+
 def take_in(shared: Model, learned: Changes, rule: Rule, least_blend_share: float) -> Array:
-    """Returns the number in `shared` of each of the other's classes."""
-    about, guard, change = learned.about, shared.guard, learned.difference.weights
+    """Add another model's changes, and return the number in `shared` of each of its classes."""
+    about = learned.about
+    guard = shared.guard
     with shared.lock:
-        limit, labels = shared.settings.max_classes, [record.label for record in learned.held]
-        intake.checked_columns(
-            shared.fields, guard.records_of(learned.held), shared.settings.max_length
-        )
-        named = about.classes + intake.checked_labels(shared.objective, labels, shared.numbers)[1]
-        intake.numbered(shared.classes, named, limit)  # or fail before anything has changed
+        _check_room(shared, learned)
         columns = shared.add_classes(about.classes)
         shared.vector_lengths = list(map(max, shared.vector_lengths, about.vector_lengths))
         if about.restarts > shared.restarts:
-            guard.release(shared.current_beta)
-            _restart(guard.trusted)
-            guard.switches = about.restarts
-        places = {ALL: ALL, **dict(enumerate(columns.tolist()[: len(about.classes)]))}
+            guard.catch_up_with_switches(about.restarts, shared.current_beta)
         counts = Counter(learned.bypassed)
         if about.restarts == shared.restarts:
             absorb(guard.trusted, learned.difference, columns, rule, least_blend_share)
         else:  # what was learned for a model that has since been replaced is only counted
-            records = change.classes[: len(about.classes), RECORDS].astype(int).tolist()
-            counts.update({ALL: int(change.totals[RECORDS]), **dict(enumerate(records))})
+            change = learned.difference.weights
+            counts[ALL] += int(change.totals[RECORDS])
+            for k in range(len(about.classes)):
+                counts[k] += int(change.classes[k, RECORDS])
         for k, count in counts.items():
-            guard.bypassed[places[k]] += count
+            guard.count_bypassed({ALL if k == ALL else int(columns[k]): count})
         if learned.held:
-            watch = guard.trusted.weights.watch
-            watch[SUSPICION] = max(watch[SUSPICION], SUSPECT * (shared.settings.guard != "off"))
+            guard.suspect_next_labels()
             journal.learn_quietly(shared, learned.held)
         guard.fit_budget()
         return columns
 
 
-def _restart(ensemble: Ensemble) -> None:
-    """Forget what the labels taught, but not how many there were, as release 0.1 did."""
-    old = ensemble.weights
-    ensemble.weights = first_weights(ensemble.settings, ensemble.fields, ensemble.classes)
-    ensemble.weights.classes[:, RECORDS] = old.classes[:, RECORDS]
-    ensemble.weights.totals[RECORDS] = old.totals[RECORDS]
-    ensemble.store.clear_cells()
+def _check_room(shared: Model, learned: Changes) -> None:
+    """Fail, before anything has changed, if the records or classes are past the model's limits."""
+    settings = shared.settings
+    records = shared.guard.records_of(learned.held)
+    intake.checked_columns(shared.fields, records, settings.max_length)
+    labels = [record.label for record in learned.held]
+    _, new_classes = intake.checked_labels(shared.objective, labels, shared.numbers)
+    intake.numbered(shared.classes, learned.about.classes + new_classes, settings.max_classes)

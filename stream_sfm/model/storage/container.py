@@ -21,7 +21,7 @@ VERSION = 3
 _PREFIX = struct.Struct("<8sIQ")  # magic, version, length of the header
 _CHECKSUM = struct.Struct("<I")
 _DTYPES = ("|u1", "<u2", "<u4", "<u8", "<i4", "<i8", "<f4", "<f8")
-_MOST_DIMENSIONS = 3
+_MOST_AXES = 3
 _MOST_ELEMENTS = 1 << 48
 _PIECE = 1 << 19  # still in the processor's cache when its checksum is taken
 
@@ -129,9 +129,7 @@ def _parse_header(packed: memoryview, name: str) -> tuple[dict[str, Any], list[A
 
 def _describes_array(item: object) -> bool:
     match item:
-        case [str(), str(dtype), list(shape)] if (
-            dtype in _DTYPES and len(shape) <= _MOST_DIMENSIONS
-        ):
+        case [str(), str(dtype), list(shape)] if dtype in _DTYPES and len(shape) <= _MOST_AXES:
             if all(type(side) is int and side >= 0 for side in shape):
                 return math.prod(max(side, 1) for side in shape) < _MOST_ELEMENTS
     return False

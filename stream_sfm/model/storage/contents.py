@@ -21,7 +21,7 @@ from stream_sfm.model import intake
 from stream_sfm.model.beta import SAMPLE, BetaEstimate
 from stream_sfm.model.dictionary.store import width_for
 from stream_sfm.model.ensemble import first_weights
-from stream_sfm.model.guard.guard import ALL, Labelled
+from stream_sfm.model.guard.guard import ALL, StoredRecord
 from stream_sfm.model.heads.registry import layout_of
 from stream_sfm.model.model import Model
 from stream_sfm.model.objectives.registry import OBJECTIVES
@@ -32,6 +32,8 @@ from stream_sfm.records.values import checked_weight
 from stream_sfm.support.compiled import Array
 
 LARGEST = 1e30  # far above anything learned, and far below overflow in float32
+_LARGEST_IN_TASK = 1e210  # a regression keeps the square of a target there
+_LARGEST_COUNT = 1 << 62
 _SIDE_BY_SIDE = 64
 
 Header = dict[str, Any]
@@ -40,7 +42,7 @@ Arrays = dict[str, Array]
 
 @dataclasses.dataclass
 class Description:
-    """What kind of model it is."""
+    """What kind of model it is: the part of the header that a model and its changes share."""
 
     settings: Settings
     fields: Fields
@@ -51,11 +53,18 @@ class Description:
 
     @classmethod
     def of(cls, model: Model) -> "Description":
-        learned = list(model.classes), model.estimate, model.vector_lengths, model.restarts
-        return cls(model.settings, model.fields, *learned)
+        return cls(
+            settings=model.settings,
+            fields=model.fields,
+            classes=list(model.classes),
+            estimate=model.estimate,
+            vector_lengths=model.vector_lengths,
+            restarts=model.restarts,
+        )
 
     @property
     def columns(self) -> int:
+        """The number of scores that each head gives."""
         return OBJECTIVES[self.settings.task].columns or len(self.classes)
 
     def stored(self) -> Header:
@@ -71,25 +80,24 @@ class Description:
 
     @classmethod
     def checked(cls, header: Header) -> "Description":
-        settings, fields = Settings(**header["settings"]), Fields(**header["fields"])
-        classes, estimate = header["classes"], BetaEstimate(*header["beta_estimate"])
+        settings = Settings(**header["settings"])
+        fields = Fields(**header["fields"])
+        classes = header["classes"]
+        estimate = BetaEstimate(*header["beta_estimate"])
         most = 0 if OBJECTIVES[settings.task].columns else settings.max_classes
-        expect(
-            type(classes) is list
-            and all(isinstance(label, str | int | float) for label in classes)
-            and len(set(classes)) == len(classes) <= most,
-            "classes",
-        )
+        expect(type(classes) is list, "classes")
+        expect(all(isinstance(label, str | int | float) for label in classes), "classes")
+        expect(len(set(classes)) == len(classes) <= most, "classes")
         expect(estimate.records in range(SAMPLE + 1) and 0 <= estimate.size < 1e12, "beta")
         lengths = [count(length, "vector_lengths") for length in header["vector_lengths"]]
         expect(len(lengths) == len(fields.vectors), "vector_lengths")
-        return cls(
-            settings, fields, classes, estimate, lengths, count(header["restarts"], "restarts")
-        )
+        restarts = count(header["restarts"], "restarts")
+        return cls(settings, fields, classes, estimate, lengths, restarts)
 
 
 @contextmanager
 def as_corruption(name: str) -> Iterator[None]:
+    """Report whatever goes wrong with what was read as damage to `name`."""
     try:
         yield
     except ModelFileError:
@@ -99,24 +107,28 @@ def as_corruption(name: str) -> Iterator[None]:
 
 
 def check_scheme(header: Header, name: str) -> None:
-    if (scheme := header.get("hash_scheme")) != HASH_SCHEME:
+    """Refuse data whose fingerprints mean other patterns than they do here."""
+    scheme = header.get("hash_scheme")
+    if scheme != HASH_SCHEME:
         raise NewerFormatError(
             f"{name}: made with the hash scheme {scheme!r:.60}, not with {HASH_SCHEME!r}"
         )
 
 
 def expect(condition: object, part: str) -> None:
+    """Fail a check of the key or array named `part`, unless `condition` holds."""
     if not condition:
         raise ValueError(part)
 
 
 def count(value: Any, part: str, low: int = 0) -> int:
-    expect(type(value) is int and low <= value < 1 << 62, part)
+    """A stored whole number, checked."""
+    expect(type(value) is int and low <= value < _LARGEST_COUNT, part)
     return int(value)
 
 
 def within(array: Array, low: float = -LARGEST, high: float = LARGEST) -> bool:
-    """False for NaN too."""
+    """Whether all values are from `low` to `high`, and none is NaN."""
     return bool(low <= array.min(initial=0) and array.max(initial=0) <= high)
 
 
@@ -127,18 +139,20 @@ def checked_array(arrays: Arrays, part: str, dtype: Any, shape: tuple[int, ...])
 
 
 def stored_counts(counts: Counter[int], classes: int) -> list[int]:
+    """Counts by class as a list, with that of ALL first."""
     return [counts[k] for k in range(ALL, classes)]
 
 
 def checked_counts(stored: Any, classes: int) -> Counter[int]:
-    counts = (count(value, "bypassed", -(1 << 62)) for value in stored)
+    counts = (count(value, "bypassed", -_LARGEST_COUNT) for value in stored)
     return Counter(dict(zip(range(ALL, classes), counts, strict=True)))
 
 
-def checked_records(stored: Sequence[Any], about: Description) -> list[Labelled]:
-    task = OBJECTIVES[about.settings.task]
+def checked_records(stored: Sequence[Any], about: Description) -> list[StoredRecord]:
+    """Stored records, checked as a caller's would be."""
+    objective = OBJECTIVES[about.settings.task]
     records = [
-        Labelled(text, task.checked(task.restored(label)), checked_weight(weight))
+        StoredRecord(text, objective.checked(objective.restored(label)), checked_weight(weight))
         for text, label, weight in stored
     ]
     expect(all(type(record.text) is str and record.weight for record in records), "records")
@@ -148,18 +162,21 @@ def checked_records(stored: Sequence[Any], about: Description) -> list[Labelled]
 
 
 def checked_weights(arrays: Arrays, about: Description) -> Weights:
-    settings, dense = about.settings, layout_of(about.settings, about.fields).dense
-    shape = len(dense), width_for(about.columns), settings.dim
+    """All that is learned outside the dictionary, checked against the shapes of a new model's."""
+    settings = about.settings
+    dense_heads = len(layout_of(settings, about.fields).dense)
+    shape = dense_heads, width_for(about.columns), settings.dim
     expect(arrays["dense"].shape == shape, "dense")  # before anything that large is allocated
     for part, like in first_weights(settings, about.fields, about.columns)._asdict().items():
-        array, largest = arrays[part], 1e210 if part == "task" else LARGEST
+        array = arrays[part]
+        largest = _LARGEST_IN_TASK if part == "task" else LARGEST
         expect((array.shape, array.dtype) == (like.shape, like.dtype), part)
         expect(within(array, -largest, largest), part)
     weights = Weights(*(arrays[part] for part in Weights._fields))
     sums = weights.classes[:, [RECORDS, MASS, BIAS_SQUARES]]
     expect(within(sums, 0) and not weights.classes[about.columns :].any(), "classes")
     expect(within(weights.dense_totals, 0) and within(weights.totals, 0), "totals")
-    expect(max(weights.totals[RECORDS], sums[:, RECORDS].max()) < 1 << 62, "totals")
+    expect(max(weights.totals[RECORDS], sums[:, RECORDS].max()) < _LARGEST_COUNT, "totals")
     expect(within(weights.dense_moments[:, 1], 0), "dense_moments")
     expect(OBJECTIVES[settings.task].is_possible(weights.task), "task")
     return weights
@@ -171,8 +188,13 @@ def stored_entries(entries: Entries) -> Arrays:
 
 
 def checked_entries(arrays: Arrays, payload: int, floats: int) -> Entries:
-    """Of a row's `payload` words, the first `floats` are a sum of squares, weights and counts."""
-    rows, starts, spellings = arrays["rows"], arrays["spelling_starts"], arrays["spellings"]
+    """A stored dictionary, checked.
+
+    Of a row's `payload` words, the first `floats` are a sum of squares, weights and counts.
+    """
+    rows = arrays["rows"]
+    starts = arrays["spelling_starts"]
+    spellings = arrays["spellings"]
     columns = 2 * math.ceil((PAYLOAD + payload) / 2)
     expect(rows.dtype == np.uint32 and rows.shape[1:] == (columns,) and len(rows), "rows")
     expect(starts.dtype == np.uint32 and starts.shape == (len(rows) + 1,), "spelling_starts")
@@ -183,7 +205,9 @@ def checked_entries(arrays: Arrays, payload: int, floats: int) -> Entries:
     expect(lengths.sum(dtype=np.uint64) == len(spellings), "spelling_starts")
     extremes = _extreme_rows(rows.view(np.float32))[:, PAYLOAD : PAYLOAD + floats]
     expect(not rows[0].any() and rows[1:, FREQUENCY].all() and within(extremes), "rows")
-    expect(within(extremes[:, :1], 0) and within(extremes[:, (floats + 1) // 2 :], 0), "rows")
+    squares = extremes[:, :1]
+    counts = extremes[:, (floats + 1) // 2 :]
+    expect(within(squares, 0) and within(counts, 0), "rows")
     return Entries(rows.view(np.uint64), starts, spellings)
 
 

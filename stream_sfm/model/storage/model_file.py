@@ -13,8 +13,8 @@ from stream_sfm.model.dictionary.cells import Cells
 from stream_sfm.model.dictionary.store import payload_for
 from stream_sfm.model.dictionary.transfer import is_sound
 from stream_sfm.model.ensemble import Ensemble
-from stream_sfm.model.guard.episode import Episode
-from stream_sfm.model.guard.guard import MOST_HELD
+from stream_sfm.model.guard.contest import Contest
+from stream_sfm.model.guard.guard import MOST_HELD, Guard
 from stream_sfm.model.heads.feature_sets import FEATURE_SETS
 from stream_sfm.model.model import Model
 from stream_sfm.model.storage import contents, format1, format2
@@ -30,6 +30,7 @@ Path = str | os.PathLike[str]
 
 
 def save(model: Model, path: Path) -> None:
+    """Write a model file, whole or not at all."""
     with atomic_write(path) as file:
         write(model, file)
 
@@ -44,6 +45,7 @@ def load(path: Path) -> Model:
 
 
 def load_with(path: Path, given: Mapping[str, Any]) -> Model:
+    """Load a model, and refuse `given` settings that contradict it."""
     model = load(path)
     check_settings(model, given, os.fspath(path))
     return model
@@ -54,7 +56,8 @@ def check_settings(model: Model, given: Mapping[str, Any], name: str) -> None:
     own = model.settings
     if given.get("beta") is not None:
         own = dataclasses.replace(own, beta=model.beta)
-    if difference := own.difference(dataclasses.replace(own, **given)):
+    difference = own.difference(dataclasses.replace(own, **given))
+    if difference:
         setting, has, wanted = difference
         raise StreamSFMError(
             f"{name} was made with {setting} {has}, which cannot be changed to {wanted}"
@@ -77,7 +80,7 @@ def write(model: Model, file: Writable) -> None:
 
 
 def stored(model: Model) -> tuple[Header, Arrays]:
-    """The arrays are the model's own, so hold its lock."""
+    """What a model file holds. The arrays are the model's own, so hold its lock."""
     guard = model.guard
     header = Description.of(model).stored() | {
         "episodes": guard.episodes,
@@ -89,10 +92,11 @@ def stored(model: Model) -> tuple[Header, Arrays]:
         "input_layout": model.input_layout.stored(),
     }
     arrays = _stored_ensemble(guard.trusted)
-    if episode := guard.episode:
-        header |= {"fresh_budget": episode.fresh.budget, "age": episode.age}
-        arrays |= {_FRESH + part: array for part, array in _stored_ensemble(episode.fresh).items()}
-        arrays |= {"mixture": episode.weights, "losses": episode.losses, "table": episode.table}
+    contest = guard.contest
+    if contest:
+        header |= {"fresh_budget": contest.fresh.budget, "age": contest.age}
+        arrays |= {_FRESH + part: array for part, array in _stored_ensemble(contest.fresh).items()}
+        arrays |= {"mixture": contest.weights, "losses": contest.losses, "table": contest.table}
     return header, arrays
 
 
@@ -104,6 +108,7 @@ def _stored_ensemble(ensemble: Ensemble) -> Arrays:
 
 
 def read(file: Readable, name: str) -> Model:
+    """Read one model of any format, and no further. Errors call it by `name`."""
     version, header, arrays = read_versioned(file, MAGIC, name)
     contents.check_scheme(header, name)
     with contents.as_corruption(name):
@@ -122,47 +127,68 @@ def _model(header: Header, arrays: Arrays) -> Model:
     model = Model(about.settings, about.fields)
     model.input_layout = InputLayout.from_stored(header["input_layout"])
     model.set_classes(about.classes)
-    model.estimate, model.vector_lengths = about.estimate, about.vector_lengths
-    guard = model.guard
-    guard.trusted, guard.switches = trusted, about.restarts
-    for part in ("episodes", "discarded", "contradicting"):
-        setattr(guard, part, count(header[part], part))
-    guard.bypassed = contents.checked_counts(header["bypassed"], len(about.classes))
-    guard.held = contents.checked_records(header["held"], about)
-    expect(len(guard.held) <= MOST_HELD and model.records_learned >= 0, "held")
-    model.add_classes(
-        [one for _, label, _ in guard.held for one in model.objective.classes_in(label)]
+    model.estimate = about.estimate
+    model.vector_lengths = about.vector_lengths
+    model.guard = Guard(
+        trusted=trusted,
+        numbers=model.numbers,
+        held=contents.checked_records(header["held"], about),
+        contradicting=count(header["contradicting"], "contradicting"),
+        contest=_contest(header, arrays, about) if "fresh_budget" in header else None,
+        episodes=count(header["episodes"], "episodes"),
+        switches=about.restarts,
+        discarded=count(header["discarded"], "discarded"),
+        bypassed=contents.checked_counts(header["bypassed"], len(about.classes)),
     )
-    expect(len(model.classes) == len(about.classes), "held")
-    if "fresh_budget" in header:
-        expect(guard.contradicting and 0 < header["fresh_budget"] <= trusted.budget, "episode")
-        guard.episode = _episode(header, arrays, about)
+    _check_held(model)
+    if model.guard.contest:
+        expect(model.in_episode, "episode")
         trusted.shrink()
     return model
 
 
-def _episode(header: Header, arrays: Arrays, about: Description) -> Episode:
-    own = {part.removeprefix(_FRESH): a for part, a in arrays.items() if part.startswith(_FRESH)}
-    weights, losses = (contents.checked_array(arrays, p, "f8", (3,)) for p in ("mixture", "losses"))
-    table = contents.checked_array(arrays, "table", "f4", (len(arrays["table"]),) * 2)
+def _check_held(model: Model) -> None:
+    """The labels that are held must be of the model's classes, though perhaps spelled otherwise."""
+    held = model.guard.held
+    expect(len(held) <= MOST_HELD and model.records_learned >= 0, "held")
+    named: list[Any] = []
+    for record in held:
+        named += model.objective.classes_in(record.label)
+    classes = len(model.classes)
+    model.add_classes(named)
+    expect(len(model.classes) == classes, "held")
+
+
+def _contest(header: Header, arrays: Arrays, about: Description) -> Contest:
+    budget = count(header["fresh_budget"], "fresh_budget")
+    expect(0 < budget <= about.settings.memory_mb << 20, "fresh_budget")
+    weights = contents.checked_array(arrays, "mixture", "f8", (3,))
     expect(weights.min() >= 0 and abs(weights.sum() - 1) < 1e-6, "mixture")
-    expect(len(table) <= about.columns and contents.within(table, 0), "table")
-    fresh = _ensemble(
-        own, about, header["feature_set"], count(header["fresh_budget"], "fresh_budget")
-    )
-    return Episode(fresh, count(header["age"], "age"), weights, losses, table)
+    losses = contents.checked_array(arrays, "losses", "f8", (3,))
+    classes = len(arrays["table"])
+    table = contents.checked_array(arrays, "table", "f4", (classes, classes))
+    expect(classes <= about.columns and contents.within(table, 0), "table")
+    own_arrays = {
+        part.removeprefix(_FRESH): array
+        for part, array in arrays.items()
+        if part.startswith(_FRESH)
+    }
+    fresh = _ensemble(own_arrays, about, header["feature_set"], budget)
+    return Contest(fresh, count(header["age"], "age"), weights, losses, table)
 
 
 def _ensemble(arrays: Arrays, about: Description, feature_set: int, budget: int) -> Ensemble:
     weights = contents.checked_weights(arrays, about)
     ensemble = Ensemble(about.settings, about.fields, feature_set, budget, about.columns)
-    store, arena = ensemble.store, arrays["arena"]
+    store = ensemble.store
+    arena = arrays["arena"]
     payload = payload_for(store.width)
     entries = contents.checked_entries(arrays, payload, 1 if store.has_arena else payload)
     expect(store.dictionary.fits(entries), "its dictionary is larger than its memory_mb")
     expect(arena.dtype == np.uint32 and arena.ndim == 1, "arena")
     if store.has_arena:
-        rows, used = entries.keys.view(np.uint32), np.zeros(2, np.int64)
+        rows = entries.keys.view(np.uint32)
+        used = np.zeros(2, np.int64)
         cells = Cells(rows, arena, arena.view(np.float32), used, store.width)
         expect(is_sound(cells, ensemble.classes, contents.LARGEST), "arena")
     store.restore(entries, arena if store.has_arena else np.zeros(0, np.uint32))

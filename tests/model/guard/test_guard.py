@@ -2,6 +2,7 @@ import random
 
 import pytest
 
+from stream_sfm.model.guard.contest import FRESH
 from stream_sfm.model.merging.merge import apply_changes, changes, merge_models
 from stream_sfm.model.storage.model_file import from_bytes, to_bytes
 from tests.model.streams import CLASSES, mistakes, new_model, rotated, stream
@@ -42,6 +43,16 @@ def test_a_real_change_is_served_at_once_and_takes_over_once_it_has_lasted(train
     assert mistakes(model, PROBES, rotated(ANSWERS)) < 0.03
     assert "set aside" in caplog.text
     assert "takes its place for good" in caplog.text
+
+
+@pytest.mark.parametrize(("fresh_loss", "switches"), [(0.0, 1), (1000.0, 0)])
+def test_a_fresh_model_takes_over_only_if_it_has_done_better(trained, fresh_loss, switches):
+    model = after(trained, rotated(LABELS[:200]))
+    model.guard.contest.age = 4999
+    model.guard.contest.losses[FRESH] = fresh_loss
+    model.run(TEXTS[200:201], rotated(LABELS[200:201]))
+    assert (model.restarts, model.in_episode) == (switches, False)
+    assert (mistakes(model, PROBES, ANSWERS) < 0.03) == (not switches)
 
 
 def test_a_stuck_job_never_takes_over(trained):

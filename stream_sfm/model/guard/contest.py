@@ -1,0 +1,84 @@
+"""In an episode, the trusted model's predictions compete with two others.
+
+One is a fresh model that learns the new labels. The other, for classes, is the trusted prediction
+passed through a table of which label now comes with which prediction: it follows classes that were
+swapped, merged or renamed within a few labels. What is served is their mean, weighted by how well
+each has done lately, so the trusted model is back as soon as the labels are.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from stream_sfm.model.ensemble import Ensemble
+from stream_sfm.model.objectives.objective import Targets
+from stream_sfm.support.compiled import Array
+
+# The three rivals, as places in `Contest.weights` and `Contest.losses`.
+TRUSTED, FRESH, RELABELLED = range(3)
+_MIXING = 0.01  # of the weights is spread evenly after each label, so that none falls far behind
+_OUTVOTED = 0.25  # the trusted model's weight, below which the new labels are what is served
+_TABLE_MEMORY = 100  # labels of one predicted class
+_LOSS_MEMORY = 1000
+_MOST_RELABELLED = 1024  # classes; the table is their number squared
+_NEGLIGIBLE = 0.01  # of the likeliest class's probability
+# Each row of the table starts as so many labels that follow the prediction, and at random.
+_LABELS_AS_PREDICTED = 0.1
+_LABELS_AT_RANDOM = 0.05
+
+
+@dataclass
+class Contest:
+    """The trusted model's two rivals, and how well each of the three has done."""
+
+    fresh: Ensemble
+    age: int = 0  # labels so far, but for those in a run of one class
+    weights: Array = field(default_factory=lambda: np.array([1.0, 0.0, 0.0]))
+    losses: Array = field(default_factory=lambda: np.zeros(3))  # recent means
+    table: Array = field(default_factory=lambda: np.zeros((0, 0), np.float32))  # predicted, label
+
+    @property
+    def follows_new_labels(self) -> bool:
+        return bool(self.weights[TRUSTED] < _OUTVOTED)
+
+    @property
+    def fresh_is_better(self) -> bool:
+        return bool(self.losses[FRESH] < self.losses[TRUSTED])
+
+    def serve(self, trusted: Array, fresh: Array, target: Targets | None) -> Array:
+        """The prediction for a record. Its label, if it has one, then moves the weights."""
+        relabels = self.fresh.settings.task == "classification" and len(trusted) <= _MOST_RELABELLED
+        relabelled = self._relabelled(trusted) if relabels else trusted
+        rivals = np.array([trusted, fresh, relabelled])
+        served: Array = self.weights @ rivals
+        if target is None or target.columns.max(initial=0) >= len(trusted):  # a new class
+            return served
+        self._reweigh(rivals, target)
+        if relabels:
+            row = self.table[trusted.argmax()]
+            row *= np.float32(1 - 1 / _TABLE_MEMORY)
+            row[target.columns[0]] += 1
+        return served
+
+    def _reweigh(self, rivals: Array, target: Targets) -> None:
+        """Bayes' rule, with a chance after each label that another rival has become the best."""
+        fresh = self.fresh
+        losses = np.array([fresh.objective.loss(rival, target, fresh.weights) for rival in rivals])
+        self.losses += (losses - self.losses) / min(fresh.records, _LOSS_MEMORY)
+        weights = (self.weights + _MIXING / 3) * np.exp(losses.min() - losses)
+        self.weights = (1 - _MIXING) * weights / weights.sum() + _MIXING / 3
+
+    def _relabelled(self, proba: Array) -> Array:
+        """A prediction through the table. One that no label has followed yet stands for itself."""
+        if len(proba) > len(self.table):
+            self.table = np.pad(self.table, (0, len(proba) - len(self.table)))
+        likely = np.flatnonzero(proba > _NEGLIGIBLE * proba.max())
+        counts = self.table[likely, : len(proba)]
+        counts = counts + _LABELS_AS_PREDICTED * proba + _LABELS_AT_RANDOM / len(proba)
+        mixed = proba[likely] @ (counts / counts.sum(axis=1, keepdims=True))
+        return np.asarray(mixed / mixed.sum())
+
+    def copy(self) -> "Contest":
+        return Contest(
+            self.fresh.copy(), self.age, self.weights.copy(), self.losses.copy(), self.table.copy()
+        )
