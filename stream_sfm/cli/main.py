@@ -16,11 +16,13 @@ from stream_sfm.cli import (
     features,
     history,
     inspect,
+    label,
     merge,
     predict,
     produce,
     replay,
     restore,
+    serve,
 )
 from stream_sfm.cli.options.parser import FlagParser
 from stream_sfm.errors import StreamSFMError
@@ -41,6 +43,8 @@ COMMANDS = {
     "demo": Command(demo, "learn a synthetic log stream and watch the error fall"),
     "replay": Command(replay, "predict and then learn each record of a log, and score the result"),
     "predict": Command(predict, "predict each record of a file with a saved model"),
+    "label": Command(label, "label a file or a topic in the browser, with the model's help"),
+    "serve": Command(serve, "answer predictions and explanations over HTTP"),
     "explain": Command(explain, "show which substrings pushed a prediction"),
     "inspect": Command(inspect, "describe a model"),
     "merge": Command(merge, "join models that were trained apart"),
