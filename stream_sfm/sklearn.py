@@ -49,6 +49,8 @@ __all__ = [
 
 
 class _Transformer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
+    """What scikit-learn asks of every embedding and map."""
+
     def __post_init__(self) -> None:
         """scikit-learn wants settings checked by `fit`, never by the constructor."""
 
@@ -59,9 +61,12 @@ class _Transformer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
 
 
 class _Embedding(_Transformer, Embedding):
+    """A transformer from texts to sparse vectors."""
+
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.input_tags.string, tags.input_tags.two_d_array = True, False
+        tags.input_tags.string = True
+        tags.input_tags.two_d_array = False
         return tags
 
     def fit(self, X: Any, y: Any = None) -> Self:
@@ -88,9 +93,12 @@ class _Embedding(_Transformer, Embedding):
 
 
 class _Map(_Transformer, FeatureMap):
+    """A transformer from vectors to a fixed number of random features."""
+
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.input_tags.sparse = tags.input_tags.dict = True
+        tags.input_tags.sparse = True
+        tags.input_tags.dict = True
         tags.input_tags.positive_only = self._nonnegative
         tags.transformer_tags.preserves_dtype = ["float32"]
         return tags
@@ -98,22 +106,24 @@ class _Map(_Transformer, FeatureMap):
     def fit(self, X: Any, y: Any = None) -> Self:
         """Checks the settings and the data. The features never depend on it."""
         self._check()
-        self._rows(X, reset=True)
+        self._checked_vectors(X, reset=True)
         return self
 
     def transform(self, X: Any) -> Features:
         """From an embedding's output, dicts, or a dense or sparse matrix."""
-        return self._features(self._rows(X, reset=False))
+        return self._features(self._checked_vectors(X, reset=False))
 
     def fit_transform(self, X: Any, y: Any = None) -> Features:
         """`fit`, then `transform`."""
-        return self._features(self._rows(X, reset=True))
+        return self._features(self._checked_vectors(X, reset=True))
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
         """The class's name in lower case, with each column's number."""
-        return np.array([f"{type(self).__name__.lower()}{i}" for i in range(self.dim)], object)
+        prefix = type(self).__name__.lower()
+        return np.array([f"{prefix}{column}" for column in range(self.dim)], object)
 
-    def _rows(self, X: Any, reset: bool) -> Counts:
+    def _checked_vectors(self, X: Any, reset: bool) -> Counts:
+        """The checked vectors in `X`. With `reset`, a matrix sets the width that others need."""
         if not holds_dicts(X):
             if isinstance(X, list | tuple) and isinstance(X[0], str | bytes):
                 raise RecordError("expected numbers, not texts; put ESP or CGK first")

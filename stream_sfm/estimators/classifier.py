@@ -68,6 +68,6 @@ class StringClassifier(ClassEstimator, base.MiniBatchClassifier):
     def predict_many(self, X: Any) -> Any:
         """A Series of labels, None before any class is known. This needs pandas."""
         proba = self.predict_proba_many(X)
-        return (proba if proba.shape[1] else proba.reindex(columns=[None], fill_value=1)).idxmax(
-            axis=1
-        )
+        if proba.columns.empty:
+            proba = proba.reindex(columns=[None], fill_value=1)
+        return proba.idxmax(axis=1)

@@ -4,9 +4,17 @@ from typing import Any
 
 from river import base
 
-from stream_sfm.errors import RecordError
 from stream_sfm.estimators.base import ClassEstimator
-from stream_sfm.estimators.batches import is_indicator_row, tags_of
+from stream_sfm.estimators.batches import column_names
+from stream_sfm.estimators.tag_tables import (
+    TagTable,
+    in_tag_order,
+    refuse_row_of_flags,
+    table_or_sets,
+)
+from stream_sfm.records.block import Label
+from stream_sfm.records.classes import Classes
+from stream_sfm.records.input_layout import InputLayout
 
 
 class StringMultiLabelClassifier(ClassEstimator, base.MultiLabelClassifier):
@@ -34,13 +42,33 @@ class StringMultiLabelClassifier(ClassEstimator, base.MultiLabelClassifier):
 
     _task = "multi-label"
 
-    def _labels_of(self, y: Any) -> list[Any]:
-        return tags_of(y)
+    @property
+    def _tag_order(self) -> tuple[Label, ...]:
+        """The columns of the table of tags that the model learned, here or from a file."""
+        layout = self._model.input_layout
+        return layout.tag_order or (layout.label if len(layout.label) > 1 else ())
+
+    def _read_labels(self, y: Any) -> tuple[list[Any], InputLayout]:
+        table = table_or_sets(y, self._tag_order)
+        if not isinstance(table, TagTable):
+            return table, InputLayout(label=column_names(y), tag_order=self._tag_order)
+        tag_order = self._tag_order
+        columns = Classes(table.tags)
+        if not tag_order and all(columns.find(tag) is not None for tag in self.classes):
+            tag_order = tuple(table.tags)
+        # To a command, one name would mean a column that holds lists of tags.
+        names = column_names(y)
+        return table.labels(), InputLayout(names if len(names) > 1 else (), tag_order=tag_order)
+
+    def _predict_frame(self, X: Any) -> Any:
+        frame = super()._predict_frame(X)
+        if not self._tag_order:
+            return frame
+        return frame.reindex(columns=in_tag_order(frame.columns.tolist(), self._tag_order))
 
     def learn_one(self, x: Any, y: Any, w: float = 1.0) -> None:
         """Learn that `x` has the tags `y` and no others, with the sample weight `w`."""
-        if is_indicator_row(y) and len(set(y)) < len(y):
-            raise RecordError(f"give the tags themselves or a dict of booleans, not {y!r:.60}")
+        refuse_row_of_flags(y)
         super().learn_one(x, y, w)
 
     def predict_proba_one(self, x: Any, **kwargs: Any) -> dict[Any, dict[bool, float]]:

@@ -13,6 +13,8 @@ from stream_sfm.records.fields import Fields
 # River cannot clone an empty tuple, so no names are None, and several are kept as a list.
 @dataclass(eq=False, repr=False, kw_only=True)
 class Parameters:
+    """The arguments of an estimator's constructor. `StringClassifier` describes them."""
+
     on: str | Sequence[str] | None = None
     heads: str | Sequence[str] = Settings.heads
     loss: str = Settings.loss
@@ -35,26 +37,41 @@ _SETTINGS = [one.name for one in fields(Parameters) if one.name not in FIELD_PAR
 
 
 def new_model(given: Parameters, task: str) -> Model:
-    texts, numbers, vectors = (_names(name, getattr(given, name)) for name in FIELD_PARAMETERS)
-    if given.on is None and (numbers or vectors):
-        texts = () if "text" in numbers + vectors else ("text",)
-    elif given.on is not None and not (texts or numbers or vectors):
+    """An empty model with these parameters."""
+    texts = _names("on", given.on)
+    numbers = _names("numbers", given.numbers)
+    vectors = _names("vectors", given.vectors)
+    other_fields = numbers + vectors
+    if given.on is None and other_fields and "text" not in other_fields:
+        texts = ("text",)
+    if given.on is not None and not texts and not other_fields:
         raise StreamSFMError("on names no field, and neither do numbers and vectors")
-    settings = Settings(task=task, **{name: getattr(given, name) for name in _SETTINGS})
-    return Model(settings, Fields(texts, numbers, vectors))
+    settings = {name: getattr(given, name) for name in _SETTINGS}
+    return Model(Settings(task=task, **settings), Fields(texts, numbers, vectors))
 
 
 def parameters_of(model: Model) -> dict[str, Any]:
-    """Those from which `new_model` would make an empty twin."""
-    texts, numbers, vectors = map(list, vars(model.fields).values())
-    on = texts[0] if len(texts) == 1 else None if model.fields.plain else texts
-    settings = {name: getattr(model.settings, name) for name in _SETTINGS}
-    return settings | {"on": on, "numbers": numbers or None, "vectors": vectors or None}
+    """The parameters from which `new_model` would make an empty twin of a model."""
+    parameters = {name: getattr(model.settings, name) for name in _SETTINGS}
+    texts = model.fields.texts
+    if len(texts) == 1:
+        parameters["on"] = texts[0]
+    elif model.fields.plain:
+        parameters["on"] = None
+    else:
+        parameters["on"] = list(texts)
+    parameters["numbers"] = list(model.fields.numbers) or None
+    parameters["vectors"] = list(model.fields.vectors) or None
+    return parameters
 
 
 def _names(parameter: str, given: Any) -> tuple[str, ...]:
-    names = given.tolist() if hasattr(given, "tolist") else given  # a DataFrame's columns
-    names = [] if names is None else [names] if isinstance(names, str) else names
+    """The fields that a parameter names: none, one, a list, or a DataFrame's `columns`."""
+    names = given.tolist() if hasattr(given, "tolist") else given
+    if names is None:
+        return ()
+    if isinstance(names, str):
+        return (names,)
     if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
         raise StreamSFMError(
             f"{parameter} must be the name of a field or a list of names, not {given!r:.60}"

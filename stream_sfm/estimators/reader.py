@@ -1,42 +1,81 @@
-"""From a caller's record, a text or a dict, to the record that a model takes."""
+"""From a caller's records, texts or dicts, to the records that a model takes."""
 
-from collections.abc import Mapping
-from decimal import Decimal
+from collections.abc import Mapping, Sequence
 from typing import Any
-
-import numpy as np
 
 from stream_sfm.embed.symbols import as_string
 from stream_sfm.errors import RecordError
-from stream_sfm.estimators.cautions import Cautions
-from stream_sfm.records.canonical import canonical
+from stream_sfm.estimators.batches import is_keyed_by_text, is_matrix, records_of
+from stream_sfm.estimators.input_warnings import InputWarnings
 from stream_sfm.records.columns import Record
 from stream_sfm.records.fields import Fields
-from stream_sfm.records.numbers import is_missing, read_number, read_vector
+from stream_sfm.records.numbers import read_number, read_vector
+from stream_sfm.records.values import read_field_text
 
 
-class Reader:
-    """`remembered` says that the fields came with a stored model, and not from the caller."""
+class RecordReader:
+    """Picks a model's fields from a caller's records, and checks them as the validator does.
+
+    `remembered` says that the model brought the fields' names, and the caller gave none.
+    """
 
     def __init__(self, fields: Fields, remembered: bool = False) -> None:
-        self.fields, self.remembered, self.plain = fields, remembered, fields.plain
-        self.names = fields.texts + fields.numbers + fields.vectors
-        self.cautions = Cautions(self.names)
+        self.fields = fields
+        self.remembered = remembered
+        self.plain = fields.plain
+        self.names = fields.names
+        self.warnings = InputWarnings(self.names)
+        self._text_name = self.names[0] if self.names else "text"  # of a plain record
 
-    def __call__(self, x: Any) -> Any:
-        """What is no text is passed on, for the model to refuse."""
+    def remember(self, fields: Fields) -> None:
+        """Read the one text under the name that the model has just come to know."""
+        self.fields = fields
+        self.remembered = True
+        self.names = fields.names
+        self._text_name = fields.texts[0]
+
+    def read(self, x: Any) -> Any:
+        """The model's record for `x`. What is no text is passed on, for the model to refuse."""
         if type(x) is not dict and not isinstance(x, Mapping):
-            if self.names and getattr(x, "ndim", 0) == 1 and hasattr(x, "to_dict"):
-                return self(x.to_dict())  # a row of a DataFrame
-            return x if self.plain else self._with_fields(self._as_record(x))
+            is_row_of_frame = getattr(x, "ndim", 0) == 1 and hasattr(x, "to_dict")
+            if is_row_of_frame and self.names:
+                return self.read(x.to_dict())
+            return x if self.plain else self._several_fields(self._as_dict(x))
         if not self.plain:
-            return self._with_fields(x)
-        name = self.names[0] if self.names else "text"
-        if name in x:
-            return x[name]
-        return self._under_another_name(x) if self.names else self._joined(x)
+            return self._several_fields(x)
+        if self._text_name in x:
+            return x[self._text_name]
+        if self.names:
+            return self._text_under_another_name(x)
+        return self._all_values_joined(x)
 
-    def _as_record(self, x: object) -> dict[str, Any]:
+    def rows(self, X: Any, table_columns: Sequence[str]) -> list[Any]:
+        """The caller's records in a batch, each for `read`.
+
+        `table_columns` are those of the table that the model learned, if it was given one.
+        """
+        if is_keyed_by_text(X, self.names):
+            self.warnings.once("keys", "X is a dict, so its keys are read as the texts.")
+            return list(X)
+        if is_matrix(X) and X.shape[1] == len(table_columns) > 1:
+            self._warn_of_two_orders(table_columns)
+            return records_of(X, table_columns)
+        return records_of(X, self.names)
+
+    def _warn_of_two_orders(self, columns: Sequence[str]) -> None:
+        """A matrix might also have its columns in the order in which the caller named them."""
+        if set(columns) != set(self.names):
+            return
+        for names in self.fields.by_kind().values():
+            if names != tuple(name for name in columns if name in names):
+                self.warnings.once(
+                    "two orders",
+                    "X has no names for its columns, so they are taken to be those of the table "
+                    f"that the model learned: {', '.join(columns):.200}. Give a DataFrame.",
+                )
+
+    def _as_dict(self, x: object) -> dict[str, Any]:
+        """A bare text, as a record that lacks the numbers and vectors."""
         if len(self.fields.texts) == 1 and isinstance(x, str | bytes):
             return {self.fields.texts[0]: x}
         raise RecordError(
@@ -44,7 +83,7 @@ class Reader:
             f"{type(x).__name__}"
         )
 
-    def _with_fields(self, x: Mapping[str, Any]) -> Record:
+    def _several_fields(self, x: Mapping[str, Any]) -> Record:
         fields = self.fields
         texts = [_text(x.get(name), name) for name in fields.texts]
         numbers = [read_number(x.get(name), f"the field {name!r}") for name in fields.numbers]
@@ -52,45 +91,47 @@ class Reader:
         if all(value is None for value in (*texts, *numbers, *vectors)):
             raise RecordError(
                 f"the record has a value for none of the model's fields ({fields}); "
-                f"its own are: {_listed(x)}"
+                f"its own are: {_keys(x)}"
             )
         return fields.record(texts, numbers, vectors)
 
-    def _joined(self, x: Mapping[Any, Any]) -> str:
+    def _all_values_joined(self, x: Mapping[Any, Any]) -> str:
         values = [x[key] for key in sorted(x, key=str)]
         if values and not any(isinstance(value, str | bytes) for value in values):
-            self.cautions.once(
+            self.warnings.once(
                 "no text",
-                f"No value of the record is a text, and its keys ({_listed(x):.60}) are not read. "
+                f"No value of the record is a text, and its keys ({_keys(x):.60}) are not read. "
                 "Give the text itself, not a bag of words, or name fields with on= and numbers=.",
             )
-        return "\t".join(as_string(v) if isinstance(v, bytes) else str(v) for v in values)
+        texts = [as_string(value) if isinstance(value, bytes) else str(value) for value in values]
+        return "\t".join(texts)
 
-    def _under_another_name(self, x: Mapping[Any, Any]) -> Any:
-        """Release 0.1 did not store a log's column, so its callers could use any name."""
-        texts = [key for key, value in x.items() if isinstance(value, str | bytes)]
-        name = texts[0] if len(texts) == 1 else "text"
-        if not (self.remembered and isinstance(x.get(name), str | bytes)):
-            raise RecordError(f"the record has no field {self.names[0]!r}, only: {_listed(x)}")
-        self.cautions.once(
-            "another name",
-            f"The model was trained on the field {self.names[0]!r}, which the record lacks. "
-            f"Its field {name!r} is read instead.",
-        )
+    def _text_under_another_name(self, x: Mapping[Any, Any]) -> Any:
+        """The record's only string, or its `text`, in place of a field that the model remembers.
+
+        Callers of earlier releases, which remembered fewer names, could use any.
+        """
+        strings = [key for key, value in x.items() if isinstance(value, str | bytes)]
+        name = strings[0] if len(strings) == 1 else "text"
+        if not self.remembered or name not in strings:
+            raise RecordError(f"the record has no field {self._text_name!r}, only: {_keys(x)}")
+        is_beyond_doubt = self._text_name == "text" and len(x) == 1
+        if not is_beyond_doubt:
+            self.warnings.once(
+                "another name",
+                f"The model was trained on the field {self._text_name!r}, which the record lacks. "
+                f"Its field {name!r} is read instead.",
+            )
         return x[name]
 
 
 def _text(value: Any, name: str) -> str | None:
-    """A category is a short text, even if it is a number. pandas turns 7 into 7.0 beside a NaN."""
+    """One of several texts. Python's bytes are a text even where they are not UTF-8."""
     if isinstance(value, str | bytes):
         return as_string(value)
-    if is_missing(value):
-        return None
-    value = value.item() if isinstance(value, np.generic) else value
-    if isinstance(value, int | float | Decimal):
-        return canonical(value)
-    raise RecordError(f"the field {name!r} must be a text, not {type(value).__name__}")
+    return read_field_text(value, f"the field {name!r}")
 
 
-def _listed(x: Mapping[Any, Any]) -> str:
+def _keys(x: Mapping[Any, Any]) -> str:
+    """The record's keys, for a message."""
     return f"{', '.join(map(str, x)):.200}" or "none"

@@ -12,7 +12,7 @@ from stream_sfm.model.merging.merge import merge_models
 from stream_sfm.model.model import Model
 
 AnyEstimator = StringClassifier | StringMultiLabelClassifier | StringRegressor
-Same = TypeVar("Same", bound=StringEstimator)
+SameEstimator = TypeVar("SameEstimator", bound=StringEstimator)
 _BY_TASK: dict[str, type[AnyEstimator]] = {
     StringClassifier._task: StringClassifier,
     StringMultiLabelClassifier._task: StringMultiLabelClassifier,
@@ -21,10 +21,11 @@ _BY_TASK: dict[str, type[AnyEstimator]] = {
 
 
 def estimator_for(model: Model) -> AnyEstimator:
+    """The River estimator of the model's task, around that model."""
     return _BY_TASK[model.settings.task]._wrap(model)
 
 
-def merge(models: Iterable[Same]) -> Same:
+def merge(models: Iterable[SameEstimator]) -> SameEstimator:
     """A new estimator with all that `models` have learned.
 
     Parameters
@@ -48,4 +49,5 @@ def merge(models: Iterable[Same]) -> Same:
                 f"cannot merge: {name} is not one of stream_sfm's River estimators; one fitted in "
                 "scikit-learn holds its own as `model_`"
             )
-    return cast(Same, estimator_for(merge_models([one._model for one in estimators], names)))
+    merged = merge_models([estimator._model for estimator in estimators], names)
+    return cast(SameEstimator, estimator_for(merged))

@@ -17,7 +17,7 @@ class StringRegressor(StringEstimator, base.MiniBatchRegressor):
     on, numbers, vectors, heads, dim, beta, seed, memory_mb, max_length, guard
         As in `StringClassifier`.
     loss, max_classes
-        These have no meaning here. The squared error is minimised.
+        These have no meaning here, and `hinge` is refused. The squared error is minimised.
 
     Examples
     --------
@@ -37,13 +37,16 @@ class StringRegressor(StringEstimator, base.MiniBatchRegressor):
 
     def predict_interval_one(self, x: Any) -> tuple[float, float] | None:
         """`(low, high)`, meant to hold the target 9 times in 10; None before any label."""
-        found = self._predict(x)
-        return (found["low"], found["high"]) if found else None
+        outputs = self._predict(x)
+        if not outputs:
+            return None
+        return outputs["low"], outputs["high"]
 
     def predict_many(self, X: Any) -> Any:
         """A Series of predictions. This needs pandas."""
-        return self._frame(X).reindex(columns=["prediction"], fill_value=0.0)["prediction"]
+        outputs = self._predict_frame(X).reindex(columns=["prediction"], fill_value=0.0)
+        return outputs["prediction"]
 
     def predict_interval_many(self, X: Any) -> Any:
         """A DataFrame with the columns `low` and `high`, NaN before any label. It needs pandas."""
-        return self._frame(X).reindex(columns=["low", "high"])
+        return self._predict_frame(X).reindex(columns=["low", "high"])

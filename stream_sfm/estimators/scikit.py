@@ -1,7 +1,10 @@
 """The River estimators in scikit-learn's form. Only `stream_sfm.sklearn` imports this."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from decimal import Decimal
+from numbers import Real
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -11,23 +14,28 @@ from sklearn.utils.validation import check_is_fitted
 from stream_sfm.errors import RecordError, StreamSFMError
 from stream_sfm.estimators import classifier, multi_label, regressor
 from stream_sfm.estimators.base import StringEstimator
-from stream_sfm.estimators.batches import column_of, each_row, records_of, tag_table, tags_of
+from stream_sfm.estimators.batches import column_of, each_row, only_name, records_of
+from stream_sfm.estimators.input_warnings import warn
 from stream_sfm.estimators.parameters import FIELD_PARAMETERS, Parameters, parameters_of
+from stream_sfm.estimators.tag_tables import in_tag_order, table_or_sets, tags_of
 from stream_sfm.model.explain import Explanation
 from stream_sfm.records.block import Label
 from stream_sfm.records.classes import Classes
-from stream_sfm.records.numbers import is_missing
-from stream_sfm.records.values import checked_label
+from stream_sfm.records.tags import checked_tags
+from stream_sfm.records.values import checked_label, is_missing
 from stream_sfm.support.compiled import Array
 
 
 class _Estimator(Parameters, BaseEstimator):  # type: ignore[misc]
-    _river: ClassVar[type[StringEstimator]]
+    """A River estimator, `model_`, behind scikit-learn's interface."""
+
+    _river_class: ClassVar[type[StringEstimator]]
     model_: StringEstimator
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.input_tags.string = tags.input_tags.dict = True
+        tags.input_tags.string = True
+        tags.input_tags.dict = True
         tags.input_tags.two_d_array = False
         return tags
 
@@ -50,10 +58,10 @@ class _Estimator(Parameters, BaseEstimator):  # type: ignore[misc]
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
         """A fitted estimator from a model file."""
-        model = cls._river.load(path)
-        estimator = cls(**parameters_of(model._model))
-        estimator.model_ = model
-        estimator._set_classes(model._model.classes, None)
+        river = cls._river_class.load(path)
+        estimator = cls(**parameters_of(river._model))
+        estimator.model_ = river
+        estimator._set_classes(river._model.classes)
         return estimator
 
     @property
@@ -62,42 +70,69 @@ class _Estimator(Parameters, BaseEstimator):  # type: ignore[misc]
         return self.model_
 
     def _learn(self, X: Any, y: Any, sample_weight: Any, classes: Any, afresh: bool) -> Self:
-        X, y = (list(one) if hasattr(one, "__next__") else one for one in (X, y))
-        first = afresh or not hasattr(self, "model_")
-        model = self._new_model(X) if first else self.model_
-        texts, labels, weights = model._examples(
-            X, y, 1 if sample_weight is None else sample_weight
-        )
-        rows = np.flatnonzero(weights)
-        if first and not len(rows):
+        """What `fit` and `partial_fit` do. After an error the estimator is as it was."""
+        if isinstance(X, Iterator):
+            X = list(X)
+        is_new = afresh or not hasattr(self, "model_")
+        if is_new:
+            river = self._new_river_estimator(X)
+            named_classes = []
+        else:
+            river = self.model_
+            named_classes = self._classes()
+            y = self._with_column_names(y)
+        examples = river._examples(X, y, 1 if sample_weight is None else sample_weight)
+        rows = np.flatnonzero(examples.weights)
+        if is_new and not len(rows):
             raise RecordError("there is nothing to learn: no records, or all weights are zero")
         if afresh:
             rows = np.random.default_rng(self.seed).permutation(rows)
         else:
-            model._read.cautions.check_order(labels)
-        named = [one for label in labels for one in model._model.objective.classes_in(label)]
-        named += [] if classes is None else map(checked_label, column_of(classes, "classes"))
-        named = [*([] if first else getattr(self, "classes_", np.zeros(0)).tolist()), *named]
-        chosen = [[column[row] for row in rows.tolist()] for column in (texts, labels, weights)]
-        model._model.run(chosen[0], chosen[1], chosen[2])
-        self.model_ = model
-        self._set_classes(named, y)
+            river._reader.warnings.check_order(examples.labels)
+
+        for label in examples.labels:
+            named_classes += river._model.objective.classes_in(label)
+        if classes is not None:
+            named_classes += map(checked_label, column_of(classes, "classes"))
+        river._learn(examples.select(rows.tolist()))
+        self.model_ = river
+        self._set_classes(named_classes)
         return self
 
-    def _new_model(self, X: Any) -> StringEstimator:
+    def _new_river_estimator(self, X: Any) -> StringEstimator:
+        """An empty one. If the caller has named no field, it reads those that `X` has."""
         parameters = self.get_params()
-        if all(parameters[name] is None for name in FIELD_PARAMETERS):
-            parameters |= _all_fields(records_of(X))
-        return self._river(**parameters)
+        if any(parameters[name] is not None for name in FIELD_PARAMETERS):
+            return self._river_class(**parameters)
+        records = records_of(X)
+        river = self._river_class(**parameters | _fields_by_kind(records))
+        if not any(isinstance(record, Mapping) for record in records):
+            # Even bare texts get a name, or a table's columns would later be joined in their place.
+            river._remember_text(only_name(X) or "text")
+        return river
 
-    def _set_classes(self, labels: list[Any], y: Any) -> None:
-        """A regression has none."""
+    def _classes(self) -> list[Label]:
+        """`classes_` as a list. A regression has none."""
+        return []
+
+    def _set_classes(self, labels: list[Label]) -> None:
+        """Make `classes_` of these labels, which may repeat."""
+
+    def _with_column_names(self, y: Any) -> Any:
+        """`y` for a fitted estimator, which may know what its columns stand for."""
+        return y
 
     def _outputs(self, X: Any) -> Array:
-        return self._fitted._predict_many(X)[0].astype(np.float64)
+        """The model's outputs, with a row for each record."""
+        values, _ = self._fitted._predict_many(X)
+        return values.astype(np.float64)
 
 
 class _Classifier(ClassifierMixin, _Estimator):  # type: ignore[misc]
+    """An estimator that gives a probability for each of `classes_`."""
+
+    classes_: Array
+
     def partial_fit(  # type: ignore[override]
         self, X: Any, y: Any, classes: Any = None, sample_weight: Any = None
     ) -> Self:
@@ -106,37 +141,68 @@ class _Classifier(ClassifierMixin, _Estimator):  # type: ignore[misc]
 
     def predict_proba(self, X: Any) -> Array:
         """A row a record, and a column for each of `classes_`."""
-        proba, model = self._outputs(X), self.model_._model
-        known, places = Classes(model.classes), {one: k for k, one in enumerate(model.classes)}
-        # A class that has not been learned takes the added column of zeros.
-        columns = [places.get(known.find(one), -1) for one in self.classes_.tolist()]  # type: ignore[arg-type]
-        return np.hstack([proba, np.zeros((len(proba), 1))])[:, columns]
+        outputs = self._outputs(X)
+        learned = Classes(self.model_._model.classes)
+        output_of = {label: output for output, label in enumerate(learned.all)}
+        proba = np.zeros((len(outputs), len(self.classes_)))
+        for column, label in enumerate(self._classes()):
+            found = learned.find(label)
+            if found is not None:
+                proba[:, column] = outputs[:, output_of[found]]
+        return proba
 
-    def _set_classes(self, labels: list[Any], y: Any) -> None:
+    def _classes(self) -> list[Label]:
+        return list(self.classes_.tolist())
+
+    def _set_classes(self, labels: list[Label]) -> None:
         distinct = Classes()
         for label in dict.fromkeys(labels):
             distinct.add(label)
-        mixed = len({isinstance(label, str) for label in distinct.all}) > 1
-        ordered = sorted(distinct.all, key=str) if mixed else sorted(distinct.all)
-        array = np.array(ordered)
-        self.classes_ = array if array.tolist() == ordered else np.array(ordered, object)
+        ordered = self._in_order(distinct.all)
+        self.classes_ = np.array(ordered)
+        if self.classes_.tolist() != ordered:  # NumPy has turned some into another type
+            self.classes_ = np.array(ordered, object)
+
+    def _in_order(self, classes: list[Any]) -> list[Label]:
+        """The order of `classes_`."""
+        strings = [label for label in classes if isinstance(label, str)]
+        return sorted(classes, key=str) if strings else sorted(classes)
 
 
-def _all_fields(records: list[Any]) -> dict[str, Any]:
-    """Each field of the records, by the kind of its values."""
-    kinds: dict[str, str] = {}
+def _fields_by_kind(records: list[Any]) -> dict[str, list[str]]:
+    """The parameters `on`, `numbers` and `vectors` that read every field of the records."""
+    kinds: dict[Any, str | None] = {}
     for record in records:
-        for name, value in record.items() if isinstance(record, Mapping) else ():
+        if not isinstance(record, Mapping):
+            continue
+        for name, value in record.items():
             if isinstance(value, str | bytes):
                 kinds[name] = "on"
             elif name not in kinds and not is_missing(value):
-                kinds[name] = "vectors" if hasattr(value, "__len__") else "numbers"
+                kinds[name] = _kind_of_field(value)
+    if not kinds:
+        return {}
     if not all(isinstance(name, str) for name in kinds):
         if len(kinds) == 1:
             return {}  # it is read as the text, whatever its name
         raise StreamSFMError("the columns of X must have strings as names")
-    fields = {kind: [name for name in kinds if kinds[name] == kind] for kind in FIELD_PARAMETERS}
-    return fields if kinds else {}
+    unread = [name for name, kind in kinds.items() if kind is None]
+    if len(unread) == len(kinds):
+        raise StreamSFMError("no column of X holds texts, numbers or vectors")
+    if unread:
+        warn(
+            f"X has columns that hold no text, number or vector, such as dates, and they are not "
+            f"read: {', '.join(map(repr, unread)):.200}. Convert them, or name the columns to read "
+            "with on=, numbers= and vectors=."
+        )
+    return {kind: [name for name in kinds if kinds[name] == kind] for kind in FIELD_PARAMETERS}
+
+
+def _kind_of_field(value: object) -> str | None:
+    """The parameter that reads a value other than a string, or None if none can."""
+    if isinstance(value, Real | Decimal | np.bool_):
+        return "numbers"
+    return "vectors" if hasattr(value, "__len__") else None
 
 
 class StringClassifier(_Classifier):
@@ -159,7 +225,7 @@ class StringClassifier(_Classifier):
     ['spam']
     """
 
-    _river = classifier.StringClassifier
+    _river_class = classifier.StringClassifier
 
     def predict(self, X: Any) -> Array:
         """The likeliest class of each record."""
@@ -186,13 +252,25 @@ class StringMultiLabelClassifier(_Classifier):
     (['bread', 'frying', 'meat'], [[0, 1, 1]])
     """
 
-    _river = multi_label.StringMultiLabelClassifier
+    _river_class = multi_label.StringMultiLabelClassifier
+    model_: multi_label.StringMultiLabelClassifier
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.classifier_tags.multi_label = tags.target_tags.multi_output = True
+        tags.classifier_tags.multi_label = True
+        tags.target_tags.multi_output = True
         tags.target_tags.single_output = False
+        if hasattr(self, "classes_") and len(self.classes_) <= 2:
+            # Scorers take a classifier with two `classes_` for a binary one, and drop a column.
+            tags.estimator_type = None
         return tags
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        # Release 0.2 kept the order of a table's tags only here, and not in the model.
+        if hasattr(self, "classes_") and self._classes() != self._in_order(self._classes()):
+            model = self.model_._model
+            model.input_layout = replace(model.input_layout, tag_order=tuple(self._classes()))
 
     def predict(self, X: Any) -> Array:
         """1 where a tag is likelier than not, and otherwise 0."""
@@ -200,15 +278,21 @@ class StringMultiLabelClassifier(_Classifier):
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """The share of records whose known tags are all right."""
-        found = [set(self.classes_[row > 0].tolist()) for row in self.predict(X)]
-        truth = each_row(self.model_._model.objective.checked, tags_of(y))
-        right = [a - set(b.unknown) == set(b.present) for a, b in zip(found, truth, strict=True)]
-        return float(np.average(right, weights=sample_weight))
+        predictions = self.predict(X)
+        labels = each_row(checked_tags, tags_of(y, self._classes()))
+        are_right = []
+        for row, label in zip(predictions, labels, strict=True):
+            predicted = set(self.classes_[row > 0].tolist())
+            are_right.append(predicted - set(label.unknown) == set(label.present))
+        return float(np.average(are_right, weights=sample_weight))
 
-    def _set_classes(self, labels: list[Any], y: Any) -> None:
-        super()._set_classes(labels, y)
-        if (table := tag_table(y)) and len(table[0]) == len(self.classes_):
-            self.classes_ = np.array(table[0], self.classes_.dtype)  # in the table's own order
+    def _with_column_names(self, y: Any) -> Any:
+        if hasattr(y, "columns"):
+            return y
+        return table_or_sets(y, self._classes())
+
+    def _in_order(self, classes: list[Any]) -> list[Label]:
+        return in_tag_order(super()._in_order(classes), self.model_._tag_order)
 
 
 class StringRegressor(RegressorMixin, _Estimator):  # type: ignore[misc]
@@ -228,7 +312,7 @@ class StringRegressor(RegressorMixin, _Estimator):  # type: ignore[misc]
     [2.0]
     """
 
-    _river = regressor.StringRegressor
+    _river_class = regressor.StringRegressor
 
     def predict(self, X: Any) -> Array:
         """The expected target of each record."""

@@ -55,7 +55,7 @@ def test_one_by_one_and_in_a_batch_it_learns_the_same(task):
     frame = pandas.DataFrame(records, index=range(7, 407))
     many.learn_many(frame, pandas.Series(labels))
     assert outputs(one, records[0]) == outputs(many, frame.iloc[0])
-    assert mistakes(many._model, list(map(many._read, records)), labels) < 0.4
+    assert mistakes(many._model, list(map(many._reader.read, records)), labels) < 0.4
     predicted = many.predict_many(frame)
     first = predicted.loc[7].to_dict() if task == "multi-label" else predicted.loc[7]
     assert first == one.predict_one(records[0])

@@ -55,7 +55,7 @@ def test_a_number_decides(on):
 
 
 def test_a_category_is_the_same_however_pandas_keeps_it():
-    read = StringClassifier(on=["title", "shop"])._read
+    read = StringClassifier(on=["title", "shop"])._reader.read
     assert len({read({"shop": shop}) for shop in (7, 7.0, "7", np.int64(7))}) == 1
     assert len({read({"title": "a", "shop": x}) for x in (None, np.nan, pandas.NA, "")}) == 1
 
