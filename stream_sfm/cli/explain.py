@@ -54,7 +54,7 @@ def run(args: argparse.Namespace) -> None:
 
 def _record(fields: "Fields", text: str) -> "Record":
     """The record of several fields that the argument TEXT spells."""
-    from stream_sfm.estimators.reader import Reader
+    from stream_sfm.estimators.reader import RecordReader
 
     try:
         record = json.loads(text)
@@ -66,7 +66,7 @@ def _record(fields: "Fields", text: str) -> "Record":
             f"the model reads several fields ({fields}), so TEXT must be one JSON object, such "
             f"as '{example}'"
         )
-    read: Record = Reader(fields)(record if isinstance(record, dict) else text)
+    read: Record = RecordReader(fields).read(record if isinstance(record, dict) else text)
     return read
 
 
