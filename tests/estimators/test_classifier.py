@@ -32,7 +32,8 @@ def test_every_form_of_record_gives_the_same_model(model, wrap):
 
 def test_labels_come_back_as_given_also_from_a_file(tmp_path):
     model, labels = StringClassifier(on="line", seed=3), ["seven", 7, False, "\ud800", -(2**63)]
-    model.learn_many(TEXTS[:5], labels)
+    with pytest.warns(UserWarning, match="surrogate"):
+        model.learn_many(TEXTS[:5], labels)
     model.learn_one(TEXTS[5], np.int64(7))
     model.save(tmp_path / "m.sfm")
     for copy in (StringClassifier.load(tmp_path / "m.sfm"), pickle.loads(pickle.dumps(model))):

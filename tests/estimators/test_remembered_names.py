@@ -19,7 +19,7 @@ TAGS = pandas.DataFrame(
     {"rain": [1, 0, 0, 1] * 10, "wind": [0, 1, 0, 1] * 10, "heat": [0, 0, 1, 0] * 10}
 )
 GOODS = pandas.DataFrame({"size": [1, 2, 3, 4] * 10, "title": TEXTS, "note": "hot hot day"})
-PRICES = pandas.Series([5.0, 20.0, 90.0, 40.0] * 10, name="price")
+PRICES = pandas.Series(np.tile([5, 20, 90, 40], 10) + np.arange(40) / 100, name="price")
 
 
 def copies(model, tmp_path):
@@ -41,7 +41,7 @@ def test_a_matrix_of_tags_stands_for_the_columns_that_are_predicted():
     model = StringMultiLabelClassifier().fit(["wet", "hot"], [{"rain"}, {"heat"}])
     model.partial_fit(["icy"] * 20, np.array([[0, 1]] * 20))
     assert model.model_.predict_one("icy") == {"heat": False, "rain": True}
-    with pytest.raises(StreamSFMError, match="3 columns and no names for them, but .* 2 tags"):
+    with pytest.raises(StreamSFMError, match=r"3 columns and no names for them, but .* 2 tags"):
         model.partial_fit(["icy"], [[0, 1, 0]])
 
 
