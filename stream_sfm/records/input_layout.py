@@ -47,7 +47,7 @@ class InputLayout:
     def from_stored(cls, stored: Mapping[str, Any]) -> "InputLayout":
         """The inverse of `stored`. Anything that it cannot have written is a ValueError."""
         defaults = dataclasses.asdict(cls())
-        values = {}
+        values: dict[str, Any] = {}
         for name, value in stored.items():
             if name not in defaults or not _is_valid(name, value, defaults[name]):
                 raise ValueError(f"input_layout {name}")
