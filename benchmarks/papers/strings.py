@@ -15,7 +15,7 @@ from benchmarks.papers.svm import BETAS, auc, best_auc, folds, linear, precomput
 from benchmarks.tables import print_titled
 from stream_sfm.embed.counts import esp_counts
 from stream_sfm.maps.exact import l1_distances
-from stream_sfm.maps.pipeline import EMBEDDINGS, Pipeline
+from stream_sfm.maps.pipeline import EMBEDDINGS, FeaturePipeline
 from stream_sfm.model.model import Model
 from stream_sfm.support.compiled import Array
 
@@ -38,7 +38,7 @@ def load(stream: str, records: int, longest: float = math.inf) -> tuple[list[str
 
 def features_by_beta(embed: str, texts: Texts, dim: int) -> Iterator[Array]:
     """SFM for each beta, widest first, from one run: a tenth of beta is ten times the angle."""
-    features = Pipeline(embed, dim=dim, beta=max(BETAS)).features(texts)
+    features = FeaturePipeline(embed, dim=dim, beta=max(BETAS)).features(texts)
     angles = np.arctan2(features[:, 0::2], features[:, 1::2])
     del features
     for beta in sorted(BETAS, reverse=True):

@@ -19,7 +19,7 @@ from stream_sfm.support.terminal import printable
 if TYPE_CHECKING:
     from stream_sfm.files.source import Source
     from stream_sfm.files.writers import ClassNumbers
-    from stream_sfm.maps.pipeline import Pipeline
+    from stream_sfm.maps.pipeline import FeaturePipeline
     from stream_sfm.records.block import Block
 
 logger = logging.getLogger(__name__)
@@ -53,7 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from stream_sfm.files.writers import ClassNumbers, open_features
-    from stream_sfm.maps.pipeline import Pipeline
+    from stream_sfm.maps.pipeline import FeaturePipeline
     from stream_sfm.replay.pipeline import BlockPipeline
     from stream_sfm.support.threads import available_cores
 
@@ -61,7 +61,7 @@ def run(args: argparse.Namespace) -> None:
     _check_flags(args, libsvm)
     args.tfidf = True if args.tfidf_from else args.tfidf
     given = given_options(args, FileFeatureSettings)
-    pipeline = Pipeline(**{name: value for name, (value, _) in given.items()})
+    pipeline = FeaturePipeline(**{name: value for name, (value, _) in given.items()})
     numbers = ClassNumbers(args.classes and args.classes.split(",")) if libsvm else None
     need_labels = None if args.unlabelled else libsvm
     with ExitStack() as stack:
@@ -98,7 +98,9 @@ def _check_flags(args: argparse.Namespace, libsvm: bool) -> None:
             taken.add(os.path.realpath(path))
 
 
-def _learn_frequencies(args: argparse.Namespace, pipeline: "Pipeline", labels: bool | None) -> None:
+def _learn_frequencies(
+    args: argparse.Namespace, pipeline: "FeaturePipeline", labels: bool | None
+) -> None:
     from stream_sfm.embed.embeddings import MAX_LENGTH
 
     reading = argparse.Namespace(**vars(args) | {"rejects": None})
@@ -114,7 +116,7 @@ def _texts(block: "Block") -> Sequence[str]:
 
 
 def _mapped(
-    source: "Source", block: "Block", pipeline: "Pipeline", numbers: "ClassNumbers | None"
+    source: "Source", block: "Block", pipeline: "FeaturePipeline", numbers: "ClassNumbers | None"
 ) -> Iterator[tuple[range, Any, list[bytes]]]:
     """The block in parts that fit in memory. A part that fails is halved to find the bad row."""
     from stream_sfm.embed.embeddings import checked_string

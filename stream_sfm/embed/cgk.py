@@ -22,7 +22,9 @@ _WALK = np.uint64(1 << 40)  # an index of the fingerprint's random sequence that
 
 
 def cgk_counts(strings: Sequence[str], seed: int) -> Counts:
-    symbols, offsets = to_symbols(strings), np.zeros(len(strings) + 1, np.int64)
+    """Each string's walk, as a sparse row."""
+    symbols = to_symbols(strings)
+    offsets = np.zeros(len(strings) + 1, np.int64)
     # The length of a walk is random, so a first one only measures.
     _walk(symbols, np.uint64(seed), offsets, np.empty(0, np.uint64))
     fingerprints = np.empty(offsets[-1], np.uint64)
@@ -32,19 +34,24 @@ def cgk_counts(strings: Sequence[str], seed: int) -> Counts:
 
 @inline
 def _advance(seed: Word, fingerprint: Word) -> Word:
+    """How far the pointer moves: 0 or 1."""
     return np.int64(random_word(seed, fingerprint, _WALK) >> np.uint64(63))
 
 
 @kernel
 def _walk(symbols: Symbols, seed: Word, offsets: Array, fingerprints: Array) -> None:
+    """Fill `offsets` and, unless it is empty, `fingerprints`."""
     size = 0
     for row in range(len(offsets) - 1):
-        pointer, step = symbols.offsets[row], 0
+        pointer = symbols.offsets[row]
+        step = 0
         while pointer < symbols.offsets[row + 1]:
             occupied = extend(_STEP, step)
             emitted = extend(occupied, symbols.codes[pointer])
             if len(fingerprints):
-                fingerprints[size], fingerprints[size + 1] = occupied, emitted
+                fingerprints[size] = occupied
+                fingerprints[size + 1] = emitted
             pointer += _advance(seed, emitted)
-            size, step = size + 2, step + 1
+            size += 2
+            step += 1
         offsets[row + 1] = size

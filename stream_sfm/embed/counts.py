@@ -22,17 +22,24 @@ class Counts(NamedTuple):
 def esp_counts(strings: Sequence[str], height: int = FULL_HEIGHT) -> Counts:
     """Each string's characteristic vector: how often each fingerprint stands in its ESP tree."""
     symbols = to_symbols(strings)
-    longest, room = max(map(len, strings), default=0), 2 * len(symbols.codes)
-    out = Counts(np.zeros(len(strings) + 1, np.int64), np.empty(room, np.uint64), np.empty(room))
+    longest = max(map(len, strings), default=0)
+    most_nodes = 2 * len(symbols.codes)
+    out = Counts(
+        offsets=np.zeros(len(strings) + 1, np.int64),
+        fingerprints=np.empty(most_nodes, np.uint64),
+        values=np.empty(most_nodes),
+    )
     _fill_esp_counts(symbols, height, new_tree(longest), new_tally(2 * longest), out)
-    return Counts(out.offsets, out.fingerprints[: out.offsets[-1]], out.values[: out.offsets[-1]])
+    used = out.offsets[-1]
+    return Counts(out.offsets, out.fingerprints[:used], out.values[:used])
 
 
 @kernel
 def _fill_esp_counts(symbols: Symbols, height: int, tree: Tree, tally: Tally, out: Counts) -> None:
     for row in range(len(symbols.offsets) - 1):
-        size = parse(symbols.codes[symbols.offsets[row] : symbols.offsets[row + 1]], height, tree)
-        distinct = count_fingerprints(tree.fingerprints[:size], tally)
+        codes = symbols.codes[symbols.offsets[row] : symbols.offsets[row + 1]]
+        nodes = parse(codes, height, tree)
+        distinct = count_fingerprints(tree.fingerprints[:nodes], tally)
         start = out.offsets[row]
         for i in range(distinct):
             out.fingerprints[start + i] = tally.distinct[i]

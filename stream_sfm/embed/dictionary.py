@@ -14,7 +14,7 @@ from stream_sfm.embed.table import (
     FREQUENCY,
     PAYLOAD,
     Entries,
-    Table,
+    SlotTable,
     copy_entries,
     find_slots,
     index_slots,
@@ -26,8 +26,10 @@ from stream_sfm.support.memory import aligned_zeros
 
 _BUCKETS_PER_SLOT = 3
 _SPELLING_PER_SLOT = 10
-_FEWEST_SLOTS, _MOST_SLOTS = 64, 1 << 28
-_GROWTH, _LARGE = 4, 1 << 20
+_FEWEST_SLOTS = 64
+_MOST_SLOTS = 1 << 28
+_GROWTH = 4  # the factor by which the table grows
+_LARGE = 1 << 20  # slots from which moving the rows is too slow
 # The share forgotten of each quarter of the slots, oldest first. A new entry thus competes with
 # entries of its own age, and not with those that have had the whole stream to become frequent.
 _FORGET = (0.05, 0.15, 0.45, 0.65)
@@ -53,12 +55,14 @@ class Dictionary:
 
     @property
     def nbytes(self) -> int:
+        """The memory that the table takes, used or not."""
         table = self.table
         parts = (table.keys, table.buckets, table.spellings, table.spelling_starts)
         return sum(part.nbytes for part in parts)
 
     @property
     def max_slots(self) -> int:
+        """The number of slots that the budget pays for."""
         return max(_FEWEST_SLOTS, min(self.budget // self._slot_bytes, _MOST_SLOTS))
 
     @property
@@ -74,7 +78,8 @@ class Dictionary:
     def learn(self, strings: Sequence[str]) -> None:
         """Count the ESP nodes of each string."""
         for string in strings:
-            codes, found = code_points(string), new_patterns(room_needed(1, len(string)))
+            codes = code_points(string)
+            found = new_patterns(room_needed(1, len(string)))
             bounds = np.zeros(4, np.int64)
             find_patterns(codes, FULL_HEIGHT, 0, new_pattern_scratch(len(string)), found, bounds)
             fingerprints = found.fingerprints[: bounds[1]]
@@ -86,7 +91,7 @@ class Dictionary:
                 self.thin_out()
 
     def slots(self, fingerprints: Array) -> Array:
-        """0 for a fingerprint that is not here."""
+        """The slot of each fingerprint, or 0 for one that is not here."""
         slots = np.empty(len(fingerprints), np.uint32)
         with self.lock:
             find_slots(self.table, np.ascontiguousarray(fingerprints, np.uint64), slots)
@@ -105,12 +110,15 @@ class Dictionary:
 
     def _spelling(self, fingerprint: int) -> bytes | None:
         slot = int(self.slots(np.array([fingerprint], np.uint64))[0])
+        if not slot:
+            return None
         start, end = self.table.spelling_starts[slot : slot + 2]
-        return self.table.spellings[start:end].tobytes() if slot else None
+        return self.table.spellings[start:end].tobytes()
 
     def entries(self) -> Entries:
         """Views of the rows in use, slot 0 included."""
-        table, size = self.table, len(self) + 1
+        table = self.table
+        size = len(self) + 1
         starts = table.spelling_starts[: size + 1]
         return Entries(table.keys[:size], starts, table.spellings[: starts[-1]])
 
@@ -118,13 +126,20 @@ class Dictionary:
         """Allocate for `count` more entries with so many bytes of spelling, within the budget."""
         if spelling is None:
             spelling = count * LONGEST_SPELLING
-        spelling += len(self.entries().spellings)
-        wanted = max(len(self) + 1 + count, spelling // _SPELLING_PER_SLOT + 1)
+        wanted = self._slots_with(count, spelling)
         if len(self.table.keys) < min(wanted, self.max_slots):
             self._move_to(self._capacity_for(wanted))
 
+    def _slots_with(self, count: int, spelling: int) -> int:
+        """The slots needed after adding `count` entries with so many bytes of spelling."""
+        all_spelling = len(self.entries().spellings) + spelling
+        return max(len(self) + 1 + count, all_spelling // _SPELLING_PER_SLOT + 1)
+
     def _capacity_for(self, slots: int) -> int:
-        """A fraction of the most, so that the last move needs no more memory than the budget."""
+        """The size of table to allocate for `slots`.
+
+        It is a fraction of the most, so that the last move needs no more memory than the budget.
+        """
         capacity = self.max_slots
         while capacity // _GROWTH >= max(slots, _FEWEST_SLOTS):
             capacity //= _GROWTH
@@ -136,8 +151,9 @@ class Dictionary:
         self._fill(entries)
 
     def _rows_for(self, capacity: int) -> Array:
-        """A large table gets the addresses to grow into, which cost no memory until they are used.
+        """The rows for a table of `capacity` slots, in the same memory if there is enough.
 
+        A large table gets the addresses to grow into, which cost no memory until they are used.
         Moving the rows would be slower than all else, as the system must clear the new pages.
         """
         if len(self._rows) < capacity:
@@ -146,7 +162,9 @@ class Dictionary:
         return self._rows[:capacity]
 
     def _fill(self, entries: Entries) -> None:
-        table, (size, width) = self.table, entries.keys.shape
+        """Put `entries` into a new table."""
+        table = self.table
+        size, width = entries.keys.shape
         if not np.may_share_memory(table.keys, entries.keys):
             table.keys[:size, :width] = entries.keys
         table.spelling_starts[: size + 1] = entries.spelling_starts
@@ -157,31 +175,33 @@ class Dictionary:
     def restore(self, entries: Entries) -> None:
         """Take over checked `entries`, which must fit the budget."""
         self._rows = _zero_rows(0, self.payload)
-        self.table = _new_table(self._rows_for(self._capacity_for(_slots_for(entries))))
+        capacity = self._capacity_for(_slots_for(entries))
+        self.table = _new_table(self._rows_for(capacity))
         self._fill(entries)
 
     def fits(self, entries: Entries) -> bool:
+        """Whether `entries` could be held without forgetting any."""
         slots, spelling = self.crowded_at
         return len(entries.keys) <= slots and len(entries.spellings) <= spelling
 
     def reshape(self, budget: int, payload: int) -> None:
         """Widen the rows with zeros, after forgetting what would no longer fit."""
-        self.budget, self.payload = budget, payload
+        self.budget = budget
+        self.payload = payload
         self.thin_out()
         self.restore(self.entries())
 
     def add(self, entries: Entries, picks: Array) -> None:
         """Append the picked entries, whose fingerprints are new here, whatever the budget says."""
-        first, spelling = len(self) + 1, spelling_size(entries, picks)
+        first = len(self) + 1
+        spelling = spelling_size(entries, picks)
         self.reserve(len(picks), spelling)
-        spelling += len(self.entries().spellings)
-        needed = max(first + len(picks), spelling // _SPELLING_PER_SLOT + 1)
+        needed = self._slots_with(len(picks), spelling)
         if needed > len(self.table.keys):
             self._move_to(needed)
         table = self.table
-        copy_entries(
-            entries, picks, Entries(table.keys, table.spelling_starts, table.spellings), first
-        )
+        all_rows = Entries(table.keys, table.spelling_starts, table.spellings)
+        copy_entries(entries, picks, all_rows, first)
         table.size[0] += len(picks)
         index_slots(table, first)
 
@@ -194,7 +214,8 @@ class Dictionary:
 
     def forget(self) -> None:
         """Forget a third of the entries: the rarest of each age."""
-        table, entries = self.table, self.entries()
+        table = self.table
+        entries = self.entries()
         kept = _survivors(table.words[: len(entries.keys), FREQUENCY])
         copy_entries(entries, kept, entries, 1)
         table.size[0] = 1 + len(kept)
@@ -227,10 +248,12 @@ class Dictionary:
 
 
 def _slots_for(entries: Entries) -> int:
+    """The size of the smallest table that holds `entries` and their spellings."""
     return max(len(entries.keys), len(entries.spellings) // _SPELLING_PER_SLOT + 1)
 
 
 def _row_words(payload: int) -> int:
+    """The 32-bit words in a row: an even number, so that each fingerprint is aligned."""
     return (PAYLOAD + payload + 1) // 2 * 2
 
 
@@ -239,9 +262,9 @@ def _zero_rows(count: int, payload: int) -> Array:
     return aligned_zeros(4 * count * words).view(np.uint64).reshape(count, words // 2)
 
 
-def _new_table(keys: Array) -> Table:
+def _new_table(keys: Array) -> SlotTable:
     capacity = len(keys)
-    return Table(
+    return SlotTable(
         keys=keys,
         words=keys.view(np.uint32),
         values=keys.view(np.float32),
@@ -258,12 +281,18 @@ def _survivors(frequencies: Array) -> Array:
     kept = []
     edges = np.linspace(1, len(frequencies), len(_FORGET) + 1).astype(np.int64)
     for start, end, share in zip(edges, edges[1:], _FORGET, strict=False):
-        generation = np.minimum(frequencies[start:end], 0xFFFF).astype(np.uint16)
-        at_most = np.cumsum(np.bincount(generation, minlength=1))
-        forget = int(np.ceil(share * len(generation)))
-        cutoff = np.searchsorted(at_most, forget)
-        keep = generation > cutoff
-        tied = np.flatnonzero(generation == cutoff)
-        keep[tied[len(tied) - (at_most[cutoff] - forget) :]] = True
-        kept.append(start + np.flatnonzero(keep))
+        kept.append(start + _most_frequent(frequencies[start:end], share))
     return np.concatenate(kept)
+
+
+def _most_frequent(frequencies: Array, share_to_forget: float) -> Array:
+    """The places that are left when the rarest are forgotten, found without sorting."""
+    capped = np.minimum(frequencies, 0xFFFF).astype(np.uint16)
+    at_most = np.cumsum(np.bincount(capped, minlength=1))
+    to_forget = int(np.ceil(share_to_forget * len(capped)))
+    cutoff = np.searchsorted(at_most, to_forget)
+    keep = capped > cutoff
+    tied = np.flatnonzero(capped == cutoff)
+    tied_to_keep = at_most[cutoff] - to_forget
+    keep[tied[len(tied) - tied_to_keep :]] = True
+    return np.flatnonzero(keep)

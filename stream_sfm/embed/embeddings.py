@@ -19,7 +19,10 @@ MAX_LENGTH = 16_000_000
 
 @dataclass(eq=False, repr=False)
 class Embedding:
-    """Strings to sparse rows. Its methods are private, as public classes inherit them."""
+    """A way to turn strings into sparse rows.
+
+    Its methods are private, as public classes inherit them.
+    """
 
     def __post_init__(self) -> None:
         self._check()
@@ -32,11 +35,13 @@ class Embedding:
         raise NotImplementedError
 
     def _learn(self, strings: Sequence[str]) -> None:
-        """Only TF-IDF weights depend on this."""
+        """Count the strings' patterns. Only TF-IDF weights depend on this."""
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class EspEmbedding(Embedding):
+    """The counts of the nodes in a string's ESP tree. `ESP` describes the settings."""
+
     height: int | None = None
     tfidf: bool = False
     memory_mb: int = 256
@@ -58,11 +63,9 @@ class EspEmbedding(Embedding):
         rows = esp_counts(strings, FULL_HEIGHT if self.height is None else int(self.height))
         if not self.tfidf:
             return rows
-        records, frequencies = (
-            self._dictionary.records,
-            self._dictionary.frequencies(rows.fingerprints),
-        )
-        return rows._replace(values=rows.values * (1 + np.log((1 + records) / (1.0 + frequencies))))
+        frequencies = self._dictionary.frequencies(rows.fingerprints)
+        rarities = 1 + np.log((1 + self._dictionary.records) / (1.0 + frequencies))
+        return rows._replace(values=rows.values * rarities)
 
     def _learn(self, strings: Sequence[str]) -> None:
         self._dictionary.learn(strings)
@@ -70,6 +73,8 @@ class EspEmbedding(Embedding):
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class CgkEmbedding(Embedding):
+    """The steps of a seeded walk along a string."""
+
     seed: int = 0
 
     def _check(self) -> None:
@@ -80,6 +85,7 @@ class CgkEmbedding(Embedding):
 
 
 def checked_string(text: object) -> str:
+    """A string or bytes as a string, within the limit on length."""
     string = as_string(text)
     if len(string) > MAX_LENGTH:
         raise RecordError(f"the text has {len(string):,} symbols; the limit is {MAX_LENGTH:,}")
@@ -87,7 +93,7 @@ def checked_string(text: object) -> str:
 
 
 def checked_strings(texts: Any) -> list[str]:
-    """From any list of texts, or a table with one column of them."""
+    """The strings in any list of texts, or in a table with one column of them."""
     if isinstance(texts, str | bytes | Mapping):
         raise RecordError(f"expected a list of texts, not one {type(texts).__name__}")
     if getattr(texts, "ndim", 1) != 1:
@@ -95,8 +101,9 @@ def checked_strings(texts: Any) -> list[str]:
             raise RecordError(f"expected one column of texts, not a table of shape {texts.shape}")
         texts = np.asarray(texts, object)[:, 0]
     strings: list[str] = []
-    try:
-        strings.extend(map(checked_string, texts))
-    except RecordError as error:
-        raise RecordError(f"row {len(strings)}: {error}") from None
+    for row, text in enumerate(texts):
+        try:
+            strings.append(checked_string(text))
+        except RecordError as error:
+            raise RecordError(f"row {row}: {error}") from None
     return strings

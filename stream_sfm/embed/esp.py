@@ -13,11 +13,12 @@ from stream_sfm.embed.hashing import extend
 from stream_sfm.support.compiled import Array, inline, kernel
 
 FULL_HEIGHT = 64
-_NODE, _ONE = np.uint64(0x6A09E667F3BCC908), np.uint64(1)
+_NODE_KEY = np.uint64(0x6A09E667F3BCC908)
+_ONE = np.uint64(1)
 
 
 class Tree(NamedTuple):
-    """Nodes level by level, the leaves first. A node's children stand next to each other."""
+    """A parse tree, level by level from the leaves. A node's children stand next to each other."""
 
     fingerprints: Array  # a leaf's code point, or the fingerprint of the children's fingerprints
     starts: Array  # the node covers the symbols from start up to end
@@ -45,25 +46,29 @@ def parse(codes: Array, height: int, tree: Tree) -> int:
         tree.fingerprints[i] = codes[i]
         tree.starts[i] = i
         tree.ends[i] = i + 1
-    low, high = 0, len(codes)
+    low = 0  # the newest level is [low, high)
+    high = len(codes)
     for _ in range(height):
         if high - low < 2:
             break
-        top = high + cut_level(tree.fingerprints[low:high], tree.marks, tree.first_child[high:])
-        _build_nodes(tree, low, high, top)
-        low, high = high, top
+        pieces = cut_level(tree.fingerprints[low:high], tree.marks, tree.first_child[high:])
+        _build_nodes(tree, low, high, high + pieces)
+        low = high
+        high += pieces
     return high
 
 
 @inline
 def _build_nodes(tree: Tree, low: int, high: int, top: int) -> None:
     """Turn the cuts of level [low, high) into the nodes [high, top)."""
-    fingerprints, first_child = tree.fingerprints, tree.first_child
+    fingerprints = tree.fingerprints
+    first_child = tree.first_child
     first_child[top] = high - low
     for node in range(np.uint64(high), np.uint64(top)):
         first = np.uint64(low + first_child[node])
-        second, last = first + _ONE, np.uint64(low + first_child[node + _ONE] - 1)
-        pair = extend(extend(_NODE, fingerprints[first]), fingerprints[second])
+        second = first + _ONE
+        last = np.uint64(low + first_child[node + _ONE] - 1)
+        pair = extend(extend(_NODE_KEY, fingerprints[first]), fingerprints[second])
         triple = extend(pair, fingerprints[last])
         fingerprints[node] = pair if last == second else triple
         first_child[node] = first

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from stream_sfm.support.compiled import inline
+from stream_sfm.support.compiled import Array, inline, kernel
 
 # Names the fingerprints, the parse and the random features together. A stored model that
 # names another scheme is refused.
@@ -34,3 +34,16 @@ def random_word(seed: Word, fingerprint: Word, index: Word) -> Word:
     """Word number `index` of the random sequence that `fingerprint` has under `seed`."""
     key = mix(mix(np.uint64(seed) + GOLDEN) ^ np.uint64(fingerprint))
     return mix(key + (np.uint64(index) + np.uint64(1)) * GOLDEN)
+
+
+def random_words(seed: int, fingerprint: int, count: int) -> Array:
+    """The first `count` words of the random sequence that `fingerprint` has under `seed`."""
+    words = np.empty(count, np.uint64)
+    _fill_words(np.uint64(seed), np.uint64(fingerprint), words)
+    return words
+
+
+@kernel
+def _fill_words(seed: Word, fingerprint: Word, words: Array) -> None:
+    for i in range(len(words)):
+        words[i] = random_word(seed, fingerprint, i)

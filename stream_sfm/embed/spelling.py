@@ -25,19 +25,24 @@ _DEEPEST = 32  # above any real tree; stored data could otherwise loop
 @inline
 def write_spelling(patterns: Patterns, index: Word, codes: Array, out: Array, at: int) -> int:
     """Append one pattern's spelling to `out`, and return the new end."""
-    kind, start, end = patterns.kinds[index], patterns.spans[index, 0], patterns.spans[index, 1]
+    kind = patterns.kinds[index]
+    start = patterns.spans[index, 0]
+    end = patterns.spans[index, 1]
     out[np.uint64(at)] = kind
     at += 1
     if kind == BRANCH:
-        for child in range(3 if patterns.children[index, 2] else 2):
+        children = 3 if patterns.children[index, 2] else 2
+        for child in range(children):
             for byte in range(8):
                 out[np.uint64(at + byte)] = patterns.children[index, child] >> np.uint64(8 * byte)
             at += 8
         return at
-    out[np.uint64(at)] = start
-    at += kind == PLACED
+    if kind == PLACED:
+        out[np.uint64(at)] = start
+        at += 1
     for i in range(start, min(end, start + LONGEST_LITERAL)):
-        code = codes[np.uint64(i)] if np.uint64(i) < np.uint64(len(codes)) else ord(" ")
+        is_inside = np.uint64(i) < np.uint64(len(codes))  # unsigned, so -1 is outside too
+        code = codes[np.uint64(i)] if is_inside else ord(" ")
         if code < 0x80:
             out[np.uint64(at)] = code
             at += 1
@@ -48,7 +53,13 @@ def write_spelling(patterns: Patterns, index: Word, codes: Array, out: Array, at
 
 @inline
 def _write_multibyte(code: int, out: Array, at: int) -> int:
-    tail = 1 + (code >= 0x800) + (code >= 0x10000)
+    """Append a code point above 127 in UTF-8, and return the new end."""
+    if code < 0x800:
+        tail = 1
+    elif code < 0x10000:
+        tail = 2
+    else:
+        tail = 3
     out[at] = (0xFF80 >> tail) | (code >> (6 * tail))
     for i in range(1, tail + 1):
         out[at + i] = 0x80 | ((code >> (6 * (tail - i))) & 0x3F)
@@ -62,19 +73,32 @@ def read_spelling(stored: bytes, look_up: Callable[[int], bytes | None], limit: 
     length = 0
     while pending and length < limit:
         entry, depth = pending.pop()
-        if entry and entry[0] == BRANCH and len(entry) in (17, 25) and depth < _DEEPEST:
-            children = struct.unpack(f"<{len(entry) // 8}Q", entry[1:])
+        children = _children(entry) if entry and depth < _DEEPEST else ()
+        if children:
             pending += [(look_up(child), depth + 1) for child in reversed(children)]
-        else:
-            pieces.append((_literal(entry) if entry else "") or FORGOTTEN)
-            length += len(pieces[-1])
-    return "".join(pieces) + (FORGOTTEN if pending else "")
+            continue
+        text = _literal(entry) if entry else ""
+        pieces.append(text or FORGOTTEN)
+        length += len(pieces[-1])
+    if pending:
+        pieces.append(FORGOTTEN)
+    return "".join(pieces)
+
+
+def _children(entry: bytes) -> tuple[int, ...]:
+    """The two or three fingerprints that a branch consists of, or none for another kind."""
+    count, rest = divmod(len(entry) - 1, 8)
+    if entry[0] != BRANCH or rest or count not in (2, 3):
+        return ()
+    return struct.unpack(f"<{count}Q", entry[1:])
 
 
 def _literal(entry: bytes) -> str:
+    """The text of a pattern that is stored as text."""
     kind = entry[0]
+    text_start = 2 if kind == PLACED else 1
     try:
-        text = entry[2 if kind == PLACED else 1 :].decode("utf-8", "surrogatepass")
+        text = entry[text_start:].decode("utf-8", "surrogatepass")
     except UnicodeDecodeError:
         return FORGOTTEN
     if kind == PLACED and text:

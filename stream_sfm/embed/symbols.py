@@ -19,7 +19,7 @@ class Symbols(NamedTuple):
 
 
 def as_string(text: object) -> str:
-    """Bytes are read as UTF-8; each byte that is not UTF-8 stays a symbol of its own."""
+    """A text as a string. Of bytes, each that is not UTF-8 stays a symbol of its own."""
     if isinstance(text, str):
         return text
     if isinstance(text, bytes | bytearray | memoryview):
@@ -33,11 +33,12 @@ def _encode(string: str) -> bytes:
 
 
 def code_points(string: str) -> Array:
+    """A string's symbols, as a read-only array of uint32."""
     return np.frombuffer(_encode(string), np.uint32, offset=4)
 
 
 class OneString:
-    """The symbols of one string after another, in the same arrays: new ones take microseconds."""
+    """A reusable buffer for the symbols of one string. New arrays would take microseconds."""
 
     def __init__(self, longest: int) -> None:
         self._memory = memoryview(bytearray(4 + 4 * longest))
@@ -46,6 +47,7 @@ class OneString:
         self._offsets = self.symbols.offsets.data  # quicker to write to than the array
 
     def put(self, string: str) -> None:
+        """Make `symbols` hold `string`."""
         self._memory[: 4 + 4 * len(string)] = _encode(string)
         self._offsets[1] = len(string)
 
@@ -55,6 +57,8 @@ def to_symbols(strings: Sequence[str]) -> Symbols:
 
 
 def offsets_of(strings: Sequence[str]) -> Array:
+    """Where each string would start if they were joined, and where the last would end."""
     offsets = np.zeros(len(strings) + 1, np.int64)
-    np.fromiter(map(len, strings), np.int64, len(strings)).cumsum(out=offsets[1:])
+    lengths = np.fromiter(map(len, strings), np.int64, len(strings))
+    lengths.cumsum(out=offsets[1:])
     return offsets

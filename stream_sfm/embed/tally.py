@@ -40,7 +40,7 @@ def new_tally(size: int) -> Tally:
 
 @inline
 def _table_bits(size: int) -> int:
-    """Sparse enough that collisions are rare, while that is cheap."""
+    """The base-2 logarithm of a table's size: sparse, for few collisions, while that is cheap."""
     wanted = max(min(16 * size, 1 << 15), 2 * size)
     bits = 8
     while (1 << bits) < wanted:
@@ -50,16 +50,19 @@ def _table_bits(size: int) -> int:
 
 @inline
 def begin_sequence(tally: Tally, size: int) -> Lookup:
+    """An empty hash table for a sequence of `size` fingerprints."""
     if tally.stamp[0] + size >= 1 << 32:
-        tally.table[:], tally.stamp[0] = 0, 1
-    bits, stamp = _table_bits(size), np.uint64(tally.stamp[0])
+        tally.table[:] = 0
+        tally.stamp[0] = 1
+    bits = _table_bits(size)
+    stamp = np.uint64(tally.stamp[0])
     tally.stamp[0] += size
     return Lookup(tally.table, np.uint64(64 - bits), np.uint64((1 << bits) - 1), stamp)
 
 
 @inline
 def place_among(lookup: Lookup, distinct: Array, count: Word, fingerprint: Word) -> Word:
-    """Its place among the first `count` of `distinct`. If it is new, it is put after them."""
+    """A fingerprint's place among the first `count` of `distinct`. A new one is put after them."""
     # An empty bucket finds this entry, so new and repeated fingerprints take the same branch.
     distinct[count] = fingerprint
     bucket = (fingerprint * GOLDEN) >> lookup.shift
@@ -71,13 +74,22 @@ def place_among(lookup: Lookup, distinct: Array, count: Word, fingerprint: Word)
         bucket = (bucket + np.uint64(1)) & lookup.mask
 
 
+@inline
+def count_after(place: Word, count: Word) -> Word:
+    """The number of distinct fingerprints, once `place_among` has answered with `place`."""
+    is_new = place == count
+    return count + np.uint64(is_new)  # a branch here could not be predicted
+
+
 @kernel
 def count_fingerprints(fingerprints: Array, tally: Tally) -> int:
     """Fill `tally`, and return the number of distinct fingerprints."""
-    lookup, count = begin_sequence(tally, len(fingerprints)), np.uint64(0)
+    lookup = begin_sequence(tally, len(fingerprints))
+    count = np.uint64(0)
     for i in range(len(fingerprints)):
-        tally.firsts[count], tally.counts[count] = i, 0
+        tally.firsts[count] = i
+        tally.counts[count] = 0
         place = place_among(lookup, tally.distinct, count, fingerprints[i])
         tally.counts[place] += 1
-        count += np.uint64(place == count)
+        count = count_after(place, count)
     return np.int64(count)  # type: ignore[return-value]

@@ -33,7 +33,7 @@ class Vectors(Sequence[dict[int, float]]):
     @overload
     def __getitem__(self, index: slice) -> list[dict[int, float]]: ...
     def __getitem__(self, index: int | slice) -> Any:
-        row = range(len(self))[index]
+        row = range(len(self))[index]  # which checks and resolves it as a list would
         if isinstance(row, range):
             return [self[each] for each in row]
         offsets, fingerprints, values = self._counts
@@ -62,7 +62,8 @@ def _hashed_fingerprint(key: object) -> int:
     plain = _plain(key)
     if isinstance(plain, int) and 0 <= plain < _FINGERPRINTS:
         return plain
-    return int.from_bytes(hashlib.blake2b(ascii(plain).encode(), digest_size=8).digest(), "little")
+    digest = hashlib.blake2b(ascii(plain).encode(), digest_size=8).digest()
+    return int.from_bytes(digest, "little")
 
 
 def _plain(key: object) -> object:
@@ -89,7 +90,7 @@ def _plain(key: object) -> object:
 
 
 def to_counts(vectors: Any, nonnegative: bool = False) -> Counts:
-    """From dicts, or from a dense or sparse matrix whose column j has fingerprint j."""
+    """Sparse rows from dicts, or from a dense or sparse matrix whose column j has fingerprint j."""
     if isinstance(vectors, Vectors):
         return vectors._counts
     if holds_dicts(vectors):
@@ -98,11 +99,16 @@ def to_counts(vectors: Any, nonnegative: bool = False) -> Counts:
 
 
 def holds_dicts(vectors: Any) -> bool:
-    listed = isinstance(vectors, Sequence) or getattr(vectors, "ndim", 0) == 1
-    return listed and isinstance(next(iter(vectors), {}), Mapping)
+    """Whether `vectors` is a list of dicts, as an empty list is, and not a matrix."""
+    is_list = isinstance(vectors, Sequence) or getattr(vectors, "ndim", 0) == 1
+    if not is_list:
+        return False
+    first: object = next(iter(vectors), {})
+    return isinstance(first, Mapping)
 
 
 def from_dicts(vectors: Sequence[Vector], nonnegative: bool = False) -> Counts:
+    """Sparse rows from dicts of numbers, which are checked."""
     for vector in vectors:
         if not isinstance(vector, Mapping):
             hint = "; put ESP or CGK first" if isinstance(vector, str | bytes) else ""
@@ -111,15 +117,17 @@ def from_dicts(vectors: Sequence[Vector], nonnegative: bool = False) -> Counts:
     keys = list(itertools.chain.from_iterable(vectors))
     given = list(itertools.chain.from_iterable(vector.values() for vector in vectors))
     values = _as_floats(given)
-    if fault := _first_fault(values, nonnegative):
+    fault = _first_fault(values, nonnegative)
+    if fault:
         entry, wanted = fault
         place = f"row {_row_of(offsets, entry)}, " if len(vectors) > 1 else ""
         raise RecordError(f"{place}feature {keys[entry]!r} must be {wanted}, not {given[entry]!r}")
-    return Counts(offsets, np.fromiter(map(fingerprint_of, keys), np.uint64, len(keys)), values)
+    fingerprints = np.fromiter(map(fingerprint_of, keys), np.uint64, len(keys))
+    return Counts(offsets, fingerprints, values)
 
 
 def _as_floats(values: list[Any]) -> Array:
-    """NaN stands for whatever is no number, even text that would parse as one."""
+    """The values as float64, with NaN for whatever is no number, even text that would parse."""
     if set(map(type, values)) <= {float, np.float32, np.float64}:
         return np.array(values, np.float64)
     return np.fromiter(map(_as_float, values), np.float64, len(values))
@@ -144,7 +152,8 @@ def _from_matrix(matrix: Any, nonnegative: bool) -> Counts:
         raise RecordError(f"expected a matrix with a row for each vector, not shape {matrix.shape}")
     rows = sparse.csr_array(matrix, dtype=np.float64, copy=True)
     rows.sum_duplicates()
-    if fault := _first_fault(rows.data, nonnegative):
+    fault = _first_fault(rows.data, nonnegative)
+    if fault:
         entry, wanted = fault
         place = f"row {_row_of(rows.indptr, entry)}, column {rows.indices[entry]}"
         raise RecordError(f"{place} must be {wanted}, not {rows.data[entry]}")
@@ -153,13 +162,16 @@ def _from_matrix(matrix: Any, nonnegative: bool) -> Counts:
 
 def _first_fault(values: Array, nonnegative: bool) -> tuple[int, str] | None:
     """The first entry that no map can take, and what it should have been."""
-    good = (values <= LARGEST_VALUE) & (values >= (0 if nonnegative else -LARGEST_VALUE))
+    lowest = 0 if nonnegative else -LARGEST_VALUE
+    good = (values >= lowest) & (values <= LARGEST_VALUE)
     if good.all():
         return None
     entry = int(good.argmin())
     if not np.isfinite(values[entry]):
         return entry, "a finite number"
-    return entry, "within float32's range" if abs(values[entry]) > LARGEST_VALUE else "non-negative"
+    if abs(values[entry]) > LARGEST_VALUE:
+        return entry, "within float32's range"
+    return entry, "non-negative"
 
 
 def _row_of(offsets: Array, entry: int) -> int:
@@ -177,8 +189,10 @@ def row_sums(rows: Counts) -> Array:
 
 def unit_rows(rows: Counts, power: int) -> Counts:
     """Rows scaled to an L1 or L2 norm of 1. A row of zeros stays as it is."""
-    norms = row_sums(rows._replace(values=np.abs(rows.values) ** power)) ** (1 / power)
-    return rows._replace(values=rows.values / np.where(norms > 0, norms, 1)[entry_rows(rows)])
+    powers = rows._replace(values=np.abs(rows.values) ** power)
+    norms = row_sums(powers) ** (1 / power)
+    divisors = np.where(norms > 0, norms, 1)
+    return rows._replace(values=rows.values / divisors[entry_rows(rows)])
 
 
 def sorted_rows(rows: Counts) -> Counts:

@@ -17,7 +17,10 @@ Features = Any  # float32 with `dim` columns: an array or, from a sparse map, a 
 
 @dataclass(eq=False, repr=False)
 class FeatureMap:
-    """Sparse rows to `dim` columns. Its methods are private, as public classes inherit them."""
+    """A way to turn sparse rows into `dim` columns.
+
+    Its methods are private, as public classes inherit them.
+    """
 
     dim: int = 1024
     _: KW_ONLY
@@ -38,16 +41,18 @@ class FeatureMap:
         raise NotImplementedError
 
     def _features(self, rows: Counts) -> Features:
+        """The result of `_map`, with the settings checked before it and the features after."""
         self._check()  # attributes can be set at any time, and compiled code checks no index
         with np.errstate(over="ignore", invalid="ignore"):
             features = self._map(rows)
-        if not np.isfinite(features.data if self._sparse else features).all():
+        values = features.data if self._sparse else features
+        if not np.isfinite(values).all():
             raise RecordError("the features are too large for float32: scale the values down")
         return features
 
 
 def sparse_features(values: Array, columns: Array, offsets: Array, dim: int) -> Features:
-    """With 32-bit indices where they fit, which is all that LIBLINEAR takes."""
+    """A CSR matrix, with 32-bit indices where they fit, which is all that LIBLINEAR takes."""
     from scipy import sparse
 
     features = sparse.csr_matrix((values, columns, offsets), (len(offsets) - 1, dim), copy=True)
@@ -57,4 +62,5 @@ def sparse_features(values: Array, columns: Array, offsets: Array, dim: int) -> 
 
 
 def dense(features: Features) -> Array:
+    """The features as an array, whether the map was sparse or not."""
     return np.asarray(features if isinstance(features, np.ndarray) else features.toarray())

@@ -18,7 +18,7 @@ from stream_sfm.maps.elementary import Float, logarithm
 from stream_sfm.support.checks import check_flag, check_whole
 from stream_sfm.support.compiled import Array, inline, kernel
 
-_FIELD = 21  # bits for one uniform: three to a word
+_UNIFORM_BITS = 21  # three uniform numbers to a word
 
 
 class Samples(NamedTuple):
@@ -30,6 +30,8 @@ class Samples(NamedTuple):
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class CwsMap(FeatureMap):
+    """One-hot features of consistent weighted samples. `CWS` describes the settings."""
+
     bits: int | None = None
     full: bool = False
     normalize: bool = False
@@ -39,7 +41,10 @@ class CwsMap(FeatureMap):
 
     @property
     def _bits(self) -> int:
-        """By default as many as leave 256 samples, from 2 (the least variance a column) to 8."""
+        """The bits kept of each sample.
+
+        By default as many as leave 256 samples, from 2 (the least variance a column) to 8.
+        """
         if self.bits is not None:
             return int(self.bits)
         return min(max(int(self.dim).bit_length() - 9, 2), 8)
@@ -65,24 +70,31 @@ class CwsMap(FeatureMap):
 
     def _map(self, rows: Counts) -> Features:
         samples = self._samples(rows)
-        count, filled = samples.entries.shape[1], samples.entries[:, 0] >= 0
+        count = samples.entries.shape[1]
+        filled = samples.entries[:, 0] >= 0
         columns = np.empty((filled.sum(), count), np.int32)
         if not self.full:
             samples.levels[:] = 0
         _one_hot(rows, samples, np.uint64(self.seed), self._bits, columns)
         values = np.full(columns.size, count**-0.5, np.float32)
-        return sparse_features(values, columns.ravel(), np.r_[0, filled.cumsum() * count], self.dim)
+        offsets = np.concatenate(([0], filled.cumsum() * count))
+        return sparse_features(values, columns.ravel(), offsets, self.dim)
 
 
 @inline
-def _uniform(word: Word, field: int) -> Float:
-    bits = np.int32((word >> np.uint64(field * _FIELD)) & np.uint64((1 << _FIELD) - 1))
-    return (np.float32(bits) + np.float32(0.5)) * np.float32(2.0**-_FIELD)
+def _uniform(word: Word, index: int) -> Float:
+    """Uniform number 0, 1 or 2 of a random word."""
+    mask = np.uint64((1 << _UNIFORM_BITS) - 1)
+    bits = np.int32((word >> np.uint64(index * _UNIFORM_BITS)) & mask)
+    return (np.float32(bits) + np.float32(0.5)) * np.float32(2.0**-_UNIFORM_BITS)
 
 
 @inline
-def _challenge(state: Word, log_value: Float, entry: int, best: Array, drawn: Samples) -> None:
-    """Algorithm 1 of Li for one entry, in logarithms, for all samples at once."""
+def _offer_entry(state: Word, log_value: Float, entry: int, best: Array, drawn: Samples) -> None:
+    """Let one entry take each sample in which it beats the best so far.
+
+    This is Algorithm 1 of Li, in logarithms and with the paper's r, c and a.
+    """
     entries, levels = drawn
     for i in range(len(best)):
         state += GOLDEN
@@ -101,24 +113,28 @@ def _challenge(state: Word, log_value: Float, entry: int, best: Array, drawn: Sa
 
 @kernel
 def _draw(rows: Counts, seed: Word, best: Array, out: Samples) -> None:
+    """Draw each row's samples. `best` is scratch."""
     for row in range(len(out.entries)):
-        drawn, start = Samples(out.entries[row], out.levels[row]), rows.offsets[row]
+        drawn = Samples(out.entries[row], out.levels[row])
+        start = rows.offsets[row]
         best[:] = np.inf
         drawn.entries[:] = -1
         for j in range(start, rows.offsets[row + 1]):
             if rows.values[j] > 0:
                 state = random_word(seed, rows.fingerprints[j], 0)
-                _challenge(state, np.float32(math.log(rows.values[j])), j - start, best, drawn)
+                log_value = np.float32(math.log(rows.values[j]))
+                _offer_entry(state, log_value, j - start, best, drawn)
 
 
 @kernel
 def _one_hot(rows: Counts, samples: Samples, seed: Word, bits: int, columns: Array) -> None:
-    """Sample i sets one of its own 2^bits columns. Rows of zeros are left out."""
+    """Write the column that each sample sets, of its own 2^bits. Rows of zeros are left out."""
     filled = 0
     for row in range(len(samples.entries)):
         if samples.entries[row, 0] >= 0:
             for i in range(columns.shape[1]):
                 fingerprint = rows.fingerprints[rows.offsets[row] + samples.entries[row, i]]
-                word = random_word(seed, extend(fingerprint, np.int64(samples.levels[row, i])), i)
+                sample = extend(fingerprint, np.int64(samples.levels[row, i]))
+                word = random_word(seed, sample, i)
                 columns[filled, i] = (i << bits) + np.int64(word >> np.uint64(64 - bits))
             filled += 1

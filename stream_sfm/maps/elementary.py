@@ -9,9 +9,13 @@ import numpy as np
 
 from stream_sfm.embed.hashing import Word
 from stream_sfm.support.compiled import inline
-from stream_sfm.support.intrinsics import polynomial
+from stream_sfm.support.compiled.intrinsics import polynomial
 
 Float = Any  # a float32 in compiled code
+
+_LN_2 = 0.6931471805599453
+_LOG2_E = 1.4426950408889634
+_ROOT_HALF_BITS = 0x3F3504F3  # the square root of 1/2 as a float32
 
 
 def _coefficients(text: str) -> tuple[Float, ...]:
@@ -58,10 +62,10 @@ def normal_quantile(x: Float) -> Float:
 def logarithm(x: Float) -> Float:
     """ln x for a positive, normal float32."""
     bits = np.float32(x).view(np.int32)
-    exponent = np.int32(np.int32(bits - np.int32(0x3F3504F3)) >> np.int32(23))
+    exponent = np.int32(np.int32(bits - np.int32(_ROOT_HALF_BITS)) >> np.int32(23))
     mantissa = np.int32(bits - (exponent << np.int32(23))).view(np.float32)  # about 0.7 to 1.4
     ratio = (mantissa - np.float32(1)) / (mantissa + np.float32(1))
-    whole = np.float32(exponent) * np.float32(0.6931471805599453)
+    whole = np.float32(exponent) * np.float32(_LN_2)
     return whole + ratio * polynomial(_LOGARITHM, ratio * ratio)
 
 
@@ -69,15 +73,19 @@ def logarithm(x: Float) -> Float:
 def exponential(x: float) -> float:
     """e^x in float64, good to 1e-12, for x up to 700. Below -700 it is e^-700."""
     x = max(x, -700.0)
-    twos = np.rint(x * 1.4426950408889634)
-    r = x - twos * 0.6931471805599453
+    twos = np.rint(x * _LOG2_E)
+    r = x - twos * _LN_2
     tail = 1 / 720 + r * (1 / 5040 + r * (1 / 40320 + r * (1 / 362880 + r * (1 / 3628800))))
     value = 1 + r * (1 + r * (1 / 2 + r * (1 / 6 + r * (1 / 24 + r * (1 / 120 + r * tail)))))
-    return value * np.int64((np.int64(np.int32(twos)) + 1023) << 52).view(np.float64)  # type: ignore[no-any-return]
+    biased_exponent = np.int64(np.int32(twos)) + 1023
+    power_of_two = np.int64(biased_exponent << 52).view(np.float64)
+    return value * power_of_two  # type: ignore[no-any-return]
 
 
 @inline
 def sine_cosine(turns: Float) -> tuple[Float, Float]:
-    """Of the angle 2 pi `turns`."""
+    """The sine and the cosine of the angle 2 pi `turns`."""
     x = turns - np.rint(turns)
-    return x * polynomial(_SINE, x * x), polynomial(_COSINE, x * x)
+    sine = x * polynomial(_SINE, x * x)
+    cosine = polynomial(_COSINE, x * x)
+    return sine, cosine

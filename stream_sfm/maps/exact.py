@@ -78,14 +78,15 @@ def exact_kernel(
     rows = [_RESCALINGS[kernel](to_counts(side, nonnegative=True)) for side in sides]
     minima = _sums_of_minima(rows[0], rows[-1])
     if kernel != "intersection":
-        right = row_sums(rows[-1])
-        for line, left in zip(minima, row_sums(rows[0]), strict=True):
-            np.divide(line, left + right - line, out=line, where=line > 0)
+        right_sums = row_sums(rows[-1])
+        for line, left_sum in zip(minima, row_sums(rows[0]), strict=True):
+            maxima = left_sum + right_sums - line
+            np.divide(line, maxima, out=line, where=line > 0)
     return minima
 
 
 def l1_distances(left: Counts, right: Counts) -> Array:
-    """Between rows of non-negative values."""
+    """The L1 distance between each left and each right row. No value may be negative."""
     distances = _sums_of_minima(left, right)
     distances *= -2
     distances += row_sums(left)[:, None]
@@ -93,7 +94,7 @@ def l1_distances(left: Counts, right: Counts) -> Array:
     return distances
 
 
-class _Index(NamedTuple):
+class _InvertedIndex(NamedTuple):
     """One side's entries by fingerprint, and which of them each entry of the other meets."""
 
     rows: Array
@@ -103,9 +104,10 @@ class _Index(NamedTuple):
 
 
 def _sums_of_minima(left: Counts, right: Counts) -> Array:
+    """For each left and each right row, the sum over fingerprints of the smaller value."""
     order = right.fingerprints.argsort(kind="stable")
     fingerprints = right.fingerprints[order]
-    index = _Index(
+    index = _InvertedIndex(
         rows=entry_rows(right)[order].astype(np.uint32),
         values=right.values[order],
         starts=fingerprints.searchsorted(left.fingerprints, "left"),
@@ -117,11 +119,13 @@ def _sums_of_minima(left: Counts, right: Counts) -> Array:
 
 
 @kernel
-def _add_minima(left: Counts, index: _Index, out: Array) -> None:
+def _add_minima(left: Counts, index: _InvertedIndex, out: Array) -> None:
     for row in range(len(out)):
         sums = out[row]
         for j in range(left.offsets[row], left.offsets[row + 1]):
-            value, met = left.values[j], slice(index.starts[j], index.ends[j])
-            others, values = index.rows[met], index.values[met]
+            value = left.values[j]
+            matches = slice(index.starts[j], index.ends[j])
+            others = index.rows[matches]
+            values = index.values[matches]
             for k in range(len(others)):
                 sums[others[k]] += min(value, values[k])

@@ -23,7 +23,7 @@ from stream_sfm.support.compiled import Array, inline, kernel
 
 
 class Spectrum(NamedTuple):
-    """What the frequencies are drawn from."""
+    """The distribution that the frequencies are drawn from."""
 
     seed: Word
     independence: int  # the paper's t
@@ -38,16 +38,21 @@ def fourier_features(
     scale = math.sqrt(2 / beta) if gaussian else 1 / beta
     spectrum = Spectrum(np.uint64(seed), independence, gaussian, scale / math.tau)
     out = np.empty((len(rows.offsets) - 1, dim), np.float32)
-    _fill(rows, spectrum, np.empty(dim // 2, np.float32), np.empty(dim // 2, np.uint64), out)
+    phases = np.empty(dim // 2, np.float32)
+    words = np.empty(dim // 2, np.uint64)
+    _fill_features(rows, spectrum, phases, words, out)
     return out
 
 
 @kernel
-def _fill(rows: Counts, spectrum: Spectrum, phases: Array, words: Array, out: Array) -> None:
+def _fill_features(
+    rows: Counts, spectrum: Spectrum, phases: Array, words: Array, out: Array
+) -> None:
     for row in range(len(out)):
         phases[:] = 0
         for j in range(rows.offsets[row], rows.offsets[row + 1]):
-            fingerprint, value = rows.fingerprints[j], np.float32(rows.values[j])
+            fingerprint = rows.fingerprints[j]
+            value = np.float32(rows.values[j])
             if spectrum.independence == 2 and not spectrum.gaussian:
                 _add_pairwise_cauchy(spectrum.seed, fingerprint, value, phases)
             else:
@@ -57,7 +62,9 @@ def _fill(rows: Counts, spectrum: Spectrum, phases: Array, words: Array, out: Ar
 
 @inline
 def _add_pairwise_cauchy(seed: Word, fingerprint: Word, value: Float, phases: Array) -> None:
-    word, step = random_word(seed, fingerprint, 0), random_word(seed, fingerprint, 1)
+    """Add one entry to the phases in the default case, where the polynomial is a line."""
+    word = random_word(seed, fingerprint, 0)
+    step = random_word(seed, fingerprint, 1)
     for i in range(len(phases)):
         word += step
         phases[i] += value * cauchy_quantile(centred_uniform(word))
@@ -67,6 +74,7 @@ def _add_pairwise_cauchy(seed: Word, fingerprint: Word, value: Float, phases: Ar
 def _add_any(
     spectrum: Spectrum, fingerprint: Word, value: Float, words: Array, phases: Array
 ) -> None:
+    """Add one entry to the phases, for any spectrum. `words` is scratch for Horner's rule."""
     words[:] = 0
     for power in range(spectrum.independence - 1, -1, -1):
         coefficient = random_word(spectrum.seed, fingerprint, power)
@@ -82,7 +90,7 @@ def _add_any(
 
 @inline
 def to_waves(phases: Array, turns: float, out: Array) -> None:
-    """A sine and a cosine for each phase, together of unit length."""
+    """Write a sine and a cosine for each phase, together of unit length."""
     amplitude = np.float32(1 / math.sqrt(len(phases)))
     for i in range(len(phases)):
         sine, cosine = sine_cosine(phases[i] * np.float32(turns))

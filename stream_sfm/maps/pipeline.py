@@ -26,15 +26,20 @@ MAPS: dict[str, type[FeatureMap]] = {
 }
 
 
-class Pipeline:
-    """Each setting goes to the stage, or both stages, that has it. None means the default."""
+class FeaturePipeline:
+    """An embedding followed by a map.
+
+    Each setting goes to the stage, or both stages, that has it. None means the default.
+    """
 
     def __init__(self, embed: str = "esp", map: str = "sfm", **settings: Any) -> None:
         check_choice("embed", embed, EMBEDDINGS)
         check_choice("map", map, MAPS)
         given = {name: value for name, value in settings.items() if value is not None}
-        for_embedding, for_map = _taken_by(EMBEDDINGS[embed], given), _taken_by(MAPS[map], given)
-        if unused := sorted(given.keys() - for_embedding.keys() - for_map.keys()):
+        for_embedding = _taken_by(EMBEDDINGS[embed], given)
+        for_map = _taken_by(MAPS[map], given)
+        unused = sorted(given.keys() - for_embedding.keys() - for_map.keys())
+        if unused:
             raise StreamSFMError(f"{embed}+{map} has no setting {', '.join(unused)}")
         self.embedding = EMBEDDINGS[embed](**for_embedding)
         self.map = MAPS[map](**for_map)
@@ -45,19 +50,27 @@ class Pipeline:
         self.embedding._learn(strings)
 
     def features(self, strings: Sequence[str]) -> Features:
+        """A row of `dim` features for each string."""
         return self.map._features(self.embedding._embed(strings))
 
 
+Pipeline = FeaturePipeline  # its former name
+
+
 def _taken_by(stage: Any, settings: dict[str, Any]) -> dict[str, Any]:
+    """Those of the settings that the dataclass `stage` has."""
     return {field.name: settings[field.name] for field in fields(stage) if field.name in settings}
 
 
 def head_features(name: str, strings: Sequence[str], dim: int, beta: float, seed: int) -> Array:
-    """For the head `EMBED+MAP`: dense rows of unit length, or of zeros for an empty string."""
+    """The input of the head `EMBED+MAP`: rows of unit length, or of zeros for an empty string."""
     embed, _, map_name = name.partition("+")
-    # With p = 1 a single column would take nearly all of a row's length.
-    settings = {"sfm": {"beta": beta}, "stable": {"p": 2.0}}.get(map_name, {})
-    pipeline = Pipeline(embed, map_name, dim=dim, seed=seed, **settings)
+    settings = {}
+    if map_name == "sfm":
+        settings["beta"] = beta
+    elif map_name == "stable":
+        settings["p"] = 2.0  # with p = 1 a single column would take nearly all of a row's length
+    pipeline = FeaturePipeline(embed, map_name, dim=dim, seed=seed, **settings)
     rows = pipeline.embedding._embed(strings)
     if map_name not in ("sfm", "cws"):
         # Raw counts would leave an inner product to the commonest symbols.

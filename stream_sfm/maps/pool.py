@@ -28,6 +28,7 @@ def make_pool(seed: int, dim: int) -> Array:
 
 @kernel
 def _shuffle_quantiles(seed: Word, out: Array) -> None:
+    """Fill `out` with evenly spaced Cauchy quantiles, by an inside-out Fisher-Yates shuffle."""
     for i in range(len(out)):
         other = random_word(seed, 0, i) % np.uint64(i + 1)
         out[i] = out[other]
@@ -43,12 +44,16 @@ def _window(
     word = random_word(seed, fingerprints[min(j, last)], 0)
     sign = np.float32(1) - np.float32(2) * np.float32(word >> np.uint64(63))
     value = sign * np.float32(values[j]) if j <= last else np.float32(0)
-    return pool[np.int64(word & np.uint64(POOL_SIZE - 1)) :], value
+    start = np.int64(word & np.uint64(POOL_SIZE - 1))
+    return pool[start:], value
 
 
 @kernel
 def pool_phases(pool: Array, seed: Word, fingerprints: Array, values: Array, phases: Array) -> None:
-    """Project one sparse vector. Four entries at a time saves loads and stores of the phases."""
+    """Project one sparse vector onto the frequencies, into `phases`.
+
+    Taking four entries at a time saves loads and stores of the phases.
+    """
     phases[:] = 0
     for j in range(0, len(fingerprints), 4):
         a, a_value = _window(pool, seed, fingerprints, values, j)
@@ -63,13 +68,17 @@ def pool_features(rows: Counts, dim: int, beta: float, seed: int) -> Array:
     """float32 rows whose inner products estimate exp(-L1 / beta)."""
     out = np.empty((len(rows.offsets) - 1, dim), np.float32)
     phases = np.empty(dim // 2, np.float32)
-    _fill(rows, make_pool(seed, dim), np.uint64(seed), 1 / (beta * math.tau), phases, out)
+    turns = 1 / (beta * math.tau)
+    _fill_features(rows, make_pool(seed, dim), np.uint64(seed), turns, phases, out)
     return out
 
 
 @kernel
-def _fill(rows: Counts, pool: Array, seed: Word, turns: float, phases: Array, out: Array) -> None:
+def _fill_features(
+    rows: Counts, pool: Array, seed: Word, turns: float, phases: Array, out: Array
+) -> None:
     for row in range(len(out)):
-        start, end = rows.offsets[row], rows.offsets[row + 1]
+        start = rows.offsets[row]
+        end = rows.offsets[row + 1]
         pool_phases(pool, seed, rows.fingerprints[start:end], rows.values[start:end], phases)
         to_waves(phases, turns, out[row])

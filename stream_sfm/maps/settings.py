@@ -7,7 +7,7 @@ from stream_sfm.support.options import option
 
 @dataclass(frozen=True)
 class FeatureSettings:
-    """With dim, beta and seed: those of `stream-sfm features` that need no state."""
+    """The settings of features that need no state. A consumer adds its dim, beta and seed."""
 
     embed: str = option("esp", "esp or cgk")
     map: str = option("sfm", "sfm, tensor, count, cws or stable")
@@ -25,6 +25,8 @@ class FeatureSettings:
 
 @dataclass(frozen=True)
 class FileFeatureSettings(FeatureSettings):
+    """The settings of `stream-sfm features`."""
+
     dim: int = option(1024, "number of columns")
     seed: int = option(0, "the same seed gives the same features")
     beta: float = option(100, "sfm: the kernel's width, best near a typical distance")

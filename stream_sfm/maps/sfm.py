@@ -13,6 +13,8 @@ from stream_sfm.support.checks import check_beta, check_choice, check_whole
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class FourierMap(FeatureMap):
+    """Space-efficient random Fourier features. `SFM` describes the settings."""
+
     beta: float = 100.0
     kernel: str = "laplacian"
     independence: int = 2
@@ -30,7 +32,11 @@ class FourierMap(FeatureMap):
             raise StreamSFMError("the pool generator takes no other kernel or independence")
 
     def _map(self, rows: Counts) -> Features:
-        common = sorted_rows(rows), int(self.dim), float(self.beta), int(self.seed)
+        rows = sorted_rows(rows)
+        dim = int(self.dim)
+        beta = float(self.beta)
+        seed = int(self.seed)
         if self.generator == "pool":
-            return pool_features(*common)
-        return fourier_features(*common, self.kernel == "gaussian", int(self.independence))
+            return pool_features(rows, dim, beta, seed)
+        gaussian = self.kernel == "gaussian"
+        return fourier_features(rows, dim, beta, seed, gaussian, int(self.independence))

@@ -23,12 +23,15 @@ class FloatSums:
         self._sums = np.zeros(projection.dim)
 
     def update(self, rows: Counts) -> None:
+        """Add the projections of all rows."""
         self._sums += self._projection._project(rows).sum(axis=0)
 
     def add(self, other: "FloatSums", sign: int) -> None:
+        """Add another's sums, or with a `sign` of -1 subtract them."""
         self._sums += sign * other._sums
 
     def log_magnitudes(self) -> Array:
+        """The natural logarithm of each sum's absolute value."""
         with np.errstate(divide="ignore"):
             return np.asarray(np.log(np.abs(self._sums)))
 
@@ -58,7 +61,8 @@ class StableSketch:
 
     def __init__(self, dim: int = 1024, *, p: float = 1.0, seed: int = 0) -> None:
         self._projection = StableMap(dim, p=p, seed=seed)
-        self._sums: Any = (WideSums if p < 1 else FloatSums)(self._projection)
+        sums_class = WideSums if p < 1 else FloatSums
+        self._sums: Any = sums_class(self._projection)
 
     def __repr__(self) -> str:
         dim, p, seed = self._settings

@@ -25,13 +25,17 @@ from stream_sfm.maps.elementary import (
 )
 from stream_sfm.support.checks import check_number
 from stream_sfm.support.compiled import Array, inline, kernel
-from stream_sfm.support.intrinsics import polynomial
+from stream_sfm.support.compiled.intrinsics import polynomial
 
+# The Taylor series of 2^x, highest power first.
 _POWER_OF_TWO = tuple(np.float32(math.log(2) ** n / math.factorial(n)) for n in range(6, -1, -1))
+# Two Fibonacci numbers in a row, which spread points evenly over a square.
+_LATTICE_STRIDE = 121_393
+_LATTICE_POINTS = 196_418
 
 
 class Variates(NamedTuple):
-    """Each is mantissa * 2^exponent, since for small p no float has the range."""
+    """Stable variates, each as mantissa * 2^exponent, since for small p no float has the range."""
 
     mantissas: Array  # float32, of either sign
     exponents: Array  # int32
@@ -43,6 +47,8 @@ def new_variates(dim: int) -> Variates:
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class StableMap(FeatureMap):
+    """Projections on p-stable variates. `StableProjection` describes the settings."""
+
     p: float = 1.0
 
     def _check(self) -> None:
@@ -50,6 +56,7 @@ class StableMap(FeatureMap):
         check_number("p", self.p, 0.001, 2)
 
     def _project(self, rows: Counts) -> Array:
+        """The projections of each row, in float64."""
         out = np.zeros((len(rows.offsets) - 1, self.dim))
         if self.p in (1, 2):
             _add_quantiles(rows, np.uint64(self.seed), bool(self.p == 2), out)
@@ -64,22 +71,26 @@ class StableMap(FeatureMap):
 @functools.lru_cache(maxsize=16)
 def log_median(p: float) -> float:
     """ln of the median of |variate|, from the formula on a Fibonacci lattice."""
-    if p in (1, 2):
-        return 0.0 if p == 1 else math.log(NormalDist().inv_cdf(0.75))
-    points, stride = 196_418, 121_393
-    steps = np.arange(points)
-    angle = (steps + 0.5) / points * math.pi / 2
-    waiting = -np.log((steps * stride % points + 0.5) / points)
+    if p == 1:
+        return 0.0
+    if p == 2:
+        return math.log(NormalDist().inv_cdf(0.75))
+    steps = np.arange(_LATTICE_POINTS)
+    angle = (steps + 0.5) / _LATTICE_POINTS * math.pi / 2
+    uniform = (steps * _LATTICE_STRIDE % _LATTICE_POINTS + 0.5) / _LATTICE_POINTS
+    waiting = -np.log(uniform)
     tail = (1 - p) * np.log(np.cos((1 - p) * angle) / waiting) - np.log(np.cos(angle))
     return float(np.median(np.log(np.sin(p * angle)) + tail / p))
 
 
 @kernel
 def _add_quantiles(rows: Counts, seed: Word, normal: bool, out: Array) -> None:
+    """Add the projections for p = 2 if `normal`, and else for p = 1."""
     for row in range(len(out)):
         sums = out[row]
         for j in range(rows.offsets[row], rows.offsets[row + 1]):
-            state, value = random_word(seed, rows.fingerprints[j], 0), rows.values[j]
+            state = random_word(seed, rows.fingerprints[j], 0)
+            value = rows.values[j]
             if normal:
                 for i in range(len(sums)):
                     state += GOLDEN
@@ -92,6 +103,7 @@ def _add_quantiles(rows: Counts, seed: Word, normal: bool, out: Array) -> None:
 
 @kernel
 def _add_variates(rows: Counts, seed: Word, p: float, variates: Variates, out: Array) -> None:
+    """Add the projections for any p. `variates` is scratch."""
     for row in range(len(out)):
         sums = out[row]
         for j in range(rows.offsets[row], rows.offsets[row + 1]):
@@ -99,13 +111,18 @@ def _add_variates(rows: Counts, seed: Word, p: float, variates: Variates, out: A
             value = rows.values[j]
             for i in range(len(sums)):
                 biased = min(max(variates.exponents[i] + 1023, 0), 2046)
-                sums[i] += value * variates.mantissas[i] * np.int64(biased << 52).view(np.float64)
+                power_of_two = np.int64(biased << 52).view(np.float64)
+                sums[i] += value * variates.mantissas[i] * power_of_two
 
 
 @kernel
 def draw_variates(seed: Word, fingerprint: Word, p: float, out: Variates) -> None:
-    state, half = random_word(seed, fingerprint, 0), np.float32(0.5)
-    power, rest, root = np.float32(p), np.float32(1 - p), np.float32(1 / p)
+    """Write a fingerprint's variates, by Chambers, Mallows and Stuck's formula in logarithms."""
+    state = random_word(seed, fingerprint, 0)
+    half = np.float32(0.5)
+    power = np.float32(p)
+    rest = np.float32(1 - p)
+    root = np.float32(1 / p)
     for i in range(len(out.mantissas)):
         state += GOLDEN
         word = mix(state)
@@ -128,7 +145,10 @@ def _sine(x: Float) -> Float:
 
 @inline
 def _exponential(word: Word) -> Float:
-    """From the low 31 bits. Small values make the large variates, so they keep full precision."""
+    """An exponential variate from a word's low 31 bits.
+
+    Small ones make the large stable variates, so they keep full precision.
+    """
     bits = np.float32(np.int32(word & np.uint64(0x7FFFFFFF)))
     u = (bits + np.float32(0.5)) * np.float32(2.0**-31)
     large = -logarithm(max(np.float32(1) - u, np.float32(2.0**-25)))

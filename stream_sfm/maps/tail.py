@@ -10,9 +10,9 @@ import math
 
 import numpy as np
 
-from stream_sfm.embed.hashing import Word, mix, random_word
+from stream_sfm.embed.hashing import Word, mix, random_word, random_words
 from stream_sfm.support.compiled import Array, inline, kernel
-from stream_sfm.support.lanes import LANES, lanes_at, put_lanes
+from stream_sfm.support.compiled.lanes import LANES, lanes_at, put_lanes
 from stream_sfm.support.memory import aligned_zeros
 
 TAIL_SIZE = 1 << 11
@@ -23,7 +23,7 @@ _ANGLE = 4  # with a small beta, the share is this over beta
 @functools.lru_cache(maxsize=4)
 def make_tail(seed: int) -> Array:
     """Signed Pareto quantiles. Any LANES in a row have one from each part of the distribution."""
-    _fill_words(np.uint64(seed), words := np.empty(TAIL_SIZE + LANES, np.uint64))
+    words = random_words(seed, 0, TAIL_SIZE + LANES)
     parts = np.resize(np.argsort(words[TAIL_SIZE:], kind="stable"), TAIL_SIZE)
     words = words[:TAIL_SIZE]
     shares = (parts + ((words >> 40) + 0.5) / (1 << 24)) / LANES
@@ -31,14 +31,8 @@ def make_tail(seed: int) -> Array:
     return np.resize(signs * 2 / (math.pi * shares), TAIL_SIZE + LANES).astype(np.float32)
 
 
-@kernel
-def _fill_words(seed: Word, out: Array) -> None:
-    for i in range(len(out)):
-        out[i] = random_word(seed, 0, i)
-
-
 def new_phases(count: int) -> Array:
-    """With room after them up to a whole number of LANES."""
+    """An array for `count` phases, with room after them up to a whole number of LANES."""
     return aligned_zeros(4 * (count + LANES)).view(np.float32)[:count]
 
 
@@ -48,13 +42,17 @@ def tail_phases(
 ) -> None:
     """Project one sparse vector, into an array from `new_phases`."""
     blocks = (len(phases) + LANES - 1) // LANES
-    taken = min(math.ceil(blocks * max(_LEAST_SHARE, min(_ANGLE / beta, 1.0))), blocks)
-    key, scale = random_word(seed, 1, 0), np.float32(blocks / taken)
+    share = max(_LEAST_SHARE, min(_ANGLE / beta, 1.0))
+    taken = min(math.ceil(blocks * share), blocks)
+    scale = np.float32(blocks / taken)
+    key = random_word(seed, 1, 0)
     phases[:] = 0
     for j in range(len(fingerprints)):
         word = mix(fingerprints[j] ^ key)
         block: Word = np.int64((word >> np.uint64(32)) * np.uint64(blocks) >> np.uint64(32))
-        value = values[j] * scale * np.float32(np.int32(word >> np.uint64(30) & np.uint64(2)) - 1)
+        zero_or_two = np.int32((word >> np.uint64(30)) & np.uint64(2))
+        sign = np.float32(zero_or_two - 1)
+        value = values[j] * scale * sign
         _add_window(tail, np.int64(word), value, phases, block)
         for i in range(1, taken):
             block = block + 1 if block + 1 < blocks else 0
@@ -63,5 +61,6 @@ def tail_phases(
 
 @inline
 def _add_window(tail: Array, start: Word, value: float, phases: Array, block: Word) -> None:
+    """Add `value` times LANES frequencies to one block of the phases."""
     window = lanes_at(tail, start & (TAIL_SIZE - 1))
     put_lanes(phases, LANES * block, lanes_at(phases, LANES * block) + window * value)

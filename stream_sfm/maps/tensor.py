@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_sfm.embed.counts import Counts
-from stream_sfm.embed.hashing import Word, mix, random_word
+from stream_sfm.embed.hashing import Word, mix, random_words
 from stream_sfm.embed.vectors import LARGEST_VALUE, row_blocks, unit_rows
 from stream_sfm.maps.base import FeatureMap, Features, sparse_features
 from stream_sfm.support.checks import check_flag, check_number, check_whole
@@ -32,16 +32,22 @@ class Hashes(NamedTuple):
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class CountMap(FeatureMap):
+    """Count Sketch: each entry is added to one column, with a random sign."""
+
     _sparse = True
 
     def _map(self, rows: Counts) -> Features:
-        buckets, values = np.empty(len(rows.values), np.int32), np.empty(len(rows.values))
-        _hash_entries(rows, _hashes(int(self.seed), int(self.dim), 1)[0], buckets, values)
+        (hashes,) = _hashes(int(self.seed), int(self.dim), 1)
+        buckets = np.empty(len(rows.values), np.int32)
+        values = np.empty(len(rows.values))
+        _hash_entries(rows, hashes, buckets, values)
         return sparse_features(values, buckets, rows.offsets, self.dim)
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class TensorMap(FeatureMap):
+    """Tensor Sketch, for the polynomial kernel. `TensorSketch` describes the settings."""
+
     degree: int = 2
     constant: float = 0.0
     normalize: bool = False
@@ -62,10 +68,12 @@ class TensorMap(FeatureMap):
         return out
 
     def _convolve(self, rows: Counts) -> Array:
+        """The circular convolution of `degree` Count Sketches of each row."""
         from scipy import fft
 
         sketches = np.empty((len(rows.offsets) - 1, self.dim), np.float32)
-        sums, product = np.empty(self.dim), np.complex64(1)
+        sums = np.empty(self.dim)
+        product = np.complex64(1)
         for hashes in _hashes(int(self.seed), int(self.dim), int(self.degree)):
             _fill_sketches(rows, hashes, math.sqrt(self.constant), sums, sketches)
             product = product * fft.rfft(sketches)
@@ -74,17 +82,13 @@ class TensorMap(FeatureMap):
 
 @functools.lru_cache(maxsize=4)
 def _hashes(seed: int, dim: int, count: int) -> list[Hashes]:
-    words, found = np.empty(dim + 1, np.uint64), []
+    """The hash functions of `count` independent Count Sketches."""
+    found = []
     for index in range(count):
-        _fill_words(np.uint64(seed), index, words)
-        found.append(Hashes(words[0], words[1:].argsort().astype(np.uint32)))
+        words = random_words(seed, index, dim + 1)
+        shuffle = words[1:].argsort().astype(np.uint32)
+        found.append(Hashes(words[0], shuffle))
     return found
-
-
-@kernel
-def _fill_words(seed: Word, index: int, words: Array) -> None:
-    for i in range(len(words)):
-        words[i] = random_word(seed, index, i)
 
 
 @inline
@@ -99,13 +103,16 @@ def _bucket_and_sign(hashes: Hashes, fingerprint: Word) -> tuple[Word, float]:
 
 @kernel
 def _hash_entries(rows: Counts, hashes: Hashes, buckets: Array, values: Array) -> None:
+    """Write each entry's bucket and its signed value."""
     for j in range(len(rows.fingerprints)):
-        buckets[j], sign = _bucket_and_sign(hashes, rows.fingerprints[j])
+        bucket, sign = _bucket_and_sign(hashes, rows.fingerprints[j])
+        buckets[j] = bucket
         values[j] = sign * rows.values[j]
 
 
 @kernel
 def _fill_sketches(rows: Counts, hashes: Hashes, added: float, sums: Array, out: Array) -> None:
+    """Write the Count Sketch of each row, with one more coordinate of the value `added`."""
     for row in range(len(out)):
         sums[:] = 0
         bucket, sign = _bucket_and_sign(hashes, _CONSTANT)

@@ -18,6 +18,8 @@ from stream_sfm.maps.tensor import CountMap, TensorMap
 
 @dataclass(eq=False, repr=False)
 class _RiverEmbedding(Embedding, base.Transformer):
+    """River's methods for an embedding."""
+
     on: Hashable | None = None
 
     def _more_tags(self) -> set[str]:
@@ -41,6 +43,8 @@ class _RiverEmbedding(Embedding, base.Transformer):
 
 
 class _RiverMap(FeatureMap, base.Transformer):
+    """River's methods for a map."""
+
     def _more_tags(self) -> set[str]:
         return {base.tags.POSITIVE_INPUT} if self._nonnegative else set()
 
@@ -200,7 +204,8 @@ class CWS(CwsMap, _RiverMap):
         """
         self._check()
         entries, levels = self._samples(from_dicts([x], nonnegative=True))
-        keys, pairs = list(x), zip(entries[0].tolist(), levels[0].tolist(), strict=True)
+        keys = list(x)
+        pairs = zip(entries[0].tolist(), levels[0].tolist(), strict=True)
         return [(keys[entry], level) for entry, level in pairs if entry >= 0]
 
 

@@ -15,7 +15,8 @@ from stream_sfm.maps.stable import StableMap, Variates, draw_variates, new_varia
 from stream_sfm.support.compiled import Array, inline, kernel
 
 _LIMB = (1 << 32) - 1
-_VALUE_BITS, _MANTISSA_BITS = 31, 23
+_VALUE_BITS = 31
+_MANTISSA_BITS = 23
 _VALUE_RANGE = 150  # the binary exponents of float32, either way
 _SPARE_LIMBS = 4  # for the width of a term, and for the sum to grow
 
@@ -31,19 +32,23 @@ class WideSums:
         self._limbs = np.zeros((projection.dim, bits // 32 + _SPARE_LIMBS), "<u4")
 
     def update(self, rows: Counts) -> None:
-        seed, p = np.uint64(self._projection.seed), float(self._projection.p)
+        """Add the projections of all rows."""
+        seed = np.uint64(self._projection.seed)
+        p = float(self._projection.p)
         _add_entries(rows, seed, p, self._bias, new_variates(len(self._limbs)), self._limbs)
 
     def add(self, other: "WideSums", sign: int) -> None:
+        """Add another's sums, or with a `sign` of -1 subtract them."""
         pairs = zip(self._limbs, self._integers(), other._integers(), strict=True)
         for limbs, own, theirs in pairs:
             wrapped = (own + sign * theirs) % (1 << 8 * limbs.nbytes)
             limbs[:] = np.frombuffer(wrapped.to_bytes(limbs.nbytes, "little"), "<u4")
 
     def log_magnitudes(self) -> Array:
+        """The natural logarithm of each sum's absolute value."""
         logs = [math.log(abs(number)) if number else -math.inf for number in self._integers()]
-        point = (self._bias + _VALUE_BITS + _MANTISSA_BITS) * math.log(2)
-        return np.array(logs, np.float64) - point
+        fraction_bits = self._bias + _VALUE_BITS + _MANTISSA_BITS
+        return np.array(logs, np.float64) - fraction_bits * math.log(2)
 
     def _integers(self) -> Iterable[int]:
         return [int.from_bytes(limbs.tobytes(), "little", signed=True) for limbs in self._limbs]
@@ -53,6 +58,7 @@ class WideSums:
 def _add_entries(
     rows: Counts, seed: Word, p: float, bias: int, variates: Variates, limbs: Array
 ) -> None:
+    """Add each entry's value times its variates to the wide integers. `variates` is scratch."""
     highest = 32 * (limbs.shape[1] - _SPARE_LIMBS)
     for j in range(len(rows.fingerprints)):
         draw_variates(seed, rows.fingerprints[j], p, variates)
@@ -67,7 +73,8 @@ def _add_entries(
 @inline
 def _add_shifted(limbs: Array, term: Word, place: int) -> None:
     """Add term * 2^place, for a term of up to 56 bits."""
-    index, shift = place >> 5, place & 31
+    index = place >> 5
+    shift = place & 31
     low = limbs[index] + ((term & _LIMB) << shift)
     limbs[index] = low & _LIMB
     carry = (low >> 32) + ((term >> 32) << shift)

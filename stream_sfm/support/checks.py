@@ -1,6 +1,5 @@
 """Checks on the settings of embeddings and maps."""
 
-import math
 from collections.abc import Collection
 from numbers import Integral, Real
 
@@ -8,6 +7,7 @@ from stream_sfm.errors import StreamSFMError
 
 
 def check_whole(name: str, value: object, low: int, high: int) -> None:
+    """Refuse all but a whole number from `low` to `high`."""
     if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
         raise StreamSFMError(
             f"{name} must be a whole number from {low:,} to {high:,}, not {value!r}"
@@ -15,14 +15,17 @@ def check_whole(name: str, value: object, low: int, high: int) -> None:
 
 
 def check_number(name: str, value: object, low: float, high: float) -> None:
-    number = value if isinstance(value, Real) and not isinstance(value, bool) else math.nan
-    if not low <= number <= high:  # type: ignore[operator]
+    """Refuse all but a number from `low` to `high`."""
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    if not is_number or not low <= value <= high:  # type: ignore[operator]
         raise StreamSFMError(f"{name} must be a number from {low:g} to {high:g}, not {value!r}")
 
 
 def check_choice(name: str, value: object, choices: Collection[object]) -> None:
-    if value not in tuple(choices):
-        raise StreamSFMError(f"{name} must be one of {', '.join(map(str, choices))}, not {value!r}")
+    """Refuse all but one of `choices`."""
+    if value not in tuple(choices):  # a dict or a set would raise for a value with no hash
+        listed = ", ".join(map(str, choices))
+        raise StreamSFMError(f"{name} must be one of {listed}, not {value!r}")
 
 
 def check_flag(name: str, value: object) -> None:

@@ -10,7 +10,10 @@ from typing import Any
 
 
 class Chunks(io.RawIOBase):
-    """Reads give back what was written, once. That must not change until it has been read."""
+    """A queue of bytes that acts as a file: reads give back what was written, once.
+
+    Nothing is copied on writing, so the data must not change until it has been read.
+    """
 
     def __init__(self, chunks: Iterable[bytes | memoryview] = ()) -> None:
         self._chunks = deque(memoryview(chunk) for chunk in chunks)
@@ -25,7 +28,8 @@ class Chunks(io.RawIOBase):
         return len(data)
 
     def readinto(self, buffer: Any) -> int:
-        target, filled = memoryview(buffer), 0
+        target = memoryview(buffer)
+        filled = 0
         while self._chunks and filled < len(target):
             chunk = self._chunks.popleft()
             count = min(len(chunk), len(target) - filled)

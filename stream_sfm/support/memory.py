@@ -4,7 +4,8 @@ import numpy as np
 
 from stream_sfm.support.compiled import Array
 
-_CACHE_LINE, _HUGE_PAGE = 64, 1 << 21
+_CACHE_LINE = 64
+_HUGE_PAGE = 1 << 21
 
 
 def aligned_zeros(size: int) -> Array:
@@ -13,5 +14,6 @@ def aligned_zeros(size: int) -> Array:
     numpy asks for huge pages from 4 MB up. They make random access and first use cheaper.
     """
     alignment = _HUGE_PAGE if 4 * size > _HUGE_PAGE else _CACHE_LINE
-    spare = np.zeros(size + 2 * alignment, np.uint8)
-    return spare[-spare.ctypes.data % alignment :][:size]
+    memory = np.zeros(size + 2 * alignment, np.uint8)
+    start = -memory.ctypes.data % alignment
+    return memory[start : start + size]

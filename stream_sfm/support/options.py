@@ -28,39 +28,60 @@ def option(
 
     A `repeatable` one is a tuple: its flag may be given several times, and its key may be a list.
     """
-    metadata = {"meaning": meaning, "choices": choices, "between": between, "secret": secret}
-    return field(default=default, repr=not secret, metadata=metadata | {"repeatable": repeatable})
+    metadata = {
+        "meaning": meaning,
+        "choices": choices,
+        "between": between,
+        "secret": secret,
+        "repeatable": repeatable,
+    }
+    return field(default=default, repr=not secret, metadata=metadata)
 
 
 def option_type(setting: Field[Any]) -> type:
-    kind: type = (get_args(setting.type) or (setting.type,))[0]
+    """The type of a setting's value: `int` for `int`, `int | None` and `tuple[int, ...]`."""
+    parts = get_args(setting.type)
+    kind: type = parts[0] if parts else setting.type  # type: ignore[assignment]
     return kind
 
 
 def option_names(*owners: type) -> list[str]:
-    return [s.name for owner in owners for s in fields(owner) if s.default is not MISSING]
+    """The names of the settings of the dataclasses `owners`."""
+    names = []
+    for owner in owners:
+        names += [setting.name for setting in fields(owner) if setting.default is not MISSING]
+    return names
 
 
 def check_fields(settings: Any) -> None:
     """Hold a frozen dataclass, as Python code has built it, to what its fields declare."""
     for setting in fields(settings):
-        name, value, kind = setting.name, getattr(settings, setting.name), option_type(setting)
+        value = getattr(settings, setting.name)
         if value is None and setting.default is None:
             continue
-        if choices := setting.metadata["choices"]:
-            check_choice(name, value, choices)
-        elif between := setting.metadata["between"]:
-            (check_whole if kind is int else check_number)(name, value, *between)
-            object.__setattr__(settings, name, kind(value))
+        choices = setting.metadata["choices"]
+        between = setting.metadata["between"]
+        if choices:
+            check_choice(setting.name, value, choices)
+        elif between:
+            kind = option_type(setting)
+            check = check_whole if kind is int else check_number
+            check(setting.name, value, *between)
+            object.__setattr__(settings, setting.name, kind(value))
 
 
 def from_environment(*owners: type) -> dict[str, tuple[Any, str]]:
     """Each setting of the dataclasses `owners` that the environment gives, and its variable."""
-    names = {key: ENVIRONMENT_PREFIX + key.upper() for key in option_names(*owners)}
-    return {key: (os.environ[name], name) for key, name in names.items() if os.environ.get(name)}
+    given = {}
+    for name in option_names(*owners):
+        variable = ENVIRONMENT_PREFIX + name.upper()
+        if os.environ.get(variable):
+            given[name] = (os.environ[variable], variable)
+    return given
 
 
 def refuse_unknown(given: Mapping[str, tuple[Any, str]], *owners: type) -> None:
+    """Refuse a name in `given` that is no setting of `owners`, and suggest the nearest."""
     known = option_names(*owners)
     for key, (_, place) in given.items():
         if key not in known:
@@ -71,7 +92,12 @@ def refuse_unknown(given: Mapping[str, tuple[Any, str]], *owners: type) -> None:
 
 def checked_values(owner: type, given: Mapping[str, tuple[Any, str]]) -> dict[str, Any]:
     """The values in `given` (name to value and place) that are settings of `owner`."""
-    return {s.name: _checked(s, *given[s.name]) for s in fields(owner) if s.name in given}
+    values = {}
+    for setting in fields(owner):
+        if setting.name in given:
+            value, place = given[setting.name]
+            values[setting.name] = _checked(setting, value, place)
+    return values
 
 
 def _checked(setting: Field[Any], given: Any, place: str) -> Any:
@@ -84,7 +110,8 @@ def _checked(setting: Field[Any], given: Any, place: str) -> Any:
 def _checked_one(setting: Field[Any], given: Any, place: str) -> Any:
     kind = option_type(setting)
     value = _converted(given, kind)
-    choices, between = setting.metadata.get("choices"), setting.metadata.get("between")
+    choices = setting.metadata.get("choices")
+    between = setting.metadata.get("between")
     if value is None:
         wanted = _TYPE_NAMES[kind]
     elif choices and value not in choices:

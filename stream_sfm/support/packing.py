@@ -6,7 +6,7 @@ import msgpack
 
 
 def unpack(data: bytes | memoryview, unicode_errors: str = "strict") -> Any:
-    """One value. Whatever is wrong with the data, the error is a ValueError."""
+    """The one value in `data`. Whatever is wrong with the data, the error is a ValueError."""
     try:
         # msgpack allocates a list on reading its length, so nested false lengths could claim
         # gigabytes. Skipping first proves them, and allocates nothing.

@@ -59,10 +59,16 @@ def log_stream(count: int, seed: int = 0) -> tuple[list[str], list[str]]:
                 return f"{chance.getrandbits(32):08x}"
         return chance.choice(_THINGS)
 
-    texts, labels = [], []
+    texts = []
+    labels = []
     for _ in range(count):
         label = chance.choices(classes, _SHARES)[0]
-        message = re.sub(r"<(\w+)>", fill, chance.choice(_TEMPLATES[label]))
-        texts.append(f"{chance.choice(_SERVICES)}[{chance.randrange(100, 32768)}]: {message}")
-        labels.append(chance.choice(classes) if chance.random() < _WRONG_LABELS else label)
+        template = chance.choice(_TEMPLATES[label])
+        message = re.sub(r"<(\w+)>", fill, template)
+        service = chance.choice(_SERVICES)
+        process = chance.randrange(100, 32768)
+        texts.append(f"{service}[{process}]: {message}")
+        if chance.random() < _WRONG_LABELS:
+            label = chance.choice(classes)
+        labels.append(label)
     return texts, labels

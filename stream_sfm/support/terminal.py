@@ -13,12 +13,13 @@ def printable(text: object, limit: int | None = None) -> str:
 
 def table(rows: Sequence[Sequence[object]], left: int = 1) -> str:
     """Aligned columns: the first `left` to the left, the others to the right."""
-    cells = [[printable(cell) for cell in row] for row in rows]
+    cells = [list(map(printable, row)) for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return "\n".join(
-        "  ".join(
-            cell.ljust(width) if index < left else cell.rjust(width)
-            for index, (cell, width) in enumerate(zip(row, widths, strict=True))
-        ).rstrip()
-        for row in cells
-    )
+    lines = []
+    for row in cells:
+        padded = []
+        for index, cell in enumerate(row):
+            pad = str.ljust if index < left else str.rjust
+            padded.append(pad(cell, widths[index]))
+        lines.append("  ".join(padded).rstrip())
+    return "\n".join(lines)

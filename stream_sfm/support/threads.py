@@ -17,7 +17,10 @@ def available_cores() -> int:
 
 @contextmanager
 def quick_switching() -> Iterator[None]:
-    """Back from compiled code or a socket, a thread would wait 5 ms for the interpreter."""
+    """Make threads take turns quickly within the block.
+
+    Otherwise one that is back from compiled code or a socket waits 5 ms for the interpreter.
+    """
     before = sys.getswitchinterval()
     sys.setswitchinterval(_SWITCH_SECONDS)
     try:

@@ -7,7 +7,7 @@ from benchmarks.papers import cws, kernel_error, strings, tensor
 from benchmarks.papers.baselines import stored_fourier
 from benchmarks.papers.svm import BETAS
 from stream_sfm.maps.fourier import fourier_features
-from stream_sfm.maps.pipeline import Pipeline
+from stream_sfm.maps.pipeline import FeaturePipeline
 from stream_sfm.support.synthetic import log_stream
 from tests.requirements import require
 
@@ -54,4 +54,6 @@ def test_features_derived_for_each_beta_are_the_real_ones():
     texts = log_stream(5)[0]
     derived = strings.features_by_beta("esp", texts, 64)
     for beta, features in zip(sorted(BETAS, reverse=True), derived, strict=True):
-        np.testing.assert_allclose(features, Pipeline(dim=64, beta=beta).features(texts), atol=0.01)
+        np.testing.assert_allclose(
+            features, FeaturePipeline(dim=64, beta=beta).features(texts), atol=0.01
+        )

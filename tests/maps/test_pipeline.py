@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from stream_sfm.errors import StreamSFMError
-from stream_sfm.maps.pipeline import EMBEDDINGS, MAPS, Pipeline, head_features
+from stream_sfm.maps.pipeline import EMBEDDINGS, MAPS, FeaturePipeline, head_features
 from stream_sfm.support.synthetic import log_stream
 
 TEXTS = [*log_stream(20)[0], "a" * 5000]
@@ -24,8 +24,8 @@ def test_a_heads_rows_have_unit_length_and_depend_on_the_string_alone(embed, map
 
 
 def test_a_setting_of_another_map_is_refused():
-    assert Pipeline("esp", "cws", beta=None, dim=8).dim == 8
+    assert FeaturePipeline("esp", "cws", beta=None, dim=8).dim == 8
     with pytest.raises(StreamSFMError, match=r"cgk\+cws has no setting beta, height"):
-        Pipeline("cgk", "cws", beta=1.0, height=2)
+        FeaturePipeline("cgk", "cws", beta=1.0, height=2)
     with pytest.raises(StreamSFMError, match="map must be one of sfm, tensor"):
-        Pipeline("esp", "fourier")
+        FeaturePipeline("esp", "fourier")

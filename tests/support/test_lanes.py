@@ -3,7 +3,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stream_sfm.support.lanes import LANES, lanes_at, neighbours, put_lanes
+from stream_sfm.support.compiled.lanes import LANES, lanes_at, neighbours, put_lanes
 
 
 @numba.njit

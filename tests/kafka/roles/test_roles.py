@@ -14,7 +14,7 @@ from stream_sfm import consume
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.kafka.client.clients import open_admin
 from stream_sfm.kafka.client.topics import ensure_topic
-from stream_sfm.maps.pipeline import Pipeline
+from stream_sfm.maps.pipeline import FeaturePipeline
 from stream_sfm.model.storage import model_file
 from tests.kafka.support import Job, undisturbed
 
@@ -66,7 +66,7 @@ def test_sparse_features(job):
     rows = np.zeros((5, 64), np.float32)
     for row, vector in zip(rows, job.broker.read_json(f"{job.topic}.features"), strict=True):
         row[vector["indices"]] = vector["values"]
-    assert (rows == Pipeline(map="cws", dim=64, bits=2).features(TEXTS[:5]).toarray()).all()
+    assert (rows == FeaturePipeline(map="cws", dim=64, bits=2).features(TEXTS[:5]).toarray()).all()
 
 
 @pytest.fixture
@@ -109,7 +109,7 @@ def test_feature_publisher(broker, fill):
     vectors = broker.read_json("strings.features")
     assert [(v["id"], v["label"]) for v in vectors] == [(r["id"], r["label"]) for r in RECORDS]
     found = np.array([vector["values"] for vector in vectors], np.float32)
-    assert (found == Pipeline(dim=256, beta=200).features(TEXTS)).all()
+    assert (found == FeaturePipeline(dim=256, beta=200).features(TEXTS)).all()
 
 
 def test_embedded(fill, capsys, monkeypatch):

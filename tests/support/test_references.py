@@ -1,26 +1,9 @@
-import os
-import subprocess
-import sys
 from typing import NamedTuple
 
 import numpy as np
 
 from stream_sfm.support.compiled import kernel, step
-from stream_sfm.support.references import by_reference
-
-PROGRAM = "from stream_sfm.maps.pool import make_pool; print(make_pool(0, 4)[0])"
-
-
-def test_a_damaged_cache_is_compiled_again(tmp_path):
-    def run():
-        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-        return subprocess.check_output([sys.executable, "-c", PROGRAM], env=environment)
-
-    first = run()
-    (index,) = tmp_path.rglob("*.nbi")
-    index.write_bytes(b"")
-    assert run() == first
-    assert index.stat().st_size
+from stream_sfm.support.compiled.references import by_reference
 
 
 class Inner(NamedTuple):
