@@ -14,7 +14,7 @@ import stream_sfm
 import stream_sfm.sklearn
 from stream_sfm.cli.main import build_parser, main
 from stream_sfm.kafka import config
-from stream_sfm.kafka.consumer import monitor, sink, start_offsets
+from stream_sfm.kafka.consumer import metrics_server, monitor, sink, start_offsets
 from stream_sfm.kafka.roles import features
 from stream_sfm.model.explain import Explanation, Part
 from stream_sfm.model.settings import HEADS
@@ -95,7 +95,7 @@ def surface():
         + literals(sink, r'"stream-sfm\.(\w+)"'),
         "output-header": literals(start_offsets, r'"(stream-sfm\.\w+)"'),
         "metric": [*monitor.METRICS, *literals(monitor, r'\{_PREFIX\}(\w+)"')],
-        "route": literals(monitor, r'path == "(.*?)"'),
+        "route": literals(metrics_server, r'path == "(.*?)"'),
     }
     return sorted({f"{group}: {line}" for group, lines in groups.items() for line in lines})
 

@@ -12,7 +12,7 @@ from stream_sfm.records.settings import FORMATS, FormatSettings, SchemaSettings
 from stream_sfm.support.options import checked_values, from_environment
 
 if TYPE_CHECKING:
-    from stream_sfm.kafka.topic_source import Bound, TopicRows
+    from stream_sfm.kafka.topic_source import TopicBound, TopicRows
 
 _NEED_A_TOPIC = ("brokers", "from_offset", "from_time", "to_offset", "to_time")
 _FOR_FILES = (
@@ -55,19 +55,19 @@ def given_topic(args: argparse.Namespace, options: ReadOptions) -> "TopicRows | 
     return TopicRows(given_connection(args), args.topic, decoder, start, end, options.findings)
 
 
-def _bound(args: argparse.Namespace, side: str, options: ReadOptions) -> "Bound":
+def _bound(args: argparse.Namespace, side: str, options: ReadOptions) -> "TopicBound":
     from stream_sfm.files.times import TimeParser
-    from stream_sfm.kafka.topic_source import Bound
+    from stream_sfm.kafka.topic_source import TopicBound
 
     offset, time = getattr(args, f"{side}_offset"), getattr(args, f"{side}_time")
     if offset is not None and offset < 0:
         raise StreamSFMError(f"--{side}-offset must be 0 or more")
     if time is None:
-        return Bound(offset=offset)
+        return TopicBound(offset=offset)
     parser = TimeParser(options.time_format)
     parser.study(f"--{side}-time", [time])
     try:
-        return Bound(time=parser.seconds(time))
+        return TopicBound(time=parser.seconds(time))
     except RecordError as error:
         raise StreamSFMError(f"--{side}-time: {error}") from None
 

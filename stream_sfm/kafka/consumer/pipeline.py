@@ -18,187 +18,261 @@ from stream_sfm.kafka.client.group import Positions
 from stream_sfm.kafka.config import BATCH
 from stream_sfm.kafka.consumer.monitor import Monitor
 from stream_sfm.kafka.consumer.record_watch import RecordWatch
-from stream_sfm.kafka.consumer.sink import Results, Sink
+from stream_sfm.kafka.consumer.sink import CommitContents, Sink
 from stream_sfm.kafka.roles.role import Answers, Role
 from stream_sfm.records.block import RecordId
 from stream_sfm.records.messages import Decoded, Decoder, Message
 
 _RECOMMIT_SECONDS = 30  # so that an idle group's offsets stay fresh
+_CLOSING_SECONDS = 1
 
 
 @dataclass
-class Stages:
-    """What a pipeline works with. All but the sink outlive a connection."""
+class PipelineStages:
+    """What a pipeline works with, apart from the sink. These outlive a connection."""
 
     decoder: Decoder
     role: Role
     monitor: Monitor
-    watch: RecordWatch
+    record_watch: RecordWatch
     on_output: Callable[[dict[str, Any]], object] | None
     names_topics: bool  # a record without an id is named by its topic too
 
 
 @dataclass
-class _Part:
+class _DecodedShare:
     """One partition number's share of a batch."""
 
     number: int
-    size: int
+    size: int  # in messages, those included that are not in the block
     decoded: Decoded
     names: list[RecordId]
 
 
 @dataclass
-class _Batch:
-    parts: list[_Part]
-    positions: Positions
-    silent: bool
+class _RunningBatch:
+    """A batch that the role is answering."""
+
+    shares: list[_DecodedShare]
+    positions: Positions  # after it
+    relearning: bool
     answers: Future[list[Answers]]
 
 
 @dataclass
-class _Commit:
-    results: Results
-    moved: Positions
+class _RunningCommit:
+    """A commit that the sink is making."""
+
+    contents: CommitContents
+    positions: Positions
     began: float
     done: Future[None]
 
 
-class Pipeline:
-    """Lives from one take-over to the next. Up to the offsets `resume`, nothing is committed."""
+class BatchPipeline:
+    """The batches between their fetch and their commit. It lives from one take-over to the next.
 
-    def __init__(self, stages: Stages, sink: Sink, committed: Positions, resume: Positions) -> None:
-        self._stages, self._sink, self._resume = stages, sink, resume
-        self._committed, self._committed_at = dict(committed), time.monotonic()
-        self._answering: _Batch | None = None
-        self._answered, self._reached = Results(), dict(committed)
-        self._commit: _Commit | None = None
+    Up to the offsets `relearn_until`, nothing is committed.
+    """
+
+    def __init__(
+        self, stages: PipelineStages, sink: Sink, committed: Positions, relearn_until: Positions
+    ) -> None:
+        self._stages = stages
+        self._sink = sink
+        self._relearn_until = relearn_until
+        self._batch: _RunningBatch | None = None
+        self._answered = CommitContents()  # since the last commit began
+        self._answered_positions = dict(committed)
+        self._commit: _RunningCommit | None = None
+        self._committed_positions = dict(committed)
+        self._committed_at = time.monotonic()
         self.batch_size = stages.role.batch_size()
 
     @property
     def is_busy(self) -> bool:
-        return bool(self._answering or self._commit)
+        return self._batch is not None or self._commit is not None
 
     @property
-    def is_settled(self) -> bool:
+    def is_all_committed(self) -> bool:
         """Whether all that the role has been given is committed."""
-        return not self.is_busy and self._reached == self._committed
+        return not self.is_busy and self._answered_positions == self._committed_positions
 
     @property
     def is_crowded(self) -> bool:
+        """Whether so much waits for the next commit that no more should be added."""
         return self._commit is not None and self._answered.records >= BATCH
 
     @property
     def commit_wait(self) -> float:
-        return time.monotonic() - self._commit.began if self._commit else 0.0
+        """The age, in seconds, of the commit that is under way."""
+        if self._commit is None:
+            return 0.0
+        return time.monotonic() - self._commit.began
 
-    def add(self, batch: dict[int, list[Message]], positions: Positions, silent: bool) -> None:
-        """`positions` lie after the batch. A `silent` one is relearned, and has no output."""
-        if not batch:
-            if self._answering:
-                self._answering.positions = positions
+    def add(self, batch: dict[int, list[Message]], positions: Positions, relearning: bool) -> None:
+        """Decode a batch, and give it to the role once that is done with the last.
+
+        `positions` lie after the batch. One that is for `relearning` has no output.
+        """
+        earlier = self._batch
+        if not batch:  # the positions may still have moved, over transaction markers
+            if earlier:
+                earlier.positions = positions
             else:
-                self._reach(positions)
+                self._note_answered(positions)
             return
-        parts = [self._decode(number, messages) for number, messages in batch.items()]
-        earlier = self._answering
+        shares = [self._decode(number, messages) for number, messages in batch.items()]
         if earlier:
             earlier.answers.result()
-        self._answering = _Batch(
-            parts, positions, silent, in_background(lambda: self._answer(parts))
-        )
+        answers = in_background(lambda: self._answer(shares))
+        self._batch = _RunningBatch(shares, positions, relearning, answers)
         if earlier:
             self._gather(earlier)
 
     def collect(self, seconds: float) -> None:
         """Take in what has finished, waiting this long for something to."""
-        futures = [self._answering and self._answering.answers, self._commit and self._commit.done]
-        wait([future for future in futures if future], seconds, FIRST_COMPLETED)  # type: ignore[misc]
-        if self._answering and self._answering.answers.done():
-            batch, self._answering = self._answering, None
+        batch = self._batch
+        running: list[Future[Any]] = []
+        if batch:
+            running.append(batch.answers)
+        if self._commit:
+            running.append(self._commit.done)
+        wait(running, seconds, FIRST_COMPLETED)
+        if batch and batch.answers.done():
+            self._batch = None
             self._gather(batch)
         if self._commit and self._commit.done.done():
-            self._finish_commit()
+            self._finish_commit(self._commit)
 
     def start_commit(self) -> None:
-        """Of all that is answered, unless a commit is under way."""
+        """Begin to commit all that is answered, unless a commit is under way."""
+        if self._commit:
+            return
         now = time.monotonic()
-        stale = now - self._committed_at > _RECOMMIT_SECONDS
-        moved = {p: at for p, at in self._reached.items() if stale or at != self._committed.get(p)}
-        if moved and not self._commit:
-            results, self._answered, self._committed_at = self._answered, Results(), now
-            job = in_background(lambda: self._sink.commit(results, moved))
-            self._commit = _Commit(results, moved, now, job)
+        is_stale = now - self._committed_at > _RECOMMIT_SECONDS
+        positions = {
+            partition: offset
+            for partition, offset in self._answered_positions.items()
+            if is_stale or offset != self._committed_positions.get(partition)
+        }
+        if not positions:
+            return
+        contents = self._answered
+        self._answered = CommitContents()
+        self._committed_at = now
+        done = in_background(lambda: self._sink.commit(contents, positions))
+        self._commit = _RunningCommit(contents, positions, now, done)
 
     def close(self) -> None:
         """Leave the role alone from now on. A commit that ends in a moment is still reported."""
-        if self._answering:
-            wait([self._answering.answers])
-        if self._commit and wait([self._commit.done], 1).done and not self._commit.done.exception():
-            self._finish_commit()
+        if self._batch:
+            wait([self._batch.answers])
+        commit = self._commit
+        if commit is None:
+            return
+        wait([commit.done], _CLOSING_SECONDS)
+        if commit.done.done() and not commit.done.exception():
+            self._finish_commit(commit)
 
-    def _decode(self, number: int, messages: list[Message]) -> _Part:
-        if engine := self._stages.role.engine:
-            self._stages.decoder.follow(engine.model.settings.task, engine.model.fields)
-        decoded = self._stages.decoder.decode(messages)
+    def _decode(self, number: int, messages: list[Message]) -> _DecodedShare:
+        decoder = self._stages.decoder
+        engine = self._stages.role.engine
+        if engine:
+            decoder.follow(engine.model.settings.task, engine.model.fields)
+        decoded = decoder.decode(messages)
+        return _DecodedShare(number, len(messages), decoded, self._names(decoded))
+
+    def _names(self, decoded: Decoded) -> list[RecordId]:
+        """The ids to answer with. A record that has none is named by its place."""
         names: list[Any] = list(decoded.block.ids)
-        for row, origin in enumerate(decoded.messages) if None in names else ():
+        if None not in names:
+            return names
+        for row, message in enumerate(decoded.messages):
             if names[row] is None:
-                topic = f"{origin.topic}:" if self._stages.names_topics else ""
-                names[row] = f"{topic}{number}:{origin.offset}"
-        return _Part(number, len(messages), decoded, names)
+                place = f"{message.partition}:{message.offset}"
+                names[row] = f"{message.topic}:{place}" if self._stages.names_topics else place
+        return names
 
-    def _answer(self, parts: list[_Part]) -> list[Answers]:
+    def _answer(self, shares: list[_DecodedShare]) -> list[Answers]:
+        """Have the role answer a batch. This runs on a thread of its own."""
         role = self._stages.role
-        answers = [role.process(part.decoded.block, part.number, part.names) for part in parts]
+        answers = [role.process(one.decoded.block, one.number, one.names) for one in shares]
         self.batch_size = role.batch_size()
         return answers
 
-    def _gather(self, batch: _Batch) -> None:
-        for part, answers in zip(batch.parts, batch.answers.result(), strict=True):
-            messages = part.decoded.messages
-            origins = [messages[row] for row in answers.rows]
-            refused = [(messages[row], reason) for row, reason in answers.refused.items()]
-            if batch.silent:
-                self._stages.watch.note(origins, [])
-                continue
-            values = part.decoded.with_passed_fields(answers.rows, answers.messages)
-            self._answered.add(origins, answers.ids, values)
-            self._answered.dead_letters += part.decoded.refused + refused
-            self._answered.records += part.size
-            self._answered.tombstones += part.decoded.tombstones
-            self._watch(part.decoded, answers, origins, part.decoded.refused + refused)
-            if answers.outcome:
-                self._stages.monitor.observe(answers.outcome)
-        self._reach(batch.positions)
+    def _gather(self, batch: _RunningBatch) -> None:
+        """Add an answered batch to what the next commit holds."""
+        for share, answers in zip(batch.shares, batch.answers.result(), strict=True):
+            messages = share.decoded.messages
+            answered = [messages[row] for row in answers.rows]
+            if batch.relearning:
+                self._stages.record_watch.note(answered, [])
+            else:
+                self._gather_share(share, answers, answered)
+        self._note_answered(batch.positions)
 
-    def _watch(
+    def _gather_share(
+        self, share: _DecodedShare, answers: Answers, answered: list[Message]
+    ) -> None:
+        decoded = share.decoded
+        refused = list(decoded.refused)
+        for row, reason in answers.refused.items():
+            refused.append((decoded.messages[row], reason))
+        values = decoded.with_passed_fields(answers.rows, answers.messages)
+        self._answered.add_outputs(answered, answers.ids, values)
+        self._answered.dead_letters += refused
+        self._answered.records += share.size
+        self._answered.tombstones += decoded.tombstones
+        self._tell_record_watch(decoded, answers, answered, refused)
+        if answers.outcome:
+            self._stages.monitor.observe(answers.outcome)
+
+    def _tell_record_watch(
         self,
         decoded: Decoded,
         answers: Answers,
-        origins: list[Message],
+        answered: list[Message],
         refused: list[tuple[Message, str]],
     ) -> None:
-        watch, label_topic = self._stages.watch, self._stages.decoder.label_topic
-        labels = []
-        if len(origins) + len(answers.refused) < len(decoded.messages):
-            rows = enumerate(zip(decoded.messages, decoded.block.texts, strict=True))
-            labels = [m for row, (m, text) in rows if text is None and row not in answers.refused]
-        joined = not origins and answers.outcome is not None and len(answers.outcome.scored) > 0
-        true_labels = [one for one in labels if joined or one.topic == label_topic]
-        watch.note(true_labels + origins, refused)
-        if labels and not joined:
-            cleared = {label_topic, *(origin.topic for origin in origins)}
-            watch.note_labels([label for label in labels if label.topic not in cleared])
+        """Sort a share's messages into good ones, bad ones, and those that may be labels."""
+        watch = self._stages.record_watch
+        label_topic = self._stages.decoder.label_topic
+        labels = _taken_for_labels(decoded, answers)
+        # With no record in the share, only a label that found its record can have been scored.
+        some_joined = False
+        if answers.outcome and not answered:
+            some_joined = len(answers.outcome.scored) > 0
+        true_labels = [label for label in labels if some_joined or label.topic == label_topic]
+        watch.note(true_labels + answered, refused)
+        if labels and not some_joined:
+            sound_topics = {message.topic for message in answered} | {label_topic}
+            watch.note_labels([label for label in labels if label.topic not in sound_topics])
 
-    def _reach(self, positions: Positions) -> None:
-        self._reached |= {p: at for p, at in positions.items() if at >= self._resume.get(p, at + 1)}
+    def _note_answered(self, positions: Positions) -> None:
+        """All before these positions is answered. Those that are still relearning do not count."""
+        for partition, offset in positions.items():
+            if partition in self._relearn_until and offset >= self._relearn_until[partition]:
+                self._answered_positions[partition] = offset
 
-    def _finish_commit(self) -> None:
-        assert self._commit is not None
-        commit, self._commit = self._commit, None
+    def _finish_commit(self, commit: _RunningCommit) -> None:
+        """Take in a commit that has ended. If it failed, this raises its error."""
+        self._commit = None
         commit.done.result()
-        self._committed |= commit.moved
-        self._stages.monitor.committed(commit.results)
-        for _, _, value in commit.results.outputs if self._stages.on_output else ():
-            self._stages.on_output(orjson.loads(value))  # type: ignore[misc]
+        self._committed_positions |= commit.positions
+        self._stages.monitor.committed(commit.contents)
+        on_output = self._stages.on_output
+        if on_output:
+            for _, _, value in commit.contents.outputs:
+                on_output(orjson.loads(value))
+
+
+def _taken_for_labels(decoded: Decoded, answers: Answers) -> list[Message]:
+    """The messages with no text that the role did not refuse."""
+    if len(answers.rows) + len(answers.refused) == len(decoded.messages):
+        return []
+    return [
+        message
+        for row, message in enumerate(decoded.messages)
+        if decoded.block.texts[row] is None and row not in answers.refused
+    ]

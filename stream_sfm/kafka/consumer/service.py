@@ -12,7 +12,8 @@ from typing import Any
 from stream_sfm.estimators.registry import AnyEstimator, estimator_for
 from stream_sfm.kafka.client.clients import clear_errors
 from stream_sfm.kafka.config import Config, load_config
-from stream_sfm.kafka.consumer.monitor import Monitor, serving
+from stream_sfm.kafka.consumer.metrics_server import serving
+from stream_sfm.kafka.consumer.monitor import Monitor
 from stream_sfm.kafka.consumer.worker import Worker
 from stream_sfm.kafka.roles.features import FeaturePublisher
 from stream_sfm.kafka.roles.learner import LearningRole
@@ -63,17 +64,19 @@ def run(
     stop: threading.Event,
     on_output: Callable[[dict[str, Any]], object] | None = None,
 ) -> Model | None:
+    """Run one worker, and return its model if its role has one."""
     with ExitStack() as stack:
         if config.state:
-            home = stack.enter_context(StateFolder(config.state).locked())
+            identity = stack.enter_context(StateFolder(config.state).locked())
         else:
-            home = secrets.token_hex(16)
+            identity = secrets.token_hex(16)
         role = _role(config)
         monitor = Monitor(role)
         if config.metrics_port:
             stack.enter_context(serving(monitor, config.metrics_host, config.metrics_port))
         with clear_errors(config.connection):
-            model = Worker(config, _worker_name(config, home), role, monitor, stop, on_output).run()
+            worker = Worker(config, _worker_name(config, identity), role, monitor, stop, on_output)
+            model = worker.run()
     logger.info("stopped after %s", monitor.summary())
     return model
 
@@ -83,10 +86,13 @@ def _role(config: Config) -> Role:
         return LearningRole(config)
     if config.role == "features":
         return FeaturePublisher(config)
-    return FilePredictor(config) if config.model else Replica(config)
+    if config.model:
+        return FilePredictor(config)
+    return Replica(config)
 
 
-def _worker_name(config: Config, home: str) -> str:
+def _worker_name(config: Config, identity: str) -> str:
     """The member's and the transactions' id. Brokers keep a member's topics under its name."""
-    identity = repr((home, config.group, *config.topic, config.label_topic))
-    return f"stream-sfm-{hashlib.sha256(identity.encode()).hexdigest()[:20]}"
+    description = repr((identity, config.group, *config.topic, config.label_topic))
+    digest = hashlib.sha256(description.encode()).hexdigest()
+    return f"stream-sfm-{digest[:20]}"

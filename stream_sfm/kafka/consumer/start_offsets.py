@@ -12,6 +12,8 @@ from stream_sfm.kafka.client.group import Group, Positions
 from stream_sfm.kafka.client.library import KafkaConsumer, TopicPartition, errors
 from stream_sfm.kafka.client.topics import Topic
 from stream_sfm.kafka.config import Config
+from stream_sfm.kafka.consumer.topic_watch import partitions_of
+from stream_sfm.kafka.roles.recovery import topic_keys
 
 logger = logging.getLogger(__name__)
 
@@ -24,13 +26,19 @@ _WINDOW = 2000
 def checked_start(
     partition: TopicPartition, start: int, committed: int | None, span: range, force: bool
 ) -> int:
-    """`start`, if the partition, which holds the offsets `span`, can be read from there."""
+    """`start`, if a partition that holds the offsets `span` can be read from there.
+
+    If it cannot, this raises, or with `force` returns the nearest offset that can.
+    """
     needed = max(start, committed or 0)
     if needed > span.stop:
-        problem, start = f"it ends before offset {needed}", min(start, span.stop)
+        problem = f"it ends before offset {needed}"
+        start = min(start, span.stop)
     elif start < span.start:
-        force |= committed is None and start == 0  # it had no leader when the group began
-        problem, start = f"offsets {start} to {span.start - 1} are needed, but deleted", span.start
+        if committed is None and start == 0:  # it had no leader when the group began
+            force = True
+        problem = f"offsets {start} to {span.start - 1} are needed, but deleted"
+        start = span.start
     elif committed is not None and committed < start:
         problem = f"the group was set back to offset {committed}, but the model is at {start}"
     else:
@@ -44,9 +52,10 @@ def checked_start(
 
 def bookmark(config: Config, group: Group, positions: Positions, number: int) -> tuple[str, bytes]:
     """A header that says how far the group has come. It outlives the group's own offsets."""
-    keys = {topic.name: topic.key for topic in group.inputs}
+    keys = topic_keys(group)
     offsets = {keys[topic]: at for (topic, n), at in positions.items() if n == number}
-    return _BOOKMARK, orjson.dumps({"group": config.group, "partition": number, "next": offsets})
+    mark = {"group": config.group, "partition": number, "next": offsets}
+    return _BOOKMARK, orjson.dumps(mark)
 
 
 def settle_offsets(config: Config, group: Group, output: Topic) -> None:
@@ -57,10 +66,12 @@ def settle_offsets(config: Config, group: Group, output: Topic) -> None:
     partitions = group.all_partitions()
     if group.committed(partitions):
         return
-    if offsets := _bookmarked(config, group, output):
+    offsets = _bookmarked(config, group, output)
+    if offsets:
         logger.warning(
             "the group %s has lost its offsets; going on after its last outputs in %s",
-            *(config.group, output.name),
+            config.group,
+            output.name,
         )
     elif config.start == "latest":
         offsets = group.edge(partitions, "latest")
@@ -70,18 +81,19 @@ def settle_offsets(config: Config, group: Group, output: Topic) -> None:
 
 
 def _bookmarked(config: Config, group: Group, output: Topic) -> Positions:
+    """The group's offsets, as far as the bookmarks on its latest outputs give them."""
     found: Positions = {}
     with clients.open_consumer(config.connection) as reader:
-        partitions = [TopicPartition(output.name, n) for n in range(output.partitions)]
-        ends = clients.edge_offsets(reader, partitions, "latest", led_only=True)
+        ends = clients.edge_offsets(reader, partitions_of(output), "latest", led_only=True)
         firsts = clients.edge_offsets(reader, ends, "earliest")
         depth = max(_WINDOW, _SEARCHED_OFFSETS // output.partitions)
         for partition, end in ends.items():
-            wanted = group.partitions(range(partition.partition, group.count, output.partitions))
+            numbers = range(partition.partition, group.count, output.partitions)  # that write here
+            wanted = set(group.partitions(numbers))
             span = range(max(firsts[partition], end - depth), end)
             for header in _headers_backwards(reader, partition, span, config):
-                found = _read_bookmark(header, config, group) | found
-                if found.keys() >= set(wanted):
+                found = _read_bookmark(header, config, group) | found  # the newest counts
+                if found.keys() >= wanted:
                     break
     return found
 
@@ -89,6 +101,7 @@ def _bookmarked(config: Config, group: Group, output: Topic) -> Positions:
 def _headers_backwards(
     reader: KafkaConsumer, partition: TopicPartition, span: range, config: Config
 ) -> Iterator[bytes]:
+    """The bookmarks on the outputs in `span`, newest first."""
     try:
         for stop in range(span.stop, span.start, -_WINDOW):
             window = range(max(span.start, stop - _WINDOW), stop)
@@ -105,13 +118,16 @@ def _headers_backwards(
 
 
 def _read_bookmark(header: bytes, config: Config, group: Group) -> Positions:
+    """The offsets in a bookmark; none if it is damaged or another group's."""
+    positions = {}
     try:
         mark = orjson.loads(header)
-        topics = [
-            t for t in group.inputs if mark["group"] == config.group and t.key in mark["next"]
-        ]
-        return {
-            TopicPartition(t.name, int(mark["partition"])): int(mark["next"][t.key]) for t in topics
-        }
+        if mark["group"] != config.group:
+            return {}
+        for topic in group.inputs:
+            if topic.key in mark["next"]:
+                partition = TopicPartition(topic.name, int(mark["partition"]))
+                positions[partition] = int(mark["next"][topic.key])
     except (ValueError, LookupError, TypeError):
         return {}
+    return positions

@@ -23,9 +23,9 @@ from stream_sfm.kafka.client.group import (
 from stream_sfm.kafka.client.library import KafkaAdminClient, TopicPartition, errors
 from stream_sfm.kafka.client.topics import Replication, Topic
 from stream_sfm.kafka.config import Config
-from stream_sfm.kafka.consumer.loop import Loop
+from stream_sfm.kafka.consumer.loop import AssignmentLoop
 from stream_sfm.kafka.consumer.monitor import Monitor
-from stream_sfm.kafka.consumer.pipeline import Stages
+from stream_sfm.kafka.consumer.pipeline import PipelineStages
 from stream_sfm.kafka.consumer.record_watch import RecordWatch
 from stream_sfm.kafka.consumer.sink import Sink
 from stream_sfm.kafka.consumer.start_offsets import settle_offsets
@@ -36,7 +36,10 @@ from stream_sfm.records.registry import RegistryDownError
 
 logger = logging.getLogger(__name__)
 
-_FIRST_BACKOFF, _LONGEST_BACKOFF = 0.25, 2.0
+_FIRST_BACKOFF = 0.25
+_LONGEST_BACKOFF = 2.0
+_REQUESTS_AT_START = 2.5  # how many times request_seconds a first connection may take
+_LONGEST_HEARTBEAT_SECONDS = 0.5
 _METADATA_MS = 10_000
 _EARLIER_RECORDS = 200
 _MAY_PASS = (errors.KafkaError, clients.UnavailableError, RegistryDownError)
@@ -49,6 +52,8 @@ _NO_USE_RETRYING = (
 
 
 class Worker:
+    """One member of a consumer group. `name` is its id in the group and for transactions."""
+
     def __init__(
         self,
         config: Config,
@@ -58,7 +63,10 @@ class Worker:
         stop: threading.Event,
         on_output: Callable[[dict[str, Any]], object] | None,
     ) -> None:
-        self._config, self._name, self._role, self._monitor = config, name, role, monitor
+        self._config = config
+        self._name = name
+        self._role = role
+        self._monitor = monitor
         self._stop = stop
         decoder = Decoder(
             config.format,
@@ -69,14 +77,18 @@ class Worker:
             config.label_topic,
             config.formats,
         )
-        watch = RecordWatch(config, decoder, self._records_before)
-        self._stages = Stages(decoder, role, monitor, watch, on_output, len(config.topic) > 1)
+        record_watch = RecordWatch(config, decoder, self._records_before)
+        self._stages = PipelineStages(
+            decoder, role, monitor, record_watch, on_output, names_topics=len(config.topic) > 1
+        )
         self._started = False
         self._inputs: list[Topic] = []
         self._ends: Positions | None = {} if config.until_end else None
 
     def run(self) -> Model | None:
-        backoff, first_try = _FIRST_BACKOFF, time.monotonic()
+        """Work until told to stop, or until the end. Returns the role's model, if it has one."""
+        backoff = _FIRST_BACKOFF
+        first_try = time.monotonic()
         while True:
             began = time.monotonic()
             try:
@@ -98,13 +110,18 @@ class Worker:
         cause = error.__cause__ or error
         if any(isinstance(one, _NO_USE_RETRYING) for one in (cause, *cause.args)):
             return False
-        passing = isinstance(cause, errors.RetriableError | errors.MessageSizeTooLargeError)
-        return self._started or (passing and waited < 2.5 * self._config.connection.request_seconds)
+        if self._started:
+            return True
+        may_pass = isinstance(cause, errors.RetriableError | errors.MessageSizeTooLargeError)
+        return may_pass and waited < _REQUESTS_AT_START * self._config.connection.request_seconds
 
     def _connect(self, stack: ExitStack) -> None:
+        """Open all clients, on `stack`."""
         config = self._config
-        admin = self._admin = stack.enter_context(clients.open_admin(config.connection))
+        admin = stack.enter_context(clients.open_admin(config.connection))
+        self._admin = admin
         inputs = self._find_inputs(admin)
+        heartbeat_seconds = min(config.session_seconds / 4, _LONGEST_HEARTBEAT_SECONDS)
         consumer = clients.open_consumer(
             config.connection,
             group_id=config.group,
@@ -112,35 +129,37 @@ class Worker:
             group_instance_id=self._name,
             partition_assignment_strategy=[NumberAssignor(inputs)],
             session_timeout_ms=int(config.session_seconds * 1000),
-            heartbeat_interval_ms=int(min(config.session_seconds / 4, 0.5) * 1000),
+            heartbeat_interval_ms=int(heartbeat_seconds * 1000),
             metadata_max_age_ms=_METADATA_MS,
         )
-        factor = config.replication_factor
-        replication = Replication(factor) if factor else Replication.like(admin, inputs)
-        group = self._group = Group(stack.enter_context(consumer), inputs, replication)
+        if config.replication_factor:
+            replication = Replication(config.replication_factor)
+        else:
+            replication = Replication.like(admin, inputs)
+        group = Group(stack.enter_context(consumer), inputs, replication)
+        self._group = group
         self._sink = Sink(stack, config, admin, group, self._name)
         if config.role != "learn":
             settle_offsets(config, group, self._sink.output)
         self._role.connect(stack, admin, group)
         if self._ends is not None:
-            ends = clients.edge_offsets(group.consumer, group.all_partitions(), "latest", True)
-            self._ends = ends | self._ends
+            partitions = group.all_partitions()
+            ends = clients.edge_offsets(group.consumer, partitions, "latest", led_only=True)
+            self._ends = ends | self._ends  # an end that is known stays
         if not self._started:
             self._monitor.warm_up()
             self._role.warm_up()
         self._started = True
 
     def _find_inputs(self, admin: KafkaAdminClient) -> list[Topic]:
+        """The input topics, checked against what they were at the last connection."""
         config = self._config
         inputs = find_inputs(admin, config.topic, config.label_topic)
         if not self._inputs:
             _check_brokers(admin, inputs[0], config)
         for before, now in zip(self._inputs, inputs, strict=False):
-            problem = f"the topic {now.name!r} was deleted and made again"
-            if now.id != before.id and not config.force:
-                raise StreamSFMError(f"{problem}; --force reads the new one")
-            if now.id != before.id and self._ends:
-                self._ends = {p: at for p, at in self._ends.items() if p.topic != now.name}
+            if now.id != before.id:
+                self._accept_remade_topic(now.name)
             if now.partitions > before.partitions and self._monitor.waiting_records:
                 logger.warning(
                     "%s has new partitions, so keys move: labels may miss the records that wait",
@@ -149,18 +168,26 @@ class Worker:
         self._inputs = inputs
         return inputs
 
+    def _accept_remade_topic(self, name: str) -> None:
+        if not self._config.force:
+            raise StreamSFMError(
+                f"the topic {name!r} was deleted and made again; --force reads the new one"
+            )
+        if self._ends:
+            self._ends = {one: end for one, end in self._ends.items() if one.topic != name}
+
     def _serve(self) -> Model | None:
-        """Until told to stop, or until the end."""
-        coming_back, group = False, self._group
+        """Work on one assignment after another, until told to stop, or until the end."""
+        group = self._group
+        coming_back = False
         try:
             group.subscribe()
             while not self._stop.is_set():
                 if not group.settle():
                     self._sink.topics.look_if_due()
                     self._monitor.joining()
-                elif Loop(self._config, group, self._sink, self._stages, self._ends).run(
-                    self._stop
-                ):
+                    continue
+                if self._run_assignment():
                     break
             return self._role.finish()
         except _MAY_PASS as error:
@@ -171,7 +198,13 @@ class Worker:
             if not coming_back:
                 group.leave(self._admin)
 
+    def _run_assignment(self) -> bool:
+        """Work on the partitions that the group has assigned; whether the end was reached."""
+        loop = AssignmentLoop(self._config, self._group, self._sink, self._stages, self._ends)
+        return loop.run(self._stop)
+
     def _records_before(self, message: Message) -> list[Message]:
+        """Some records that precede this one in its partition."""
         partition = TopicPartition(message.topic, message.partition)
         with clients.open_consumer(self._config.connection) as reader:
             first = clients.edge_offsets(reader, [partition], "earliest")[partition]
@@ -180,7 +213,7 @@ class Worker:
 
 
 def _check_brokers(admin: KafkaAdminClient, topic: Topic, config: Config) -> None:
-    """By what the brokers can do, since those of other makes have versions of their own."""
+    """Refuse brokers that are too old. Other makes have their own versions, so ask what they do."""
     if config.delivery == "exactly-once" and not internals.fences_offsets(admin):
         raise StreamSFMError(
             "the brokers cannot keep a frozen worker from repeating outputs: use Kafka 2.8 or "

@@ -19,7 +19,7 @@ def test_however_records_are_fetched_they_come_in_order_of_time_then_topic(times
         [message(b"v", topic=f"t{t}", offset=n, timestamp=at) for n, at in enumerate(log)]
         for t, log in enumerate(times)
     ]
-    streams, merged = [feed._Stream(0, len(log)) for log in logs], []
+    streams, merged = [feed._PartitionBuffer(0, len(log)) for log in logs], []
     turn = 0
     while any(stream.position < stream.end for stream in streams):
         stream, log = streams[turn % len(logs)], logs[turn % len(logs)]

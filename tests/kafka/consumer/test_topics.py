@@ -63,7 +63,7 @@ def test_a_topic_that_is_made_again_under_a_running_worker_is_not_read_from_the_
     job, monkeypatch
 ):
     """The worker is held, so that its next fetch finds the new topic at the old offset."""
-    going, waiting, fetch = threading.Event(), threading.Event(), feed.Feed.fetch
+    going, waiting, fetch = threading.Event(), threading.Event(), feed.InputFeed.fetch
 
     def held(*arguments):
         if not going.is_set():
@@ -72,7 +72,7 @@ def test_a_topic_that_is_made_again_under_a_running_worker_is_not_read_from_the_
         fetch(*arguments)
 
     going.set()
-    monkeypatch.setattr(feed.Feed, "fetch", held)
+    monkeypatch.setattr(feed.InputFeed, "fetch", held)
     monkeypatch.setattr(TopicWatch, "look_if_due", lambda _: None)
     job.send(RECORDS[:20])
     with (
