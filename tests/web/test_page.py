@@ -44,9 +44,7 @@ def press(page, *keys):
 
 def search(page, text):
     page.wait_for_selector("main[aria-busy=false]")
-    if page.locator("#search:focus").count() == 0:
-        press(page, "/")
-    page.keyboard.insert_text(text)
+    page.keyboard.type(text)
     press(page, "Enter")
 
 
@@ -71,20 +69,20 @@ def test_from_the_first_label_to_a_saved_model_by_keyboard(page, job):
         expect(page.locator("#record mark").first).to_be_visible()
 
         skipped = shown(page)
-        press(page, "s")
+        press(page, "ArrowRight")
         assert shown(page) != skipped
-        press(page, "u")
+        press(page, "ArrowLeft")
         assert shown(page) == skipped
         search(page, "a mistake")
         expect(page.locator("#classes")).to_contain_text("a mistake")
-        press(page, "u")
+        press(page, "ArrowLeft")
         expect(page.locator("#classes")).not_to_contain_text("a mistake")
 
-        press(page, "r")
+        press(page, "F2")
         page.keyboard.type("ok")
         press(page, "Tab")
         page.keyboard.type("fine")
-        press(page, "Enter", "w")
+        press(page, "Enter", "Control+s")
         expect(page.locator("#status")).to_contain_text("Saved")
         model = model_file.load(job.model)
     rows = read_csv(job.labels)
@@ -113,7 +111,7 @@ def test_tags_and_fields_in_a_narrow_window_with_markup_as_text(page, job):
         while page.locator("[aria-pressed=true]").count():
             page.locator("[aria-pressed=true]").first.click()
         page.click("#accept")
-        press(page, "s")
+        press(page, "ArrowRight")
         expect(page.locator("#empty")).to_contain_text("Every record")
     assert [row["label"] for row in read_csv(job.labels)] == [f'["{markup}", "urgent"]', "[]", ""]
 

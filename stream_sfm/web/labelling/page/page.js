@@ -60,7 +60,8 @@ async function load() {
   byId("main").hidden = false;
   showState(state);
   showRecord(record, state);
-  endSearch();
+  cursor = 0;
+  listChoices();
   if (!state.classes.length) search.focus();
   if (!record && state.live) setTimeout(() => record || reload(), RETRY_MS);
 }
@@ -73,6 +74,7 @@ async function reload() {
 // Sends a change, and moves on only once the server has stored it.
 function change(route, body, done) {
   return act(async () => {
+    endSearch(); // now, so that what is typed while the next record loads is kept
     try {
       await call(route, body);
     } catch (error) {
@@ -187,28 +189,36 @@ function press(id) {
 }
 
 // What a key does, or nothing if it is the browser's or belongs to what is being typed.
-function actionOf({ key, target }) {
-  const isTyping = target === search;
+// No letter is a command, so that typing a class's name can never skip or undo.
+function actionOf({ key, target, ctrlKey, metaKey, altKey }) {
+  if (ctrlKey || metaKey) return key === "s" && !state.live ? () => press("save") : null;
+  if (altKey) return null;
   if (key === "Enter") return target.matches("button") ? null : accept;
   if (key === "Escape") return endSearch;
-  const movesCursor = target !== byId("record") && (isTyping || !isTags());
+  if (key === "F2") return () => press("rename");
+  const movesCursor = target !== byId("record") && (query() || !isTags());
   if (key === "ArrowDown" && movesCursor) return () => moveCursor(1);
   if (key === "ArrowUp" && movesCursor) return () => moveCursor(-1);
-  if (isTyping) return null;
-  if (key === "/") return () => search.focus();
+  if (search.value) return null;
+  if (key === "ArrowRight") return () => press("skip");
+  if (key === "ArrowLeft") return () => press("undo");
+  if (target === search) return null;
+  if (key === "/") return () => search.focus(); // for a name that starts with a digit
   if (/^[1-9]$/.test(key)) return () => choose(listed[key - 1]);
-  const button = { s: "skip", u: "undo", r: "rename", w: "save" }[key.toLowerCase()];
-  return button ? () => press(button) : null;
+  return null;
 }
 
 document.addEventListener("keydown", (event) => {
   const isElsewhere = !state || event.target.closest("form") || byId("rename-dialog").open;
-  if (isElsewhere || event.ctrlKey || event.metaKey || event.altKey || event.isComposing) return;
+  if (isElsewhere || event.isComposing) return;
   const action = actionOf(event);
-  if (!action) return;
-  event.preventDefault();
-  // A key that is held down must not label records unseen.
-  if (!event.repeat || event.key.startsWith("Arrow")) action();
+  if (action) {
+    event.preventDefault();
+    // A key that is held down must not answer records unseen.
+    if (!event.repeat || event.key === "ArrowUp" || event.key === "ArrowDown") action();
+  } else if (/^\S$/u.test(event.key) && !event.ctrlKey && !event.metaKey) {
+    search.focus();
+  }
 });
 
 const clicks = {

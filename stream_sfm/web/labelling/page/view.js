@@ -92,6 +92,7 @@ export function showChoices(choices, numbered, choose) {
     button.addEventListener("click", () => choose(choice.name));
     return button;
   });
+  byId("choices").classList.toggle("many", numbered && buttons.length > 5);
   byId("choices").replaceChildren(...buttons);
 }
 
@@ -106,7 +107,7 @@ export function showState(state) {
   counts.push(`${number(state.unlabelled)} left`);
   byId("progress").textContent = counts.join(" · ");
   byId("search").placeholder = state.classes.length
-    ? `Press / to find or make a ${noun}`
+    ? `Type to find or make a ${noun}`
     : `Type a name for this record's ${noun}, then Enter`;
   byId("classes-title").textContent = isTags ? "Tags" : "Classes";
   for (const id of ["undo", "rename", "save"]) byId(id).hidden = state.live;
