@@ -1,70 +1,26 @@
-"""The manual's examples, run in an empty folder that holds a synthetic log.tsv.
+"""The manual: its examples, which tests/manual.py runs, its links and its reference."""
 
-`pycon` blocks are doctests, in which a tutorial's decimal figures need only be near. In `console`
-blocks each `$` line must succeed. A page's commands run after its Python, in the same folder.
-"""
-
-import doctest
 import inspect
-import os
 import re
 import runpy
-import shlex
-import subprocess
-import sys
-from pathlib import Path
 
 import pytest
 
 from stream_sfm import StreamSFMError
-from stream_sfm.cli.main import main
-from stream_sfm.support.synthetic import log_stream
+from tests.manual import PAGES, ROOT, has_examples, run_page
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 REFERENCE = runpy.run_path(str(ROOT / "docs" / "build_reference.py"))
-DECIMAL = re.compile(r"(-?\d+\.\d+)")
 
 
-class NearFigures(doctest.OutputChecker):
-    """A tutorial shows real scores, and those move a little whenever the model is improved."""
-
-    def check_output(self, want, got, optionflags):
-        shown, found = (DECIMAL.split("".join(text.split())) for text in (want, got))
-        near = pytest.approx(list(map(float, shown[1::2])), rel=0.1, abs=0.05)
-        return shown[::2] == found[::2] and list(map(float, found[1::2])) == near
-
-
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
-
-
-@pytest.fixture
-def folder(tmp_path, monkeypatch):
-    rows = "".join(f"{y}\t{text}\n" for text, y in zip(*log_stream(1000), strict=True))
-    (tmp_path / "log.tsv").write_text("label\ttext\n" + rows)
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
-
-
-@pytest.mark.usefixtures("folder")
-@pytest.mark.parametrize(
-    "page", [p for p in PAGES if blocks(p, "(?:pycon|console)")], ids=lambda page: page.name
-)
+@pytest.mark.parametrize("page", list(filter(has_examples, PAGES)), ids=lambda page: page.name)
 def test_examples(page):
-    if source := "\n".join(blocks(page, "pycon")):
-        examples = doctest.DocTestParser().get_doctest(source, {}, page.name, str(page), 0)
-        checker = NearFigures() if page.parent.name == "tutorials" else None
-        runner = doctest.DocTestRunner(checker, optionflags=doctest.NORMALIZE_WHITESPACE)
-        result = runner.run(examples)
-        assert (result.failed, result.attempted > 0) == (0, True)
-    source = "".join(blocks(page, "console")).replace("\\\n", "")
-    for line in re.findall(r"^\$ (.*)", source, re.MULTILINE):
-        words = shlex.split(line, comments=True)
-        if words[0] == "stream-sfm" and not set("|<>") & set(line):
-            assert main(words[1:]) == 0, line  # in this process, to save its start-up
-        else:
-            assert subprocess.run(["bash", "-eo", "pipefail", "-c", line]).returncode == 0, line
+    wrong = [
+        f"line {one.first_line}: {one.source.strip()}\nshows\n{one.shown}but gives\n{one.output}"
+        for one in run_page(page)
+        if not one.is_right
+    ]
+    cure = f"If that is meant, run: python -m tests.manual {page.relative_to(ROOT)}"
+    assert not wrong, "\n".join([*wrong, cure])
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
