@@ -27,7 +27,7 @@ _TEXT_CHANGES = (
 
 def loss_changes(texts: list[str], labels: list[str], guard: str = "follow") -> list[int]:
     outcome = Engine(Model(Settings(guard=guard))).process(Block(range(len(texts)), texts, labels))
-    return LossDrift().update(outcome.scored)
+    return LossDrift().update(outcome.labelled.losses)
 
 
 def drawn(source: str, count: int) -> list[str]:

@@ -91,7 +91,7 @@ def _children_cpu() -> float:
 
 def held_out_loss(model: Model, texts: Sequence[str], labels: Sequence[str]) -> float:
     block = Block([None] * len(texts), texts, labels)
-    return float(Engine(model, learn=False).process(block).scored.losses.mean())
+    return float(Engine(model, learn=False).process(block).labelled.losses.mean())
 
 
 def accuracy(broker: Broker, folder: Path, streams: Sequence[str]) -> None:

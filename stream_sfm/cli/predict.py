@@ -9,7 +9,7 @@ from stream_sfm.cli.options.running import add_running_arguments
 from stream_sfm.cli.options.source import add_source_arguments, given_shape, open_source
 
 if TYPE_CHECKING:
-    from stream_sfm.engine.outcome import Outcome
+    from stream_sfm.engine.engine import Outcome
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -8,28 +8,40 @@ from dataclasses import dataclass
 
 _LEAST_JUMP = 60.0  # seconds
 _JUMPS_IN_MAX_AGE = 24
-_ROWS_TO_BELIEVE = 100
+_ROWS_TO_CONFIRM = 100
 
 
 @dataclass(slots=True)
 class Clock:
-    now: float = 0.0  # nothing that waits is taken to be older than this shows
-    latest: float = 0.0  # the time of the last row
-    believed: float | None = None
-    strays: int = 0  # rows in a row whose times are far from the believed one
-    strays_since: float = 0.0  # the time of the first of them
+    """A partition's time. It moves on when two rows in a row say so.
 
-    def advance(self, time: float, max_age: float) -> None:
-        """It takes two rows in a row to move on. A jump counts once `max_age` has passed in it."""
-        if self.believed is None:
-            self.believed = self.latest = time
-        time, self.latest = min(time, self.latest), time
-        if abs(time - self.believed) > max(_LEAST_JUMP, max_age / _JUMPS_IN_MAX_AGE):
-            if not self.strays or time < self.strays_since:
-                self.strays_since = time
-            self.strays += 1
-            if self.strays < _ROWS_TO_BELIEVE or time - self.strays_since < max_age:
-                self.now = min(time, self.believed)
-                return
-        self.now = self.believed = time
-        self.strays = 0
+    A jump counts only once enough rows in a row confirm it, and `max_age` has passed among them.
+    """
+
+    now: float = 0.0  # the time by which waiting entries are aged
+    latest: float = 0.0  # the time of the last row
+    watermark: float | None = None  # the last time that was believed
+    outliers: int = 0  # rows in a row whose times are far from the watermark
+    outliers_since: float = 0.0  # the earliest of their times
+
+    def advance(self, row_time: float, max_age: float) -> None:
+        """Take in the time of the next row."""
+        if self.watermark is None:
+            self.watermark = row_time
+            self.latest = row_time
+        time = min(row_time, self.latest)
+        self.latest = row_time
+        largest_step = max(_LEAST_JUMP, max_age / _JUMPS_IN_MAX_AGE)
+        if abs(time - self.watermark) > largest_step and not self._confirms_jump(time, max_age):
+            self.now = min(time, self.watermark)
+            return
+        self.now = time
+        self.watermark = time
+        self.outliers = 0
+
+    def _confirms_jump(self, time: float, max_age: float) -> bool:
+        """Count a time that is far from the watermark, and say whether to believe it."""
+        if not self.outliers or time < self.outliers_since:
+            self.outliers_since = time
+        self.outliers += 1
+        return self.outliers >= _ROWS_TO_CONFIRM and time - self.outliers_since >= max_age

@@ -18,8 +18,8 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
-from stream_sfm.engine.steps import Steps
-from stream_sfm.engine.waiting import Queue, Waiting, WaitingLabel, WaitingRoom
+from stream_sfm.engine.steps import LateLabel, Steps
+from stream_sfm.engine.waiting import WaitingLabel, WaitingQueue, WaitingRecord, WaitingRoom
 from stream_sfm.errors import ModelFileError, StreamSFMError
 from stream_sfm.records.block import Block, take
 from stream_sfm.records.canonical import canonical
@@ -32,12 +32,12 @@ logger = logging.getLogger(__name__)
 _COUNTERS = ("joined", "expired_records", "expired_labels", "repeated_ids", "repeated_labels")
 
 # Labelled ids to remember. A second label for an older one finds no record, and expires.
-_MAX_SETTLED = 10_000
+_MAX_JOINED_IDS = 10_000
 _FAR_AHEAD = 3600  # seconds; a live time that is further in the future is taken for the present
 
 
 class LabelJoin:
-    """What waits, partition by partition. The limits hold for each partition.
+    """The records and labels that wait for each other. The limits hold for each partition.
 
     With `two_streams`, records and labels come from sources that are read at their own pace. A
     record then ages only by the labels' times and a label by the records', so that reading one
@@ -87,42 +87,45 @@ class LabelJoin:
     def is_idle(self, block: Block, partition: int) -> bool:
         """Whether the join has no work: nothing waits, and every record brings its label."""
         room = self._rooms.get(partition)
-        idle = not room or not (room.records.entries or room.labels.entries or room.settled.entries)
-        return idle and None not in block.labels and None not in block.texts
+        if room and not room.is_empty:
+            return False
+        return None not in block.labels and None not in block.texts
 
     def plan(
         self,
         block: Block,
         labels: Sequence[str | None],
         partition: int,
-        limit: Classes,
+        classes: Classes,
         refused: dict[int, str],
     ) -> Steps:
-        """Turn a block into steps. Rows in `refused` are skipped; those past `limit` join them."""
+        """Turn a block into steps, skipping the rows in `refused`.
+
+        `classes` gains those that the steps bring. Rows that find no room there join `refused`.
+        """
         room = self._rooms.setdefault(partition, WaitingRoom())
         present = time.time() if self.live else math.inf
-        given = [time.time()] * len(block) if block.times is None else map(float, block.times)
-        times = [present if at > present + _FAR_AHEAD else at for at in given]
+        times = _row_times(block, present)
         weights = [None] * len(block) if block.weights is None else block.weights
         records = block.records
-        planner = _Planner(self, room, limit)
-        for row, (record_id, text, label, own_weight, now) in enumerate(
-            zip(block.ids, block.texts, labels, weights, times, strict=True)
-        ):
-            if not limit.allows(label):
-                refused.setdefault(row, limit.reason(label))
+        planner = _Planner(self, room, classes)
+        rows = zip(block.ids, block.texts, labels, weights, times, strict=True)
+        for row, (record_id, text, label, given_weight, row_time) in enumerate(rows):
+            if not classes.allows(label):
+                refused.setdefault(row, classes.reason(label))
             if row in refused:
                 continue
-            weight = 1.0 if own_weight is None else float(own_weight)
+            weight = 1.0 if given_weight is None else float(given_weight)
             if record_id is None:
                 planner.add_step(row, label, weight)
             elif text is None:
-                late = WaitingLabel(label or "", None if own_weight is None else weight, now)
+                label_weight = None if given_weight is None else weight
+                late = WaitingLabel(label or "", label_weight, row_time)
                 planner.add_label(row, canonical(record_id), late)
             else:
-                record = Waiting(pack(records[row]), weight, now, room.turn)
+                record = WaitingRecord(pack(records[row]), weight, row_time, room.labels_scored)
                 planner.add_record(row, canonical(record_id), record, label)
-            room.clock.advance(min(now, present), self.max_age)
+            room.clock.advance(min(row_time, present), self.max_age)
             self._expire(room, by_label=text is None, by_record=text is not None)
         return planner.steps(records)
 
@@ -132,15 +135,19 @@ class LabelJoin:
             self._expire(self._rooms[partition], by_label=True, by_record=True)
 
     def _expire(self, room: WaitingRoom, *, by_label: bool, by_record: bool) -> None:
-        horizon, counters = room.clock.now - self.max_age, self.counters
-        for_records = horizon if by_label or not self.two_streams else -math.inf
-        for_labels = horizon if by_record or not self.two_streams else -math.inf
-        counters["expired_records"] += room.records.expire(for_records) + self._trim(room.records)
-        counters["expired_labels"] += room.labels.expire(for_labels) + self._trim(room.labels)
-        room.settled.expire(for_records)
-        room.settled.make_room(_MAX_SETTLED, self.max_bytes)
+        """Drop what is too old or finds no room, now that a label or a record has set the clock."""
+        horizon = room.clock.now - self.max_age
+        if by_label or not self.two_streams:
+            self.counters["expired_records"] += room.records.expire(horizon)
+            room.joined_ids.expire(horizon)
+        if by_record or not self.two_streams:
+            self.counters["expired_labels"] += room.labels.expire(horizon)
+        self.counters["expired_records"] += self._make_room(room.records)
+        self.counters["expired_labels"] += self._make_room(room.labels)
+        room.joined_ids.make_room(_MAX_JOINED_IDS, self.max_bytes)
 
-    def _trim(self, queue: Queue[Any]) -> int:
+    def _make_room(self, queue: WaitingQueue[Any]) -> int:
+        """Bring a queue within the limits, and count what had to go."""
         dropped = queue.make_room(self.max_waiting, self.max_bytes)
         if dropped and self.live and not self.crowded_out:
             logger.warning(
@@ -153,15 +160,15 @@ class LabelJoin:
     def expire_longer(self, partition: int, max_length: int) -> int:
         """Expire the records that a model with a lower `max_length` could not learn; count them."""
         records = self._rooms.get(partition, WaitingRoom()).records
-        keys = [
-            key
-            for key, record in records.entries.items()
-            if len(record.text.partition(END_OF_TEXTS)[0]) > max_length
-        ]
-        for key in keys:
+        too_long = []
+        for key, record in records.entries.items():
+            texts, _, _ = record.text.partition(END_OF_TEXTS)
+            if len(texts) > max_length:
+                too_long.append(key)
+        for key in too_long:
             records.take(key)
-        self.counters["expired_records"] += len(keys)
-        return len(keys)
+        self.counters["expired_records"] += len(too_long)
+        return len(too_long)
 
     def drop(self, partition: int) -> None:
         """Forget a partition that has gone to another worker."""
@@ -172,14 +179,16 @@ class LabelJoin:
         return self._rooms.get(partition, WaitingRoom()).dump(changes_only)
 
     def mark_stored(self, partition: int) -> None:
+        """Count a partition's changes from here on."""
         if partition in self._rooms:
             self._rooms[partition].mark_stored()
 
     def restore(self, partition: int, data: Any) -> None:
         """Replace a partition's state by what `dump` gave, or apply the changes that it gave."""
         try:
-            before = self._rooms.pop(partition, None)
-            room = before if before and "removed" in data else WaitingRoom()
+            room = self._rooms.pop(partition, None)
+            if room is None or "removed" not in data:
+                room = WaitingRoom()
             room.restore(data)
             self._rooms[partition] = room
         except (LookupError, TypeError, ValueError) as error:
@@ -188,43 +197,60 @@ class LabelJoin:
             ) from None
 
 
+def _row_times(block: Block, present: float) -> list[float]:
+    """The time of each row. One that is far ahead of the present is taken for the present."""
+    given = [time.time()] * len(block) if block.times is None else map(float, block.times)
+    return [present if row_time > present + _FAR_AHEAD else row_time for row_time in given]
+
+
 class _Planner:
-    """Applies the rules of the join to the rows of one block, and collects the steps."""
+    """The rules of the join, applied to the rows of one block in turn. It collects the steps."""
 
-    def __init__(self, join: LabelJoin, room: WaitingRoom, limit: Classes) -> None:
-        self._max_age, self._counters = join.max_age, join.counters
-        self._room, self._limit = room, limit
-        self._steps: list[tuple[int, str | None, float]] = []
-        self._parked: dict[int, Waiting] = {}
-        self._late: dict[int, tuple[Waiting, int]] = {}
+    def __init__(self, join: LabelJoin, room: WaitingRoom, classes: Classes) -> None:
+        self._max_age = join.max_age
+        self._counters = join.counters
+        self._room = room
+        self._classes = classes
+        self._rows: list[int] = []
+        self._labels: list[str | None] = []
+        self._weights: list[float] = []
+        self._now_waiting: dict[int, WaitingRecord] = {}
+        self._late: dict[int, LateLabel] = {}
 
-    def add_record(self, row: int, key: str, record: Waiting, label: str | None) -> None:
-        room, weight = self._room, record.weight
+    def add_record(self, row: int, key: str, record: WaitingRecord, label: str | None) -> None:
+        """Serve a record. It is learned if it brings its label or finds one, and else it waits."""
+        room = self._room
         if room.records.take(key):
             self._counters["repeated_ids"] += 1
-        room.settled.take(key)
-        if early := room.labels.take(key):
-            if label is not None:
+        room.joined_ids.take(key)
+        early = room.labels.take(key)
+        if label is not None:
+            if early:
                 self._counters["repeated_labels"] += 1
-            elif record.time - early.time > self._max_age or not self._limit.allows(early.text):
-                self._counters["expired_labels"] += 1
-            else:
-                self._counters["joined"] += 1
-                room.settled.put(key, WaitingLabel("", 0.0, record.time))
-                label, weight = early.text, _joint_weight(record, early)
-        if label is None:
-            room.records.put(key, record, len(self._limit.all))
-            self._parked[len(self._steps)] = record
-        self.add_step(row, label, weight)
+            self.add_step(row, label, record.weight)
+            return
+        if early:
+            is_in_time = record.time - early.time <= self._max_age
+            if is_in_time and self._classes.allows(early.text):
+                self._join(row, key, record, early, record.time)
+                return
+            self._counters["expired_labels"] += 1
+        room.records.put(key, record, len(self._classes.all))
+        self._now_waiting[len(self._rows)] = record
+        self.add_step(row, None, record.weight)
 
     def add_label(self, row: int, key: str, label: WaitingLabel) -> None:
+        """Bring a label to its waiting record. If there is none, the label waits."""
         room = self._room
-        if earlier := room.settled.entries.get(key) or room.labels.entries.get(key):
+        earlier = room.joined_ids.entries.get(key) or room.labels.entries.get(key)
+        if earlier:
             if label.time - earlier.time <= self._max_age:
                 self._counters["repeated_labels"] += 1
                 return
-            room.settled.take(key)  # the clock is slow to expire it
-            self._counters["expired_labels"] += bool(room.labels.take(key))
+            # The earlier label is too old to count, though the clock has not yet expired it.
+            room.joined_ids.take(key)
+            if room.labels.take(key):
+                self._counters["expired_labels"] += 1
         record = room.records.take(key)
         if record is None:
             room.labels.put(key, label)
@@ -232,23 +258,34 @@ class _Planner:
             self._counters["expired_records"] += 1
             room.labels.put(key, label)
         else:
-            self._counters["joined"] += 1
-            room.settled.put(key, WaitingLabel("", 0.0, label.time))
-            self._late[len(self._steps)] = (record, room.turn - record.turn)
-            self.add_step(row, label.text, _joint_weight(record, label))
+            lag = room.labels_scored - record.labels_before
+            self._late[len(self._rows)] = LateLabel(record, lag)
+            self._join(row, key, record, label, label.time)
+
+    def _join(
+        self, row: int, key: str, record: WaitingRecord, label: WaitingLabel, row_time: float
+    ) -> None:
+        """Learn a record with its label, and remember that its id has had one."""
+        self._counters["joined"] += 1
+        self._room.joined_ids.put(key, WaitingLabel("", 0.0, row_time))
+        weight = record.weight if label.weight is None else label.weight
+        self.add_step(row, label.text, weight)
 
     def add_step(self, row: int, label: str | None, weight: float) -> None:
-        self._steps.append((row, label, weight))
+        self._rows.append(row)
+        self._labels.append(label)
+        self._weights.append(weight)
         if label is not None:
-            self._limit.add(label)
-            self._room.turn += 1
+            self._classes.add(label)
+            self._room.labels_scored += 1
 
     def steps(self, records: Sequence[Record]) -> Steps:
-        """The step of a late label still has that row's own record, which is none."""
-        rows, labels, weights = zip(*self._steps, strict=True) if self._steps else [()] * 3
-        return Steps(rows, take(records, rows), labels, weights, self._parked, self._late)
-
-
-def _joint_weight(record: Waiting, label: WaitingLabel) -> float:
-    """The label's own weight if it has one, else the record's."""
-    return record.weight if label.weight is None else label.weight
+        """The plan. The step of a late label still has that row's own record, which is none."""
+        return Steps(
+            self._rows,
+            take(records, self._rows),
+            self._labels,
+            self._weights,
+            self._now_waiting,
+            self._late,
+        )

@@ -2,17 +2,23 @@
 
 from collections.abc import Container, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
-from stream_sfm.engine.waiting import Waiting
+from stream_sfm.engine.waiting import WaitingRecord
 from stream_sfm.records.block import take
 from stream_sfm.records.columns import Record
 
-__all__ = ["Steps", "take"]
+
+class LateLabel(NamedTuple):
+    """What a label that came after its record has found."""
+
+    record: WaitingRecord
+    lag: int  # how many other labels came between the prediction and this one
 
 
 @dataclass(slots=True)
 class Steps:
-    """Each step predicts a record, and then learns it if the step has a label.
+    """A plan for a block. Each step predicts a record, and learns it if the step has a label.
 
     A step serves a record of the block, or brings a late label to a record served before.
     """
@@ -21,16 +27,35 @@ class Steps:
     records: Sequence[Record]
     labels: Sequence[str | None]
     weights: Sequence[float] | None
-    parked: dict[int, Waiting] = field(default_factory=dict)  # step -> record that starts to wait
-    late: dict[int, tuple[Waiting, int]] = field(default_factory=dict)  # step -> record, its lag
+    # These two are by step.
+    now_waiting: dict[int, WaitingRecord] = field(default_factory=dict)
+    late: dict[int, LateLabel] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def serving(self) -> Sequence[int]:
+        """The steps whose prediction goes out."""
+        if not self.late:
+            return range(len(self))
+        return [step for step in range(len(self)) if step not in self.late]
+
+    def labelled(self) -> Sequence[int]:
+        """The steps that have a label."""
+        if None not in self.labels:
+            return range(len(self))
+        return [step for step, label in enumerate(self.labels) if label is not None]
 
     def without(self, dropped: Container[int]) -> "Steps":
-        kept = [step for step in range(len(self.rows)) if step not in dropped]
-        return Steps(
-            take(self.rows, kept),
-            take(self.records, kept),
-            take(self.labels, kept),
-            self.weights and take(self.weights, kept),
-            {new: self.parked[old] for new, old in enumerate(kept) if old in self.parked},
-            {new: self.late[old] for new, old in enumerate(kept) if old in self.late},
+        """The plan with some steps left out."""
+        kept = [step for step in range(len(self)) if step not in dropped]
+        weights = None if self.weights is None else take(self.weights, kept)
+        steps = Steps(
+            take(self.rows, kept), take(self.records, kept), take(self.labels, kept), weights
         )
+        for new, old in enumerate(kept):
+            if old in self.now_waiting:
+                steps.now_waiting[new] = self.now_waiting[old]
+            if old in self.late:
+                steps.late[new] = self.late[old]
+        return steps

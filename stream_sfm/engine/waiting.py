@@ -2,27 +2,30 @@
 
 import math
 from collections import OrderedDict
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
 
 from stream_sfm.engine.clock import Clock
+from stream_sfm.tasks.registry import TASKS
 
-ESTIMATE = ("prediction", "low", "high")  # what a regression serves in the place of classes
-_ENTRY_BYTES = 48  # stored beside an entry's id, text and probabilities
+OUTPUT_TYPE = np.dtype("<f8")
+_OUTPUT_BYTES = OUTPUT_TYPE.itemsize
+_ENTRY_BYTES = 48  # stored beside an entry's id, text and outputs
+_LARGEST_COUNT = 2**62
 
 
 @dataclass(slots=True)
-class Waiting:
+class WaitingRecord:
     """A record that has been predicted and has no label yet."""
 
-    text: str
+    text: str  # the whole record, packed
     weight: float
     time: float
-    turn: int  # how many labels its partition had scored
-    classes: tuple[str, ...] = ()
-    proba: bytes = b""  # as served: a little-endian float64 for each class
+    labels_before: int  # how many labels its partition had scored
+    classes: tuple[str, ...] = ()  # or the names of the task's outputs
+    outputs: bytes = b""  # as served: an OUTPUT_TYPE for each of those
     size: int = 0
 
 
@@ -37,6 +40,8 @@ class WaitingLabel:
 
 
 class _Entry(Protocol):
+    """What a queue needs of the things in it."""
+
     text: str
     time: float
     size: int
@@ -45,8 +50,8 @@ class _Entry(Protocol):
 E = TypeVar("E", bound=_Entry)
 
 
-class Queue(Generic[E]):
-    """Entries by id, in order of arrival."""
+class WaitingQueue(Generic[E]):
+    """Entries by id, in order of arrival, with a note of what changed since they were stored."""
 
     def __init__(self) -> None:
         self.entries: OrderedDict[str, E] = OrderedDict()
@@ -55,51 +60,74 @@ class Queue(Generic[E]):
         self.added: dict[str, E] = self.entries
         self.removed: list[str] = []
 
-    def put(self, key: str, entry: E, classes: int = 0) -> None:
+    def put(self, key: str, entry: E, outputs: int = 0) -> None:
+        """Add an entry at the end. It is going to hold so many `outputs`."""
         self.take(key)
-        entry.size = _ENTRY_BYTES + _length(key) + _length(entry.text) + 8 * classes
-        self.entries[key] = self.added[key] = entry
+        entry.size = _ENTRY_BYTES + _length(key) + _length(entry.text) + _OUTPUT_BYTES * outputs
+        self.entries[key] = entry
+        self.added[key] = entry
         self.size += entry.size
 
     def take(self, key: str) -> E | None:
+        """Remove the entry of an id, and return it if there was one."""
         entry = self.entries.pop(key, None)
-        if entry is not None:
-            self.size -= entry.size
-            if self.added is not self.entries and self.added.pop(key, None) is None:
+        if entry is None:
+            return None
+        self.size -= entry.size
+        if self.added is not self.entries:
+            was_stored = self.added.pop(key, None) is None
+            if was_stored:
                 self.removed.append(key)
         return entry
 
     def expire(self, horizon: float) -> int:
-        """Drop the oldest entries while they are before `horizon`; count them."""
-        entries, dropped = self.entries, 0
-        while entries and entries[key := next(iter(entries))].time < horizon:
-            self.take(key)
+        """Drop the oldest entries while they are before `horizon`, and count them."""
+        dropped = 0
+        while self.entries:
+            oldest = next(iter(self.entries))
+            if self.entries[oldest].time >= horizon:
+                break
+            self.take(oldest)
             dropped += 1
         return dropped
 
     def make_room(self, max_count: int, max_bytes: int) -> int:
-        """Drop the oldest entries while there are too many; count them."""
-        entries, dropped = self.entries, 0
-        while len(entries) > max_count or self.size > max_bytes:
-            newest = next(reversed(entries))  # if it can never fit, the others need not go for it
-            self.take(newest if entries[newest].size > max_bytes else next(iter(entries)))
+        """Drop the oldest entries while there are too many, and count them."""
+        dropped = 0
+        while len(self.entries) > max_count or self.size > max_bytes:
+            newest = next(reversed(self.entries))
+            if self.entries[newest].size > max_bytes:  # the others need not go for its sake
+                self.take(newest)
+            else:
+                self.take(next(iter(self.entries)))
             dropped += 1
         return dropped
 
+    def to_store(self, changes_only: bool) -> dict[str, E]:
+        return self.added if changes_only else self.entries
+
     def mark_stored(self) -> None:
-        self.added, self.removed = {}, []
+        self.added = {}
+        self.removed = []
 
 
 class WaitingRoom:
-    """The state of one partition."""
+    """The join's state for one partition. docs/formats.md describes its stored form."""
 
     def __init__(self) -> None:
-        self.records: Queue[Waiting] = Queue()
-        self.labels: Queue[WaitingLabel] = Queue()
-        self.settled: Queue[WaitingLabel] = Queue()
-        self.queues: tuple[Queue[Any], ...] = (self.records, self.labels, self.settled)
-        self.turn = 0  # labels scored so far
+        self.records: WaitingQueue[WaitingRecord] = WaitingQueue()
+        self.labels: WaitingQueue[WaitingLabel] = WaitingQueue()
+        self.joined_ids: WaitingQueue[WaitingLabel] = WaitingQueue()
+        self.labels_scored = 0
         self.clock = Clock()
+
+    @property
+    def queues(self) -> tuple[WaitingQueue[Any], ...]:
+        return self.records, self.labels, self.joined_ids
+
+    @property
+    def is_empty(self) -> bool:
+        return not any(queue.entries for queue in self.queues)
 
     def mark_stored(self) -> None:
         for queue in self.queues:
@@ -107,92 +135,116 @@ class WaitingRoom:
 
     def dump(self, changes_only: bool = False) -> dict[str, Any]:
         """All of the state, or what has changed since `mark_stored`."""
-        class_lists: dict[tuple[str, ...], int] = {}
+        class_lists: dict[tuple[str, ...], int] = {}  # each is stored once, and has a number
         records = []
-        for key, record in (self.records.added if changes_only else self.records.entries).items():
-            classes = class_lists.setdefault(record.classes, len(class_lists))
-            records.append([*_dump_entry(key, record), record.turn, classes, record.proba])
-        labels, settled = (
-            [
-                _dump_entry(*item)
-                for item in (queue.added if changes_only else queue.entries).items()
-            ]
-            for queue in (self.labels, self.settled)
-        )
-        now, latest, *belief = astuple(self.clock)
+        for key, record in self.records.to_store(changes_only).items():
+            class_list = class_lists.setdefault(record.classes, len(class_lists))
+            served = [record.labels_before, class_list, record.outputs]
+            records.append(_dump_entry(key, record) + served)
+        clock = self.clock
         data = {
             "records": records,
-            "classes": [[_pack(name) for name in names] for names in class_lists],
-            "labels": labels,
-            "settled": settled,
-            "turn": self.turn,
-            "latest": latest,
-            "clock": now,
-            "belief": belief,
+            "classes": [list(map(_encoded, names)) for names in class_lists],
+            "labels": _dump_labels(self.labels, changes_only),
+            "settled": _dump_labels(self.joined_ids, changes_only),
+            "turn": self.labels_scored,
+            "latest": clock.latest,
+            "clock": clock.now,
+            "belief": [clock.watermark, clock.outliers, clock.outliers_since],
             "null_weights": True,
         }
         if changes_only:
-            data["removed"] = [list(map(_pack, queue.removed)) for queue in self.queues]
+            data["removed"] = [list(map(_encoded, queue.removed)) for queue in self.queues]
         return data
 
     def restore(self, data: Any) -> None:
         """Take in a dump. Raises LookupError, TypeError or ValueError if it is damaged."""
-        self.turn, self.clock = int(_within(data["turn"], self.turn, 2**62)), _restore_clock(data)
-        for queue, keys in zip(self.queues, data.get("removed", [[]] * 3), strict=True):
-            for key in keys:
-                queue.take(_unpack(key))
-        class_lists = [tuple(map(_unpack, names)) for names in data["classes"]]
-        for *entry, turn, classes, proba in data["records"]:
-            names = class_lists[classes]
-            if not isinstance(proba, bytes) or len(proba) != 8 * len(names):
-                raise ValueError("a prediction does not match its classes")
-            key, text, weight, time = _restore_entry(*entry)
-            turn = int(_within(turn, 0, self.turn))
-            self.records.put(key, Waiting(text, weight, time, turn, names, proba), len(names))
-        served = np.frombuffer(b"".join(record[-1] for record in data["records"]), "<f8")
-        is_possible = np.isfinite(served) if ESTIMATE in class_lists else abs(served - 0.5) <= 0.5
-        if not np.all(is_possible):
-            raise ValueError("a probability is out of range")
+        self.labels_scored = int(_within(data["turn"], self.labels_scored, _LARGEST_COUNT))
+        self.clock = _restore_clock(data)
+        if "removed" in data:
+            for queue, keys in zip(self.queues, data["removed"], strict=True):
+                for key in keys:
+                    queue.take(_decoded(key))
+        class_lists = [tuple(map(_decoded, names)) for names in data["classes"]]
+        self._restore_records(data["records"], class_lists)
         no_weight = None if data.get("null_weights") else 1  # format 1 wrote 1 for none
-        for queue, entries in ((self.labels, data["labels"]), (self.settled, data["settled"])):
-            for key, text, given, time in entries:
-                own = None if given == no_weight else _within(given, 0)
-                queue.put(_unpack(key), WaitingLabel(_unpack(text), own, _within(time)))
+        _restore_labels(self.labels, data["labels"], no_weight)
+        _restore_labels(self.joined_ids, data["settled"], no_weight)
         self.mark_stored()
+
+    def _restore_records(self, entries: Any, class_lists: list[tuple[str, ...]]) -> None:
+        all_outputs = []
+        for key, text, weight, time, labels_before, class_list, outputs in entries:
+            classes = class_lists[class_list]
+            if not isinstance(outputs, bytes) or len(outputs) != _OUTPUT_BYTES * len(classes):
+                raise ValueError("a prediction does not match its classes")
+            record = WaitingRecord(
+                text=_decoded(text),
+                weight=_within(weight, 0),
+                time=_within(time),
+                labels_before=int(_within(labels_before, 0, self.labels_scored)),
+                classes=classes,
+                outputs=outputs,
+            )
+            self.records.put(_decoded(key), record, len(classes))
+            all_outputs.append(outputs)
+        _check_outputs(b"".join(all_outputs), class_lists)
+
+
+def _check_outputs(stored: bytes, class_lists: list[tuple[str, ...]]) -> None:
+    """Outputs are probabilities, unless they have the names of some task's own."""
+    outputs = np.frombuffer(stored, OUTPUT_TYPE)
+    if any(task.output_names in class_lists for task in TASKS.values() if task.output_names):
+        is_possible = np.isfinite(outputs)
+    else:
+        is_possible = (outputs >= 0) & (outputs <= 1)
+    if not is_possible.all():
+        raise ValueError("a prediction is out of range")
+
+
+def _dump_entry(key: str, entry: WaitingRecord | WaitingLabel) -> list[object]:
+    return [_encoded(key), _encoded(entry.text), entry.weight, entry.time]
+
+
+def _dump_labels(queue: WaitingQueue[WaitingLabel], changes_only: bool) -> list[list[object]]:
+    return [_dump_entry(key, label) for key, label in queue.to_store(changes_only).items()]
+
+
+def _restore_labels(queue: WaitingQueue[WaitingLabel], entries: Any, no_weight: object) -> None:
+    for key, text, stored_weight, time in entries:
+        weight = None if stored_weight == no_weight else _within(stored_weight, 0)
+        queue.put(_decoded(key), WaitingLabel(_decoded(text), weight, _within(time)))
 
 
 def _restore_clock(data: Any) -> Clock:
     latest = _within(data["latest"])
     now = _within(data.get("clock", latest))
-    believed, strays, since = data.get("belief", (now or None, 0, 0))
-    believed = None if believed is None else _within(believed)
-    return Clock(now, latest, believed, int(_within(strays, 0, 2**62)), _within(since))
+    watermark, outliers, outliers_since = data.get("belief", (now or None, 0, 0))
+    return Clock(
+        now=now,
+        latest=latest,
+        watermark=None if watermark is None else _within(watermark),
+        outliers=int(_within(outliers, 0, _LARGEST_COUNT)),
+        outliers_since=_within(outliers_since),
+    )
 
 
 def _length(text: str) -> int:
-    return len(text) if text.isascii() else len(_pack(text))
+    """The bytes that a text takes when it is stored."""
+    return len(text) if text.isascii() else len(_encoded(text))
 
 
-def _dump_entry(key: str, entry: Waiting | WaitingLabel) -> list[object]:
-    return [_pack(key), _pack(entry.text), entry.weight, entry.time]
-
-
-def _restore_entry(
-    key: bytes, text: bytes, weight: float, time: float
-) -> tuple[str, str, float, float]:
-    return _unpack(key), _unpack(text), _within(weight, 0), _within(time)
-
-
-def _pack(text: str) -> bytes:
-    """msgpack's own strings refuse lone surrogates."""
+def _encoded(text: str) -> bytes:
+    """A text as bytes, since msgpack's own strings refuse lone surrogates."""
     return text.encode("utf-8", "surrogatepass")
 
 
-def _unpack(data: bytes) -> str:
+def _decoded(data: bytes) -> str:
     return str(data, "utf-8", "surrogatepass")
 
 
 def _within(value: float, low: float = -math.inf, high: float = math.inf) -> float:
+    """A stored number, or a ValueError if it is out of range."""
     if not (math.isfinite(value) and low <= value <= high):
         raise ValueError(f"{value} is out of range")
     return float(value)

@@ -1,6 +1,6 @@
-"""Scores, curves and drift, gathered block by block in bounded memory.
+"""Scores, curves and drift, gathered block by block in bounded memory. They know no task.
 
-`classification` collects a run's scores from `confusion`, `ranking`, `calibration` and `baselines`.
-`multi_label` and `regression` are its peers in those tasks. `rolling` and `learning_curve` follow
-scores in time. `drift` watches the loss, and `input_drift` the texts.
+`confusion`, `ranking`, `calibration` and `baselines` cover a whole run, while `rolling` and
+`learning_curve` follow losses in time. `drift` watches the loss with `adwin`, and `input_drift`
+watches the texts.
 """

@@ -4,16 +4,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from stream_sfm.engine.outcome import Ints
-from stream_sfm.metrics.confusion import Confusion
+from stream_sfm.metrics.arrays import Floats, Ints
+from stream_sfm.metrics.confusion import NO_ANSWER, Confusion
 from stream_sfm.records.columns import Record
 
 _RING = 1 << 22  # labels remembered
+_MEANS_RING = 1 << 20  # running means remembered
 _KEPT_HASHES = 1 << 18
 
 
 class PreviousLabel:
-    """Answers with the last label that had arrived when the record was predicted."""
+    """The baseline that answers with the last label that had arrived by then."""
 
     def __init__(self) -> None:
         self.confusion = Confusion()
@@ -25,14 +26,38 @@ class PreviousLabel:
         turns = np.arange(self._labels, self._labels + len(truth))
         self._ring[turns & (_RING - 1)] = truth
         self._labels += len(truth)
-        neighbour = self._label_at(turns - 1)
-        self.switches += int(np.count_nonzero((neighbour != truth) & (turns > 0)))
+        previous = self._label_at(turns - 1)
+        is_switch = (previous != truth) & (turns > 0)
+        self.switches += int(np.count_nonzero(is_switch))
         if lag.any():
-            neighbour = self._label_at(turns - 1 - np.minimum(lag, _RING // 2))
-        self.confusion.update(truth, neighbour, classes)
+            previous = self._label_at(turns - 1 - np.minimum(lag, _RING // 2))
+        self.confusion.update(truth, previous, classes)
 
     def _label_at(self, turns: Ints) -> Ints:
-        return np.where(turns >= 0, self._ring[turns & (_RING - 1)], np.int64(-1))
+        return np.where(turns >= 0, self._ring[turns & (_RING - 1)], np.int64(NO_ANSWER))
+
+
+class RunningMean:
+    """The baseline that answers with the mean of the labels that had arrived by then."""
+
+    def __init__(self) -> None:
+        self.first_label = 0.0  # sums are of distances from it, so that no offset costs digits
+        self._labels = 0
+        self._total = 0.0
+        self._means = np.zeros(_MEANS_RING)  # by the number of labels
+
+    def update(self, truth: Floats, lag: Ints) -> Floats:
+        """Take in some labels, and return the answer that each one's record had got."""
+        if not self._labels:
+            self.first_label = float(truth[0])
+        turns = np.arange(self._labels, self._labels + len(truth))
+        totals = self._total + (truth - self.first_label).cumsum()
+        self._means[(turns + 1) % _MEANS_RING] = totals / (turns + 1)
+        self._labels += len(truth)
+        self._total = float(totals[-1])
+        labels_then = np.maximum(turns - np.minimum(lag, _MEANS_RING // 2), 0)
+        answers: Floats = self.first_label + self._means[labels_then % _MEANS_RING]
+        return answers
 
 
 def majority(counts: Ints) -> Confusion:
@@ -56,7 +81,7 @@ def shuffled_switches(counts: Ints) -> float:
 
 
 class Repeats:
-    """The share of texts that came before: exact while few are distinct, then within about 0.5%.
+    """The share of records that came before: exact while few are distinct, then within about 0.5%.
 
     It keeps the smallest hashes; how closely they lie tells how many there are in all.
     """
@@ -64,23 +89,29 @@ class Repeats:
     def __init__(self) -> None:
         self._hashes = [np.empty(0, np.uint64)]
         self._unsorted = 0
-        self._texts = 0
+        self._records = 0
 
-    def update(self, texts: Sequence[Record]) -> None:
-        self._hashes.append(np.fromiter(map(hash, texts), np.int64, len(texts)).view(np.uint64))
-        self._texts += len(texts)
-        self._unsorted += len(texts)
+    def update(self, records: Sequence[Record]) -> None:
+        hashes = np.fromiter(map(hash, records), np.int64, len(records))
+        self._hashes.append(hashes.view(np.uint64))
+        self._records += len(records)
+        self._unsorted += len(records)
         if self._unsorted > _KEPT_HASHES:
             self._keep_smallest()
 
     @property
     def share(self) -> float:
+        if not self._records:
+            return 0.0
         self._keep_smallest()
         kept = self._hashes[0]
-        distinct = len(kept) * (2.0**64 / float(kept[-1]) if len(kept) == _KEPT_HASHES else 1)
-        return max(0.0, 1 - distinct / self._texts) if self._texts else 0.0
+        distinct = float(len(kept))
+        if len(kept) == _KEPT_HASHES:
+            distinct *= 2.0**64 / float(kept[-1])
+        return max(0.0, 1 - distinct / self._records)
 
     def _keep_smallest(self) -> None:
         hashes = np.sort(np.concatenate(self._hashes))
         distinct = np.concatenate([hashes[:1], hashes[1:][hashes[1:] != hashes[:-1]]])
-        self._hashes, self._unsorted = [distinct[:_KEPT_HASHES]], 0
+        self._hashes = [distinct[:_KEPT_HASHES]]
+        self._unsorted = 0

@@ -2,21 +2,26 @@
 
 import numpy as np
 
-from stream_sfm.engine.outcome import Floats, Ints
+from stream_sfm.metrics.arrays import Floats, Ints
+
+NO_ANSWER = -1  # in the place of a predicted class
 
 
 class Confusion:
-    """`counts[label, prediction]`. A ratio with nothing below the line is 0, as in scikit-learn."""
+    """A confusion matrix, `counts[label, prediction]`.
+
+    A ratio with nothing below the line is 0, as in scikit-learn.
+    """
 
     def __init__(self, classes: int = 0) -> None:
         self.counts = np.zeros((classes, classes), np.int64)
 
     def update(self, truth: Ints, predicted: Ints, classes: int) -> None:
-        """A prediction of -1 is no answer, and is left out."""
+        """A record with NO_ANSWER is left out."""
         if classes > len(self.counts):
-            before, self.counts = self.counts, np.zeros((classes, classes), np.int64)
-            self.counts[: len(before), : len(before)] = before
-        np.add.at(self.counts.reshape(-1), (truth * classes + predicted)[predicted >= 0], 1)
+            self.counts = np.pad(self.counts, (0, classes - len(self.counts)))
+        cells = truth * classes + predicted
+        np.add.at(self.counts.reshape(-1), cells[predicted != NO_ANSWER], 1)
 
     @property
     def error(self) -> float | None:
@@ -42,6 +47,7 @@ class Confusion:
 
     @property
     def _mentions(self) -> Ints:
+        """How often each class was a label, plus how often it was a prediction."""
         mentions: Ints = self.counts.sum(axis=0) + self.counts.sum(axis=1)
         return mentions
 

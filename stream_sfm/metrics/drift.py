@@ -1,77 +1,77 @@
 """Notices that the stream has changed, from the loss."""
 
 from collections import deque
-from typing import Any
 
 import numpy as np
 
-from stream_sfm.engine.outcome import Floats, Judged
+from stream_sfm.metrics.adwin import Adwin
+from stream_sfm.metrics.arrays import Floats
 
 # ADWIN's bound is for values from 0 to 1. The cap also keeps one bad label from raising an alarm.
 _LOSS_CAP = 4.0
 
-# ADWIN looks for a change every 32 values, so it loses little by getting their sums.
+# ADWIN usually looks for a change every 32 values, so it loses little by getting their sums.
 _GROUP = 32
 _KEPT_GROUPS = 4096
-_UNIT_SAMPLE = 128  # of a regression's first errors, whose mean is the unit for the later ones
+_UNIT_SAMPLE = 128  # errors
 
 
 class LossDrift:
-    """River's ADWIN on the loss. Only a rise counts: a fall is the model learning."""
+    """A watch on the loss. Only a rise counts: a fall is the model learning."""
 
     def __init__(self) -> None:
-        self._adwin = _new_adwin()
-        self._pending = np.empty(0)
-        self._groups = 0
-        self._window: deque[float] = deque(maxlen=_KEPT_GROUPS)  # since ADWIN last started
-        self._first_errors: list[float] = []
         self.changes = 0
+        self._adwin = Adwin()
+        self._adwin.update(np.empty(0))  # loads the compiled code
+        self._ungrouped: Floats = np.empty(0)
+        self._groups = 0
+        self._window: deque[float] = deque(maxlen=_KEPT_GROUPS)  # the sums since the last change
+        self._first_errors: list[float] = []
 
-    def update(self, scored: Judged) -> list[int]:
-        """The changes found, each as the number of labels scored by then."""
-        losses = np.concatenate([self._pending, np.minimum(self._losses(scored) / _LOSS_CAP, 1)])
-        whole = len(losses) // _GROUP * _GROUP
-        self._pending = losses[whole:]
-        found = []
-        for total in losses[:whole].reshape(-1, _GROUP).sum(axis=1).tolist():
-            self._groups += 1
-            self._window.append(total)
-            if self._adwin.update(total):
-                self._adwin = _new_adwin()
-                if _rose(np.array(self._window)):
-                    found.append(self._groups * _GROUP)
-                self._window.clear()
-        self.changes += len(found)
-        return found
+    def update(self, losses: Floats) -> list[int]:
+        """The rises found, each as the number of losses seen by then."""
+        sums = self._group_sums(losses)
+        if not len(sums):
+            return []
+        rises = []
+        start = 0
+        for place in self._adwin.update(sums):
+            end = place + 1
+            self._window.extend(sums[start:end].tolist())
+            if _rose(np.array(self._window)):
+                rises.append((self._groups + end) * _GROUP)
+            self._window.clear()
+            start = end
+        self._window.extend(sums[start:].tolist())
+        self._groups += len(sums)
+        self.changes += len(rises)
+        return rises
 
-    def _losses(self, scored: Judged) -> Floats:
-        """The loss of tags grows with their number, and that of a number has the number's unit."""
-        if scored.task == "multi-label":
-            return np.where(scored.misses, _LOSS_CAP / 2, 0.0)
-        if scored.task != "regression":
-            return scored.losses
-        errors, first = np.nan_to_num(scored.losses), self._first_errors
-        losses: Floats = np.ones(len(errors))
+    def update_in_any_unit(self, errors: Floats) -> list[int]:
+        """As `update`, for errors on any scale: the mean of the first ones becomes the unit."""
         row = 0
-        while len(first) < _UNIT_SAMPLE and row < len(errors):
-            first += [float(errors[row])] * bool(errors[row])
+        while len(self._first_errors) < _UNIT_SAMPLE and row < len(errors):
+            if errors[row]:
+                self._first_errors.append(float(errors[row]))
             row += 1
+        losses = np.ones(len(errors))
         if row < len(errors):
-            losses[row:] = errors[row:] / np.mean(first)
-        return losses
+            losses[row:] = errors[row:] / np.mean(self._first_errors)
+        return self.update(losses)
 
-
-def _new_adwin() -> Any:
-    """The compiled core of `river.drift.ADWIN`, whose package takes most of a second to import."""
-    from river._river_rust.drift import AdaptiveWindowing
-
-    return AdaptiveWindowing(
-        delta=0.002, clock=1, max_buckets=5, min_window_length=1, grace_period=2
-    )
+    def _group_sums(self, losses: Floats) -> Floats:
+        """The sum of each group that these losses complete."""
+        scaled = np.concatenate([self._ungrouped, np.minimum(losses / _LOSS_CAP, 1)])
+        grouped = len(scaled) // _GROUP * _GROUP
+        self._ungrouped = scaled[grouped:]
+        sums: Floats = scaled[:grouped].reshape(-1, _GROUP).sum(axis=1)
+        return sums
 
 
 def _rose(values: Floats) -> bool:
-    """ADWIN does not say which way: see whether the later side of the sharpest cut is higher."""
+    """Whether the later side of the sharpest cut is the higher. ADWIN does not say which way."""
     earlier = np.arange(1, len(values))
-    excess = (values - values.mean()).cumsum()[:-1] / np.sqrt(earlier * (len(values) - earlier))
-    return bool(excess[abs(excess).argmax()] < 0)
+    later = len(values) - earlier
+    earlier_excess = (values - values.mean()).cumsum()[:-1] / np.sqrt(earlier * later)
+    sharpest = abs(earlier_excess).argmax()
+    return bool(earlier_excess[sharpest] < 0)

@@ -12,7 +12,7 @@ import numpy as np
 
 from stream_sfm.embed.counts import Counts, esp_counts
 from stream_sfm.embed.hashing import GOLDEN
-from stream_sfm.engine.outcome import Floats
+from stream_sfm.metrics.arrays import Floats
 from stream_sfm.records.columns import Record
 from stream_sfm.support.compiled import Array, kernel
 
@@ -29,6 +29,8 @@ _THRESHOLD = 22.0  # chance averages at most _DIM / (1 + _RIDGE)
 
 
 class _Window:
+    """The sketches of some successive samples, with their mean and spread."""
+
     def __init__(self, *parts: Floats) -> None:
         self.sketches = np.concatenate(parts) if len(parts) > 1 else parts[0]
         size = len(self.sketches)
@@ -43,7 +45,7 @@ class _Window:
 
 
 class InputDrift:
-    """Compares the latest records with those from just after the last change, or the start.
+    """A watch on the texts. It compares the latest with those just after the last change.
 
     `distance` is the L2 distance between the two windows' mean vectors, each record scaled to
     length 1, less what chance gives: 0 for a steady stream, and at most about 1.4.
@@ -52,46 +54,58 @@ class InputDrift:
     def __init__(self) -> None:
         self.changes = 0
         self.distance: float | None = None
+        # A row of normal numbers, and a row of signs.
         self._pool = np.random.default_rng(0).standard_normal((2, _POOL + _DIM), np.float32)
         self._pool[1] = np.sign(self._pool[1])
         self._records = 0
         self._samples: list[str] = []  # not yet sketched
-        self._steps = 0
+        self._windows = 0
         self._reference: _Window | None = None
         self._recent: list[Floats] = []
         self._sketch(["load the compiled code"])
 
-    def update(self, texts: Sequence[Record], readable: Callable[[Record], str] = str) -> list[int]:
+    def update(
+        self, records: Sequence[Record], readable: Callable[[Record], str] = str
+    ) -> list[int]:
         """The changes found, each as the number of records seen by then."""
-        self._sample(texts, readable)
+        self._sample(records, readable)
         ready = len(self._samples) // _SHORT_WINDOW * _SHORT_WINDOW
         if not ready:
             return []
-        sketches, found = self._sketch(self._samples[:ready]), []
+        sketches = self._sketch(self._samples[:ready])
         del self._samples[:ready]
+        found = []
         for start in range(0, ready, _SHORT_WINDOW):
-            self._steps += 1
-            if self._step(sketches[start : start + _SHORT_WINDOW]):
-                found.append(self._steps * _SHORT_WINDOW * _STRIDE)
+            self._windows += 1
+            if self._shows_change(sketches[start : start + _SHORT_WINDOW]):
+                found.append(self._windows * _SHORT_WINDOW * _STRIDE)
         self.changes += len(found)
         return found
 
-    def _sample(self, texts: Sequence[Record], readable: Callable[[Record], str]) -> None:
-        """The place in each stride wanders, so that no period in the stream lines up with it."""
-        first, self._records = self._records, self._records + len(texts)
-        strides = np.arange(first // _STRIDE, -(-self._records // _STRIDE))
-        places = strides * _STRIDE + (strides * strides * 0x9E3779B1 >> 28) % _STRIDE - first
-        places = places[(places >= 0) & (places < len(texts))]
-        self._samples += [readable(texts[place])[:_SYMBOLS] for place in places.tolist()]
+    def _sample(self, records: Sequence[Record], readable: Callable[[Record], str]) -> None:
+        """Keep one record of each stride, at a place that no period in the stream lines up with."""
+        first = self._records
+        self._records += len(records)
+        strides = np.arange(first // _STRIDE, math.ceil(self._records / _STRIDE))
+        offsets = (strides * strides * 0x9E3779B1 >> 28) % _STRIDE
+        rows = strides * _STRIDE + offsets - first
+        rows = rows[(rows >= 0) & (rows < len(records))]
+        self._samples += [readable(records[row])[:_SYMBOLS] for row in rows.tolist()]
 
     def _sketch(self, texts: Sequence[str]) -> Floats:
-        counts, sums = esp_counts(texts, _HEIGHT), np.zeros((len(texts), _DIM), np.float32)
+        """A row for each text, of about length 1."""
+        counts = esp_counts(texts, _HEIGHT)
+        sums = np.zeros((len(texts), _DIM), np.float32)
         _add_normals(counts, self._pool, sums)
-        sketches: Floats = sums / np.sqrt(np.maximum(np.diff(counts.offsets), 1) * _DIM)[:, None]
+        nodes = np.maximum(np.diff(counts.offsets), 1)
+        sketches: Floats = sums / np.sqrt(nodes * _DIM)[:, None]
         return sketches
 
-    def _step(self, latest: Floats) -> bool:
-        """A short window finds a sharp change soon, and a long one finds a slight change."""
+    def _shows_change(self, latest: Floats) -> bool:
+        """Take in a short window of sketches, and say whether the texts have changed.
+
+        A short window finds a sharp change soon, and a long one finds a slight change.
+        """
         reference = self._reference
         if reference is None:
             self._reference = _Window(latest)
@@ -102,23 +116,26 @@ class InputDrift:
         else:
             self._recent.append(latest)
         if len(self._recent) * _SHORT_WINDOW == _LONG_WINDOW:
-            changed |= _compare(reference, _Window(*self._recent))[1]
+            _, changed_slowly = _compare(reference, _Window(*self._recent))
+            changed = changed or changed_slowly
             self._recent = []
         if changed:
-            self._reference, self._recent = None, []  # `latest` may straddle the change
+            self._reference = None  # `latest` may straddle the change
+            self._recent = []
         return changed
 
 
 @kernel
 def _add_normals(counts: Counts, pool: Array, sketches: Array) -> None:
-    """Each node adds a stretch of the pool, with the signs of another stretch.
+    """Add to a row's sketch, for each node, a stretch of the pool with the signs of another.
 
-    It counts once, or the common letters would drown the rest.
+    A node counts once, or the common letters would drown the rest.
     """
     for row in range(len(sketches)):
         for fingerprint in counts.fingerprints[counts.offsets[row] : counts.offsets[row + 1]]:
             bits = np.int64((fingerprint * GOLDEN) >> np.uint64(40))
-            normals, signs = pool[0, bits % _POOL :], pool[1, bits // _POOL % _POOL :]
+            normals = pool[0, bits % _POOL :]
+            signs = pool[1, bits // _POOL % _POOL :]
             for place in range(_DIM):
                 sketches[row, place] += normals[place] * signs[place]
 
@@ -131,8 +148,10 @@ def _compare(one: _Window, other: _Window) -> tuple[float, bool]:
     """
     gap = one.mean - other.mean
     scale = (1 / len(one.sketches) + 1 / len(other.sketches)) / 2
-    square, chance = float(gap @ gap), scale * (one.variance + other.variance)
-    distance, ridge = math.sqrt(max(square - chance, 0)), _RIDGE * chance / _DIM + 1e-9
+    square = float(gap @ gap)
+    chance = scale * (one.variance + other.variance)
+    distance = math.sqrt(max(square - chance, 0))
+    ridge = _RIDGE * chance / _DIM + 1e-9
     if square <= _THRESHOLD * ridge:  # the ridge alone explains it, as it nearly always does
         return distance, False
     noise = scale * (one.covariance + other.covariance) + ridge * np.eye(_DIM)

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from stream_sfm.engine.outcome import Floats, Ints
+from stream_sfm.metrics.arrays import Floats, Ints
 from stream_sfm.support.compiled import Array, kernel
 
 EXACT_CELLS = 1 << 20  # records times classes
@@ -56,12 +56,13 @@ class Curve:
 
     @property
     def _ties(self) -> float:
+        """The share of pairs of a positive and a negative record that got the same score."""
         shares = self.positives / self.positives.sum()
         return float((shares * self.negatives).sum() / self.negatives.sum())
 
 
 class Ranking:
-    """Keeps every probability while they are few, and histograms of them after that."""
+    """The probabilities of a run: all of them while they are few, and histograms after that."""
 
     def __init__(self) -> None:
         self._kept: list[tuple[Floats, Ints]] = []
@@ -79,18 +80,24 @@ class Ranking:
 
     def curves(self) -> dict[int, Curve]:
         """The curve of each column that has both kinds of record."""
-        curves = [Curve(row[1, ::-1], row[0, ::-1], exact=False) for row in self._counts]
-        if self._kept:
-            curves = self._exact_curves()
+        curves = self._exact_curves() if self._kept else self._binned_curves()
         return {
             column: curve
             for column, curve in enumerate(curves)
             if curve.positives.any() and curve.negatives.any()
         }
 
+    def _binned_curves(self) -> list[Curve]:
+        return [
+            Curve(positives[::-1], negatives[::-1], exact=False)
+            for negatives, positives in self._counts
+        ]
+
     def _exact_curves(self) -> list[Curve]:
         truth = np.concatenate([truth for _, truth in self._kept])
-        columns, start = np.zeros((self._kept[-1][0].shape[1], len(truth))), 0
+        last_proba, _ = self._kept[-1]
+        columns = np.zeros((last_proba.shape[1], len(truth)))
+        start = 0
         for proba, _ in self._kept:
             columns[: proba.shape[1], start : start + len(proba)] = proba.T
             start += len(proba)
@@ -98,18 +105,20 @@ class Ranking:
 
     def _count(self, proba: Floats, truth: Ints) -> None:
         classes = proba.shape[1]
-        if (before := len(self._counts)) < classes:
+        before = len(self._counts)
+        if before < classes:
             counted = self._counts[:1].sum()
             self._counts = np.pad(self._counts, ((0, classes - before), (0, 0), (0, 0)))
-            self._counts[before:, 0, 0] = counted
+            self._counts[before:, 0, 0] = counted  # as negatives with the lowest score
         odds = np.empty(_TILE, np.float32)
-        proba, truth = np.ascontiguousarray(proba), np.ascontiguousarray(truth)
+        proba = np.ascontiguousarray(proba)
+        truth = np.ascontiguousarray(truth)
         _count_bins(proba, truth, odds, odds.view(np.int32), self._counts)
 
 
 @kernel
 def _count_bins(proba: Array, truth: Array, odds: Array, bits: Array, counts: Array) -> None:
-    """`odds` and `bits` are one scratch array, seen in two ways."""
+    """Count each probability in its bin. `odds` and `bits` are two views of one scratch array."""
     for first in range(0, proba.shape[1], _TILE):
         for row in range(len(truth)):
             tile = proba[row, first : first + _TILE]
@@ -121,8 +130,9 @@ def _count_bins(proba: Array, truth: Array, odds: Array, bits: Array, counts: Ar
 
 
 def _exact_curve(scores: Floats, positive: np.ndarray) -> Curve:
-    """Only the positives' scores are corners of the curves: count at and between those."""
-    positives, negatives = np.sort(scores[positive]), np.sort(scores[~positive])
+    """A curve from counts at and between the positives' scores, which are its only corners."""
+    positives = np.sort(scores[positive])
+    negatives = np.sort(scores[~positive])
     corners = positives[np.diff(positives, prepend=-1) > 0]
     edges = np.column_stack([corners, np.nextafter(corners, np.inf)]).ravel()
 

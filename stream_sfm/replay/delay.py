@@ -24,15 +24,36 @@ class Delayed:
     label_ids: Sequence[RecordId | None]
 
 
+class _Rows:
+    """The rows of a `Delayed` that is being made."""
+
+    def __init__(self) -> None:
+        self.tickets: list[int | None] = []
+        self.texts: list[str | None] = []
+        self.labels: list[Label | None] = []
+        self.weights: list[float | None] = []
+        self.label_ids: list[RecordId | None] = []
+
+    def add(
+        self, ticket: int | None, text: str | None, label: Label | None, weight: float | None
+    ) -> None:
+        self.tickets.append(ticket)
+        self.texts.append(text)
+        self.labels.append(label)
+        self.weights.append(weight)
+
+    def block(self) -> Block:
+        return Block(self.tickets, self.texts, self.labels, self.weights)
+
+
 _Held = tuple[float, int, int, Label, RecordId | None]  # due, record number, ticket, label, id
-_Row = tuple[int | None, str | None, Label | None, float | None]  # ticket, text, label, weight
 
 
 class Delay:
-    """A label falls due `amount` records, or seconds, after its record.
+    """The labels that are held back. Each falls due `amount` records, or seconds, after its own.
 
-    It is handed over just before the first record from then on, as in River: a delay of one record
-    is no delay.
+    A label is handed over just before the first record from then on, as in River: a delay of one
+    record is no delay.
     """
 
     def __init__(self, amount: float, *, by_time: bool, max_waiting: int) -> None:
@@ -42,64 +63,61 @@ class Delay:
         self.amount = amount
         self._max_waiting = max_waiting if by_time else math.inf
         self._held: list[_Held] = []
-        self._tickets: list[int] = []  # used again, so that the join remembers few
+        self._free_tickets: list[int] = []  # used again, so that the join remembers few
         self._records = 0
         self._now = -math.inf
 
     def apply(self, block: Block, label_times: Sequence[float | None] | None = None) -> Delayed:
-        """`label_times`, where given, say when each label came."""
-        rows: list[_Row] = []
-        label_ids: list[RecordId | None] = []
+        """The block with its labels delayed. `label_times`, where given, say when each came."""
+        rows = _Rows()
         origins: list[int] = []  # for each of the rows, the record that it is or comes before
         for row, (text, label) in enumerate(zip(block.texts, block.labels, strict=True)):
             self._records += 1
             now = block.times[row] if self.by_time and block.times is not None else self._records
-            self.steps_back += now < self._now
+            if now < self._now:
+                self.steps_back += 1
             self._now = now
-            self._release(now, rows, label_ids)
+            while self._held and self._held[0][0] <= now:
+                self._release_next(rows)
+                origins.append(row)
             ticket = None
             if label is not None:
-                given = label_times[row] if label_times else None
-                ticket = self._hold(
-                    now + self.amount if given is None else given, label, block.ids[row]
-                )
-            rows.append((ticket, text, None, 1 if block.weights is None else block.weights[row]))
-            origins += [row] * (len(rows) - len(origins))
-        delayed = _as_block(rows)
+                label_time = label_times[row] if label_times else None
+                due = now + self.amount if label_time is None else label_time
+                ticket = self._hold(due, label, block.ids[row])
+            rows.add(ticket, text, None, 1 if block.weights is None else block.weights[row])
+            origins.append(row)
+        delayed = rows.block()
         if isinstance(block.records, Columns):
             values = block.records.take(origins)
             delayed.numbers = values.numbers
             delayed.vectors = values.vectors
-        return Delayed(delayed, block.ids, label_ids)
+        return Delayed(delayed, block.ids, rows.label_ids)
 
     def finish(self) -> Iterator[Delayed]:
         """The labels that were not yet due when the log ended."""
-        rows: list[_Row] = []
-        label_ids: list[RecordId | None] = []
-        self._release(math.inf, rows, label_ids)
-        for start in range(0, len(rows), _LABELS_AT_ONCE):
-            part = slice(start, start + _LABELS_AT_ONCE)
-            yield Delayed(_as_block(rows[part]), [], label_ids[part])
+        while self._held:
+            rows = _Rows()
+            for _ in range(min(len(self._held), _LABELS_AT_ONCE)):
+                self._release_next(rows)
+            yield Delayed(rows.block(), [], rows.label_ids)
 
     def _hold(self, due: float, label: Label, record_id: RecordId | None) -> int:
+        """Keep a label until it is due, and return its ticket."""
         if len(self._held) >= self._max_waiting:
             raise StreamSFMError(
                 f"at record {self._records:,}, more than {self._max_waiting:,} records wait for "
                 "their labels: raise --max-waiting, or check the delay and the times"
             )
-        self.early_labels += due < self._now
-        ticket = self._tickets.pop() if self._tickets else len(self._held)
+        if due < self._now:
+            self.early_labels += 1
+        ticket = self._free_tickets.pop() if self._free_tickets else len(self._held)
         heapq.heappush(self._held, (due, self._records, ticket, label, record_id))
         return ticket
 
-    def _release(self, now: float, rows: list[_Row], label_ids: list[RecordId | None]) -> None:
-        while self._held and self._held[0][0] <= now:
-            _, _, ticket, label, record_id = heapq.heappop(self._held)
-            self._tickets.append(ticket)
-            rows.append((ticket, None, label, None))
-            label_ids.append(record_id)
-
-
-def _as_block(rows: list[_Row]) -> Block:
-    tickets, texts, labels, weights = zip(*rows, strict=True) if rows else [()] * 4
-    return Block(tickets, texts, labels, weights)
+    def _release_next(self, rows: _Rows) -> None:
+        """Hand over the label that is due first."""
+        _, _, ticket, label, record_id = heapq.heappop(self._held)
+        self._free_tickets.append(ticket)
+        rows.add(ticket, None, label, None)
+        rows.label_ids.append(record_id)

@@ -6,12 +6,12 @@ from dataclasses import replace
 from itertools import repeat
 
 from stream_sfm.errors import StreamSFMError
-from stream_sfm.records.block import Block, RecordId
+from stream_sfm.records.block import Block, Label, RecordId
 from stream_sfm.records.canonical import canonical
 
 
 class LabelFile:
-    """The first label of an id counts, and it labels every record with that id."""
+    """An index of labels. The first of an id counts, and it labels every record with that id."""
 
     def __init__(self, blocks: Iterable[Block], *, timed: bool) -> None:
         """With `timed`, the labels' own times are kept, if the file has any."""
@@ -29,7 +29,8 @@ class LabelFile:
             raise StreamSFMError(f"cannot index the labels in a temporary file: {error}") from None
 
     def _add(self, block: Block) -> None:
-        self.has_times |= block.times is not None
+        if block.times is not None:
+            self.has_times = True
         times = repeat(None) if block.times is None else map(float, block.times)
         rows = [
             (_stored(record_id), _stored(label), time)
@@ -46,9 +47,11 @@ class LabelFile:
         found = [self._index.execute(query, key).fetchone() or (None, None) for key in keys]
         self._index.executemany("UPDATE labels SET used = 1 WHERE id = ?", keys)
         labels = [label and label.decode("utf-8", "surrogatepass") for label, _ in found]
-        return replace(block, labels=labels), [time for _, time in found]
+        times = [time for _, time in found]
+        return replace(block, labels=labels), times
 
     def counters(self) -> dict[str, int]:
+        """How many labels were of no use, by the reason."""
         ids, used = self._index.execute("SELECT count(*), total(used) FROM labels").fetchone()
         return {"unmatched_labels": ids - int(used), "repeated_labels": self._rows - ids}
 
@@ -56,6 +59,6 @@ class LabelFile:
         self._index.close()
 
 
-def _stored(value: RecordId) -> bytes:
-    """SQLite's own text refuses lone surrogates."""
+def _stored(value: RecordId | Label) -> bytes:
+    """An id or a label as bytes, since SQLite's own text refuses lone surrogates."""
     return canonical(value).encode("utf-8", "surrogatepass")

@@ -5,8 +5,7 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-from stream_sfm.engine.engine import Engine, EngineModel
-from stream_sfm.engine.outcome import Judged, Outcome
+from stream_sfm.engine.engine import Engine, EngineModel, Outcome
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.metrics.learning_curve import LearningCurve
 from stream_sfm.model.model import Model
@@ -14,16 +13,19 @@ from stream_sfm.model.settings import Settings
 from stream_sfm.model.storage import model_file
 from stream_sfm.records.block import Block
 from stream_sfm.records.validator import purpose
-from stream_sfm.replay.river_model import RiverModel
-from stream_sfm.replay.tasks import TASKS
+from stream_sfm.replay.river_model import load_river_model
+from stream_sfm.tasks.predictions import LabelledPredictions
+from stream_sfm.tasks.recent import RecentScores
 
 
 class ModelRun:
+    """One model of a replay, with the engine that drives it and the scores that it has earned."""
+
     def __init__(self, name: str, engine: Engine[Any]) -> None:
         self.name = name
         self.engine = engine
-        self.task = TASKS[engine.model.settings.task]
-        self.evaluation = self.task.evaluation(not engine.learn)
+        self.evaluation = engine.task.evaluation(frozen=not engine.learn)
+        self.recent = RecentScores()
         self.curve = LearningCurve()
         self.seconds = 0.0  # predicting and learning
 
@@ -33,9 +35,10 @@ class ModelRun:
         self.seconds += time.perf_counter() - start
         return outcome
 
-    def score(self, scored: Judged) -> None:
-        self.evaluation.update(scored)
-        self.curve.update(scored)
+    def score(self, labelled: LabelledPredictions) -> None:
+        self.evaluation.update(labelled)
+        self.recent.update(labelled)
+        self.curve.update(labelled.losses, labelled.misses)
 
 
 def rival(description: str, model: Model) -> EngineModel:
@@ -46,7 +49,7 @@ def rival(description: str, model: Model) -> EngineModel:
         changed = Model(_changed(model.settings, description), model.fields)
         return _comparable(changed, model, description)
     if ":" in description:
-        return RiverModel.load(description, model.settings, model.fields)
+        return load_river_model(description, model.settings, model.fields)
     raise StreamSFMError(
         f"--compare {description!r}: there is no such model file; give one, or settings such as "
         "'heads=sfm dim=512', or a River model as FILE.py:NAME"
@@ -54,13 +57,16 @@ def rival(description: str, model: Model) -> EngineModel:
 
 
 def _comparable(other: Model, model: Model, description: str) -> Model:
-    own, its = (purpose(one.settings.task, one.fields) for one in (model, other))
+    """`other`, if it has the same task and reads the same fields as `model`."""
+    own = purpose(model.settings.task, model.fields)
+    its = purpose(other.settings.task, other.fields)
     if own != its:
         raise StreamSFMError(f"--compare {description!r} is for {its}, but the replay for {own}")
     return other
 
 
 def _changed(settings: Settings, description: str) -> Settings:
+    """The settings with the changes in a description such as "heads=sfm dim=512"."""
     changes: dict[str, Any] = {}
     try:
         for word in description.split():

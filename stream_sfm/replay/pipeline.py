@@ -16,7 +16,7 @@ _MOST_PENDING = 3  # one being scored, one in the model, and one ready for it
 
 
 class BlockPipeline:
-    """Runs each `work` on one thread and its `then` on another, both in the order given.
+    """Two threads: one runs each `work` and the other its `then`, both in the order given.
 
     To the caller it all seems to happen within `submit`: what the caller logs or raises comes after
     what the earlier blocks log or raise, and nothing follows a failure. The caller's own thread
@@ -57,7 +57,7 @@ class BlockPipeline:
         self._pending.append(self._finisher.submit(self._finish, result, then))
 
     def wait(self, most_pending: int = 0) -> None:
-        """A block that failed stays first in line, so its error cannot be missed."""
+        """Wait for the earlier blocks. One that failed stays first, so its error is not missed."""
         while len(self._pending) > most_pending or (self._pending and self._pending[0].done()):
             self._pending[0].result()
             self._pending.popleft()
@@ -75,6 +75,7 @@ class BlockPipeline:
             raise
 
     def _keep_in_order(self, message: logging.LogRecord) -> bool:
+        """A filter for the log, which holds the caller's messages until the blocks are done."""
         if threading.get_ident() == self._caller:
             self.wait()
         return True

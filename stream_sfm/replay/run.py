@@ -3,12 +3,10 @@
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import BinaryIO, Protocol
+from typing import BinaryIO, NamedTuple, Protocol
 
-from stream_sfm.engine.engine import Engine, EngineModel
+from stream_sfm.engine.engine import Engine, EngineModel, Outcome, accepted_rows
 from stream_sfm.engine.join import LabelJoin
-from stream_sfm.engine.outcome import Outcome
-from stream_sfm.engine.tasks import TASKS
 from stream_sfm.errors import RecordError, StreamSFMError
 from stream_sfm.metrics.baselines import Repeats
 from stream_sfm.metrics.drift import LossDrift
@@ -24,14 +22,26 @@ from stream_sfm.replay.model_run import ModelRun
 from stream_sfm.replay.pipeline import BlockPipeline
 from stream_sfm.replay.report.history import History
 from stream_sfm.replay.shuffle import shuffled
+from stream_sfm.tasks.registry import TASKS
 
 _MAX_CHANGES = 1000
 _GUARD_COUNTS = ("episodes", "labels_discarded", "model_switches")
 
-_Part = tuple[Block, Sequence[float | None] | None]  # with the times of its labels
+
+class _Part(NamedTuple):
+    """Some records of the log, with the times at which their labels came, if those are known."""
+
+    block: Block
+    label_times: Sequence[float | None] | None = None
+
+    def select(self, rows: Sequence[int]) -> "_Part":
+        label_times = take(self.label_times, rows) if self.label_times else None
+        return _Part(self.block.select(rows), label_times)
 
 
 class Log(Protocol):
+    """A source of blocks, which is told of the rows that a model refuses."""
+
     def __iter__(self) -> Iterator[Block]: ...
     def reject(self, block: Block, row: int, reason: str) -> None: ...
 
@@ -51,6 +61,7 @@ class Labelling:
         return LabelJoin(*self.join_limits) if self.join_limits else None
 
     def describe(self) -> str:
+        """One sentence for the report."""
         if not self.reveal:
             return "The model was frozen."
         share = "each label" if self.reveal == 1 else f"{100 * self.reveal:g}% of the labels"
@@ -64,7 +75,10 @@ class Labelling:
 
 
 class Replay:
-    """The first model_run is `model`: predictions, drift and the history are about that one."""
+    """A run of one model and its rivals over a log, with all that is measured on the way.
+
+    The predictions, the drift and the history are those of `model`.
+    """
 
     def __init__(
         self,
@@ -76,6 +90,7 @@ class Replay:
         top: int | None = None,
     ) -> None:
         self.model = model
+        self.task = TASKS[model.settings.task]
         self.labelling = labelling
         self.history = History(model) if report else None
         self.model_runs = []
@@ -84,74 +99,82 @@ class Replay:
             join = labelling.new_join()
             engine = Engine(one, learn=labelling.reveal, join=join, threads=threads, top=top)
             self.model_runs.append(ModelRun(name, engine))
+        self.main_run = self.model_runs[0]
         # The history looks at the model between blocks, and a user's code stays on its own thread.
-        overlaps = not report and all(isinstance(one, Model) for one in rivals.values())
-        self._overlap = BlockPipeline(threads if overlaps else 1)
+        is_parallel = not report and all(isinstance(one, Model) for one in rivals.values())
+        self._pipeline = BlockPipeline(threads if is_parallel else 1)
         self._classes = [
-            TASKS[model.settings.task].classes(one.classes, one.settings.max_classes)
+            self.task.known_classes(one.classes, one.settings.max_classes)
             for one in (model, *rivals.values())
         ]
         self._vector_lengths = model.vector_lengths
         self._guard_before = model.guard_facts()
-        self.leaks = Leaks(model.fields, model.settings.task)
+        self.leaks = Leaks(model.fields, self.task)
         self.records = 0
         self.repeats = Repeats()
         self.loss_changes: list[int] = []  # in labels scored
         self.input_changes: list[int] = []  # in records
         self.predictions: BinaryIO | None = None
-        self._loss_drift, self._input_drift = LossDrift(), InputDrift()
+        self._loss_drift = LossDrift()
+        self._input_drift = InputDrift()
 
     def run(self, log: Log, shuffle: bool = False) -> None:
         delay = self.labelling.delay
         parts: Iterable[_Part] = (self._accepted(block, log) for block in log)
         if shuffle:
-            mixed = shuffled((block for block, _ in parts), self.model.settings.seed)
-            parts = ((block, None) for block in mixed)
-        with self._overlap:
-            for block, label_times in parts:
-                every_row = range(len(block))
-                for rows in self.history.pieces(every_row) if self.history else [every_row]:
-                    piece, times = block.select(rows), label_times and take(label_times, rows)
-                    self._submit(delay.apply(piece, times) if delay else piece)
-            for delayed in delay.finish() if delay else ():
-                self._submit(delayed)
+            blocks = shuffled((part.block for part in parts), self.model.settings.seed)
+            parts = map(_Part, blocks)
+        with self._pipeline:
+            for part in parts:
+                for block, label_times in self._pieces(part):
+                    self._submit(delay.apply(block, label_times) if delay else block)
+            if delay:
+                for delayed in delay.finish():
+                    self._submit(delayed)
+
+    def _pieces(self, part: _Part) -> Iterable[_Part]:
+        """A part as it goes to the models: whole, or cut for the history."""
+        if self.history is None:
+            return [part]
+        return map(part.select, self.history.pieces(range(len(part.block))))
 
     def guard_facts(self) -> dict[str, float]:
-        """With what is counted limited to this replay."""
+        """The facts of the model's guard, with what it counts limited to this replay."""
         facts = self.model.guard_facts()
         return facts | {key: max(facts[key] - self._guard_before[key], 0) for key in _GUARD_COUNTS}
 
     def _accepted(self, block: Block, log: Log) -> _Part:
-        file = self.labelling.file
-        labelled, label_times = file.attach(block) if file else (block, None)
-        refused = self._refusals(labelled)
+        """The rows of a block that every model takes. The log is told of the others."""
+        label_file = self.labelling.file
+        part = _Part(*label_file.attach(block)) if label_file else _Part(block)
+        refused = self._refusals(part.block)
         for row in sorted(refused):
             log.reject(block, row, refused[row])
-        rows: Sequence[int] = range(len(block))
-        if refused:
-            rows = [row for row in rows if row not in refused]
-        self._check_classes(take(labelled.labels, rows))
-        self.leaks.update(kept := labelled.select(rows))
-        return kept, label_times and take(label_times, rows)
+        part = part.select(accepted_rows(block, refused))
+        self._check_classes(part.block.labels)
+        self.leaks.update(part.block)
+        return part
 
     def _refusals(self, block: Block) -> dict[int, str]:
         """What one model refuses no model gets, so that all are scored on the same records."""
         refused: dict[int, str] = {}
         for model_run in self.model_runs:
             refused |= model_run.engine.refusals(block)
+        if not self._vector_lengths:
+            return refused
         # The models may not have come to the earlier blocks yet, which settle a vector's length.
-        for row, record in enumerate(block.records) if self._vector_lengths else ():
+        fields = self.model.fields
+        for row, record in enumerate(block.records):
+            if block.texts[row] is None or row in refused:
+                continue
             try:
-                if block.texts[row] is not None and row not in refused:
-                    self._vector_lengths = vector_lengths(
-                        self.model.fields, [record], self._vector_lengths
-                    )
+                self._vector_lengths = vector_lengths(fields, [record], self._vector_lengths)
             except RecordError as error:
                 refused[row] = str(error)
         return refused
 
     def _check_classes(self, labels: Sequence[Label | None]) -> None:
-        """Too many classes mean that the file is misread, so there is no use in going on."""
+        """Stop at too many classes: they mean that the file is misread."""
         distinct = dict.fromkeys(labels)
         for classes in self._classes:
             try:
@@ -159,33 +182,39 @@ class Replay:
                     classes.add(label)
             except RecordError:
                 examples = [str(label)[:30] for label in classes.all]
-                hint = likelier_task(examples, len(examples))
-                raise StreamSFMError(
+                problem = (
                     f"there are more than {classes.limit:,} classes, such as "
                     f"{', '.join(map(repr, examples[-3:]))}: check --label, or raise --max-classes"
-                    + (f". {hint}" if hint and self.model.settings.task == "classification" else "")
-                ) from None
+                )
+                hint = likelier_task(examples, len(examples))
+                if hint and self.task.has_one_class:
+                    problem += f". {hint}"
+                raise StreamSFMError(problem) from None
 
-    def _submit(self, part: Block | Delayed) -> None:
-        self._overlap.submit(lambda: self._process(part), self._observe)
+    def _submit(self, piece: Block | Delayed) -> None:
+        self._pipeline.submit(lambda: self._process(piece), self._observe)
 
-    def _process(self, part: Block | Delayed) -> list[Outcome]:
-        block = part.block if isinstance(part, Delayed) else part
-        outcomes = [model_run.process(block) for model_run in self.model_runs]
-        if isinstance(part, Delayed):
-            outcomes[0].predictions.ids, outcomes[0].scored.ids = part.record_ids, part.label_ids
+    def _process(self, piece: Block | Delayed) -> list[Outcome]:
+        """Each model's outcome."""
+        if isinstance(piece, Block):
+            return [model_run.process(piece) for model_run in self.model_runs]
+        outcomes = self._process(piece.block)
+        outcomes[0].predictions.ids = piece.record_ids
+        outcomes[0].labelled.ids = piece.label_ids
         return outcomes
 
     def _observe(self, outcomes: list[Outcome]) -> None:
+        """Score each model's outcome, and measure all else on the first."""
         for model_run, outcome in zip(self.model_runs, outcomes, strict=True):
-            model_run.score(outcome.scored)
+            model_run.score(outcome.labelled)
         outcome = outcomes[0]
-        texts = outcome.predictions.texts
-        self.records += len(texts)
-        self.repeats.update(texts)
-        self.loss_changes += self._loss_drift.update(outcome.scored)
-        self.input_changes += self._input_drift.update(texts, self.model.fields.readable)
-        del self.loss_changes[_MAX_CHANGES:], self.input_changes[_MAX_CHANGES:]
+        records = outcome.predictions.records
+        self.records += len(records)
+        self.repeats.update(records)
+        self.loss_changes += self.task.find_drift(outcome.labelled, self._loss_drift)
+        self.input_changes += self._input_drift.update(records, self.model.fields.readable)
+        del self.loss_changes[_MAX_CHANGES:]
+        del self.input_changes[_MAX_CHANGES:]
         if self.history:
             self.history.update(outcome)
         if self.predictions:

@@ -26,9 +26,10 @@ _RECORD = itemgetter(2)  # a text, or the members of `FieldValues`
 
 
 def shuffled(blocks: Iterable[Block], seed: int) -> Iterator[Block]:
-    """Records keep their ids, and lose their times. Late labels cannot be shuffled."""
+    """The records in new blocks, with their ids but no times. Late labels cannot be shuffled."""
     draw = np.random.default_rng(seed % 2**64).random
-    for rows in _sorted((_keyed(block, draw(len(block)).tolist()) for block in blocks), 0, 1):
+    batches = (_keyed(block, draw(len(block)).tolist()) for block in blocks)
+    for rows in _sorted(batches, 0, 1):
         sizes = list(accumulate(map(_size, map(_RECORD, rows))))
         cuts = {bisect_left(sizes, size) for size in range(0, sizes[-1], _BLOCK_SIZE)}
         for start, end in pairwise([*sorted(cuts), len(rows)]):
@@ -37,10 +38,12 @@ def shuffled(blocks: Iterable[Block], seed: int) -> Iterator[Block]:
 
 def _as_block(rows: _Rows) -> Block:
     _, ids, records, labels, weights = map(list, zip(*rows, strict=True))
-    block = Block(ids, records, labels, weights if set(weights) != {1} else None)
+    is_weighted = set(weights) != {1}
+    block = Block(ids, records, labels, weights if is_weighted else None)
     if not isinstance(records[0], str):
         values = list(map(FieldValues._make, records))
-        block.set_records(Columns.of(values, len(values[0].numbers) // 8, len(values[0].vectors)))
+        number_fields = len(np.frombuffer(values[0].numbers))
+        block.set_records(Columns.of(values, number_fields, len(values[0].vectors)))
     return block
 
 
@@ -59,7 +62,10 @@ def _keyed(block: Block, keys: list[float]) -> _Rows:
 
 
 def _sorted(batches: Iterable[_Rows], low: float, high: float) -> Iterator[_Rows]:
-    """Rows that are too many to hold are dealt by key into files, and each is sorted in turn."""
+    """The rows in the order of their keys, which are from `low` to `high`.
+
+    Rows that are too many to hold are dealt by key into files, and each is sorted in turn.
+    """
     edges = np.linspace(low, high, _BUCKETS + 1).tolist()
     held: _Rows = []
     size = 0
@@ -69,11 +75,11 @@ def _sorted(batches: Iterable[_Rows], low: float, high: float) -> Iterator[_Rows
             held += rows
             size += sum(map(_size, map(_RECORD, rows)))
             if size > _HELD_SIZE and len(held) > 1 and low < edges[1]:
-                buckets = buckets or [
-                    stack.enter_context(tempfile.TemporaryFile()) for _ in edges[1:]
-                ]
+                while len(buckets) < _BUCKETS:
+                    buckets.append(stack.enter_context(tempfile.TemporaryFile()))
                 _deal(held, edges, buckets)
-                held, size = [], 0
+                held = []
+                size = 0
         if buckets:
             _deal(held, edges, buckets)
             held = []
@@ -85,6 +91,7 @@ def _sorted(batches: Iterable[_Rows], low: float, high: float) -> Iterator[_Rows
 
 
 def _deal(rows: _Rows, edges: list[float], buckets: list[IO[bytes]]) -> None:
+    """Append each row to the file for its stretch of keys."""
     rows.sort(key=_KEY)
     cuts = [bisect_left(rows, edge, key=_KEY) for edge in edges]
     try:
@@ -99,6 +106,7 @@ def _deal(rows: _Rows, edges: list[float], buckets: list[IO[bytes]]) -> None:
 
 
 def _stored(bucket: IO[bytes]) -> Iterator[_Rows]:
+    """The batches that `_deal` wrote to a file."""
     bucket.seek(0)
     while length := int.from_bytes(bucket.read(8)):
         yield marshal.loads(bucket.read(length))

@@ -1,50 +1,57 @@
 """The result of a replay as plain data: what `--json` prints, and the table and report show."""
 
-from typing import Any
+from dataclasses import asdict
 
-from stream_sfm.replay.cautions import cautions
 from stream_sfm.replay.model_run import ModelRun
 from stream_sfm.replay.river_model import RiverModel
 from stream_sfm.replay.run import Replay
+from stream_sfm.replay.warnings import find_warnings
+from stream_sfm.tasks.task import Summary
 
-Summary = dict[str, Any]
+__all__ = ["Summary", "summarise"]
+
+_INTERVAL_SCORES = ("coverage", "recent_coverage", "interval_width")
 
 
 def summarise(replay: Replay, rejected: int, unused: list[str], saving: bool = False) -> Summary:
+    """The summary of a finished replay, given the rows and columns that its source left out."""
     main, *rivals = replay.model_runs
     late_labels = _late_labels(replay)
+    fields = asdict(replay.model.fields)
     return {
-        "task": replay.model.settings.task,
+        "task": replay.task.name,
         "records": replay.records,
         "labelled": main.evaluation.labelled,
         "rejected": rejected,
-        **main.task.about_labels(main.evaluation),
+        **main.evaluation.about_labels(),
         **_scores(main),
-        "compare": {one.name: _scores(one) | {"seconds": one.seconds} for one in rivals},
+        "compare": {rival.name: _scores(rival) | {"seconds": rival.seconds} for rival in rivals},
         "drift": {"loss": replay.loss_changes, "input": replay.input_changes},
         "guard": replay.guard_facts(),
         "late_labels": late_labels,
-        "fields": {kind: list(names) for kind, names in vars(replay.model.fields).items()},
+        "fields": {kind: list(names) for kind, names in fields.items()},
         "unused_columns": unused,
-        "warnings": list(cautions(replay, late_labels, saving)),
+        "warnings": list(find_warnings(replay, late_labels, saving)),
     }
 
 
 def _scores(model_run: ModelRun) -> Summary:
-    recent = model_run.evaluation.recent.scores()
-    scores = model_run.task.scores(model_run.evaluation) | {
-        f"recent_{k}": recent[k] for k in recent
-    }
+    """A model's scores over the whole log, and over its latest labels."""
+    scores = model_run.evaluation.scores()
+    recent = model_run.recent.scores()
+    for name in model_run.engine.task.recent_score_names:
+        scores[f"recent_{name}"] = recent.get(name)
     if isinstance(model_run.engine.model, RiverModel):  # it gives no interval
-        scores |= dict.fromkeys(scores.keys() & {"coverage", "recent_coverage", "interval_width"})
+        scores |= {name: None for name in _INTERVAL_SCORES if name in scores}
     return scores
 
 
 def _late_labels(replay: Replay) -> dict[str, int]:
-    labelling, join = replay.labelling, replay.model_runs[0].engine.join
-    if labelling.file:
-        return labelling.file.counters()
-    if labelling.join_limits and join:
+    """What became of the labels that did not come with their records."""
+    if replay.labelling.file:
+        return replay.labelling.file.counters()
+    join = replay.main_run.engine.join
+    if replay.labelling.join_limits and join:
         waiting = {"waiting_records": join.waiting_records, "waiting_labels": join.waiting_labels}
         return join.counters | waiting
     return {}

@@ -2,28 +2,41 @@
 
 from collections.abc import Sequence
 
-from stream_sfm.metrics.rolling import RECENT_LABELS, describe
-from stream_sfm.replay.summary import Summary
-from stream_sfm.replay.tasks import TASKS
+from stream_sfm.metrics.rolling import RECENT_LABELS
 from stream_sfm.support.terminal import printable, table
+from stream_sfm.tasks.registry import TASKS
+from stream_sfm.tasks.task import Summary
 
 _TERMINAL_CLASSES = 10
 _NAME_LENGTH = 40
+_LISTED_COLUMNS = 20
+_LISTED_PLACES = 5
 _GUARD_COUNTS = ("episodes", "labels_discarded", "labels_held", "model_switches")
 
 Rows = list[list[str]]
 
 
 def terminal_text(summary: Summary) -> str:
+    """All that a replay prints."""
     speed = f"in {summary['seconds']:.2f} s, {summary['records_per_s']:,.0f} a second"
-    parts = [f"{headline(summary)} {speed}"]
+    paragraphs = [f"{headline(summary)} {speed}"]
     if summary["labelled"]:
-        parts.append(table(score_rows(summary)))
-    if len(classes := class_rows(summary)) > 1:
-        hidden = len(classes) - 1 - _TERMINAL_CLASSES
-        more = f"\n... and {hidden:,} more: see --report or --json" if hidden > 0 else ""
-        parts.append(table(classes[: _TERMINAL_CLASSES + 1]) + more)
-    return "\n\n".join(filter(None, [*parts, "\n".join(notes(summary))]))
+        paragraphs.append(table(score_rows(summary)))
+    paragraphs.append(_class_table(summary))
+    paragraphs.append("\n".join(notes(summary)))
+    return "\n\n".join(filter(None, paragraphs))
+
+
+def _class_table(summary: Summary) -> str:
+    """The table of the commonest classes, or nothing if there are no classes."""
+    titles, *rows = class_rows(summary)
+    if not rows:
+        return ""
+    text = table([titles, *rows[:_TERMINAL_CLASSES]])
+    hidden = len(rows) - _TERMINAL_CLASSES
+    if hidden > 0:
+        text += f"\n... and {hidden:,} more: see --report or --json"
+    return text
 
 
 def headline(summary: Summary) -> str:
@@ -36,56 +49,75 @@ def headline(summary: Summary) -> str:
 def score_rows(summary: Summary) -> Rows:
     """The models and then the baselines, under a row of titles."""
     task = TASKS[summary["task"]]
-    columns, lines = task.columns(summary), {"model": summary, **summary["compare"]}
-    lines |= {title: summary["baselines"][key] for key, title in task.baselines.items()}
-    return [["", *columns]] + [
-        [printable(name, _NAME_LENGTH), *(_cell(scores.get(k), f) for k, f in columns.values())]
-        for name, scores in lines.items()
-    ]
+    columns = task.score_columns(summary)
+    scores_by_name = {"model": summary, **summary["compare"]}
+    for key, title in task.baseline_titles.items():
+        scores_by_name[title] = summary["baselines"][key]
+    rows = [["", *(column.title for column in columns)]]
+    for name, scores in scores_by_name.items():
+        cells = [_cell(scores.get(column.key), column.style) for column in columns]
+        rows.append([printable(name, _NAME_LENGTH), *cells])
+    return rows
 
 
 def class_rows(summary: Summary) -> Rows:
     """The classes, the most common first, under a row of titles."""
-    baselines = {key: one for key, one in summary["baselines"].items() if "per_class" in one}
-    rows = [[TASKS[summary["task"]].class_title, "labels", "precision", "recall", "F1"]]
-    rows[0] += [f"F1 of {key.partition('_')[0]}" for key in baselines]
+    titles = [TASKS[summary["task"]].class_noun, "labels", "precision", "recall", "F1"]
+    baselines = []
+    for key, scores in summary["baselines"].items():
+        if "per_class" in scores:
+            first_word, _, _ = key.partition("_")
+            titles.append(f"F1 of {first_word}")
+            baselines.append(scores["per_class"])
+    rows = [titles]
     for name, count in summary.get("classes", {}).items():
         figures = [summary["per_class"][name][key] for key in ("precision", "recall", "f1")]
-        figures += [scores["per_class"][name]["f1"] for scores in baselines.values()]
-        rows.append([printable(name, _NAME_LENGTH), f"{count:,}", *(f"{f:.3f}" for f in figures)])
+        figures += [per_class[name]["f1"] for per_class in baselines]
+        cells = [f"{figure:.3f}" for figure in figures]
+        rows.append([printable(name, _NAME_LENGTH), f"{count:,}", *cells])
     return rows
 
 
 def notes(summary: Summary) -> list[str]:
+    """The sentences under the tables."""
     lines = []
     if summary["labelled"] >= 2 * RECENT_LABELS:
-        recent = {
-            key[7:]: value
-            for key, value in summary.items()
-            if key.startswith("recent_") and value is not None
-        }
-        lines.append(f"Over the last {RECENT_LABELS:,} labels: {', '.join(describe(recent))}.")
-    if places := summary["drift"]["loss"]:
-        lines.append(f"Drift: the loss rose near label {_places(places)}.")
-    if places := summary["drift"]["input"]:
-        lines.append(f"Drift: the texts changed near record {_places(places)}.")
+        lines.append(f"Over the last {RECENT_LABELS:,} labels: {_recent_scores(summary)}.")
+    drift = summary["drift"]
+    if drift["loss"]:
+        lines.append(f"Drift: the loss rose near label {_places(drift['loss'])}.")
+    if drift["input"]:
+        lines.append(f"Drift: the texts changed near record {_places(drift['input'])}.")
     if guard_acted(summary):
         facts = summary["guard"]
         counts = ", ".join(f"{key.replace('_', ' ')} {facts[key]:,}" for key in _GUARD_COUNTS)
         lines.append(f"Guard: {counts}; suspicion at the end {facts['suspicion']:.2f} of 1.")
-    if unused := summary["unused_columns"]:
-        names = ", ".join(printable(name, _NAME_LENGTH) for name in unused[:20])
-        more = ", ..." * (len(unused) > 20)
-        lines.append(f"Unused columns: {names}{more} (see --text, --numbers and --vectors).")
+    if summary["unused_columns"]:
+        lines.append(unused_columns_note(summary["unused_columns"]))
     return lines
+
+
+def unused_columns_note(unused: Sequence[str]) -> str:
+    names = [printable(name, _NAME_LENGTH) for name in unused[:_LISTED_COLUMNS]]
+    if len(unused) > _LISTED_COLUMNS:
+        names.append("...")
+    return f"Unused columns: {', '.join(names)} (see --text, --numbers and --vectors)."
 
 
 def guard_acted(summary: Summary) -> bool:
     return any(summary["guard"][key] for key in (*_GUARD_COUNTS, "in_episode"))
 
 
+def _recent_scores(summary: Summary) -> str:
+    task = TASKS[summary["task"]]
+    scores = {name: summary[f"recent_{name}"] for name in task.recent_score_names}
+    known = {name: value for name, value in scores.items() if value is not None}
+    return ", ".join(task.describe_scores(known))
+
+
 def _places(places: Sequence[int]) -> str:
-    return "; ".join(f"{place:,}" for place in places[:5]) + " and later" * (len(places) > 5)
+    text = "; ".join(f"{place:,}" for place in places[:_LISTED_PLACES])
+    return f"{text} and later" if len(places) > _LISTED_PLACES else text
 
 
 def _cell(value: float | None, style: str) -> str:

@@ -1,14 +1,15 @@
 """A learner simple enough to follow by hand, and helpers that feed it through the engine."""
 
 from collections import Counter
-from types import SimpleNamespace
 
 import numpy as np
 
-from stream_sfm.engine.outcome import Scored
+from stream_sfm.model.model import Scores
 from stream_sfm.model.settings import Settings
 from stream_sfm.records.block import Block
 from stream_sfm.records.fields import Fields
+from stream_sfm.tasks.predictions import LabelledPredictions
+from stream_sfm.tasks.registry import TASKS
 
 
 class Tally:
@@ -42,7 +43,7 @@ class Tally:
         for row, values in enumerate(served):
             proba[row, : len(values)] = values
         known = np.array([len(values) for values in served], np.int64)
-        return SimpleNamespace(proba=proba, known=known, novelty=np.zeros(len(texts)))
+        return Scores(proba, known, np.zeros(len(texts)))
 
 
 def block(*rows):
@@ -53,7 +54,7 @@ def block(*rows):
 
 def pairs(outcome):
     """What was scored, as (text, label, served probabilities, lag)."""
-    scored = outcome.scored
+    scored = outcome.labelled
     return [
         (
             text,
@@ -62,7 +63,7 @@ def pairs(outcome):
             lag,
         )
         for text, truth, row, lag in zip(
-            scored.texts, scored.truth, scored.proba, scored.lag, strict=True
+            scored.records, scored.truth, scored.outputs, scored.lag, strict=True
         )
     ]
 
@@ -71,5 +72,6 @@ def scored(proba, truth):
     """The scores of a model that knew every class."""
     rows, classes = proba.shape
     names = [str(column) for column in range(classes)]
-    known, foreseen, lag = np.full(rows, classes), np.ones(rows, bool), np.zeros(rows, np.int64)
-    return Scored(range(rows), [""] * rows, names, proba, truth, known, foreseen, lag)
+    known, lag = np.full(rows, classes), np.zeros(rows, np.int64)
+    task = TASKS["classification"]
+    return LabelledPredictions(task, range(rows), [""] * rows, names, proba, known, lag, truth)

@@ -6,6 +6,7 @@ import pytest
 from stream_sfm.engine.engine import Engine
 from stream_sfm.engine.join import LabelJoin
 from stream_sfm.errors import StreamSFMError
+from stream_sfm.tasks.classification import label_proba, was_known
 from tests.engine.tally import Tally, block, pairs
 
 
@@ -24,7 +25,7 @@ def test_each_record_is_predicted_before_it_is_learned():
         ]
     ]
     assert pairs(outcome) == [("x", "a", {}, 0), ("y", "b", {"a": 1}, 0)]
-    assert outcome.scored.losses.tolist() == [math.log(2)] * 2
+    assert outcome.labelled.losses.tolist() == [math.log(2)] * 2
     assert outcome.predictions.lines().count(b"\n") == 3
 
 
@@ -73,7 +74,7 @@ def test_a_label_finds_its_class_even_at_the_limit(own, label, join):
     engine.model.counts.update(["other", own])
     outcome = engine.process(block((0, "x", label), (1, "y", None)))
     assert list(engine.model.counts.items()) == [("other", 1), (own, 2)]
-    assert (outcome.scored.truth.tolist(), outcome.refused) == ([1], {})
+    assert (outcome.labelled.truth.tolist(), outcome.refused) == ([1], {})
 
 
 def test_a_new_class_keeps_its_first_spelling_and_two_old_spellings_stay_apart():
@@ -92,7 +93,7 @@ def test_top_keeps_the_likeliest_classes_in_order():
         [("b", 2 / 5), ("c", 2 / 5)],
         [("b", 3 / 6), ("c", 2 / 6)],
     ]
-    assert outcome.scored.true_proba[-1] == 1 / 6
+    assert label_proba(outcome.labelled)[-1] == 1 / 6
 
 
 @pytest.mark.parametrize("join", [None, LabelJoin()])
@@ -126,15 +127,15 @@ def test_a_frozen_model_is_scored_and_learns_nothing():
     engine = Engine(Tally(), learn=False)
     engine.model.counts.update("ab")
     outcome = engine.process(block((0, "x", "b"), (1, "y", "new")))
-    assert outcome.scored.classes == ["a", "b", "new"]
-    assert outcome.scored.foreseen.tolist() == [True, False]
+    assert outcome.labelled.classes == ["a", "b", "new"]
+    assert was_known(outcome.labelled).tolist() == [True, False]
     assert engine.model.learned == []
 
 
 def test_a_share_of_the_labels_is_learned_and_all_are_scored():
     rows = [(n, str(n), "ab"[n % 2]) for n in range(1000)]
     whole, halves = Engine(Tally(), learn=0.2), Engine(Tally(), learn=0.2)
-    assert len(whole.process(block(*rows)).scored) == 1000
+    assert len(whole.process(block(*rows)).labelled) == 1000
     halves.process(block(*rows[:333]))
     halves.process(block(*rows[333:]))
     assert 160 < len(whole.model.learned) < 240
@@ -144,4 +145,4 @@ def test_a_share_of_the_labels_is_learned_and_all_are_scored():
 @pytest.mark.parametrize("join", [None, LabelJoin()])
 def test_an_empty_block(join):
     outcome = Engine(Tally(), join=join).process(block())
-    assert (outcome.predictions.lines(), len(outcome.scored.losses)) == (b"", 0)
+    assert (outcome.predictions.lines(), len(outcome.labelled.losses)) == (b"", 0)

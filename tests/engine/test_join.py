@@ -5,10 +5,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from stream_sfm.engine import join
 from stream_sfm.engine.engine import Engine
 from stream_sfm.engine.join import LabelJoin
 from stream_sfm.errors import ModelFileError, StreamSFMError
 from stream_sfm.records.block import Block
+from stream_sfm.tasks.classification import was_known
 from tests.engine.tally import Tally, block, pairs
 
 
@@ -26,7 +28,7 @@ def test_a_late_label_scores_what_was_served_and_is_then_learned():
     second = engine.process(block(("2", None, "b")))
     assert (len(first.predictions), len(second.predictions)) == (3, 0)
     assert pairs(second) == [("two", "b", {"a": 1.0}, 1)]
-    assert not second.scored.foreseen[0]
+    assert not was_known(second.labelled)[0]
     assert engine.model.learned == [("one", "a"), ("three", "b"), ("two", "b")]
     assert engine.join.waiting_records == 0
 
@@ -78,6 +80,25 @@ def test_records_and_labels_expire_by_age():
     engine.process(block((4, "four", None, 11), (1, None, "a", 12), (3, None, "a", 21)))
     assert counted(engine) == {"expired_records": 2, "expired_labels": 1}
     assert engine.model.learned == []
+
+
+@pytest.mark.parametrize(("age", "learned"), [(10, [("one", "a")]), (11, [])])
+def test_an_early_label_counts_only_within_max_age_though_the_clock_has_not_moved(age, learned):
+    engine = joined(max_age=10)
+    engine.process(block((1, None, "a", 0), (1, "one", None, age)))
+    assert engine.model.learned == learned
+    assert counted(engine) == ({"joined": 1} if learned else {"expired_labels": 1})
+    assert engine.join.waiting_records == 1 - len(learned)
+
+
+def test_only_the_latest_joined_ids_are_remembered(monkeypatch):
+    monkeypatch.setattr(join, "_MAX_JOINED_IDS", 3)
+    engine = joined()
+    for n in range(5):
+        engine.process(block((n, "x", None), (n, None, "a")))
+    assert [entry[0] for entry in engine.join.dump(0)["settled"]] == [b"2", b"3", b"4"]
+    engine.process(block((1, None, "b"), (2, None, "b")))
+    assert (counted(engine)["repeated_labels"], engine.join.waiting_labels) == (1, 1)
 
 
 @pytest.mark.parametrize("limit", [{"max_waiting": 2}, {"max_bytes": 110}])
@@ -250,7 +271,7 @@ def test_damaged_state_is_refused_or_usable(data):
     except ModelFileError as error:
         assert "partition 0" in str(error)
     else:
-        assert all(engine.process(block((2, None, "a"), (3, "z", None))).scored.losses >= 0)
+        assert all(engine.process(block((2, None, "a"), (3, "z", None))).labelled.losses >= 0)
 
 
 @pytest.mark.parametrize("limit", [{"max_age": 0}, {"max_waiting": 0}])

@@ -58,7 +58,7 @@ def assert_a_waiting_record_gets_its_label(shared):
     restore_waiting(join, 0, shared.progress[0], "stored")
     assert (join.waiting_records, join.waiting_labels) == (3, 1)
     outcome = Engine(shared.model, join=join).process(Block([12], [None], ["ok"], times=[13]))
-    assert (*outcome.scored.texts, shared.model.records_learned) == ("late", before + 1)
+    assert (*outcome.labelled.records, shared.model.records_learned) == ("late", before + 1)
 
 
 def test_the_checkpoint_has_its_model_offsets_and_waiting_records():

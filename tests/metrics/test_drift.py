@@ -4,7 +4,8 @@ from river.drift import ADWIN
 
 from benchmarks.data import read_stream
 from stream_sfm.engine.engine import Engine
-from stream_sfm.metrics.drift import LossDrift, _new_adwin
+from stream_sfm.metrics.adwin import Adwin
+from stream_sfm.metrics.drift import LossDrift
 from stream_sfm.model.model import Model
 from stream_sfm.model.settings import Settings
 from stream_sfm.records.block import Block
@@ -14,10 +15,8 @@ from tests.engine.tally import scored
 def changes(error_rates, size=1000):
     truth = (np.random.default_rng(0).random(len(error_rates)) < error_rates).astype(np.int64)
     proba, drift = np.tile([0.95, 0.05], (len(truth), 1)), LossDrift()
-    starts = range(0, len(truth), size)
-    found = [
-        n for s in starts for n in drift.update(scored(proba[s : s + size], truth[s : s + size]))
-    ]
+    losses = scored(proba, truth).losses
+    found = [n for at in range(0, len(truth), size) for n in drift.update(losses[at : at + size])]
     assert drift.changes == len(found)
     return found
 
@@ -39,15 +38,18 @@ def test_labels_that_rotate_at_the_midpoint_are_reported(data, name):
     middle, classes = len(texts) // 2, sorted(set(labels))
     labels[middle:] = [classes[classes.index(label) - 1] for label in labels[middle:]]
     outcome = Engine(Model(Settings(guard="off"))).process(Block(range(len(texts)), texts, labels))
-    assert middle < LossDrift().update(outcome.scored)[0] < middle + 150
+    assert middle < LossDrift().update(outcome.labelled.losses)[0] < middle + 150
 
 
-def test_the_core_that_is_borrowed_acts_as_rivers_adwin():
-    values = np.random.default_rng(0).normal(np.repeat([1, 9, 2], 100)).tolist()
-    public, core, alarms = ADWIN(clock=1, min_window_length=1, grace_period=2), _new_adwin(), 0
-    for value in values:
-        public.update(value)
-        assert core.update(value) == public.drift_detected
-        if public.drift_detected:
-            core, alarms = _new_adwin(), alarms + 1
-    assert alarms >= 2
+@pytest.mark.parametrize("spread", [0.1, 1, 5])
+def test_adwin_finds_the_changes_that_rivers_does(spread):
+    chance = np.random.default_rng(0)
+    means = np.repeat(chance.uniform(0, 32, 300), chance.integers(1, 200, 300))
+    values = chance.normal(means, spread)
+    rivers, expected = ADWIN(clock=1, min_window_length=1, grace_period=2), []
+    for place, value in enumerate(values.tolist()):
+        rivers.update(value)
+        if rivers.drift_detected:
+            expected.append(place)
+    assert len(expected) > 100
+    assert Adwin().update(values) == expected

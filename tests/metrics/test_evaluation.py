@@ -6,9 +6,9 @@ from sklearn import metrics
 
 from stream_sfm.engine.engine import Engine
 from stream_sfm.metrics import ranking
-from stream_sfm.metrics.classification import Evaluation
 from stream_sfm.metrics.learning_curve import LearningCurve
-from stream_sfm.metrics.rolling import RollingMetrics
+from stream_sfm.tasks.classification import ClassEvaluation
+from stream_sfm.tasks.recent import RecentScores
 from tests.engine.tally import Tally, block, scored
 
 
@@ -19,7 +19,7 @@ def random_scores(classes, rows=3000, digits=15):
 
 
 def evaluated(proba, truth, size=700):
-    evaluation = Evaluation()
+    evaluation = ClassEvaluation()
     for start in range(0, len(truth), size):
         evaluation.update(scored(proba[start : start + size], truth[start : start + size]))
     return evaluation
@@ -69,38 +69,41 @@ def test_calibration_error_is_the_weighted_gap_of_the_bins():
 
 
 def test_the_first_record_of_a_class_scores_one_in_the_final_number_of_classes():
-    engine, evaluation = Engine(Tally()), Evaluation()
+    engine, evaluation = Engine(Tally()), ClassEvaluation()
     for label in "abac":
-        evaluation.update(engine.process(block((0, "x", label))).scored)
+        evaluation.update(engine.process(block((0, "x", label))).labelled)
     assert evaluation.log_loss == pytest.approx((3 * math.log(3) + math.log(2)) / 4)
-    assert (evaluation.unanswered, evaluation.unforeseen) == (1, 3)
+    assert (evaluation.unanswered, evaluation.unknown_class) == (1, 3)
     assert evaluation.confusion.error == pytest.approx(2 / 3)
 
 
 def test_a_frozen_model_pays_in_full_for_classes_that_it_lacks():
-    engine, evaluation = Engine(Tally(), learn=False), Evaluation(frozen=True)
+    engine, evaluation = Engine(Tally(), learn=False), ClassEvaluation(frozen=True)
     engine.model.counts.update("a")
     for label in "bac":
-        evaluation.update(engine.process(block((0, "x", label))).scored)
+        evaluation.update(engine.process(block((0, "x", label))).labelled)
     assert evaluation.log_loss == pytest.approx(-2 * math.log(1e-6) / 3)
     assert evaluation.classes == ["a", "b", "c"]
     assert evaluation.confusion.counts[:, 0].tolist() == [1, 1, 1]
 
 
-def test_rolling_metrics_cover_the_latest_labels():
-    proba, truth = random_scores(2, 250)
-    rolling = RollingMetrics(100)
-    assert (rolling.log_loss, rolling.error) == (None, None)
-    for start in range(0, 250, 30):
-        rolling.update(scored(proba[start : start + 30], truth[start : start + 30]))
-    assert rolling.log_loss == pytest.approx(metrics.log_loss(truth[-100:], proba[-100:]))
-    assert rolling.error == np.mean(proba[-100:].argmax(axis=1) != truth[-100:])
+def test_recent_scores_cover_the_latest_labels():
+    proba, truth = random_scores(2, 2500)
+    recent = RecentScores()
+    assert recent.scores() == {}
+    for start in range(0, 2500, 300):
+        recent.update(scored(proba[start : start + 300], truth[start : start + 300]))
+    assert recent.scores() == {
+        "log_loss": pytest.approx(metrics.log_loss(truth[-1000:], proba[-1000:])),
+        "error": np.mean(proba[-1000:].argmax(axis=1) != truth[-1000:]),
+    }
 
 
 def test_the_learning_curve_merges_its_stretches():
     proba, truth = random_scores(2, 64 * 40 + 5)
     curve = LearningCurve()
     for start in range(0, len(truth), 999):
-        curve.update(scored(proba[start : start + 999], truth[start : start + 999]))
+        labelled = scored(proba[start : start + 999], truth[start : start + 999])
+        curve.update(labelled.losses, labelled.misses)
     parts = np.split(proba.argmax(axis=1) != truth, range(64, 64 * 40, 64))
-    np.testing.assert_allclose(curve.stretches().error, [part.mean() for part in parts])
+    np.testing.assert_allclose(curve.points().miss_share, [part.mean() for part in parts])

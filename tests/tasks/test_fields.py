@@ -134,4 +134,4 @@ def test_a_late_label_is_refused_if_its_vector_no_longer_fits():
     engine.process(Block([1], [short], [None]))
     engine.process(Block([2], [long], ["a"]))
     outcome = engine.process(Block([1, 3, 3], [None, long, None], ["b", None, "a"]))
-    assert (list(outcome.refused), outcome.predictions.ids, outcome.scored.ids) == ([0], [3], [3])
+    assert (list(outcome.refused), outcome.predictions.ids, outcome.labelled.ids) == ([0], [3], [3])

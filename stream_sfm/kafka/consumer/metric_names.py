@@ -1,5 +1,7 @@
 """The consumer's counters and gauges, each with its help text. A counter ends in `_total`."""
 
+from stream_sfm.tasks.recent import RECENT_SCORE_MEANINGS
+
 METRICS = {
     "records_total": "Records read and committed",
     "outputs_total": "Predictions or feature vectors committed",
@@ -13,12 +15,7 @@ METRICS = {
     "unmatched_labels_share": "Share of recent late labels that found no record",
     "commit_wait_seconds": "Age of the commit that is under way",
     "records_per_second": "Rate over about the last half second",
-    "log_loss": "Log loss over the last 1,000 labels",
-    "error": "Share of wrong predictions over the last 1,000 labels",
-    "precision_at_1": "Share of the last 1,000 labels that have the likeliest tag",
-    "rmse": "Root mean squared error over the last 1,000 labels",
-    "mae": "Mean absolute error over the last 1,000 labels",
-    "coverage": "Share of the last 1,000 labels that were within their 90% interval",
+    **RECENT_SCORE_MEANINGS,
     "loss_drifts_total": "Rises in the loss that ADWIN has found",
     "input_drifts_total": "Changes in the texts, found without labels",
     "input_drift_distance": "How far recent texts are from earlier ones",

@@ -15,7 +15,7 @@ from prometheus_client.core import (
 )
 from prometheus_client.registry import Collector
 
-from stream_sfm.engine.outcome import Outcome
+from stream_sfm.engine.engine import Outcome
 from stream_sfm.kafka.client.group import Positions
 from stream_sfm.kafka.consumer.label_watch import LabelWatch
 from stream_sfm.kafka.consumer.metric_names import METRICS
@@ -23,7 +23,7 @@ from stream_sfm.kafka.consumer.sink import CommitContents
 from stream_sfm.kafka.roles.role import Role
 from stream_sfm.metrics.drift import LossDrift
 from stream_sfm.metrics.input_drift import InputDrift
-from stream_sfm.metrics.rolling import RollingMetrics, describe
+from stream_sfm.tasks.recent import RecentScores
 
 logger = logging.getLogger(__name__)
 
@@ -81,7 +81,7 @@ class Monitor(Collector):
     def __init__(self, role: Role) -> None:
         self._role = role
         self._totals: Counter[str] = Counter()
-        self._rolling = RollingMetrics()
+        self._recent = RecentScores()
         self._latencies = _LatencyHistogram()
         self._label_watch = LabelWatch()
         self._gauges: dict[str, float | None] = {}  # the role's and the loop's
@@ -103,12 +103,12 @@ class Monitor(Collector):
 
     def observe(self, outcome: Outcome) -> None:
         """Take in what the engine made of a block."""
-        self._totals["labels"] += len(outcome.scored)
-        self._rolling.update(outcome.scored)
-        if self._loss_drift.update(outcome.scored):
+        self._totals["labels"] += len(outcome.labelled)
+        self._recent.update(outcome.labelled)
+        if outcome.labelled.task.find_drift(outcome.labelled, self._loss_drift):
             logger.warning("drift: the loss has risen")
         readable = self._role.engine.model.fields.readable if self._role.engine else str
-        if self._input_drift.update(outcome.predictions.texts, readable):
+        if self._input_drift.update(outcome.predictions.records, readable):
             logger.warning("drift: the texts have changed")
 
     def committed(self, contents: CommitContents) -> None:
@@ -187,11 +187,11 @@ class Monitor(Collector):
     def summary(self) -> str:
         """The totals and the recent scores, in a line."""
         parts = [f"{self._totals[name]:,} {name.replace('_', ' ')}" for name in _SUMMARY_TOTALS]
-        recent = self._rolling.scores()
+        recent = self._recent.scores()
         if "error" in recent:
             parts.append(f"recent error {recent['error']:.1%}")
         else:
-            parts += [f"recent {words}" for words in describe(recent)]
+            parts += [f"recent {words}" for words in self._recent.describe()]
         return ", ".join(parts)
 
     def _sample(self) -> None:
@@ -203,7 +203,7 @@ class Monitor(Collector):
         self._served_values = {
             **totals,
             "records_per_second": new_records / (now - self._sampled_at),
-            **self._rolling.scores(),
+            **self._recent.scores(),
             "loss_drifts_total": self._loss_drift.changes,
             "input_drifts_total": self._input_drift.changes,
             "input_drift_distance": self._input_drift.distance,

@@ -242,7 +242,7 @@ class BatchPipeline:
         # With no record in the share, only a label that found its record can have been scored.
         some_joined = False
         if answers.outcome and not answered:
-            some_joined = len(answers.outcome.scored) > 0
+            some_joined = len(answers.outcome.labelled) > 0
         true_labels = [label for label in labels if some_joined or label.topic == label_topic]
         watch.note(true_labels + answered, refused)
         if labels and not some_joined:

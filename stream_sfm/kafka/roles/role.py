@@ -5,8 +5,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any
 
-from stream_sfm.engine.engine import Engine
-from stream_sfm.engine.outcome import Outcome
+from stream_sfm.engine.engine import Engine, Outcome
 from stream_sfm.kafka.client.group import Group, Positions
 from stream_sfm.kafka.client.library import KafkaAdminClient
 from stream_sfm.kafka.config import BATCH, Config

@@ -15,20 +15,23 @@ from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import FuncFormatter, MaxNLocator, StrMethodFormatter
 
-from stream_sfm.engine.outcome import Floats, Ints
+from stream_sfm.metrics.arrays import Floats, Ints
 from stream_sfm.metrics.calibration import Calibration
 from stream_sfm.metrics.ranking import Curve
 from stream_sfm.replay.report.history import Moment
 from stream_sfm.replay.run import Replay
-from stream_sfm.replay.summary import Summary
 from stream_sfm.support.terminal import printable
+from stream_sfm.tasks.task import Levels
 
 # Colours that stay apart for colour-blind readers.
 _COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#333333", "#999933")
 _GREY = "#8a94a0"
-_WIDE, _SQUARE = (5.6, 2.9), (3.7, 3.5)
+_RED = "#d62728"
+_PURPLE = "#7c3aed"
+_WIDE = (5.6, 2.9)  # inches
+_SQUARE = (3.7, 3.5)
+_DOTTED_POINTS = 20  # a curve with fewer shows each one
 _NAMED_CURVES = 7
-_DRAWN_CURVES = 100
 _NUMBERED_CLASSES = 18
 _DRIFT_MARKS = 50
 _STYLE: Any = {
@@ -61,35 +64,28 @@ def chart_style() -> Iterator[None]:
 
 
 def learning_curve(
-    replay: Replay,
-    summary: Summary,
-    moments: Sequence[Moment],
-    score: str,
-    title: str,
-    levels: dict[str, float | None],
+    replay: Replay, moments: Sequence[Moment], axis: str, levels: Levels, *, of_misses: bool
 ) -> str:
-    """`score` is log_loss or error, as in `Stretches`. `levels` are drawn as lines across."""
-    axes = _along_the_stream(summary["labelled"], title)
+    """Each model's loss, or its share of misses, along the stream."""
+    axes = _along_the_stream(replay.main_run.evaluation.labelled, axis)
     lines = {}
     for model_run in replay.model_runs:
-        stretches = model_run.curve.stretches()
-        dot = "o" if len(stretches.middles) < 20 else ""
-        (lines[model_run.name],) = axes.plot(
-            stretches.middles, getattr(stretches, score), marker=dot, ms=3
-        )
+        points = model_run.curve.points()
+        values = points.miss_share if of_misses else points.loss
+        marker = "o" if len(values) < _DOTTED_POINTS else ""
+        lines[model_run.name] = axes.plot(points.middles, values, marker=marker, ms=3)[0]
     for (name, level), dashes in zip(levels.items(), ("--", ":"), strict=False):
         if level is not None:
             lines[name] = axes.axhline(level, color=_GREY, ls=dashes, lw=1.1)
-    records, labels = [m.records for m in moments], [m.labels for m in moments]
-    for name, places, colour, dashes in (
-        ("loss rose", summary["drift"]["loss"], "#d62728", "-"),
-        ("texts changed", np.interp(summary["drift"]["input"], records, labels), "#7c3aed", "-."),
-    ):
-        for place in places[:_DRIFT_MARKS]:
-            lines[name] = axes.axvline(place, color=colour, ls=dashes, lw=1, alpha=0.8)
+    for place in replay.loss_changes[:_DRIFT_MARKS]:
+        lines["loss rose"] = axes.axvline(place, color=_RED, lw=1, alpha=0.8)
+    records = [moment.records for moment in moments]
+    labels = [moment.labels for moment in moments]
+    for place in np.interp(replay.input_changes[:_DRIFT_MARKS], records, labels).tolist():
+        lines["texts changed"] = axes.axvline(place, color=_PURPLE, ls="-.", lw=1, alpha=0.8)
     axes.set_ylim(bottom=0)
-    if score == "error":
-        axes.yaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:.3g}%"))
+    if of_misses:
+        axes.yaxis.set_major_formatter(FuncFormatter(_percent))
     _legend(axes, lines, columns=5 if len(replay.model_runs) == 1 else 4)
     return _svg(axes)
 
@@ -97,51 +93,54 @@ def learning_curve(
 def head_weights(moments: Sequence[Moment]) -> str:
     axes = _along_the_stream(moments[-1].labels, "weight in the blend")
     labels = [moment.labels for moment in moments]
-    lines = {
-        head: axes.plot(labels, [moment.head_weights[head] for moment in moments])[0]
-        for head in moments[-1].head_weights
-    }
+    lines = {}
+    for head in moments[-1].head_weights:
+        weights = [moment.head_weights[head] for moment in moments]
+        lines[head] = axes.plot(labels, weights)[0]
     axes.axhline(0, color=_GREY, lw=0.8)
     _legend(axes, lines, columns=4)
     return _svg(axes)
 
 
 def guard(moments: Sequence[Moment]) -> str:
+    """The labels that the guard held or discarded, and its suspicion, along the stream."""
+
+    def course(fact: str) -> list[float]:
+        return [moment.guard[fact] for moment in moments]
+
     axes = _along_the_stream(moments[-1].labels, "labels not learned")
     labels = [moment.labels for moment in moments]
-    facts = {key: np.array([moment.guard[key] for moment in moments]) for key in moments[0].guard}
     lines: dict[str, Any] = {
-        name: axes.plot(labels, facts[f"labels_{name}"])[0] for name in ("held", "discarded")
+        "held": axes.plot(labels, course("labels_held"))[0],
+        "discarded": axes.plot(labels, course("labels_discarded"))[0],
     }
     across = axes.get_xaxis_transform()
     lines["suspicion (top is 1)"] = axes.fill_between(
-        labels, facts["suspicion"], color=_COLOURS[5], alpha=0.15, lw=0, transform=across
+        labels, course("suspicion"), color=_COLOURS[5], alpha=0.15, lw=0, transform=across
     )
-    for place in np.flatnonzero(np.diff(facts["model_switches"])):
-        lines["model switched"] = axes.axvline(labels[place + 1], color="#d62728", lw=1)
+    for place in np.flatnonzero(np.diff(course("model_switches"))):
+        lines["model switched"] = axes.axvline(labels[place + 1], color=_RED, lw=1)
     axes.set_ylim(bottom=0)
     _legend(axes, lines, columns=4)
     return _svg(axes)
 
 
-def predicted_against_labels(pairs: Floats) -> str:
+def predicted_against_labels(labels: Floats, predictions: Floats) -> str:
     axes = _axes((4.2, 4), "label", "prediction")
-    axes.plot(*[[pairs.min(), pairs.max()]] * 2, color=_GREY, ls="--", lw=1)
-    axes.plot(*pairs.T, "o", ms=2.5, alpha=0.35, mew=0)
+    ends = [min(labels.min(), predictions.min()), max(labels.max(), predictions.max())]
+    axes.plot(ends, ends, color=_GREY, ls="--", lw=1)
+    axes.plot(labels, predictions, "o", ms=2.5, alpha=0.35, mew=0)
     return _svg(axes)
 
 
 def roc(curves: dict[str, Curve]) -> str:
     axes = _unit_square("false positive rate", "recall")
     axes.plot([0, 1], [0, 1], color=_GREY, ls="--", lw=1)
-    _draw_curves(
-        axes,
-        {
-            name: (np.append(0, curve.false_positive_rate), np.append(0, curve.recall))
-            for name, curve in curves.items()
-        },
-        "lower right",
-    )
+    points = {
+        name: (np.append(0, curve.false_positive_rate), np.append(0, curve.recall))
+        for name, curve in curves.items()
+    }
+    _draw_curves(axes, points, "lower right")
     return _svg(axes)
 
 
@@ -149,19 +148,22 @@ def precision_recall(curves: dict[str, Curve]) -> str:
     axes = _unit_square("recall", "precision")
     points = {}
     for name, curve in curves.items():
-        recall, precision = curve.recall[curve.positives > 0], curve.precision[curve.positives > 0]
+        corners = curve.positives > 0
         # Steps, so that the area under them is the average precision.
-        points[name] = (np.append(0, recall.repeat(2)[:-1]), precision.repeat(2))
+        recall = np.append(0, curve.recall[corners].repeat(2)[:-1])
+        precision = curve.precision[corners].repeat(2)
+        points[name] = (recall, precision)
     _draw_curves(axes, points, "lower left")
     return _svg(axes)
 
 
 def calibration(table: Calibration, flipped: bool) -> str:
-    """`flipped` shows the opposite event: the other of two classes."""
+    """How often each probability came true. `flipped` shows the other of two classes."""
     axes = _unit_square("probability given", "share that came true")
     promised, happened, records = table.points()
     if flipped:
-        promised, happened = 1 - promised, 1 - happened
+        promised = 1 - promised
+        happened = 1 - happened
     axes.plot([0, 1], [0, 1], color=_GREY, ls="--", lw=1)
     axes.plot(promised, happened, lw=1)
     axes.scatter(promised, happened, 8 + 150 * np.sqrt(records / records.sum()), clip_on=False)
@@ -169,7 +171,7 @@ def calibration(table: Calibration, flipped: bool) -> str:
 
 
 def confusion(counts: Ints, names: Sequence[str]) -> str:
-    """Colour is the share of the row, so that small classes show as well as large ones."""
+    """The matrix, coloured by the share of the row so that small classes show too."""
     size = len(names)
     side = min(3.2 + 0.22 * size, 11)
     axes = _axes((side, side), "prediction", "label")
@@ -182,13 +184,13 @@ def confusion(counts: Ints, names: Sequence[str]) -> str:
     upright = size <= 5 and max(map(len, shown)) <= 9
     axes.set_xticks(range(size), shown, rotation=0 if upright else 90)
     axes.set_yticks(range(size), shown)
-    for row, column in zip(*counts.nonzero(), strict=True) if size <= _NUMBERED_CLASSES else ():
-        colour = "white" if shares[row, column] > 0.4 else "#111827"
-        count = counts[row, column]
-        text = f"{count:,}" if size <= 4 or count < 10_000 else _short(count)
-        axes.text(
-            column, row, text, ha="center", va="center", color=colour, size=min(10, 5 + 24 / size)
-        )
+    if size <= _NUMBERED_CLASSES:
+        font_size = min(10, 5 + 24 / size)
+        for row, column in np.argwhere(counts):
+            colour = "white" if shares[row, column] > 0.4 else "#111827"
+            count = counts[row, column]
+            text = f"{count:,}" if size <= 4 or count < 10_000 else _short(count)
+            axes.text(column, row, text, ha="center", va="center", color=colour, size=font_size)
     return _svg(axes)
 
 
@@ -196,13 +198,17 @@ def _short(count: int) -> str:
     return f"{count / 1e6:.1f}M" if count >= 999_500 else f"{count / 1e3:.0f}k"
 
 
+def _percent(share: float, position: object = None) -> str:
+    return f"{100 * share:.3g}%"
+
+
 def _draw_curves(axes: Axes, curves: dict[str, tuple[Floats, Floats]], corner: Any) -> None:
-    """A few classes get a colour and a name each; many make a faint bundle."""
+    """Draw a few classes with a colour and a name each, or many as a faint bundle."""
     named = len(curves) <= _NAMED_CURVES
     style: Any = {} if named else {"color": _COLOURS[0], "alpha": 0.3, "lw": 0.8}
     lines = [
         axes.plot(*_thinned(x, y, 400 if named else 40), clip_on=False, **style)[0]
-        for x, y in list(curves.values())[:_DRAWN_CURVES]
+        for x, y in curves.values()
     ]
     if named:
         axes.legend(lines, [_legend_name(name) for name in curves], loc=corner)
@@ -251,7 +257,7 @@ def _legend_name(name: str) -> str:
 
 
 def _svg(axes: Axes) -> str:
-    """Without the XML preamble, and without the rule that would restyle the whole page."""
+    """The chart as SVG, without the XML preamble and without a font of its own."""
     page = io.StringIO()
     metadata = dict.fromkeys(("Creator", "Date", "Format", "Type"))
     axes.get_figure(root=True).savefig(page, format="svg", metadata=metadata)  # type: ignore[union-attr]

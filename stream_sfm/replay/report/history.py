@@ -3,9 +3,10 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from stream_sfm.engine.outcome import Outcome
+from stream_sfm.engine.engine import Outcome
 from stream_sfm.model.model import Model
-from stream_sfm.replay.report.mistakes import Misses, MistakeWatcher
+from stream_sfm.replay.report.mistakes import LargestLosses, MistakeWatcher
+from stream_sfm.tasks.registry import TASKS
 
 _FIRST_GAP = 16  # records
 _GAPS_SO_FAR = 48  # a later gap is one part in this many of the records so far
@@ -13,6 +14,8 @@ _GAPS_SO_FAR = 48  # a later gap is one part in this many of the records so far
 
 @dataclass
 class Moment:
+    """The state of the model after so many records and labels."""
+
     records: int
     labels: int
     head_weights: dict[str, float]
@@ -20,14 +23,14 @@ class Moment:
 
 
 class History:
-    """The model is looked at ever less often: a billion records leave under 2,000 moments."""
+    """Moments of a replay, ever further apart: a billion records leave under 2,000."""
 
     def __init__(self, model: Model) -> None:
         self.moments: list[Moment] = []
         self.mistakes = MistakeWatcher(model)
-        self._has_classes = model.settings.task == "classification"
-        self.watched = self.mistakes if self._has_classes else model  # for the engine to drive
-        self.misses = Misses(model.fields)
+        self._explains_mistakes = TASKS[model.settings.task].has_one_class
+        self.watched = self.mistakes if self._explains_mistakes else model  # what the engine drives
+        self.misses = LargestLosses(model.fields)
         self._model = model
         self._records = 0
         self._labels = 0
@@ -45,15 +48,15 @@ class History:
 
     def update(self, outcome: Outcome) -> None:
         self._records += len(outcome.predictions)
-        self._labels += len(outcome.scored)
-        if (
-            len(self.moments) > 1
-            and self.moments[-1].records - self.moments[-2].records < self._gap // 2
-        ):
-            self.moments.pop()
-        self.moments.append(
-            Moment(
-                self._records, self._labels, self._model.head_weights(), self._model.guard_facts()
-            )
-        )
-        (self.mistakes if self._has_classes else self.misses).update(outcome.scored)
+        self._labels += len(outcome.labelled)
+        if len(self.moments) > 1:
+            before, last = self.moments[-2:]
+            if last.records - before.records < self._gap // 2:
+                self.moments.pop()
+        model = self._model
+        moment = Moment(self._records, self._labels, model.head_weights(), model.guard_facts())
+        self.moments.append(moment)
+        if self._explains_mistakes:
+            self.mistakes.update(outcome.labelled)
+        else:
+            self.misses.update(outcome.labelled)

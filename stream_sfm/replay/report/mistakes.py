@@ -5,16 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stream_sfm.engine.outcome import Scored
-from stream_sfm.engine.tasks.multi_label import THRESHOLD, ScoredTags
-from stream_sfm.engine.tasks.regression import ScoredNumbers
 from stream_sfm.model.model import Model, Scores
 from stream_sfm.model.settings import Settings
 from stream_sfm.records.block import Label, RecordId
 from stream_sfm.records.columns import Record
 from stream_sfm.records.fields import Fields
-from stream_sfm.replay.report.highlight import Stretch, highlight
+from stream_sfm.replay.report.highlight import Highlight, highlight
 from stream_sfm.support.terminal import printable
+from stream_sfm.tasks.classification import label_proba, predicted_columns, was_known
+from stream_sfm.tasks.predictions import LabelledPredictions
 
 _KEPT = 10
 _SLACK = 5  # a preview misses what the block's earlier records teach
@@ -22,16 +21,18 @@ _SLACK = 5  # a preview misses what the block's earlier records teach
 
 @dataclass
 class Mistake:
+    """A record that was given the wrong class."""
+
     id: RecordId | None
     label: str
     prediction: str
     label_proba: float
-    text_hash: int
-    stretches: list[Stretch]
+    record_hash: int
+    stretches: list[Highlight]
 
 
 class MistakeWatcher:
-    """Stands between the engine and the model.
+    """A stand-in for the model, between it and the engine, that keeps its worst mistakes.
 
     Once a record is learned, its substrings point to its label and no longer show what went wrong.
     So each block is previewed, and the likely mistakes are explained before it is learned.
@@ -40,7 +41,7 @@ class MistakeWatcher:
     def __init__(self, model: Model) -> None:
         self.worst: list[Mistake] = []  # the worst first
         self._model = model
-        self._previews: dict[tuple[Record, Label], list[Stretch]] = {}
+        self._previews: dict[tuple[Record, Label], list[Highlight]] = {}
 
     @property
     def settings(self) -> Settings:
@@ -55,84 +56,86 @@ class MistakeWatcher:
         return self._model.classes
 
     def refusals(
-        self, texts: Sequence[Record], labels: None, weights: Sequence[float] | None
+        self, records: Sequence[Record], labels: None, weights: Sequence[float] | None
     ) -> dict[int, str]:
-        return self._model.refusals(texts, labels, weights)
+        return self._model.refusals(records, labels, weights)
 
     def run(
         self,
-        texts: Sequence[Record],
+        records: Sequence[Record],
         labels: Sequence[Label | None] | None,
         weights: Sequence[float] | None,
         threads: int,
     ) -> Scores:
         self._previews = {}
         if labels and len(self.classes) > 1:
-            self._preview(texts, labels, threads)
-        return self._model.run(texts, labels, weights, threads)
+            self._preview(records, labels, threads)
+        return self._model.run(records, labels, weights, threads)
 
     def _preview(
-        self, texts: Sequence[Record], labels: Sequence[Label | None], threads: int
+        self, records: Sequence[Record], labels: Sequence[Label | None], threads: int
     ) -> None:
+        """Explain the records that look set to be among the worst mistakes."""
         columns: dict[Label | None, int] = {label: k for k, label in enumerate(self.classes)}
         rows = [row for row, label in enumerate(labels) if label in columns]
         truth = np.array([columns[labels[row]] for row in rows], np.int64)
-        proba = self._model.run([texts[row] for row in rows], threads=threads).proba
+        proba, _, _ = self._model.run([records[row] for row in rows], threads=threads)
         given = proba[np.arange(len(rows)), truth]
         suspects = np.flatnonzero(given < min(_SLACK * self._bar, 0.5))
         for place in suspects[given[suspects].argsort()][:_KEPT]:
-            text, label = texts[rows[place]], self.classes[truth[place]]
-            self._previews[text, label] = highlight(self._model, text, label)
+            record = records[rows[place]]
+            label = self.classes[truth[place]]
+            self._previews[record, label] = highlight(self._model, record, label)
 
     @property
     def _bar(self) -> float:
-        """A mistake gets on the list by giving its label less than this."""
+        """The probability that a label must stay under for its record to get on the list."""
         return self.worst[-1].label_proba if len(self.worst) == _KEPT else 1.0
 
-    def update(self, scored: Scored) -> None:
-        wrong = np.flatnonzero(scored.foreseen & (scored.predicted != scored.truth))
-        for row in wrong[scored.true_proba[wrong].argsort(kind="stable")].tolist():
-            if scored.true_proba[row] >= self._bar:
+    def update(self, labelled: LabelledPredictions) -> None:
+        predicted = predicted_columns(labelled)
+        given = label_proba(labelled)
+        wrong = np.flatnonzero(was_known(labelled) & labelled.misses)
+        for row in wrong[given[wrong].argsort(kind="stable")].tolist():
+            if given[row] >= self._bar:
                 break
-            if all(mistake.text_hash != hash(scored.texts[row]) for mistake in self.worst):
-                self.worst.append(self._mistake(scored, row))
-                self.worst.sort(key=lambda mistake: mistake.label_proba)
-                del self.worst[_KEPT:]
+            record = labelled.records[row]
+            if any(mistake.record_hash == hash(record) for mistake in self.worst):
+                continue
+            mistake = Mistake(
+                id=labelled.ids[row],
+                label=labelled.classes[labelled.truth[row]],
+                prediction=labelled.classes[predicted[row]],
+                label_proba=float(given[row]),
+                record_hash=hash(record),
+                stretches=self._highlights(record, self.classes[labelled.truth[row]]),
+            )
+            self.worst.append(mistake)
+            self.worst.sort(key=lambda mistake: mistake.label_proba)
+            del self.worst[_KEPT:]
 
-    def _mistake(self, scored: Scored, row: int) -> Mistake:
-        text, label = scored.texts[row], self.classes[scored.truth[row]]
-        return Mistake(
-            id=scored.ids[row],
-            label=scored.classes[scored.truth[row]],
-            prediction=scored.classes[scored.predicted[row]],
-            label_proba=float(scored.true_proba[row]),
-            text_hash=hash(text),
-            stretches=self._previews.get((text, label)) or highlight(self._model, text, label),
-        )
+    def _highlights(self, record: Record, label: Label) -> list[Highlight]:
+        return self._previews.get((record, label)) or highlight(self._model, record, label)
 
 
-class Misses:
-    """The records with the largest losses, where labels are tags or numbers."""
+class LargestLosses:
+    """The missed records with the largest losses, for tasks whose mistakes are not explained."""
 
     def __init__(self, fields: Fields) -> None:
         self._fields = fields
-        self._worst: list[tuple[float, list[str]]] = []
+        self._worst: list[tuple[float, list[str]]] = []  # a loss, and its row of the table
 
-    def update(self, scored: ScoredTags | ScoredNumbers) -> None:
-        losses = np.nan_to_num(scored.losses) * scored.misses
+    def update(self, labelled: LabelledPredictions) -> None:
+        losses = np.where(labelled.misses, np.nan_to_num(labelled.losses), 0)
         for row in np.argsort(-losses, kind="stable")[:_KEPT].tolist():
-            text = self._fields.readable(scored.texts[row])
-            cells = (scored.ids[row], text, *_label_and_prediction(scored, row))
-            self._worst.append((losses[row], [printable(cell, 80) for cell in cells]))
-        self._worst = sorted(self._worst, key=lambda miss: -miss[0])[:_KEPT]
+            text = self._fields.readable(labelled.records[row])
+            label, prediction = labelled.task.describe_row(labelled, row)
+            cells = [printable(cell, 80) for cell in (labelled.ids[row], text, label, prediction)]
+            self._worst.append((losses[row], cells))
+        self._worst.sort(key=lambda miss: -miss[0])
+        del self._worst[_KEPT:]
 
     def rows(self) -> list[list[str]]:
+        """The table, under a row of titles."""
         titles = ["record", "text", "label", "prediction"]
         return [titles, *(cells for loss, cells in self._worst if loss)]
-
-
-def _label_and_prediction(scored: ScoredTags | ScoredNumbers, row: int) -> list[str]:
-    if isinstance(scored, ScoredNumbers):
-        return [f"{scored.truth[row]:.8g}", "{:.8g} ({:.8g} to {:.8g})".format(*scored.proba[row])]
-    chosen = (scored.truth[row] > 0, scored.proba[row] > THRESHOLD)
-    return [", ".join(scored.classes[k] for k in one.nonzero()[0]) or "-" for one in chosen]

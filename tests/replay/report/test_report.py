@@ -9,6 +9,7 @@ from stream_sfm.model.model import Model
 from stream_sfm.records.block import Block
 from stream_sfm.replay.report.highlight import highlight
 from stream_sfm.replay.report.history import History
+from stream_sfm.tasks.classification import label_proba, was_known
 from tests.replay.support import write_log
 
 
@@ -76,9 +77,9 @@ def test_the_history_keeps_the_worst_mistakes_and_few_moments(stream):
     for row, (text, label) in enumerate(zip(*stream, strict=True)):
         outcome = engine.process(Block([row], [text], [label]))
         history.update(outcome)
-        scored = outcome.scored
-        if scored.foreseen[0] and scored.predicted[0] != scored.truth[0]:
-            mistakes.append((scored.true_proba[0], row))
+        scored = outcome.labelled
+        if was_known(scored)[0] and scored.misses[0]:
+            mistakes.append((label_proba(scored)[0], row))
     assert [mistake.id for mistake in history.mistakes.worst] == [
         row for _, row in sorted(mistakes)[:10]
     ]

@@ -8,17 +8,18 @@ _DUPLICATE_SHARE = 0.2
 _DISORDER_SHARE = 0.1
 
 _LATE_LABEL_TROUBLES = {
-    "unmatched_labels": "labels whose id is not in the log",
-    "repeated_labels": "labels ignored because their id already had one",
-    "expired_records": "records that expired without a label (see --max-age and --max-waiting)",
-    "expired_labels": "labels that expired without a record (see --max-age and --max-waiting)",
+    "unmatched_labels": "Labels whose id is not in the log",
+    "repeated_labels": "Labels ignored because their id already had one",
+    "expired_records": "Records that expired without a label (see --max-age and --max-waiting)",
+    "expired_labels": "Labels that expired without a record (see --max-age and --max-waiting)",
 }
 
 
-def cautions(replay: Replay, late_labels: dict[str, int], saving: bool) -> Iterator[str]:
-    main = replay.model_runs[0]
-    if main.evaluation.labelled:
-        yield from main.task.cautions(main.evaluation, bool(replay.labelling.reveal), saving)
+def find_warnings(replay: Replay, late_labels: dict[str, int], saving: bool) -> Iterator[str]:
+    """A sentence or two for each reason. `saving` is whether the model is to be saved."""
+    evaluation = replay.main_run.evaluation
+    if evaluation.labelled:
+        yield from evaluation.warnings(bool(replay.labelling.reveal), saving)
     else:
         yield "No record has a label, so nothing was scored or learned."
     if replay.labelling.reveal:
@@ -28,7 +29,8 @@ def cautions(replay: Replay, late_labels: dict[str, int], saving: bool) -> Itera
             f"The field {name!r} gives the label away. Leave it out unless it is known before "
             "the label is."
         )
-    if (share := replay.repeats.share) >= _DUPLICATE_SHARE:
+    share = replay.repeats.share
+    if share >= _DUPLICATE_SHARE:
         yield (
             f"{share:.0%} of the texts are duplicates of earlier ones. That flatters the result, "
             "unless the live stream repeats itself as much."
@@ -46,7 +48,7 @@ def cautions(replay: Replay, late_labels: dict[str, int], saving: bool) -> Itera
         )
     for counter, meaning in _LATE_LABEL_TROUBLES.items():
         if late_labels.get(counter):
-            yield f"{meaning[0].upper()}{meaning[1:]}: {late_labels[counter]:,}."
+            yield f"{meaning}: {late_labels[counter]:,}."
 
 
 def _about_the_guard(replay: Replay, saving: bool) -> Iterator[str]:
@@ -62,8 +64,12 @@ def _about_the_guard(replay: Replay, saving: bool) -> Iterator[str]:
             "discarded. They still count in the scores."
         )
     if facts["in_episode"]:
-        saved = " The model is saved in the midst of this episode, and goes on with it when loaded."
-        yield (
+        warning = (
             "The log ends in an episode of labels that contradict the model, which has not "
-            f"learned them.{saved * saving}"
+            "learned them."
         )
+        if saving:
+            warning += (
+                " The model is saved in the midst of this episode, and goes on with it when loaded."
+            )
+        yield warning
