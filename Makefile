@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 # Or each of the tests' many processes would compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo demo-kafka test lint check-wheel data bench
+.PHONY: demo demo-kafka test test-fast lint check-wheel data bench
 
 demo: $(VENV)/.has-base
 	$(BIN)/stream-sfm demo
@@ -15,7 +15,11 @@ demo-kafka: $(VENV)/.has-base
 
 test: $(VENV)/.has-dev
 	$(BIN)/python -m tests.warm_up
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 4 --dist loadgroup
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 4 --dist loadgroup --durations 20
+
+test-fast: $(VENV)/.has-dev
+	$(BIN)/python -m tests.warm_up
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 -m 'not broker and not slow'
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .

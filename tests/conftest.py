@@ -18,8 +18,28 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+BROKER_FIXTURES = {"broker", "three_brokers", "secured"}
+SLOW_FIXTURES = {"data", "browser"}
+SLOW_PLACES = ("tests/benchmarks/", "tests/test_deploy.py", "tests/test_docs.py::test_examples")
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "broker: needs Kafka; set by the fixtures that a test uses")
+    config.addinivalue_line("markers", "slow: takes seconds, so `make test-fast` leaves it out")
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
+    for item in items:
+        fixtures = set(getattr(item, "fixturenames", ()))
+        if fixtures & BROKER_FIXTURES:
+            item.add_marker(pytest.mark.broker)
+        if fixtures & SLOW_FIXTURES or item.nodeid.startswith(SLOW_PLACES):
+            item.add_marker(pytest.mark.slow)
+    put_in_groups(items)
+
+
+def put_in_groups(items):
     """Each group shares a process and its brokers. They mostly wait, so the rest run beside."""
     for item in items:
         if "cluster" in getattr(item, "fixturenames", ()):
