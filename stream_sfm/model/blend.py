@@ -1,6 +1,7 @@
 """The blend: a sum of the heads' scores with one weight each, and a bias for each class.
 
-Its weights are learned by online Newton steps on the task's loss, which also calibrates it.
+A row of scores, one for each class, is called a signal. The blend's weights are learned by online
+Newton steps on the objective's loss, which also calibrates the prediction.
 """
 
 import math
@@ -17,10 +18,12 @@ BIAS_RATE = 0.15
 
 @step
 def blend(weights: Weights, signals: Array, scores: Array) -> None:
+    """Write each class's blended score into `scores`."""
     for k in range(len(scores)):
         scores[k] = weights.classes[k, BIAS]
     for signal in range(len(weights.blend)):
-        share, row = weights.blend[signal], signals[signal]
+        share = weights.blend[signal]
+        row = signals[signal]
         for k in range(len(scores)):
             scores[k] += share * row[k]
 
@@ -30,7 +33,9 @@ def weighted_products(signals: Array, spreads: Array, means: Array, out: Array) 
     """The lower half of the sum over classes of spread x (signals - means) x (signals - means)."""
     for a in range(len(means)):
         for b in range(a + 1):
-            total, one, other = 0.0, signals[a], signals[b]
+            one = signals[a]
+            other = signals[b]
+            total = 0.0
             for k in range(len(spreads)):
                 total += spreads[k] * (one[k] - means[a]) * (other[k] - means[b])
             out[a, b] = total
@@ -38,21 +43,27 @@ def weighted_products(signals: Array, spreads: Array, means: Array, out: Array) 
 
 @summing_step
 def weighted_sums(signals: Array, amounts: Array, out: Array) -> None:
-    for a in range(len(out)):
-        total, row = 0.0, signals[a]
+    """For each signal, the sum over classes of amount x score."""
+    for signal in range(len(out)):
+        row = signals[signal]
+        total = 0.0
         for k in range(len(amounts)):
             total += amounts[k] * row[k]
-        out[a] = total
+        out[signal] = total
 
 
 @step
 def newton_step(blend: Array, curvature: Array, newton: Array, weight: float) -> None:
-    """`newton` has the lower half of one record's curvature, and its gradient in the last row."""
+    """Move the blend's weights after one record.
+
+    `newton` has the lower half of that record's curvature, and its gradient in the last row.
+    """
     gradient = newton[-1]
     for a in range(len(blend)):
         for b in range(a + 1):
             seen = (1 - SURPRISE_SHARE) * newton[a, b] + SURPRISE_SHARE * gradient[a] * gradient[b]
-            fading = (BLEND_RIDGE * (a == b) - curvature[a, b]) * (1 / MEMORY)
+            resting = BLEND_RIDGE if a == b else 0.0
+            fading = (resting - curvature[a, b]) * (1 / MEMORY)
             curvature[a, b] += weight * seen + fading
     _solve(curvature, newton, gradient)
     for a in range(len(blend)):
@@ -61,6 +72,7 @@ def newton_step(blend: Array, curvature: Array, newton: Array, weight: float) ->
 
 @step
 def learn_biases(classes: Array, errors: Array, weight: float) -> None:
+    """Move each class's bias by AdaGrad."""
     for k in range(len(errors)):
         error = weight * np.float64(errors[k])
         classes[k, BIAS_SQUARES] += error * error
@@ -79,8 +91,11 @@ def _solve(lower: Array, factor: Array, vector: Array) -> None:
             rest = lower[a, b]
             for c in range(b):
                 rest -= factor[a, c] * factor[b, c]
-            # No pivot is truly below the ridge; rounding could make one so.
-            factor[a, b] = 1 / math.sqrt(max(rest, BLEND_RIDGE)) if a == b else rest * factor[b, b]
+            if a == b:
+                # No pivot is truly below the ridge; rounding could make one so.
+                factor[a, b] = 1 / math.sqrt(max(rest, BLEND_RIDGE))
+            else:
+                factor[a, b] = rest * factor[b, b]
         for b in range(a):
             vector[a] -= factor[a, b] * vector[b]
         vector[a] *= factor[a, a]

@@ -7,33 +7,47 @@ from stream_sfm.model.dictionary.store import Store, width_for
 from stream_sfm.model.heads.registry import GROUPS, layout_of
 from stream_sfm.model.objectives.registry import OBJECTIVES
 from stream_sfm.model.parsing.ring import RecordFeed
-from stream_sfm.model.settings import TASKS as TASK_NAMES
 from stream_sfm.model.settings import Settings
 from stream_sfm.model.state import RECORDS, Plan, State, Weights, new_scratch, new_weights, widened
 from stream_sfm.model.step import Job, run_records
 from stream_sfm.records.fields import Fields
 from stream_sfm.support.references import by_reference
 
+_UNLIMITED = 1 << 62
 _USUAL_PATTERNS = 1024
 _MOST_PATTERNS_KEPT = 1 << 20  # one very long string must not hold on to memory
 
 
 def first_weights(settings: Settings, fields: Fields, classes: int) -> Weights:
-    layout, task = layout_of(settings, fields), OBJECTIVES[settings.task]
-    blend, firmness = task.first_blend(layout.signals, len(settings.heads))
-    dense, width = len(layout.dense), width_for(classes)
-    return new_weights(dense, settings.dim, width, blend, firmness, task.first_state())
+    """The weights of an ensemble that has learned nothing."""
+    layout = layout_of(settings, fields)
+    objective = OBJECTIVES[settings.task]
+    blend, firmness = objective.first_blend(layout.signals, len(settings.heads))
+    return new_weights(
+        dense=len(layout.dense),
+        dim=settings.dim,
+        width=width_for(classes),
+        blend=blend,
+        firmness=firmness,
+        task=objective.first_state(),
+    )
 
 
 class Ensemble:
-    """Classes are numbers here. Call `refresh` after changing the weights' arrays or the store."""
+    """A set of heads with their dictionary and their blend.
+
+    Classes are numbers here. Call `refresh` after changing the weights' arrays or the store.
+    """
 
     def __init__(
         self, settings: Settings, fields: Fields, feature_set: int, budget: int, classes: int = 0
     ) -> None:
-        self.settings, self.fields, self.feature_set = settings, fields, feature_set
+        self.settings = settings
+        self.fields = fields
+        self.feature_set = feature_set
         self.budget = budget
-        self.layout, self.objective = layout_of(settings, fields), OBJECTIVES[settings.task]
+        self.layout = layout_of(settings, fields)
+        self.objective = OBJECTIVES[settings.task]
         self.classes = self.objective.columns or classes
         self.weights = first_weights(settings, fields, self.classes)
         self.store = Store(*self._store_shape())
@@ -52,25 +66,29 @@ class Ensemble:
         return self.store.used_bytes + sum(part.nbytes for part in self.weights)
 
     def _store_shape(self) -> tuple[int, int]:
-        """The dictionary gets what the dense heads leave, but at least an eighth."""
+        """The store's budget and width. It gets what the dense heads leave, or else an eighth."""
         dense = self.weights.dense.nbytes + self.weights.dense_moments.nbytes
         width = len(self.weights.classes) if self.layout.present else 0
         return max(self.budget - dense, self.budget // 8), width
 
     def refresh(self, patterns: int = _USUAL_PATTERNS) -> None:
-        store, dictionary, layout = self.store, self.store.dictionary, self.layout
+        """Point `state` at the present arrays, with scratch for so many patterns a record."""
+        store = self.store
+        dictionary = store.dictionary
+        layout = self.layout
+        room = store.room if store.has_arena else _UNLIMITED
         plan = Plan(
-            task=TASK_NAMES.index(self.settings.task),
+            objective=list(OBJECTIVES).index(self.settings.task),
             hinge=self.settings.loss == "hinge",
-            sure=self.objective.sure,
+            least_error=self.objective.least_error,
             classes=self.classes,
             outputs=len(self.objective.outputs) or self.classes,
             first_outputs=0 if self.objective.outputs else self.classes,
             signals=layout.firsts,
-            witness=layout.first_signal("counts"),
+            counts_signal=layout.first_signal("counts"),
             by_means=layout.by_means,
             can_grow=len(dictionary.table.keys) < dictionary.max_slots,
-            crowded_at=(*dictionary.crowded_at, store.room if store.has_arena else 1 << 62),
+            crowded_at=(*dictionary.crowded_at, room),
         )
         scratch = new_scratch(self.weights, len(layout.signals), GROUPS, patterns)
         self.state = by_reference(State(plan, dictionary.table, store.cells, self.weights, scratch))
@@ -78,34 +96,42 @@ class Ensemble:
     def run(
         self, feed: RecordFeed, job: Job, start: int, stop: int, mode: int, scored: bool = False
     ) -> tuple[int, bool]:
-        """Up to `stop`, or until a label is held. Returns the next row, and whether one was."""
+        """Run the records up to `stop`, or until a label is held.
+
+        Returns the next row, and whether a label was held.
+        """
         if not scored and len(self.state.scratch.slots) > _MOST_PATTERNS_KEPT:
             self.refresh()
         row, reason, needed = run_records(self.state, feed, job, start, stop, mode, scored)
         while reason != step.DONE and reason != step.HELD:
-            patterns = len(self.state.scratch.slots)
-            if reason == step.NO_SCRATCH:
-                patterns = 2 * needed
-            elif reason == step.NEW_CLASS:
-                self.widen(needed)
-            elif reason == step.NO_ROWS:
-                self.store.dictionary.reserve(needed)
-            elif reason == step.NO_WORDS:
-                self.store.reserve_words(needed)
-            else:
-                self.store.thin_out()
-            self.refresh(patterns)
+            self._make_room(reason, needed)
             row, reason, needed = run_records(self.state, feed, job, row, stop, mode, False)
         return row, reason == step.HELD
 
+    def _make_room(self, reason: int, needed: int) -> None:
+        """Allocate what compiled code stopped for, since that cannot allocate."""
+        patterns = len(self.state.scratch.slots)
+        if reason == step.NO_SCRATCH:
+            patterns = 2 * needed
+        elif reason == step.NEW_CLASS:
+            self.widen(needed)
+        elif reason == step.NO_ROWS:
+            self.store.dictionary.reserve(needed)
+        elif reason == step.NO_WORDS:
+            self.store.reserve_words(needed)
+        else:
+            self.store.thin_out()
+        self.refresh(patterns)
+
     def widen(self, classes: int) -> None:
+        """Make room for so many classes."""
         self.classes = max(self.classes, classes)
         if width_for(self.classes) > len(self.weights.classes):
             self.weights = widened(self.weights, width_for(self.classes))
             self.store.reshape(*self._store_shape())
 
     def reserve(self, entries: int) -> None:
-        """Growing once for a block saves growing several times within it."""
+        """Make room for more patterns at once, which saves growing many times in a block."""
         self.store.dictionary.reserve(entries, spelling=0)
         if self.store.dictionary.table is not self.state.table:
             self.refresh()
@@ -116,6 +142,7 @@ class Ensemble:
         self.refresh()
 
     def shrink(self) -> None:
+        """Give back the memory that is allocated but not used."""
         self.store.shrink()
         self.refresh()
 
@@ -125,6 +152,7 @@ class Ensemble:
 
     def copy(self) -> "Ensemble":
         twin = copy.copy(self)
-        twin.weights, twin.store = copy.deepcopy(self.weights), self.store.copy()
+        twin.weights = copy.deepcopy(self.weights)
+        twin.store = self.store.copy()
         twin.refresh()
         return twin

@@ -10,7 +10,7 @@ from stream_sfm.errors import StreamSFMError
 from stream_sfm.model.dictionary.transfer import COUNT, WEIGHT, list_cells
 from stream_sfm.model.ensemble import Ensemble
 from stream_sfm.model.heads.head import OWN, SHAPES, HeadSpan, ScoredRecord
-from stream_sfm.model.heads.sfm import sfm_pushes
+from stream_sfm.model.heads.sfm import sfm_contributions
 from stream_sfm.model.intake import checked_record
 from stream_sfm.model.model import Model
 from stream_sfm.model.parsing.ring import RecordFeed
@@ -71,7 +71,7 @@ def explain(model: Model, text: object, label: Label | None = None) -> Explanati
         if own is None:
             own = ranking[0] if ranking else 0
         rival = None
-        if model.settings.task == "classification":
+        if model.objective.exclusive:
             rival = next(k for k in ranking if k != own)
         contrast, constant = model.objective.contrast(ensemble.state, own, rival)
         by_signal = (contrast * scratch.signals).sum(axis=1)
@@ -96,7 +96,7 @@ def explain(model: Model, text: object, label: Label | None = None) -> Explanati
 
 def _chosen_class(model: Model, label: Label | None) -> int | None:
     """The number of the class to explain, or None for the prediction."""
-    if model.settings.task == "classification" and len(model.classes) < 2:
+    if model.objective.exclusive and len(model.classes) < 2:
         raise StreamSFMError("there is nothing to explain until two classes have been learned")
     if not (model.records_learned and model.outputs):
         raise StreamSFMError("there is nothing to explain until a label has been learned")
@@ -128,11 +128,11 @@ def _contributions(ensemble: Ensemble, feed: RecordFeed, contrast: Array) -> Arr
     contributions = np.zeros(patterns)
     for i, head in layout.present:
         place = HeadSpan(layout.firsts[i], bounds[OWN + i], bounds[OWN + i + 1])
-        head.pushes(ScoredRecord(state, place, bounds, contrast, cells), contributions)
+        head.add_contributions(ScoredRecord(state, place, bounds, contrast, cells), contributions)
     if feed.settings.has_sfm:
         by_feature = contrast[0] @ ensemble.weights.dense[0]
         mapped = bounds[SHAPES]  # SFM reads the patterns before the shapes
-        contributions[:mapped] += sfm_pushes(
+        contributions[:mapped] += sfm_contributions(
             feed.parsed.patterns, mapped, feed.settings.sfm, feed.inputs.beta, by_feature
         )
     return contributions

@@ -6,18 +6,6 @@ from typing import Any
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.support.options import check_fields, option
 
-# The modules in heads/ that keep their weights in the dictionary. Stored models rely on the order.
-DICTIONARY_HEADS = (
-    "nodes",
-    "counts",
-    "position",
-    "words",
-    "codes",
-    "categories",
-    "overlap",
-    "numbers",
-    "symbols",
-)
 DEFAULT_HEADS = ("sfm", "nodes", "counts", "position")
 # Any embedding with any map, as EMBED+MAP.
 PIPELINE_HEADS = tuple(

@@ -7,16 +7,20 @@ from stream_sfm.support.compiled import Array, step, summing_step
 @step
 def largest(values: Array) -> int:
     """The place of the first of the largest values."""
-    place, top = 0, values[0]
+    place = 0
+    top = values[0]
     for k in range(1, len(values)):
         if values[k] > top:
-            place, top = k, values[k]
+            place = k
+            top = values[k]
     return place
 
 
 @summing_step
 def softmax(values: Array) -> None:
-    top, total = values[largest(values)], 0.0
+    """Turn scores into probabilities, in place."""
+    top = values[largest(values)]
+    total = 0.0
     for k in range(len(values)):
         values[k] = exponential(values[k] - top)
         total += values[k]

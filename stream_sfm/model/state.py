@@ -21,14 +21,16 @@ ABSENT = -1
 
 
 class Plan(NamedTuple):
-    task: int  # its place in `settings.TASKS`
+    """The facts about an ensemble that compiled code reads, and never changes."""
+
+    objective: int  # its place in `OBJECTIVES`
     hinge: bool
-    sure: float  # see `Objective`
+    least_error: float  # see `Objective`
     classes: int  # known so far
     outputs: int  # numbers in a prediction
     first_outputs: int  # before any label is learned
     signals: Array  # the first row of `Scratch.signals` of each dictionary head, or ABSENT
-    witness: int  # that of the counts head
+    counts_signal: int  # that of the counts head
     by_means: Array  # for each dense head, whether it keeps class means in place of weights
     can_grow: bool  # the dictionary has not reached its budget
     crowded_at: tuple[int, int, int]  # entries, bytes of spelling, bytes of entries and blocks
@@ -42,10 +44,10 @@ class Weights(NamedTuple):
     dense_totals: Array
     classes: Array  # a row a class
     totals: Array
-    blend: Array  # a weight a signal, unless the task has more
+    blend: Array  # a weight a signal, unless the objective has more
     curvature: Array  # of the blend's loss
     watch: Array  # see guard/witness.py
-    task: Array  # whatever else the task keeps
+    task: Array  # whatever else the objective keeps
 
 
 class Scratch(NamedTuple):
@@ -54,21 +56,23 @@ class Scratch(NamedTuple):
     bounds: Array  # as in `ParsedRecord`
     slots: Array  # of its patterns
     inputs: Array  # their values in the linear heads
-    spare: Array
+    spare: Array  # a float32 for each pattern
     centred: Array  # dense head, feature
-    signals: Array  # signal, class; the last signal is the task's prior
+    signals: Array  # signal, class; the last signal is the objective's prior
     lifts: Array  # half of one over each class's share
     proba: Array  # the prediction
     truth: Array  # for each class 1, 0, a share, or NaN if it is unknown
     label: Array  # one float64, for a task whose labels are numbers
     met: Array  # the number of classes that the record has, and then those
-    errors: Array
+    errors: Array  # the gradient of one head's loss
     notable: Array  # scratch for the numbers of classes
     sums: Array  # a float64 for each class
-    newton: Array
+    newton: Array  # see `blend.newton_step`
 
 
 class State(NamedTuple):
+    """One ensemble, as compiled code sees it."""
+
     plan: Plan
     table: Table
     cells: Cells
@@ -88,6 +92,7 @@ class ParsedRecord(NamedTuple):
 def new_weights(
     dense: int, dim: int, width: int, blend: Array, firmness: float, task: Array
 ) -> Weights:
+    """The weights of `dense` dense heads and `width` classes that have learned nothing."""
     return Weights(
         dense=np.zeros((dense, width, dim), np.float32),
         dense_moments=np.zeros((dense, 2, dim), np.float32),
@@ -102,6 +107,7 @@ def new_weights(
 
 
 def widened(weights: Weights, width: int) -> Weights:
+    """A copy with room for `width` classes."""
     more = (0, width - len(weights.classes))
     return weights._replace(
         dense=np.pad(weights.dense, ((0, 0), more, (0, 0))),
@@ -110,7 +116,9 @@ def widened(weights: Weights, width: int) -> Weights:
 
 
 def new_scratch(weights: Weights, signals: int, groups: int, patterns: int) -> Scratch:
-    width, blend = len(weights.classes), len(weights.blend)
+    """Scratch for records of up to so many patterns, in so many groups."""
+    width = len(weights.classes)
+    blend = len(weights.blend)
     return Scratch(
         bounds=np.zeros(groups + 1, np.int64),
         slots=np.empty(patterns, np.uint32),

@@ -25,8 +25,10 @@ GUARDED, TRUSTING, FROZEN = range(3)
 DONE, NO_SCRATCH, NEW_CLASS, NO_ROWS, NO_WORDS, CROWDED, HELD = range(7)
 
 _RECENT_LABELS = 1000
-# A pattern that has met few classes also gets cells for the likeliest wrong ones.
-_RIVAL_PROBABILITY, _MOST_RIVALS = 0.05, 4
+# A pattern that has met few classes also gets cells for the likeliest wrong ones, its rivals.
+_RIVAL_PROBABILITY = 0.05
+_MOST_RIVALS = 4
+_NOT_PREDICTED = -1
 
 
 class Job(NamedTuple):
@@ -35,22 +37,26 @@ class Job(NamedTuple):
     targets: Targets
     weights: Array  # 0 for a record with no label
     proba: Array
-    known: Array  # -1 until the record has been predicted
+    known: Array  # how many outputs the model had, once the record has been predicted
     novelty: Array
 
 
 def new_job(targets: Targets, weights: Array, outputs: int) -> Job:
+    """A job whose records have not been predicted yet."""
     size = len(weights)
-    results = np.zeros((size, outputs)), np.full(size, -1), np.zeros(size)
-    return by_reference(Job(targets, weights, *results))
+    proba = np.zeros((size, outputs))
+    known = np.full(size, _NOT_PREDICTED)
+    return by_reference(Job(targets, weights, proba, known, np.zeros(size)))
 
 
 def job_rows(job: Job, start: int, stop: int) -> Job:
-    if (start, stop) == (0, len(job.weights)):
+    """Some rows of a job, as a view of it."""
+    if start == 0 and stop == len(job.weights):
         return job
     targets = job.targets._replace(starts=job.targets.starts[start : stop + 1])
-    columns = job.weights, job.proba, job.known, job.novelty
-    return by_reference(Job(targets, *(column[start:stop] for column in columns)))
+    rows = slice(start, stop)
+    view = Job(targets, job.weights[rows], job.proba[rows], job.known[rows], job.novelty[rows])
+    return by_reference(view)
 
 
 @pinned
@@ -58,40 +64,44 @@ def job_rows(job: Job, start: int, stop: int) -> Job:
 def run_records(
     state: State, feed: RecordFeed, job: Job, start: int, stop: int, mode: int, scored: bool
 ) -> tuple[int, int, int]:
-    """Returns the row to go on from, the reason for stopping, and how much room is needed.
+    """Predict the records from `start` to `stop`, and learn each that has a label.
 
-    `scored` says that `state.scratch` and `feed.parsed` still hold the record `start` alone.
+    Returns the row to go on from, the reason for stopping, and how much room is needed. `scored`
+    says that `state.scratch` and `feed.parsed` still hold the record `start` alone.
     """
-    parsed, scratch = feed.parsed, state.scratch
+    parsed = feed.parsed
+    scratch = state.scratch
     for row in range(start, stop):
         at = len(parsed.bounds) - 1
         if not scored:
             at = parsed_row(feed, row)
-        first, end = parsed.bounds[at, 0], parsed.bounds[at, -1]
+        first = parsed.bounds[at, 0]
+        end = parsed.bounds[at, -1]
         if end - first > len(scratch.slots):
             return row, NO_SCRATCH, end - first
         for group in range(len(scratch.bounds)):
             scratch.bounds[group] = parsed.bounds[at, group] - first
-        record = ParsedRecord(
-            scratch.bounds, parsed.patterns.counts[first:end], parsed.dense[at], job.weights[row]
-        )
+        counts = parsed.patterns.counts[first:end]
+        record = ParsedRecord(scratch.bounds, counts, parsed.dense[at], job.weights[row])
+
         if not scored:
             _score(state, record, parsed.patterns.fingerprints[first:end])
-        if job.known[row] < 0:  # a record that has to wait for room is scored again
+        if job.known[row] == _NOT_PREDICTED:  # a record that has to wait for room is scored again
             _report(state, record, job, row)
         if not record.weight:
             continue
-        reason, needed = _take(state, record, job.targets, row, mode)
+
+        reason, needed = _take_label(state, record, job.targets, row, mode)
         if reason != DONE:
             return row, reason, needed
         if _is_held(state, mode):
             return row + 1, HELD, 0
+
         codes = feed.inputs.codes[feed.inputs.offsets[row] : feed.inputs.offsets[row + 1]]
         slots = scratch.slots[: end - first]
-        _meet(state, slots, 1 + scratch.met[0], needed)
-        learn_patterns(
-            state.table, parsed.patterns, first, codes, slots, scratch.spare.view(np.uint32)
-        )
+        _add_cells(state, slots, 1 + scratch.met[0], needed)  # for the rivals, in known patterns
+        unknown = scratch.spare.view(np.uint32)
+        learn_patterns(state.table, parsed.patterns, first, codes, slots, unknown)
         _learn(state, record)
         if _is_crowded(state):
             return row + 1, CROWDED, 0
@@ -100,62 +110,90 @@ def run_records(
 
 @step
 def _score(state: State, record: ParsedRecord, fingerprints: Array) -> None:
+    """Look up the record's patterns, and leave its signals and its prediction in the scratch."""
     slots = state.scratch.slots[: len(fingerprints)]
     find_slots(state.table, fingerprints, slots)
     if state.cells.width > WIDEST_INLINE:
         prefetch_blocks(state.cells, slots)
     if state.plan.classes:
-        set_prior(state.plan.task, (state,))
+        set_prior(state.plan.objective, (state,))
         score_dense(state, record)
         score_heads(state, record, state.plan.signals)
-        predict(state.plan.task, (state,))
+        predict(state.plan.objective, (state,))
 
 
 @step
 def _report(state: State, record: ParsedRecord, job: Job, row: int) -> None:
+    """Write the prediction and the novelty into the job."""
     known = state.plan.outputs if state.weights.totals[RECORDS] else state.plan.first_outputs
     for k in range(known):
         job.proba[row, k] = state.scratch.proba[k]
-    new = total = 0
+    job.known[row] = known
+    new_nodes = 0
+    nodes = 0
     for j in range(record.bounds[SUBSTRINGS]):
-        new += int(record.counts[j]) * (state.scratch.slots[j] == 0)
-        total += int(record.counts[j])
-    job.known[row], job.novelty[row] = known, new / max(total, 1)
+        count = int(record.counts[j])
+        new_nodes += 0 if state.scratch.slots[j] else count
+        nodes += count
+    job.novelty[row] = new_nodes / max(nodes, 1)
 
 
 @step
-def _take(
+def _take_label(
     state: State, record: ParsedRecord, targets: Targets, row: int, mode: int
 ) -> tuple[int, int]:
-    """Put the label into the scratch. If there is room to learn it, returns the rivals' end."""
-    plan, scratch, size = state.plan, state.scratch, len(record.counts)
+    """Put the label into the scratch, and see that there is room to learn it.
+
+    Returns what is lacking and how much; or else DONE, and where the rivals end in `Scratch.met`.
+    """
+    plan = state.plan
     columns = targets.columns[targets.starts[row] : targets.starts[row + 1]]
     for k in columns:
         if k >= plan.classes:
             return NEW_CLASS, k + 1
-    take_label(plan.task, (state, columns, targets.values[targets.starts[row] :]))
-    end = 1 + scratch.met[0]
+    take_label(plan.objective, (state, columns, targets.values[targets.starts[row] :]))
+    end = 1 + state.scratch.met[0]
     if mode == FROZEN:
         return DONE, end
-    if plan.can_grow and not has_room(state.table, size):
-        return NO_ROWS, size
+    patterns = len(record.counts)
+    if plan.can_grow and not has_room(state.table, patterns):
+        return NO_ROWS, patterns
     if state.cells.width > WIDEST_INLINE:
-        for k in range(plan.classes):
-            is_rival = scratch.proba[k] > _RIVAL_PROBABILITY and scratch.truth[k] == 0
-            if is_rival and end <= scratch.met[0] + _MOST_RIVALS:
-                scratch.met[end], end = k, end + 1
-        words = room_for_record(state.cells, scratch.slots[:size], end - 1)
-        used = state.cells.used
-        over_budget = ENTRY_BYTES * state.table.size[0] + 4 * used[END] > plan.crowded_at[2]
-        if used[END] + words > len(state.cells.words) or (over_budget and used[END] > used[LIVE]):
+        end = _list_rivals(state)
+        words = room_for_record(state.cells, state.scratch.slots[:patterns], end - 1)
+        if _needs_new_arena(state, words):
             return NO_WORDS, words
     return DONE, end
 
 
 @step
+def _list_rivals(state: State) -> int:
+    """Add the likely wrong classes to `Scratch.met`, after the label's. Returns where they end."""
+    scratch = state.scratch
+    end = 1 + scratch.met[0]
+    for k in range(state.plan.classes):
+        is_rival = scratch.proba[k] > _RIVAL_PROBABILITY and scratch.truth[k] == 0
+        if is_rival and end <= scratch.met[0] + _MOST_RIVALS:
+            scratch.met[end] = k
+            end += 1
+    return int(end)
+
+
+@step
+def _needs_new_arena(state: State, words: int) -> bool:
+    """Whether the arena lacks so many words, or is over its budget for what blocks left behind."""
+    used = state.cells.used
+    if used[END] + words > len(state.cells.words):
+        return True
+    taken_bytes = ENTRY_BYTES * state.table.size[0] + 4 * used[END]
+    return bool(taken_bytes > state.plan.crowded_at[2] and used[END] > used[LIVE])
+
+
+@step
 def _is_held(state: State, mode: int) -> bool:
+    """Judge the label. One that is not held counts in the recent loss."""
     totals = state.weights.totals
-    loss, evidence = judge(state.plan.task, (state, mode == FROZEN))
+    loss, evidence = judge(state.plan.objective, (state, mode == FROZEN))
     suspicion = 0.0 if mode == TRUSTING else add_evidence(state.weights.watch, evidence)
     if suspicion > SUSPECT or mode == FROZEN:
         return True
@@ -164,20 +202,23 @@ def _is_held(state: State, mode: int) -> bool:
 
 
 @step
-def _meet(state: State, slots: Array, first: int, end: int) -> None:
+def _add_cells(state: State, slots: Array, first: int, end: int) -> None:
+    """Give each pattern a cell for the classes `Scratch.met[first:end]`."""
     if state.cells.width > WIDEST_INLINE and end > first:
         meet_classes(state.cells, slots, state.scratch.met[first:end])
 
 
 @step
 def _learn(state: State, record: ParsedRecord) -> None:
-    weights, scratch = state.weights, state.scratch
-    _meet(state, scratch.slots[: len(record.counts)], 1, 1 + scratch.met[0])
+    """Teach the heads and the blend the label in the scratch, and count the record."""
+    weights = state.weights
+    scratch = state.scratch
+    _add_cells(state, scratch.slots[: len(record.counts)], 1, 1 + scratch.met[0])
     if state.plan.classes:
         learn_dense(state, record)
         learn_heads(state, record, state.plan.signals)
         state.table.words[0][SQUARES:] = 0  # patterns that found no room wrote here
-        learn_blend(state.plan.task, (state, record.weight))
+        learn_blend(state.plan.objective, (state, record.weight))
     for k in scratch.met[1 : 1 + scratch.met[0]]:
         weights.classes[k, RECORDS] += 1
         weights.classes[k, MASS] += record.weight * scratch.truth[k]
@@ -187,6 +228,9 @@ def _learn(state: State, record: ParsedRecord) -> None:
 
 @step
 def _is_crowded(state: State) -> bool:
-    (slots, spelling, room), size = state.plan.crowded_at, state.table.size[0]
-    with_blocks = ENTRY_BYTES * size + WORD_BYTES * state.cells.used[LIVE]
-    return bool(size > slots or state.table.spelling_starts[size] > spelling or with_blocks > room)
+    """Whether the dictionary is so near its budget that it must forget its rarest patterns."""
+    most_entries, most_spelling, most_bytes = state.plan.crowded_at
+    entries = state.table.size[0]
+    spelling = state.table.spelling_starts[entries]
+    with_blocks = ENTRY_BYTES * entries + WORD_BYTES * state.cells.used[LIVE]
+    return bool(entries > most_entries or spelling > most_spelling or with_blocks > most_bytes)

@@ -33,7 +33,7 @@ def strongest_patterns(model: Model, count: int) -> dict[Label, list[tuple[str, 
     with model.lock:
         ensemble = model.guard.serving
         names = ["higher", "lower"] if model.objective.columns else model.classes
-        fewest_classes = 2 if model.settings.task == "classification" else 1
+        fewest_classes = 2 if model.objective.exclusive else 1
         if not ensemble.store.width or len(names) < fewest_classes:
             return {label: [] for label in names}
         cells = _strongest_cells(ensemble, len(names), _CANDIDATES * count)

@@ -47,7 +47,7 @@ class Contest:
 
     def serve(self, trusted: Array, fresh: Array, target: Targets | None) -> Array:
         """The prediction for a record. Its label, if it has one, then moves the weights."""
-        relabels = self.fresh.settings.task == "classification" and len(trusted) <= _MOST_RELABELLED
+        relabels = self.fresh.objective.exclusive and len(trusted) <= _MOST_RELABELLED
         relabelled = self._relabelled(trusted) if relabels else trusted
         rivals = np.array([trusted, fresh, relabelled])
         served: Array = self.weights @ rivals

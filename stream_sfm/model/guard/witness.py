@@ -8,7 +8,6 @@ true wave of one class is thus no evidence. docs/wrong-labels.md measures the wh
 
 import math
 
-from stream_sfm.model.settings import DICTIONARY_HEADS
 from stream_sfm.model.softmax import largest, softmax
 from stream_sfm.model.state import ABSENT, RECORDS, USUAL_EVIDENCE, State
 from stream_sfm.support.compiled import Array, step
@@ -19,7 +18,8 @@ SUSPECT, CERTAIN = 6.0, 30.0
 SUSPICION, SHARPNESS, USUAL_DOUBT, EXTRA_DOUBT, MISSES, REPEATS, LAST_CLASS = range(7)
 _SLACK, _MOST_EVIDENCE = 0.3, 2.0
 _LATEST = 8
-_POSITION, _POSITION_WEIGHT = DICTIONARY_HEADS.index("position"), 0.3
+_POSITION = 2  # its place in `DICTIONARY_HEADS`, which cannot be imported here
+_POSITION_WEIGHT = 0.3
 _YOUNG = 20  # a class with fewer records is expected to surprise
 
 
@@ -65,7 +65,7 @@ def class_evidence(state: State, frozen: bool) -> float:
 @step
 def _testimony(state: State, frozen: bool) -> tuple[float, float]:
     """The plain evidence, and the logarithm of the witness's doubt about its own best guess."""
-    scratch, first, watch = state.scratch, state.plan.witness, state.weights.watch
+    scratch, first, watch = state.scratch, state.plan.counts_signal, state.weights.watch
     scores, proba = scratch.errors[: state.plan.classes], scratch.sums[: state.plan.classes]
     signals, position, shares = scratch.signals, state.plan.signals[_POSITION], 0.0
     for k in range(len(scores)):

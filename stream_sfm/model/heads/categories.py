@@ -4,7 +4,7 @@ import numpy as np
 
 from stream_sfm.embed.hashing import GOLDEN, extend, mix
 from stream_sfm.embed.patterns import NODE, Patterns, put_pattern
-from stream_sfm.model.heads.counts import SCALE, add_pushes, learn_slots, score_slots
+from stream_sfm.model.heads.counts import SCALE, add_count_contributions, learn_slots, score_slots
 from stream_sfm.model.heads.head import Head, HeadInput, HeadSpan, ScoredRecord
 from stream_sfm.model.heads.words import text_span
 from stream_sfm.model.state import ParsedRecord, State
@@ -30,16 +30,17 @@ def _score(state: State, record: ParsedRecord, place: HeadSpan) -> None:
     score_slots(state, place, SCALE)
 
 
-def _pushes(scored: ScoredRecord, out: Array) -> None:
-    add_pushes(scored, scored.place, SCALE, out)
+def _add_contributions(scored: ScoredRecord, out: Array) -> None:
+    add_count_contributions(scored, scored.place, SCALE, out)
 
 
-HEAD = Head(
+CATEGORIES_HEAD = Head(
+    "categories",
     ("categories",),
     lambda _, fields: len(fields.texts) > 1,
     _score,
     learn_slots,
-    _pushes,
+    _add_contributions,
     find=_find,
-    most=lambda records, _, fields: records * len(fields.texts),
+    most_patterns=lambda records, _, fields: records * len(fields.texts),
 )

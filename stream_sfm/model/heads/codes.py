@@ -12,15 +12,19 @@ from stream_sfm.model.heads.words import text_span
 from stream_sfm.support.compiled import step
 
 _KEY = np.uint64(0x9B05688C2B3E6C1F)
-_SHORT, _LONGEST_RUN = 12, 3
+_LONGEST_CODE = 12  # symbols; a longer text has no patterns here
+_LONGEST_RUN = 3
 
 
 @step
 def _find(source: HeadInput, out: Patterns, at: int) -> int:
-    codes, after = source.codes, 0
+    codes = source.codes
+    after = 0
     for field in range(source.texts):
         start, end, after = text_span(codes, after)
-        for i in range(start, end if end - start <= _SHORT else start):
+        if end - start > _LONGEST_CODE:
+            continue
+        for i in range(start, end):
             run = extend(extend(_KEY, field), i - start)
             for j in range(i, min(i + _LONGEST_RUN, end)):
                 run = extend(run, codes[j])
@@ -29,9 +33,9 @@ def _find(source: HeadInput, out: Patterns, at: int) -> int:
     return at
 
 
-HEAD = linear_head(
+CODES_HEAD = linear_head(
     "codes",
     lambda _, fields: len(fields.texts) > 1,
     find=_find,
-    most=lambda records, symbols, _: _LONGEST_RUN * symbols,
+    most_patterns=lambda records, symbols, _: _LONGEST_RUN * symbols,
 )

@@ -17,8 +17,11 @@ SCALE = 0.3
 
 @step
 def score_slots(state: State, place: HeadSpan, scale: float) -> None:
-    scratch, classes = state.scratch, state.plan.classes
-    scores, slots = scratch.signals[place.signal][:classes], scratch.slots[place.start : place.end]
+    """Write the counts' score of some patterns into their signal."""
+    scratch = state.scratch
+    classes = state.plan.classes
+    scores = scratch.signals[place.signal][:classes]
+    slots = scratch.slots[place.start : place.end]
     mass = state.weights.totals[MASS] + classes
     score_counts(state.cells, slots, scratch.lifts, mass, scores, scratch.sums)
     for k in range(classes):
@@ -27,15 +30,22 @@ def score_slots(state: State, place: HeadSpan, scale: float) -> None:
 
 @step
 def learn_slots(state: State, record: ParsedRecord, place: HeadSpan) -> None:
-    scratch, slots = state.scratch, state.scratch.slots[place.start : place.end]
+    """Count some patterns for each of the record's classes."""
+    scratch = state.scratch
+    slots = state.scratch.slots[place.start : place.end]
     for k in scratch.met[1 : 1 + scratch.met[0]]:
         learn_counts(state.cells, slots, k, record.weight * scratch.truth[k])
 
 
-def add_pushes(scored: ScoredRecord, place: HeadSpan, scale: float, out: Array) -> None:
-    members, contrast = slice(place.start, place.end), scored.contrast[place.signal]
+def add_count_contributions(
+    scored: ScoredRecord, place: HeadSpan, scale: float, out: Array
+) -> None:
+    """Add each of some patterns' part in the explained score to `out`."""
+    members = slice(place.start, place.end)
+    contrast = scored.contrast[place.signal]
     for k in np.flatnonzero(contrast).tolist():
-        lifted = scored.cells(k)[1][members] * scored.state.scratch.lifts[k]
+        _, counts = scored.cells(k)
+        lifted = counts[members] * scored.state.scratch.lifts[k]
         out[members] += scale * contrast[k] * np.log1p(lifted)
 
 
@@ -52,17 +62,18 @@ def _learn(state: State, record: ParsedRecord, place: HeadSpan) -> None:
     learn_slots(state, record, HeadSpan(place.signal, 0, record.bounds[OWN]))
 
 
-def _pushes(scored: ScoredRecord, out: Array) -> None:
+def _add_contributions(scored: ScoredRecord, out: Array) -> None:
     bounds = scored.bounds
     for group in range(OWN):
         members = HeadSpan(scored.place.signal + group, bounds[group], bounds[group + 1])
-        add_pushes(scored, members, SCALE / math.sqrt(max(bounds[OWN], 1)), out)
+        add_count_contributions(scored, members, SCALE / math.sqrt(max(bounds[OWN], 1)), out)
 
 
-HEAD = Head(
+COUNTS_HEAD = Head(
+    "counts",
     ("counts.nodes", "counts.short", "counts.long"),
     lambda settings, _: "counts" in settings.heads,
     _score,
     _learn,
-    _pushes,
+    _add_contributions,
 )

@@ -22,42 +22,59 @@ _SETTLED = 500  # until then the mean needs every record, also those with nothin
 
 @step
 def score_dense(state: State, record: ParsedRecord) -> None:
-    weights, scratch = state.weights, state.scratch
+    """Write each dense head's signal."""
+    weights = state.weights
+    scratch = state.scratch
     for head in range(len(weights.dense)):
-        scores, centred = scratch.signals[head][: state.plan.classes], scratch.centred[head]
+        scores = scratch.signals[head][: state.plan.classes]
         if math.isnan(record.dense[head, 0]):
             scores[:] = 0
             continue
-        _score(
-            weights.dense[head], weights.dense_moments[head, 0], record.dense[head], centred, scores
-        )
+        mean = weights.dense_moments[head, 0]
+        _score(weights.dense[head], mean, record.dense[head], scratch.centred[head], scores)
         if state.plan.by_means[head]:
             _to_cosines(weights.dense[head], scores)
 
 
 @step
 def learn_dense(state: State, record: ParsedRecord) -> None:
-    weights, scratch = state.weights, state.scratch
-    for head in range(len(weights.dense)):
+    """Teach each dense head the label in the scratch."""
+    for head in range(len(state.weights.dense)):
         if math.isnan(record.dense[head, 0]):
             continue
-        moments, totals = weights.dense_moments[head], weights.dense_totals[head]
-        if not state.plan.by_means[head]:
-            if head_errors(state, head, record.weight) or totals[DENSE_RECORDS] < _SETTLED:
-                errors = scratch.errors[: state.plan.classes]
-                _descend(weights.dense[head], moments, totals, scratch.centred[head], errors)
-            continue
-        for k in scratch.met[1 : 1 + scratch.met[0]]:
-            amount = record.weight * scratch.truth[k]
-            share = amount / (weights.classes[k, MASS] + amount + 1)
-            _approach(weights.dense[head, k], scratch.centred[head], share)
-        totals[DENSE_RECORDS] += 1
-        _approach(moments[0], record.dense[head], 1 / min(totals[DENSE_RECORDS], MEMORY))
+        if state.plan.by_means[head]:
+            _learn_means(state, record, head)
+        else:
+            _learn_weights(state, record, head)
+
+
+@step
+def _learn_weights(state: State, record: ParsedRecord, head: int) -> None:
+    weights = state.weights
+    totals = weights.dense_totals[head]
+    if head_errors(state, head, record.weight) or totals[DENSE_RECORDS] < _SETTLED:
+        errors = state.scratch.errors[: state.plan.classes]
+        centred = state.scratch.centred[head]
+        _descend(weights.dense[head], weights.dense_moments[head], totals, centred, errors)
+
+
+@step
+def _learn_means(state: State, record: ParsedRecord, head: int) -> None:
+    weights = state.weights
+    scratch = state.scratch
+    for k in scratch.met[1 : 1 + scratch.met[0]]:
+        amount = record.weight * scratch.truth[k]
+        share = amount / (weights.classes[k, MASS] + amount + 1)
+        _approach(weights.dense[head, k], scratch.centred[head], share)
+    totals = weights.dense_totals[head]
+    totals[DENSE_RECORDS] += 1
+    share = 1 / min(totals[DENSE_RECORDS], MEMORY)
+    _approach(weights.dense_moments[head, 0], record.dense[head], share)
 
 
 @summing_step
 def _score(weights: Array, mean: Array, features: Array, centred: Array, scores: Array) -> None:
-    """What all records have in common is taken off first: it would swamp the steps."""
+    """Score the features less their mean, which would swamp the steps."""
     for i in range(len(features)):
         centred[i] = features[i] - mean[i]
     for k in range(len(scores)):
@@ -69,6 +86,7 @@ def _score(weights: Array, mean: Array, features: Array, centred: Array, scores:
 
 @summing_step
 def _to_cosines(means: Array, scores: Array) -> None:
+    """Divide each class's score by the length of its mean."""
     for k in range(len(scores)):
         squares = np.float32(1e-6)
         for i in range(means.shape[1]):
@@ -92,8 +110,11 @@ def _descend(weights: Array, moments: Array, totals: Array, centred: Array, erro
     for k in range(len(errors)):
         error_squares += errors[k] * errors[k]
     totals[DENSE_RECORDS] += 1
-    share, dim = np.float32(1 / min(totals[DENSE_RECORDS], MEMORY)), np.float32(len(centred))
-    mean, variance, squares = moments[0], moments[1], np.float32(0)
+    share = np.float32(1 / min(totals[DENSE_RECORDS], MEMORY))
+    dim = np.float32(len(centred))
+    mean = moments[0]
+    variance = moments[1]
+    squares = np.float32(0)
     for i in range(len(centred)):
         value = centred[i]
         mean[i] += share * value

@@ -11,7 +11,10 @@ from stream_sfm.support.compiled import Array
 def given_vectors(
     settings: Settings, texts: Sequence[str], vectors: Sequence[Sequence[Array]], beta: float
 ) -> Array:
-    """By record, dense head after `sfm`, and feature. `vectors` has a column for each field."""
+    """The vectors by record, dense head after `sfm`, and feature.
+
+    `vectors` has a column for each field, and each field has two heads.
+    """
     names = [name for name in settings.heads if name in PIPELINE_HEADS]
     out = np.zeros((len(texts), len(names) + 2 * len(vectors), settings.dim), np.float32)
     for head, name in enumerate(names):
@@ -27,9 +30,10 @@ def given_vectors(
 
 
 def _put_direction(vector: Array, out: Array) -> None:
-    """At unit length. A vector longer than `out` is cut into parts, which are added up."""
+    """Write the vector at unit length. One longer than `out` is cut up, and its parts added."""
     if len(vector) > len(out):
-        vector = np.pad(vector, (0, -len(vector) % len(out))).reshape(-1, len(out)).sum(0, "f8")
+        padded = np.pad(vector, (0, -len(vector) % len(out)))
+        vector = padded.reshape(-1, len(out)).sum(0, "f8")
     length = np.sqrt(np.square(vector, dtype=np.float64).sum())
     if length:
         out[: len(vector)] = vector / length

@@ -45,13 +45,16 @@ class ScoredRecord(NamedTuple):
 
 @dataclass(frozen=True)
 class Head:
-    """`find`, `score` and `learn` are compiled. Merging is the same for all: see merging/."""
+    """A model with weights in the dictionary. Storing and merging are the same for all heads."""
 
+    name: str
     signals: tuple[str, ...]  # the names of the scores that it gives the blend
-    wanted: Callable[[Settings, Fields], bool]
-    score: Callable[[State, ParsedRecord, HeadSpan], None]
-    learn: Callable[[State, ParsedRecord, HeadSpan], None]
-    pushes: Callable[[ScoredRecord, Array], None]  # adds each pattern's part in the score
-    find: Callable[[HeadInput, Patterns, int], int] | None = None  # writes its own patterns
-    most: Callable[[int, int, Fields], int] = lambda records, symbols, fields: 0  # of those
+    wanted: Callable[[Settings, Fields], bool]  # whether a model has this head
+    score: Callable[[State, ParsedRecord, HeadSpan], None]  # compiled
+    learn: Callable[[State, ParsedRecord, HeadSpan], None]  # compiled
+    add_contributions: Callable[[ScoredRecord, Array], None]  # each pattern's part in the score
+    # For a head with patterns of its own. `find` is compiled: it writes them, and says where they
+    # end. `most_patterns` bounds their number, given that of the records and of their symbols.
+    find: Callable[[HeadInput, Patterns, int], int] | None = None
+    most_patterns: Callable[[int, int, Fields], int] = lambda records, symbols, fields: 0
     subject: Callable[[Fields, int], str] | None = None  # names a pattern that covers no text

@@ -16,9 +16,11 @@ from stream_sfm.support.compiled import Array, step
 
 @step
 def score_inputs(state: State, place: HeadSpan) -> None:
-    scratch, start, end = state.scratch, place.start, place.end
-    scores = scratch.signals[place.signal][: state.plan.classes]
-    score_linear(state.cells, scratch.slots[start:end], scratch.inputs[start:end], scores)
+    """Write the signal of some patterns, whose values are in `Scratch.inputs`."""
+    scratch = state.scratch
+    slots = scratch.slots[place.start : place.end]
+    inputs = scratch.inputs[place.start : place.end]
+    score_linear(state.cells, slots, inputs, scratch.signals[place.signal][: state.plan.classes])
 
 
 @step
@@ -30,26 +32,26 @@ def _score(state: State, record: ParsedRecord, place: HeadSpan) -> None:
 
 @step
 def learn(state: State, record: ParsedRecord, place: HeadSpan) -> None:
-    scratch, start, end = state.scratch, place.start, place.end
+    """Teach some patterns' weights the label in the scratch."""
     if not head_errors(state, place.signal, record.weight):
         return
+    scratch = state.scratch
+    slots = scratch.slots[place.start : place.end]
+    inputs = scratch.inputs[place.start : place.end]
     errors = scratch.errors[: state.plan.classes]
-    learn_linear(
-        state.cells,
-        scratch.slots[start:end],
-        scratch.inputs[start:end],
-        errors,
-        scratch.spare,
-        scratch.notable,
-    )
+    learn_linear(state.cells, slots, inputs, errors, scratch.spare, scratch.notable)
 
 
-def pushes(scored: ScoredRecord, out: Array) -> None:
-    signal, members = scored.place.signal, slice(scored.place.start, scored.place.end)
-    for k in np.flatnonzero(scored.contrast[signal]).tolist():
-        inputs = scored.state.scratch.inputs[members]
-        out[members] += scored.contrast[signal, k] * inputs * scored.cells(k)[0][members]
+def add_contributions(scored: ScoredRecord, out: Array) -> None:
+    """Add each of the head's patterns' part in the explained score to `out`."""
+    members = slice(scored.place.start, scored.place.end)
+    inputs = scored.state.scratch.inputs[members]
+    contrast = scored.contrast[scored.place.signal]
+    for k in np.flatnonzero(contrast).tolist():
+        weights, _ = scored.cells(k)
+        out[members] += contrast[k] * inputs * weights[members]
 
 
 def linear_head(name: str, wanted: Callable[[Settings, Fields], bool], **own: Any) -> Head:
-    return Head((name,), wanted, _score, learn, pushes, **own)
+    """A head that needs to say only what its patterns are: see `Head` for `own`."""
+    return Head(name, (name,), wanted, _score, learn, add_contributions, **own)

@@ -4,8 +4,8 @@ import numpy as np
 
 from stream_sfm.embed.table import FREQUENCY
 from stream_sfm.maps.elementary import logarithm
-from stream_sfm.model.heads import linear
 from stream_sfm.model.heads.head import OWN, Head, HeadSpan, ScoredRecord
+from stream_sfm.model.heads.linear import add_contributions, learn, score_inputs
 from stream_sfm.model.state import RECORDS, ParsedRecord, State
 from stream_sfm.support.compiled import Array, step, summing_step
 
@@ -16,7 +16,7 @@ _ONE = np.float32(1)
 
 @summing_step
 def _weigh_by_rarity(rows: Array, slots: Array, counts: Array, records: float, out: Array) -> None:
-    """TF-IDF, scaled to unit length."""
+    """Write each pattern's TF-IDF, scaled to unit length."""
     for j in range(len(slots)):
         out[j] = rows[slots[j], FREQUENCY]
     everywhere = logarithm(np.float32(records + 1)) + IDF_FLOOR
@@ -32,18 +32,28 @@ def _weigh_by_rarity(rows: Array, slots: Array, counts: Array, records: float, o
 
 @step
 def _score(state: State, record: ParsedRecord, place: HeadSpan) -> None:
-    end, scratch, records = record.bounds[OWN], state.scratch, state.weights.totals[RECORDS]
+    end = record.bounds[OWN]
+    scratch = state.scratch
+    records = state.weights.totals[RECORDS]
     _weigh_by_rarity(state.cells.rows, scratch.slots[:end], record.counts, records, scratch.inputs)
-    linear.score_inputs(state, HeadSpan(place.signal, 0, end))
+    score_inputs(state, HeadSpan(place.signal, 0, end))
 
 
 @step
 def _learn(state: State, record: ParsedRecord, place: HeadSpan) -> None:
-    linear.learn(state, record, HeadSpan(place.signal, 0, record.bounds[OWN]))
+    learn(state, record, HeadSpan(place.signal, 0, record.bounds[OWN]))
 
 
-def _pushes(scored: ScoredRecord, out: Array) -> None:
-    linear.pushes(scored._replace(place=HeadSpan(scored.place.signal, 0, scored.bounds[OWN])), out)
+def _add_contributions(scored: ScoredRecord, out: Array) -> None:
+    shared_patterns = HeadSpan(scored.place.signal, 0, scored.bounds[OWN])
+    add_contributions(scored._replace(place=shared_patterns), out)
 
 
-HEAD = Head(("nodes",), lambda settings, _: "nodes" in settings.heads, _score, _learn, _pushes)
+NODES_HEAD = Head(
+    "nodes",
+    ("nodes",),
+    lambda settings, _: "nodes" in settings.heads,
+    _score,
+    _learn,
+    _add_contributions,
+)

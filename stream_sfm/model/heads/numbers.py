@@ -16,28 +16,33 @@ from stream_sfm.support.compiled import step
 _KEY = np.uint64(0xCBBB9D5DC1059ED8)
 _WIDTHS = (4.0, 1.0, 0.5, 0.25, 0.1, 0.02)  # in natural logarithms
 _SMALLEST = 1e-9  # numbers nearer to 0 are not told apart
-_OFFSET = 1 - math.log(_SMALLEST)
+_OFFSET = 1 - math.log(_SMALLEST)  # makes every size positive
+_LARGEST_SIZE = 800.0
+_STAGGER = 0.37  # each width starts elsewhere, so that their edges do not coincide
+_MISSING = -1  # the bin of a missing number
 
 
 @step
 def _find(source: HeadInput, out: Patterns, at: int) -> int:
     value = 0.5 / math.sqrt(len(_WIDTHS) * math.sqrt(max(len(source.numbers), 1)))
     for field in range(len(source.numbers)):
-        number, key = source.numbers[field], extend(_KEY, field)
-        size = -1.0 if math.isnan(number) else math.log(abs(number) + _SMALLEST) + _OFFSET
+        number = source.numbers[field]
+        key = extend(_KEY, field)
+        size = min(math.log(abs(number) + _SMALLEST) + _OFFSET, _LARGEST_SIZE)
         for scale in range(len(_WIDTHS)):
-            # Each width starts elsewhere, so that their edges do not coincide.
-            place = np.int64(min(size, 800.0) / _WIDTHS[scale] + 0.37 * scale) if size >= 0 else -1
+            place = _MISSING
+            if not math.isnan(number):
+                place = int(size / _WIDTHS[scale] + _STAGGER * scale)
             fingerprint = extend(extend(extend(key, scale), number < 0), place)
             put_pattern(out, at, fingerprint, value, NODE, (field, field))
             at += 1
     return at
 
 
-HEAD = linear_head(
+NUMBERS_HEAD = linear_head(
     "numbers",
     lambda _, fields: bool(fields.numbers),
     find=_find,
-    most=lambda records, _, fields: records * len(_WIDTHS) * len(fields.numbers),
+    most_patterns=lambda records, _, fields: records * len(_WIDTHS) * len(fields.numbers),
     subject=lambda fields, field: fields.numbers[field],
 )

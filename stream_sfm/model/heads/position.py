@@ -10,15 +10,17 @@ from stream_sfm.model.heads.head import HeadInput
 from stream_sfm.model.heads.linear import linear_head
 from stream_sfm.support.compiled import step
 
-REACH = 64
-_KEY, _LENGTH_KEY = np.uint64(0xA54FF53A5F1D36F1), np.uint64(0x152FECD8F70E5939)
+REACH = 64  # pairs, from the start of the text
+_KEY = np.uint64(0xA54FF53A5F1D36F1)
+_LENGTH_KEY = np.uint64(0x152FECD8F70E5939)
 _BINS_A_DOUBLING = (1, 3, 8)
 _LENGTH_VALUE = 0.2
 
 
 @step
 def _find(source: HeadInput, out: Patterns, at: int) -> int:
-    codes, pairs = source.codes, max(min(len(source.codes) - 1, REACH), 0)
+    codes = source.codes
+    pairs = max(min(len(codes) - 1, REACH), 0)
     value = 1 / math.sqrt(max(pairs, 1))
     for i in range(pairs):
         state = ((_KEY + np.uint64(i)) * GOLDEN + codes[i]) * GOLDEN + codes[i + 1]
@@ -33,11 +35,11 @@ def _find(source: HeadInput, out: Patterns, at: int) -> int:
     return at
 
 
-HEAD = linear_head(
+POSITION_HEAD = linear_head(
     "position",
     lambda settings, _: "position" in settings.heads,
     find=_find,
-    most=lambda records, symbols, _: (
+    most_patterns=lambda records, symbols, _: (
         min(symbols, records * REACH) + records * len(_BINS_A_DOUBLING)
     ),
     subject=lambda fields, _: "text length",

@@ -2,21 +2,41 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache, reduce
-from importlib import import_module
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from stream_sfm.embed.patterns import Patterns, room_needed
+from stream_sfm.model.heads.categories import CATEGORIES_HEAD
+from stream_sfm.model.heads.codes import CODES_HEAD
+from stream_sfm.model.heads.counts import COUNTS_HEAD
 from stream_sfm.model.heads.head import OWN, Head, HeadInput, HeadSpan
-from stream_sfm.model.settings import DICTIONARY_HEADS, PIPELINE_HEADS, Settings
+from stream_sfm.model.heads.nodes import NODES_HEAD
+from stream_sfm.model.heads.numbers import NUMBERS_HEAD
+from stream_sfm.model.heads.overlap import OVERLAP_HEAD
+from stream_sfm.model.heads.position import POSITION_HEAD
+from stream_sfm.model.heads.symbols import SYMBOLS_HEAD
+from stream_sfm.model.heads.words import WORDS_HEAD
+from stream_sfm.model.settings import PIPELINE_HEADS, Settings
 from stream_sfm.model.state import ABSENT, ParsedRecord, State
 from stream_sfm.records.fields import Fields
 from stream_sfm.support.compiled import Array, step
 
-HEADS: list[Head] = [import_module(f"{__package__}.{name}").HEAD for name in DICTIONARY_HEADS]
-GROUPS = OWN + len(HEADS)  # of patterns in a record
+# The heads that keep their weights in the dictionary. Stored models rely on the order.
+DICTIONARY_HEADS = (
+    NODES_HEAD,
+    COUNTS_HEAD,
+    POSITION_HEAD,
+    WORDS_HEAD,
+    CODES_HEAD,
+    CATEGORIES_HEAD,
+    OVERLAP_HEAD,
+    NUMBERS_HEAD,
+    SYMBOLS_HEAD,
+)
+HEAD_NAMES = [head.name for head in DICTIONARY_HEADS]
+GROUPS = OWN + len(DICTIONARY_HEADS)  # of patterns in a record
 
 
 @dataclass(frozen=True)
@@ -24,34 +44,41 @@ class HeadLayout:
     """Which heads a model has. The dense ones give the first signals, and the prior the last."""
 
     fields: Fields
-    dense: list[str]
-    by_means: Array
-    firsts: Array  # the first signal of each of HEADS, or ABSENT
+    dense: list[str]  # the names of the dense heads
+    by_means: Array  # for each of those, whether it keeps class means in place of weights
+    firsts: Array  # the first signal of each of DICTIONARY_HEADS, or ABSENT
     signals: list[str]
 
     @property
     def present(self) -> list[tuple[int, Head]]:
-        return [(i, head) for i, head in enumerate(HEADS) if self.firsts[i] != ABSENT]
+        """The model's dictionary heads, each with its place in DICTIONARY_HEADS."""
+        return [(i, head) for i, head in enumerate(DICTIONARY_HEADS) if self.firsts[i] != ABSENT]
 
     def first_signal(self, name: str) -> int:
-        return int(self.firsts[DICTIONARY_HEADS.index(name)])
+        return int(self.firsts[HEAD_NAMES.index(name)])
 
     def most_patterns(self, records: int, symbols: int) -> int:
-        own = sum(head.most(records, symbols, self.fields) for _, head in self.present)
+        """The most patterns that so many records, of so many symbols in all, can have."""
+        own = sum(head.most_patterns(records, symbols, self.fields) for _, head in self.present)
         return room_needed(records, symbols) + own
 
 
 @lru_cache(maxsize=64)
 def layout_of(settings: Settings, fields: Fields) -> HeadLayout:
+    """The heads of a model with these settings and fields."""
     dense = [name for name in settings.heads if name == "sfm" or name in PIPELINE_HEADS]
-    by_means = [False] * len(dense) + [False, True] * len(fields.vectors)
-    dense += [f"{name}.{kind}" for name in fields.vectors for kind in ("linear", "means")]
-    signals, firsts = list(dense), np.full(len(HEADS), ABSENT, np.int64)
-    for i, head in enumerate(HEADS):
+    by_means = [False] * len(dense)
+    for name in fields.vectors:
+        dense += [f"{name}.linear", f"{name}.means"]
+        by_means += [False, True]
+    signals = list(dense)
+    firsts = np.full(len(DICTIONARY_HEADS), ABSENT, np.int64)
+    for i, head in enumerate(DICTIONARY_HEADS):
         if head.wanted(settings, fields):
             firsts[i] = len(signals)
             signals += head.signals
-    return HeadLayout(fields, dense, np.array(by_means, np.bool_), firsts, [*signals, "shares"])
+    signals.append("shares")
+    return HeadLayout(fields, dense, np.array(by_means, np.bool_), firsts, signals)
 
 
 @step
@@ -65,7 +92,8 @@ def _no_patterns(source: HeadInput, out: Patterns, at: int) -> int:
 
 
 def _then_find(earlier: Any, i: int) -> Any:
-    find = HEADS[i].find or _no_patterns
+    """A step that runs `earlier`, and then finds the patterns of head `i` if the model has it."""
+    find = DICTIONARY_HEADS[i].find or _no_patterns
 
     def run(source: HeadInput, out: Patterns, firsts: Array) -> None:
         earlier(source, out, firsts)
@@ -76,6 +104,8 @@ def _then_find(earlier: Any, i: int) -> Any:
 
 
 def _then(earlier: Any, i: int, action: Any) -> Any:
+    """A step that runs `earlier`, and then `action` if the model has head `i`."""
+
     def run(state: State, record: ParsedRecord, firsts: Array) -> None:
         earlier(state, record, firsts)
         if firsts[i] != ABSENT:
@@ -86,11 +116,10 @@ def _then(earlier: Any, i: int, action: Any) -> Any:
 
 
 # Compiled code cannot loop over functions, so each head's step is chained to those before it.
-_ALL = range(len(HEADS))
-find_own: Callable[[HeadInput, Patterns, Array], None] = reduce(_then_find, _ALL, _nothing)
-score_heads: Callable[[State, ParsedRecord, Array], None] = reduce(
-    lambda earlier, i: _then(earlier, i, HEADS[i].score), _ALL, _nothing
-)
-learn_heads: Callable[[State, ParsedRecord, Array], None] = reduce(
-    lambda earlier, i: _then(earlier, i, HEADS[i].learn), _ALL, _nothing
-)
+find_own: Callable[[HeadInput, Patterns, Array], None] = _nothing
+score_heads: Callable[[State, ParsedRecord, Array], None] = _nothing
+learn_heads: Callable[[State, ParsedRecord, Array], None] = _nothing
+for _place, _head in enumerate(DICTIONARY_HEADS):
+    find_own = _then_find(find_own, _place)
+    score_heads = _then(score_heads, _place, _head.score)
+    learn_heads = _then(learn_heads, _place, _head.learn)

@@ -30,6 +30,7 @@ class SfmMap(NamedTuple):
 
 
 def new_sfm_map(settings: Settings, longest: int, features: FeatureSet) -> SfmMap:
+    """The map for texts of up to `longest` symbols."""
     has_pool = not features.sparse_sfm
     return SfmMap(
         seed=np.uint64(settings.seed),
@@ -44,16 +45,17 @@ def new_sfm_map(settings: Settings, longest: int, features: FeatureSet) -> SfmMa
 
 @step
 def _feeds_sfm(kind: int, length: int, longest_node: int) -> bool:
-    """Short ESP nodes, and all pairs of neighbours: the nodes of every other way to cut.
+    """Whether a pattern is a short ESP node, or a pair of neighbours.
 
-    Long nodes are mostly unique, so they would only add noise.
+    The pairs are the nodes of every other way to cut. Long nodes are mostly unique, so they would
+    only add noise.
     """
     return ((kind == NODE) & (length <= longest_node)) | ((kind == SUBSTRING) & (length == 2))
 
 
 @step
 def _project(sfm: SfmMap, beta: float, fingerprints: Array, values: Array) -> None:
-    """Into `sfm.phases`."""
+    """Project the patterns onto the random frequencies, into `sfm.phases`."""
     if len(sfm.pool):
         pool_phases(sfm.pool, sfm.seed, fingerprints, values, sfm.phases)
     else:
@@ -62,13 +64,17 @@ def _project(sfm: SfmMap, beta: float, fingerprints: Array, values: Array) -> No
 
 @step
 def sfm_features(patterns: Patterns, bounds: Array, sfm: SfmMap, beta: float, out: Array) -> None:
-    """Each pattern counts for 1 + ln(count)."""
-    count, fingerprints, values = np.uint64(0), sfm.fingerprints, sfm.values
+    """Write a record's features into `out`. Each pattern counts for 1 + ln(count)."""
+    fingerprints = sfm.fingerprints
+    values = sfm.values
+    count = np.uint64(0)
     for i in range(np.uint64(bounds[NODES]), np.uint64(bounds[SHAPES])):
         length = patterns.spans[i, 1] - patterns.spans[i, 0]
         if patterns.kinds[i] == SUBSTRING and length > 2:
             break  # substrings come in order of length
-        fingerprints[count], values[count] = patterns.fingerprints[i], patterns.counts[i]
+        # The next pattern overwrites one that does not count, which is quicker than a branch.
+        fingerprints[count] = patterns.fingerprints[i]
+        values[count] = patterns.counts[i]
         count += np.uint64(_feeds_sfm(patterns.kinds[i], length, sfm.longest_node))
     for i in range(count):
         values[i] = np.float32(1) + logarithm(values[i])
@@ -76,7 +82,9 @@ def sfm_features(patterns: Patterns, bounds: Array, sfm: SfmMap, beta: float, ou
     to_waves(sfm.phases, 1 / (beta * math.tau), out)
 
 
-def sfm_pushes(patterns: Patterns, size: int, sfm: SfmMap, beta: float, lead: Array) -> Array:
+def sfm_contributions(
+    patterns: Patterns, size: int, sfm: SfmMap, beta: float, lead: Array
+) -> Array:
     """What each of the first `size` patterns adds to `lead` x features.
 
     These are integrated gradients from the empty string, which are exact here: each wave's change
@@ -85,14 +93,16 @@ def sfm_pushes(patterns: Patterns, size: int, sfm: SfmMap, beta: float, lead: Ar
     lengths = patterns.spans[:size, 1] - patterns.spans[:size, 0]
     feeds = _feeds_sfm.py_func  # type: ignore[attr-defined]
     feeding = np.flatnonzero(feeds(patterns.kinds[:size], lengths, sfm.longest_node))
-    fingerprints, values = patterns.fingerprints[feeding], 1 + np.log(patterns.counts[feeding])
-    phases, project = sfm.phases, _project.py_func  # type: ignore[attr-defined]
+    fingerprints = patterns.fingerprints[feeding]
+    values = 1 + np.log(patterns.counts[feeding])
+    phases = sfm.phases
+    project = _project.py_func  # type: ignore[attr-defined]
     project(sfm, beta, fingerprints, values)
     angles = phases.astype(np.float64) / beta
     change = lead[0::2] * np.sin(angles) + lead[1::2] * (np.cos(angles) - 1)
     slope = change / np.where(phases == 0, 1, phases) / math.sqrt(len(phases))
-    pushes = np.zeros(size)
+    contributions = np.zeros(size)
     for i, pattern in enumerate(feeding):
         project(sfm, beta, fingerprints[i : i + 1], values[i : i + 1])
-        pushes[pattern] = slope @ phases
-    return pushes
+        contributions[pattern] = slope @ phases
+    return contributions

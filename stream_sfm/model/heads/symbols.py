@@ -20,9 +20,12 @@ _KEY = np.uint64(0x629A292A367CD507)
 def _find(source: HeadInput, out: Patterns, first: int) -> int:
     at = first
     for i in range(source.bounds[NODES], source.bounds[SHAPES]):
-        start, end = out.spans[i, 0], out.spans[i, 1]
-        if end - start == (1 if out.kinds[i] == NODE else 2):
-            fingerprint, value = extend(_KEY, out.fingerprints[i]), math.log1p(out.counts[i])
+        start = out.spans[i, 0]
+        end = out.spans[i, 1]
+        wanted_length = 1 if out.kinds[i] == NODE else 2
+        if end - start == wanted_length:
+            fingerprint = extend(_KEY, out.fingerprints[i])
+            value = math.log1p(out.counts[i])
             put_pattern(out, at, fingerprint, value, NODE, (start, end))
             at += 1
     for i in range(first, at):
@@ -30,9 +33,9 @@ def _find(source: HeadInput, out: Patterns, first: int) -> int:
     return at
 
 
-HEAD = linear_head(
+SYMBOLS_HEAD = linear_head(
     "symbols",
     lambda settings, _: settings.task == "regression" and "nodes" in settings.heads,
     find=_find,
-    most=lambda records, symbols, _: 2 * symbols + records,
+    most_patterns=lambda records, symbols, _: 2 * symbols + records,
 )

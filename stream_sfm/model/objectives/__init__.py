@@ -1,5 +1,5 @@
-"""What a label is. A task is one module that defines a `task.Objective`, over the same heads.
+"""What the heads and the blend minimise in each task.
 
-They are `classification`, `multi_label` and `regression`. `registry` picks among them, and `link`
-calibrates tags.
+`classification`, `multi_label` and `regression` each define an `objective.Objective`. `registry`
+lists them, and `link` calibrates tags.
 """

@@ -16,10 +16,10 @@ from stream_sfm.model.blend import (
 from stream_sfm.model.guard.witness import class_evidence
 from stream_sfm.model.objectives.objective import (
     LEAST_PROBABILITY,
+    CompiledSteps,
     Objective,
     Targets,
     class_shares,
-    even_blend,
     take_classes,
 )
 from stream_sfm.model.softmax import softmax
@@ -27,35 +27,21 @@ from stream_sfm.model.state import BIAS, State, Weights
 from stream_sfm.records.values import checked_label
 from stream_sfm.support.compiled import Array, step
 
-_USUAL_BLEND = {"nodes": 1, "counts.nodes": -0.5, "counts.long": 0.5, "shares": 1}
-_USUAL_BLEND |= {"words": 0, "codes": 0, "overlap": 0}
+_USUAL_BLEND = {
+    "nodes": 1,
+    "counts.nodes": -0.5,
+    "counts.long": 0.5,
+    "words": 0,
+    "codes": 0,
+    "overlap": 0,
+    "shares": 1,
+}
+_USUAL_WEIGHT = 0.25  # of any other signal
 _FIRM_START = 64
 
 
-def _first_blend(signals: list[str], heads: int) -> tuple[Array, float]:
-    """Several texts bring so many signals that the first surprises would throw the blend about."""
-    if "words" not in signals:
-        return even_blend(signals, heads)
-    return np.array([_USUAL_BLEND.get(name, 0.25) for name in signals], np.float64), _FIRM_START
-
-
-def _targets(labels: Sequence[Any], numbers: dict[Any, int]) -> Targets:
-    columns = np.fromiter(map(numbers.__getitem__, labels), np.int64, len(labels))
-    return Targets(np.arange(len(labels) + 1), columns, np.ones(len(labels)))
-
-
-def _loss(proba: Array, target: Targets, _: Weights) -> float:
-    return -math.log(max(proba[target.columns[0]], LEAST_PROBABILITY))
-
-
-def _contrast(state: State, own: int, rival: int | None) -> tuple[Array, float]:
-    sides = np.zeros(len(state.weights.classes))
-    sides[own], sides[rival] = 1, -1
-    return np.outer(state.weights.blend, sides), float(state.weights.classes[:, BIAS] @ sides)
-
-
 @step
-def _prior(state: State) -> None:
+def _set_prior(state: State) -> None:
     class_shares(state, state.plan.classes / 2)
 
 
@@ -67,7 +53,7 @@ def _predict(state: State) -> None:
 
 
 @step
-def _errors(scores: Array, prior: Array, truth: Array, hinge: bool, out: Array) -> None:
+def _head_errors(scores: Array, prior: Array, truth: Array, hinge: bool, out: Array) -> None:
     if hinge:
         _hinge_errors(scores, truth, out)
         return
@@ -82,7 +68,8 @@ def _errors(scores: Array, prior: Array, truth: Array, hinge: bool, out: Array) 
 @step
 def _hinge_errors(scores: Array, truth: Array, out: Array) -> None:
     """Crammer and Singer's: the true class must lead its best rival by 1."""
-    target = rival = -1
+    target = -1
+    rival = -1
     for k in range(len(out)):
         out[k] = 0
         if truth[k]:
@@ -90,7 +77,8 @@ def _hinge_errors(scores: Array, truth: Array, out: Array) -> None:
         elif rival < 0 or scores[k] > scores[rival]:
             rival = k
     if rival >= 0 and scores[target] - scores[rival] < 1:
-        out[rival], out[target] = 1, -1
+        out[rival] = 1
+        out[target] = -1
 
 
 @step
@@ -100,17 +88,16 @@ def _judge(state: State, frozen: bool) -> tuple[float, float]:
 
 
 @step
-def _learn(state: State, weight: float) -> None:
-    weights, scratch = state.weights, state.scratch
-    proba, means, gradient = (
-        scratch.proba[: state.plan.classes],
-        scratch.newton[-2],
-        scratch.newton[-1],
-    )
+def _learn_blend(state: State, weight: float) -> None:
+    weights = state.weights
+    scratch = state.scratch
+    proba = scratch.proba[: state.plan.classes]
+    means = scratch.newton[-2]
+    gradient = scratch.newton[-1]
     weighted_sums(scratch.signals, proba, means)
     weighted_products(scratch.signals, proba, means, scratch.newton)
-    for a in range(len(means)):
-        gradient[a] = means[a] - scratch.signals[a, scratch.met[1]]
+    for signal in range(len(means)):
+        gradient[signal] = means[signal] - scratch.signals[signal, scratch.met[1]]
     newton_step(weights.blend, weights.curvature, scratch.newton, weight)
     errors = scratch.sums[: len(proba)]
     for k in range(len(proba)):
@@ -118,18 +105,36 @@ def _learn(state: State, weight: float) -> None:
     learn_biases(weights.classes, errors, weight)
 
 
-OBJECTIVE = Objective(
-    checked=checked_label,
-    classes_in=lambda label: (label,),
-    targets=_targets,
-    loss=_loss,
-    contrast=_contrast,
-    prior=_prior,
-    predict=_predict,
-    take=take_classes,
-    errors=_errors,
-    judge=_judge,
-    learn=_learn,
-    checks_once=True,
-    first_blend=_first_blend,
-)
+class ClassObjective(Objective):
+    """The objective of a model that gives each record one class."""
+
+    steps = CompiledSteps(_set_prior, _predict, take_classes, _judge, _head_errors, _learn_blend)
+    exclusive = True
+    checks_once = True
+
+    def checked(self, label: Any) -> Any:
+        return checked_label(label)
+
+    def classes_in(self, label: Any) -> Sequence[Any]:
+        return (label,)
+
+    def targets(self, labels: Sequence[Any], numbers: dict[Any, int]) -> Targets:
+        columns = np.fromiter(map(numbers.__getitem__, labels), np.int64, len(labels))
+        return Targets(np.arange(len(labels) + 1), columns, np.ones(len(labels)))
+
+    def loss(self, prediction: Array, target: Targets, weights: Weights) -> float:
+        return -math.log(max(prediction[target.columns[0]], LEAST_PROBABILITY))
+
+    def contrast(self, state: State, own: int, rival: int | None) -> tuple[Array, float]:
+        sides = np.zeros(len(state.weights.classes))
+        sides[own] = 1
+        sides[rival] = -1
+        bias = state.weights.classes[:, BIAS] @ sides
+        return np.outer(state.weights.blend, sides), float(bias)
+
+    def first_blend(self, signals: list[str], heads: int) -> tuple[Array, float]:
+        if "words" not in signals:
+            return super().first_blend(signals, heads)
+        # Several texts bring so many signals that the first surprises would throw the blend about.
+        weights = [_USUAL_BLEND.get(name, _USUAL_WEIGHT) for name in signals]
+        return np.array(weights, np.float64), _FIRM_START

@@ -11,22 +11,26 @@ import numpy as np
 from stream_sfm.maps.elementary import exponential
 from stream_sfm.support.compiled import Array, inline, step
 
-_FIRST, _APART, _KNOTS = -5.0, 2.0, 9
+_FIRST = -5.0  # the score at the first knot
+_APART = 2.0
+_KNOTS = 9
 _LEAST_SLOPE = 0.02
 _RATE = 0.7
 
 
 def new_link() -> Array:
-    """The shifts, and then their squared gradients."""
+    """The identity: the knots' shifts, and then their squared gradients."""
     return np.zeros(2 * _KNOTS)
 
 
 def is_link(stored: Array) -> bool:
+    """Whether a stored array can be a link."""
     return bool(stored[_KNOTS:].min() >= 0)
 
 
 @inline
 def logistic(score: float) -> float:
+    """The probability with these log odds."""
     return 1 / (1 + exponential(min(-score, 700.0)))
 
 
@@ -36,12 +40,15 @@ def stretch_at(link: Array, score: float) -> tuple[float, float]:
     if not score > _FIRST:
         return 1.0, 0.0
     knot = int(min((score - _FIRST) / _APART, _KNOTS - 1))
-    slope = 1 + (link[knot + 1] - link[knot]) / _APART if knot < _KNOTS - 1 else _LEAST_SLOPE
+    slope = _LEAST_SLOPE
+    if knot < _KNOTS - 1:
+        slope = 1 + (link[knot + 1] - link[knot]) / _APART
     return slope, (1 - slope) * (_FIRST + _APART * knot) + link[knot]
 
 
 @step
 def learn_link(link: Array, score: float, truth: float, weight: float) -> None:
+    """Move the two knots around `score` towards the truth, and keep the line rising."""
     if not score > _FIRST:
         return
     slope, crossing = stretch_at(link, score)

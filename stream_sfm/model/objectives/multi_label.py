@@ -1,12 +1,11 @@
 """Any number of tags a record: a logistic curve over the blend for each, under the log loss."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from stream_sfm.errors import RecordError
 from stream_sfm.maps.elementary import logarithm
 from stream_sfm.model.blend import (
     blend,
@@ -19,91 +18,47 @@ from stream_sfm.model.guard.witness import class_evidence
 from stream_sfm.model.objectives.link import is_link, learn_link, logistic, new_link, stretch_at
 from stream_sfm.model.objectives.objective import (
     LEAST_PROBABILITY,
+    CompiledSteps,
     Objective,
     Targets,
     class_shares,
     take_classes,
 )
 from stream_sfm.model.state import ABSENT, BIAS, State, Weights
-from stream_sfm.records.tags import Tags
-from stream_sfm.records.values import checked_label
+from stream_sfm.records.tags import Tags, checked_tags
 from stream_sfm.support.compiled import Array, step, summing_step
 
-
-def _checked(label: Any) -> Tags:
-    """From a collection of tags, or River's dict of booleans, where None or NaN means unknown."""
-    if isinstance(label, Mapping):
-        unknown = [tag for tag, value in label.items() if value is None or value != value]
-        if odd := [
-            tag for tag, value in label.items() if tag not in unknown and value not in (0, 1)
-        ]:
-            raise RecordError(f"the tag {odd[0]!r:.60} must be true or false")
-        present, absent = ([t for t, value in label.items() if value == v] for v in (1, 0))
-        return Tags(*map(_in_order, (present, unknown, absent)))
-    if isinstance(label, Tags):
-        return Tags(*map(_in_order, label))
-    if isinstance(label, str | bytes) or not isinstance(label, Iterable):
-        raise RecordError(f"tags must be a set, a list or a dict of booleans, not {label!r:.60}")
-    return Tags(_in_order(label))
-
-
-def _in_order(tags: Iterable[Any]) -> tuple[Any, ...]:
-    """A set's own order differs between processes."""
-    return tuple(sorted(set(map(checked_label, tags)), key=repr))
-
-
-def _targets(labels: Sequence[Tags | None], numbers: dict[Any, int]) -> Targets:
-    starts = [0]
-    columns: list[int] = []
-    values: list[float] = []
-    for present, unknown, absent in (label or Tags() for label in labels):
-        row = dict.fromkeys(map(numbers.__getitem__, absent), 0.0)
-        row |= dict.fromkeys(map(numbers.__getitem__, unknown), math.nan)
-        row |= dict.fromkeys(map(numbers.__getitem__, present), 1.0)
-        columns += row.keys()
-        values += row.values()
-        starts.append(len(columns))
-    return Targets(np.array(starts), np.array(columns, np.int64), np.array(values, np.float64))
-
-
-def _loss(proba: Array, target: Targets, _: Weights) -> float:
-    truth = np.zeros(len(proba))
-    truth[target.columns] = target.values
-    return -float(np.nansum(np.log(np.maximum(1 - abs(truth - proba), LEAST_PROBABILITY))))
-
-
-def _contrast(state: State, own: int, _: int | None) -> tuple[Array, float]:
-    side = np.arange(len(state.weights.classes)) == own
-    weights, bias = state.weights, float(state.weights.classes[own, BIAS])
-    score = bias + weights.blend @ state.scratch.signals[:, own]
-    slope, crossing = stretch_at.py_func(weights.task, score)  # type: ignore[attr-defined]
-    return slope * np.outer(weights.blend, side), float(slope * bias + crossing)
+_COUNTS_SIGNALS = 3
 
 
 @step
-def _prior(state: State) -> None:
+def _set_prior(state: State) -> None:
     class_shares(state, 1.0)
-    prior, lifts = state.scratch.signals[-1], state.scratch.lifts
+    prior = state.scratch.signals[-1]
+    lifts = state.scratch.lifts
     for k in range(state.plan.classes):
         prior[k] = -logarithm(np.float32(max(2 * lifts[k] - 1, 1e-9)))  # the log odds
 
 
 @step
 def _predict(state: State) -> None:
-    scratch, classes = state.scratch, state.plan.classes
-    if state.plan.witness != ABSENT:
-        for signal in range(state.plan.witness, state.plan.witness + 3):
-            _centre(scratch.signals[signal][:classes], scratch.lifts)
-    blend(state.weights, scratch.signals, scratch.proba[:classes])
-    for k in range(classes):
+    scratch = state.scratch
+    tags = state.plan.classes
+    first = state.plan.counts_signal
+    if first != ABSENT:
+        for signal in range(first, first + _COUNTS_SIGNALS):
+            _centre(scratch.signals[signal][:tags], scratch.lifts)
+    blend(state.weights, scratch.signals, scratch.proba[:tags])
+    for k in range(tags):
         slope, crossing = stretch_at(state.weights.task, scratch.proba[k])
         scratch.proba[k] = logistic(slope * scratch.proba[k] + crossing)
 
 
 @summing_step
 def _centre(scores: Array, lifts: Array) -> None:
-    """The counts' scores all grow with the records learned. Only a lead says something."""
-    total, shares = 0.0, 1e-30
+    """Take the mean off the counts' scores, which all grow with the records learned."""
+    total = 0.0
+    shares = 1e-30
     for k in range(len(scores)):
         total += scores[k] / lifts[k]
         shares += 1 / lifts[k]
@@ -112,15 +67,16 @@ def _centre(scores: Array, lifts: Array) -> None:
 
 
 @step
-def _errors(scores: Array, prior: Array, truth: Array, hinge: bool, out: Array) -> None:
+def _head_errors(scores: Array, prior: Array, truth: Array, hinge: bool, out: Array) -> None:
     for k in range(len(out)):
         out[k] = logistic(scores[k] + prior[k]) - truth[k]
     if hinge:
         for k in range(len(out)):
             sign = 2 * truth[k] - 1
-            out[k] = -sign * (sign * (scores[k] + prior[k]) < 1)
+            margin = sign * (scores[k] + prior[k])
+            out[k] = -sign if margin < 1 else 0
     for k in range(len(out)):
-        out[k] = out[k] if truth[k] >= 0 else 0
+        out[k] = out[k] if truth[k] >= 0 else 0  # an unknown tag's truth is NaN
 
 
 @summing_step
@@ -134,48 +90,91 @@ def _total_loss(proba: Array, truth: Array) -> float:
 
 @step
 def _judge(state: State, frozen: bool) -> tuple[float, float]:
-    proba, expected = state.scratch.proba[: state.plan.classes], 0.0
-    loss = _total_loss(proba, state.scratch.truth) / max(len(proba), 1)
-    if state.scratch.met[0]:
+    """A record with no tag is evidence as far as tags were expected."""
+    scratch = state.scratch
+    proba = scratch.proba[: state.plan.classes]
+    loss = _total_loss(proba, scratch.truth) / max(len(proba), 1)
+    if scratch.met[0]:
         return loss, class_evidence(state, frozen)
+    expected_tags = 0.0
     for k in range(len(proba)):
-        expected += proba[k] * (state.scratch.truth[k] == 0)
-    return loss, min(expected, 2.0) - 0.5
+        if scratch.truth[k] == 0:
+            expected_tags += proba[k]
+    return loss, min(expected_tags, 2.0) - 0.5
 
 
 @step
-def _learn(state: State, weight: float) -> None:
-    weights, scratch = state.weights, state.scratch
-    proba, each = scratch.proba[: state.plan.classes], scratch.sums[: state.plan.classes]
-    blend(weights, scratch.signals, proba)  # the blend learns from its own error, before the link
+def _learn_blend(state: State, weight: float) -> None:
+    """The blend learns from its own error, before the link."""
+    weights = state.weights
+    scratch = state.scratch
+    truth = scratch.truth
+    proba = scratch.proba[: state.plan.classes]
+    blend(weights, scratch.signals, proba)
     for k in range(len(proba)):
-        if scratch.truth[k] >= 0:
-            learn_link(weights.task, proba[k], scratch.truth[k], weight)
+        if truth[k] >= 0:
+            learn_link(weights.task, proba[k], truth[k], weight)
+
+    spreads = scratch.sums[: len(proba)]
     for k in range(len(proba)):
         proba[k] = logistic(proba[k])
-        each[k] = proba[k] * (1 - proba[k]) if scratch.truth[k] >= 0 else 0.0
-    scratch.newton[-2][:] = 0
-    weighted_products(scratch.signals, each, scratch.newton[-2], scratch.newton)
+        spreads[k] = proba[k] * (1 - proba[k]) if truth[k] >= 0 else 0.0
+    means = scratch.newton[-2]
+    means[:] = 0
+    weighted_products(scratch.signals, spreads, means, scratch.newton)
+
+    errors = scratch.sums[: len(proba)]
     for k in range(len(proba)):
-        each[k] = proba[k] - scratch.truth[k] if scratch.truth[k] >= 0 else 0.0
-    weighted_sums(scratch.signals, each, scratch.newton[-1])
+        errors[k] = proba[k] - truth[k] if truth[k] >= 0 else 0.0
+    weighted_sums(scratch.signals, errors, scratch.newton[-1])
     newton_step(weights.blend, weights.curvature, scratch.newton, weight)
-    learn_biases(weights.classes, each, weight)
+    learn_biases(weights.classes, errors, weight)
 
 
-OBJECTIVE = Objective(
-    checked=_checked,
-    classes_in=lambda tags: (*tags.present, *tags.absent, *tags.unknown),
-    targets=_targets,
-    loss=_loss,
-    contrast=_contrast,
-    prior=_prior,
-    predict=_predict,
-    take=take_classes,
-    errors=_errors,
-    judge=_judge,
-    learn=_learn,
-    restored=lambda stored: Tags(*stored),
-    first_state=new_link,
-    is_possible=is_link,
-)
+class TagObjective(Objective):
+    """The objective of a model that gives each record any number of tags."""
+
+    steps = CompiledSteps(_set_prior, _predict, take_classes, _judge, _head_errors, _learn_blend)
+
+    def checked(self, label: Any) -> Tags:
+        return checked_tags(label)
+
+    def classes_in(self, label: Any) -> Sequence[Any]:
+        return (*label.present, *label.absent, *label.unknown)
+
+    def targets(self, labels: Sequence[Any], numbers: dict[Any, int]) -> Targets:
+        starts = [0]
+        columns: list[int] = []
+        values: list[float] = []
+        for label in labels:
+            tags = label or Tags()
+            row = dict.fromkeys(map(numbers.__getitem__, tags.absent), 0.0)
+            row |= dict.fromkeys(map(numbers.__getitem__, tags.unknown), math.nan)
+            row |= dict.fromkeys(map(numbers.__getitem__, tags.present), 1.0)
+            columns += row.keys()
+            values += row.values()
+            starts.append(len(columns))
+        return Targets(np.array(starts), np.array(columns, np.int64), np.array(values, np.float64))
+
+    def loss(self, prediction: Array, target: Targets, weights: Weights) -> float:
+        truth = np.zeros(len(prediction))
+        truth[target.columns] = target.values
+        right = np.maximum(1 - abs(truth - prediction), LEAST_PROBABILITY)
+        return -float(np.nansum(np.log(right)))
+
+    def contrast(self, state: State, own: int, rival: int | None) -> tuple[Array, float]:
+        weights = state.weights
+        side = np.arange(len(weights.classes)) == own
+        bias = float(weights.classes[own, BIAS])
+        score = bias + weights.blend @ state.scratch.signals[:, own]
+        slope, crossing = stretch_at.py_func(weights.task, score)  # type: ignore[attr-defined]
+        return slope * np.outer(weights.blend, side), float(slope * bias + crossing)
+
+    def restored(self, stored: Any) -> Tags:
+        return Tags(*stored)
+
+    def first_state(self) -> Array:
+        return new_link()
+
+    def is_possible(self, stored: Array) -> bool:
+        return is_link(stored)

@@ -1,7 +1,7 @@
-"""What a task consists of, and the steps that those with classes share."""
+"""What an objective consists of, and the compiled steps that those with classes share."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,52 +21,90 @@ class Targets(NamedTuple):
     values: Array
 
 
-def even_blend(signals: list[str], heads: int) -> tuple[Array, float]:
-    return np.append(np.full(len(signals) - 1, 1 / heads), 1.0), 1
+class CompiledSteps(NamedTuple):
+    """An objective's part in the compiled loop, in the order of a record's way."""
 
-
-@dataclass(frozen=True)
-class Objective:
-    checked: Callable[[Any], Any]  # a caller's label as the task keeps it, or a RecordError
-    classes_in: Callable[[Any], Sequence[Any]]  # of a checked label
-    targets: Callable[[Sequence[Any], dict[Any, int]], Targets]  # given the classes' numbers
-    loss: Callable[[Array, Targets, Weights], float]  # of one prediction
-    contrast: Callable[[State, int, int | None], tuple[Array, float]]  # see explain.py
-
-    # These are compiled.
-    prior: Callable[[State], None]  # before the heads: the last signal, and the lifts
+    set_prior: Callable[[State], None]  # before the heads: the last signal, and the lifts
     predict: Callable[[State], None]  # after them
-    take: Callable[[State, Array, Array], None]  # a record's columns and values into `Scratch`
-    errors: Callable[[Array, Array, Array, bool, Array], None]  # a head's gradient
-    judge: Callable[[State, bool], tuple[float, float]]  # the loss, and see guard/witness.py
-    learn: Callable[[State, float], None]  # the blend
+    take_label: Callable[[State, Array, Array], None]  # its columns and values into `Scratch`
+    judge: Callable[[State, bool], tuple[float, float]]  # the loss, and the guard's evidence
+    head_errors: Callable[[Array, Array, Array, bool, Array], None]  # one head's gradient
+    learn_blend: Callable[[State, float], None]
 
-    sure: float = 1e-3  # a head learns nothing from a record with less squared error
-    checks_once: bool = False  # a label is its one class, so a known one needs no check
-    restored: Callable[[Any], Any] = lambda label: label  # from what msgpack made of it
+
+class Objective(ABC):
+    """How a model turns its heads' scores into a prediction, and learns from a label."""
+
+    steps: CompiledSteps
+    exclusive = False  # a record has exactly one class
+    checks_once = False  # a label is its one class, so a known one needs no check
     outputs: tuple[str, ...] = ()  # what a prediction holds, if not a probability a class
-    columns: int = 0  # that the heads keep, if not one a class
-    # From the signals and the number of heads: the weights, and how firmly they are held.
-    first_blend: Callable[[list[str], int], tuple[Array, float]] = even_blend
-    first_state: Callable[[], Array] = lambda: np.zeros(0)
-    is_possible: Callable[[Array], bool] = lambda stored: True  # for that state
+    columns = 0  # that the heads keep, if not one a class
+    least_error = 1e-3  # a head learns nothing from a record with less squared error
+
+    @abstractmethod
+    def checked(self, label: Any) -> Any:
+        """A caller's label as the model keeps it. A RecordError if it is none."""
+
+    @abstractmethod
+    def classes_in(self, label: Any) -> Sequence[Any]:
+        """The classes that a checked label names."""
+
+    @abstractmethod
+    def targets(self, labels: Sequence[Any], numbers: dict[Any, int]) -> Targets:
+        """Checked labels for compiled code, given each class's number."""
+
+    @abstractmethod
+    def loss(self, prediction: Array, target: Targets, weights: Weights) -> float:
+        """The loss of one prediction."""
+
+    @abstractmethod
+    def contrast(self, state: State, own: int, rival: int | None) -> tuple[Array, float]:
+        """The score that an explanation accounts for, as a linear function of the signals.
+
+        Returns a factor for each signal and class, and a constant.
+        """
+
+    def restored(self, stored: Any) -> Any:
+        """A label from what msgpack made of it."""
+        return stored
+
+    def first_blend(self, signals: list[str], heads: int) -> tuple[Array, float]:
+        """The blend's weights before any label, and how firmly they are held."""
+        weights = np.full(len(signals), 1 / heads)
+        weights[-1] = 1  # of the prior
+        return weights, 1
+
+    def first_state(self) -> Array:
+        """`Weights.task` before any label."""
+        return np.zeros(0)
+
+    def is_possible(self, stored: Array) -> bool:
+        """Whether learning can have led to this `Weights.task`."""
+        return True
 
 
 @step
 def class_shares(state: State, spread: float) -> None:
-    """Each class starts with half a record, and all of them with `spread` records."""
-    scratch, classes = state.scratch, state.weights.classes
-    mass, prior = state.weights.totals[MASS] + spread, scratch.signals[-1]
+    """Set the lifts, and the prior to the logarithm of each class's share.
+
+    Each class starts with half a record, and all of them with `spread` records.
+    """
+    lifts = state.scratch.lifts
+    prior = state.scratch.signals[-1]
+    mass = state.weights.totals[MASS] + spread
     for k in range(state.plan.classes):
-        scratch.lifts[k] = 0.5 * mass / (classes[k, MASS] + 0.5)
+        lifts[k] = 0.5 * mass / (state.weights.classes[k, MASS] + 0.5)
     for k in range(state.plan.classes):
-        prior[k] = -logarithm(np.float32(2 * scratch.lifts[k]))
+        prior[k] = -logarithm(np.float32(2 * lifts[k]))
 
 
 @step
 def take_classes(state: State, columns: Array, values: Array) -> None:
-    scratch, count = state.scratch, 0
+    """Put a label that consists of classes into `Scratch.truth` and `Scratch.met`."""
+    scratch = state.scratch
     scratch.truth[:] = 0
+    count = 0
     for i in range(len(columns)):
         scratch.truth[columns[i]] = values[i]
         if values[i] > 0:

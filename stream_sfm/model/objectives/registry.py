@@ -1,56 +1,67 @@
-"""The tasks by name, and compiled steps that pick a task's own by its number."""
+"""The objectives by their task's name, and compiled steps that pick one by its number."""
 
 from collections.abc import Callable
-from importlib import import_module
 from typing import Any
 
 import numpy as np
 
-from stream_sfm.model import settings
+from stream_sfm.model.objectives.classification import ClassObjective
+from stream_sfm.model.objectives.multi_label import TagObjective
 from stream_sfm.model.objectives.objective import Objective
+from stream_sfm.model.objectives.regression import NumberObjective
 from stream_sfm.model.state import State
 from stream_sfm.support.compiled import step, summing_step
 
 OBJECTIVES: dict[str, Objective] = {
-    name: import_module(f"{__package__}.{name.replace('-', '_')}").OBJECTIVE
-    for name in settings.TASKS
+    "classification": ClassObjective(),
+    "multi-label": TagObjective(),
+    "regression": NumberObjective(),
 }
 
 
-def _by_number(name: str, number: int = 0) -> Any:
-    """Compiled code cannot index functions, so each task's step falls through to the next."""
-    own = getattr(OBJECTIVES[settings.TASKS[number]], name)
-    later = _by_number(name, number + 1) if number + 1 < len(OBJECTIVES) else None
+def _by_number(functions: list[Any], number: int = 0) -> Any:
+    """A step that calls one of `functions`, given its number and a tuple of its arguments.
 
-    def last(task: int, arguments: Any) -> Any:
+    Compiled code cannot index functions, so each falls through to the next.
+    """
+    own = functions[number]
+
+    def last(chosen: int, arguments: Any) -> Any:
         return own(*arguments)
 
-    def either(task: int, arguments: Any) -> Any:
-        return own(*arguments) if task == number else later(task, arguments)  # type: ignore[misc]
+    if number == len(functions) - 1:
+        return step(last)
+    later = _by_number(functions, number + 1)
 
-    return step(either if later else last)
+    def either(chosen: int, arguments: Any) -> Any:
+        if chosen == number:
+            return own(*arguments)
+        return later(chosen, arguments)
+
+    return step(either)
 
 
-# Each takes the task's number and a tuple of the arguments that `Objective` gives.
-set_prior: Callable[[int, Any], None] = _by_number("prior")
-predict: Callable[[int, Any], None] = _by_number("predict")
-take_label: Callable[[int, Any], None] = _by_number("take")
-judge: Callable[[int, Any], tuple[float, float]] = _by_number("judge")
-learn_blend: Callable[[int, Any], None] = _by_number("learn")
-_errors = _by_number("errors")
+_STEPS = [objective.steps for objective in OBJECTIVES.values()]
+set_prior: Callable[[int, Any], None] = _by_number([steps.set_prior for steps in _STEPS])
+predict: Callable[[int, Any], None] = _by_number([steps.predict for steps in _STEPS])
+take_label: Callable[[int, Any], None] = _by_number([steps.take_label for steps in _STEPS])
+judge: Callable[[int, Any], tuple[float, float]] = _by_number([steps.judge for steps in _STEPS])
+learn_blend: Callable[[int, Any], None] = _by_number([steps.learn_blend for steps in _STEPS])
+_head_errors = _by_number([steps.head_errors for steps in _STEPS])
 
 
 @summing_step
 def head_errors(state: State, signal: int, weight: float) -> bool:
     """Leave the gradient of a head's loss in `Scratch.errors`, and say if it is worth learning."""
-    plan, scratch = state.plan, state.scratch
-    exact, errors = scratch.sums[: plan.classes], scratch.errors[: plan.classes]
-    _errors(
-        plan.task, (scratch.signals[signal], scratch.signals[-1], scratch.truth, plan.hinge, exact)
-    )
+    plan = state.plan
+    scratch = state.scratch
+    exact = scratch.sums[: plan.classes]
+    prior = scratch.signals[-1]
+    _head_errors(plan.objective, (scratch.signals[signal], prior, scratch.truth, plan.hinge, exact))
+    errors = scratch.errors[: plan.classes]
     squares = 0.0
     for k in range(len(errors)):
         errors[k] = np.float32(weight * exact[k])
         squares += exact[k] * exact[k]
     # A small weight does not count here, since all of a stream's weights may be small.
-    return squares * max(weight * weight, 1.0) >= plan.sure
+    return squares * max(weight * weight, 1.0) >= plan.least_error

@@ -33,6 +33,8 @@ class ParseSettings(NamedTuple):
 
 
 class Parsed(NamedTuple):
+    """The patterns and dense vectors of some records."""
+
     patterns: Patterns
     bounds: Array  # a row a record: where each group of its patterns begins, and the end
     dense: Array  # record, dense head, feature
@@ -42,17 +44,21 @@ class Parsed(NamedTuple):
 def parse_record(
     inputs: Inputs, row: int, settings: ParseSettings, out: Parsed, to: int, at: int
 ) -> int:
-    """Into row `to` of `out`, with its patterns from `at` on. Returns where they end."""
-    codes, bounds = inputs.codes[inputs.offsets[row] : inputs.offsets[row + 1]], out.bounds[to]
+    """Parse a record into row `to` of `out`, with its patterns from `at` on. Returns their end."""
+    codes = inputs.codes[inputs.offsets[row] : inputs.offsets[row + 1]]
+    bounds = out.bounds[to]
     bounds[0] = at
-    height, longest = settings.features.height, settings.longest_substring
+    height = settings.features.height
+    longest = settings.longest_substring
     find_patterns(codes, height, longest, settings.scratch, out.patterns, bounds)
     source = HeadInput(codes, settings.texts, inputs.numbers[row], bounds, settings.features)
     find_own(source, out.patterns, settings.firsts)
     if settings.has_sfm:
         sfm_features(out.patterns, bounds, settings.sfm, inputs.beta, out.dense[to, 0])
+    first_given = 1 if settings.has_sfm else 0
     for head in range(inputs.given.shape[1]):
-        given, dense = inputs.given[row, head], out.dense[to, head + settings.has_sfm]
+        given = inputs.given[row, head]
+        dense = out.dense[to, first_given + head]
         for i in range(len(given)):
             dense[i] = given[i]
     return bounds[-1]  # type: ignore[no-any-return]

@@ -30,26 +30,35 @@ from stream_sfm.support.compiled import Array
 from stream_sfm.support.references import by_reference
 
 # The ring stays within the processor's cache.
-_BATCH_SYMBOLS, _BATCH_FEATURES, _SLOTS = 1 << 10, 1 << 15, 12
+_BATCH_SYMBOLS = 1 << 10
+_BATCH_FEATURES = 1 << 15
+_SLOTS = 12
 _LONGEST_AHEAD = 1 << 14
 _LONGEST_KEPT = 1 << 16  # one very long string must not hold on to memory
 _MOST_HELPERS = 7
+_BATCHES_A_HELPER = 4  # fewer are not worth starting a thread
+_FIRST_LONGEST = 256
 
 
 class RecordParser:
-    """A feed is valid until the next is asked for."""
+    """Makes the feeds from which an ensemble gets its records. Each is valid until the next."""
 
     def __init__(self, settings: Settings, fields: Fields, feature_set: int) -> None:
         self._features = FEATURE_SETS[feature_set]
-        self._settings, self._fields, self._layout = settings, fields, layout_of(settings, fields)
+        self._settings = settings
+        self._fields = fields
+        self._layout = layout_of(settings, fields)
         self._has_sfm = "sfm" in settings.heads
-        self.given_heads = len(self._layout.dense) - self._has_sfm
+        self.given_heads = len(self._layout.dense) - int(self._has_sfm)
         self._plain = fields.plain and not self.given_heads
         self._rows = max(1, _BATCH_FEATURES // (settings.dim * max(len(self._layout.dense), 1)))
-        self._allocate(256, 0)
+        self._allocate(_FIRST_LONGEST, 0)
 
     def _allocate(self, longest: int, slots: int) -> None:
-        self._longest, self._slots, layout = longest, slots, self._layout
+        """Make memory for texts of up to `longest` symbols, and a ring of so many slots."""
+        layout = self._layout
+        self._longest = longest
+        self._slots = slots
         self._ahead = _BATCH_SYMBOLS + min(longest, _LONGEST_AHEAD)
         self._room = layout.most_patterns(self._rows, self._ahead)
         rows = slots * self._rows + 1
@@ -58,12 +67,12 @@ class RecordParser:
             np.zeros((rows, GROUPS + 1), np.int64),
             np.empty((rows, len(layout.dense), self._settings.dim), np.float32),
         )
-        self._recipes = [self._recipe(longest)]
+        self._by_thread = [self._parse_settings(longest)]
         # With no slot to take, the learner's own place is the first.
         self._alone = Ring(np.zeros(2, np.int64), np.zeros(SLOTS, np.int64), 0, 0, 0, 0)
         self._one: RecordFeed | None = None
 
-    def _recipe(self, longest: int) -> ParseSettings:
+    def _parse_settings(self, longest: int) -> ParseSettings:
         shared = {"nodes", "counts"} & set(self._settings.heads)
         return ParseSettings(
             longest_substring=SHAPE_LENGTH if shared else 2,
@@ -89,10 +98,10 @@ class RecordParser:
         return Inputs(code_points("".join(texts)), offsets_of(texts), columns.numbers, given, beta)
 
     def _feed(self, inputs: Inputs, ring: Ring, thread: int = 0) -> RecordFeed:
-        return by_reference(RecordFeed(inputs, self._recipes[thread], self._parsed, ring))
+        return by_reference(RecordFeed(inputs, self._by_thread[thread], self._parsed, ring))
 
     def one(self, record: Record, beta: float) -> RecordFeed:
-        """As `many`, with less to set up."""
+        """The feed of one record, with less to set up than for `many`."""
         string = text_of(record)
         if len(string) > self._longest or self._longest > _LONGEST_KEPT:
             self._make_room(len(string), 0)
@@ -107,24 +116,27 @@ class RecordParser:
 
     @contextmanager
     def many(self, records: Sequence[Record], beta: float, threads: int) -> Iterator[RecordFeed]:
+        """The feed of some records, which other threads parse ahead while it is open."""
         inputs = self._inputs(records, beta)
         cuts = _cuts(inputs.offsets, self._rows)
-        helpers = min(threads - 1, len(cuts) // 4, _MOST_HELPERS)
+        helpers = min(threads - 1, len(cuts) // _BATCHES_A_HELPER, _MOST_HELPERS)
         slots = _SLOTS + 2 * helpers if helpers else 0
         self._make_room(int(np.diff(inputs.offsets).max()), slots)
         if not helpers:
             yield self._feed(inputs, self._alone)
             return
-        while len(self._recipes) <= helpers:
-            self._recipes.append(self._recipe(self._ahead))
+        while len(self._by_thread) <= helpers:
+            self._by_thread.append(self._parse_settings(self._ahead))
         flags = np.full(SLOTS + APART * slots, EMPTY, np.int64)
-        flags[NEXT] = flags[NEEDED] = 0
+        flags[NEXT] = 0
+        flags[NEEDED] = 0
         ring = Ring(cuts, flags, slots, self._rows, self._room, self._ahead)
         running: list[threading.Thread] = []
         try:
             for helper in range(1, 1 + helpers):
                 arguments = (self._feed(inputs, ring, helper),)
-                (thread := threading.Thread(target=parse_ahead, args=arguments)).start()
+                thread = threading.Thread(target=parse_ahead, args=arguments)
+                thread.start()
                 running.append(thread)
             yield self._feed(inputs, ring)
         finally:
@@ -134,6 +146,6 @@ class RecordParser:
 
 
 def _cuts(offsets: Array, most_rows: int) -> Array:
-    """Each batch's records begin within one stretch of symbols, and one stretch of rows."""
+    """Where batches begin: each lies within one stretch of symbols, and one stretch of rows."""
     stretches = offsets[:-1] // _BATCH_SYMBOLS + np.arange(len(offsets) - 1) // most_rows
     return np.flatnonzero(np.diff(stretches, prepend=-1, append=-1))

@@ -13,12 +13,19 @@ from stream_sfm.support.intrinsics import load_shared, nap, replace_shared, stor
 # Places in `Ring.flags`, a cache line apart: the first batch that no one has taken, the first that
 # the learner still needs, and from SLOTS on the batch that each slot holds.
 APART = 8
-NEXT, NEEDED, SLOTS = 0, APART, 2 * APART
-EMPTY, _BUSY = -1, -2
+NEXT = 0
+NEEDED = APART
+SLOTS = 2 * APART
+# What a slot's flag says if the slot holds no batch.
+EMPTY = -1
+_BUSY = -2
 
 
 class Ring(NamedTuple):
-    """Slot s has `rows` rows of `Parsed` and `room` patterns. The learner's own come last."""
+    """The slots into which batches are parsed ahead.
+
+    Each has `rows` rows of `Parsed` and `room` patterns. The learner's own come last.
+    """
 
     cuts: Array  # batch b is the records from `cuts[b]` up to `cuts[b + 1]`
     flags: Array
@@ -39,15 +46,11 @@ class RecordFeed(NamedTuple):
 
 @step
 def _parse_next(feed: RecordFeed) -> bool:
-    """Whether there was a batch to take, and a slot for it."""
-    inputs, settings, parsed, ring, flags = (
-        feed.inputs,
-        feed.settings,
-        feed.parsed,
-        feed.ring,
-        feed.ring.flags,
-    )
-    batch, needed = load_shared(flags, NEXT), load_shared(flags, NEEDED)
+    """Parse the next batch. Says whether there was one to take, and a slot for it."""
+    ring = feed.ring
+    flags = ring.flags
+    batch = load_shared(flags, NEXT)
+    needed = load_shared(flags, NEEDED)
     if batch < needed:  # the learner has gone on without these
         replace_shared(flags, NEXT, batch, needed)
         return True
@@ -59,12 +62,23 @@ def _parse_next(feed: RecordFeed) -> bool:
     if held == _BUSY or held >= batch or not replace_shared(flags, flag, held, _BUSY):
         return load_shared(flags, NEXT) != batch
     if replace_shared(flags, NEXT, batch, batch + 1):
-        first, end, at, held = ring.cuts[batch], ring.cuts[batch + 1], slot * ring.room, EMPTY
-        if inputs.offsets[end] - inputs.offsets[first] <= ring.symbols:
-            for row in range(first, end):
-                at = parse_record(inputs, row, settings, parsed, slot * ring.rows + row - first, at)
-            held = batch
+        held = batch if _parse_batch(feed, batch, slot) else EMPTY
     store_shared(flags, flag, held)
+    return True
+
+
+@step
+def _parse_batch(feed: RecordFeed, batch: int, slot: int) -> bool:
+    """Parse a batch into a slot, and say whether it fitted."""
+    ring = feed.ring
+    first = ring.cuts[batch]
+    end = ring.cuts[batch + 1]
+    if feed.inputs.offsets[end] - feed.inputs.offsets[first] > ring.symbols:
+        return False
+    at = slot * ring.room
+    for row in range(first, end):
+        to = slot * ring.rows + row - first
+        at = parse_record(feed.inputs, row, feed.settings, feed.parsed, to, at)
     return True
 
 
@@ -79,7 +93,7 @@ def parse_ahead(feed: RecordFeed) -> None:
 @step
 def parsed_row(feed: RecordFeed, row: int) -> int:
     """The row of `parsed` that holds a record. Records must be asked for in order."""
-    inputs, settings, parsed, ring = feed.inputs, feed.settings, feed.parsed, feed.ring
+    ring = feed.ring
     if ring.slots:
         batch = ring.flags[NEEDED]
         if row >= ring.cuts[batch + 1]:
@@ -92,6 +106,6 @@ def parsed_row(feed: RecordFeed, row: int) -> int:
                 break
         else:
             return slot * ring.rows + row - ring.cuts[batch]  # type: ignore[no-any-return]
-    own = len(parsed.bounds) - 1
-    parse_record(inputs, row, settings, parsed, own, ring.slots * ring.room)
+    own = len(feed.parsed.bounds) - 1
+    parse_record(feed.inputs, row, feed.settings, feed.parsed, own, ring.slots * ring.room)
     return own

@@ -10,8 +10,9 @@ from hypothesis import strategies as st
 from stream_sfm.errors import RecordError
 from stream_sfm.model.explain import explain
 from stream_sfm.model.heads.head import OWN
+from stream_sfm.model.heads.registry import HEAD_NAMES
 from stream_sfm.model.model import Model
-from stream_sfm.model.settings import DICTIONARY_HEADS, Settings
+from stream_sfm.model.settings import Settings
 from stream_sfm.records.fields import Fields
 from tests.model.streams import mistakes
 
@@ -77,7 +78,7 @@ def test_a_vector_keeps_its_length():
 def own_patterns(model, record, head):
     string = record.text
     feed = model.score(record._replace(text=string.strip()), model.guard.trusted)
-    start, end = feed.parsed.bounds[-1, OWN + DICTIONARY_HEADS.index(head) :][:2]
+    start, end = feed.parsed.bounds[-1, OWN + HEAD_NAMES.index(head) :][:2]
     assert feed.parsed.bounds[-1, -1] <= model.guard.trusted.layout.most_patterns(1, len(string))
     found = feed.parsed.patterns
     assert len(set(found.fingerprints[start:end])) == end - start
