@@ -6,7 +6,6 @@ import os
 import sys
 from collections.abc import Mapping
 from contextlib import ExitStack, closing
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +13,12 @@ from stream_sfm.cli.options.flags import add_option_arguments
 from stream_sfm.cli.options.group import add_group_arguments
 from stream_sfm.cli.options.model import add_model_arguments, given_settings
 from stream_sfm.cli.options.server import add_server_arguments, given_group_instead, given_server
-from stream_sfm.cli.options.source import add_source_arguments, given_shape, open_source
+from stream_sfm.cli.options.source import (
+    add_source_arguments,
+    given_shape,
+    open_source,
+    remember_input,
+)
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.records.settings import FormatSettings
 from stream_sfm.support.threads import quick_switching
@@ -79,8 +83,7 @@ def _label_files(args: argparse.Namespace, listener: "Listener") -> None:
             fill_pool(pool, source, model)
         if not source.records:
             raise StreamSFMError(f"{', '.join(args.files)}: there are no records")
-        if source.findings.text:
-            model.fields = replace(model.fields, texts=(source.findings.text,))
+        remember_input(model, source)
         title = ", ".join(Path(name).name for name in args.files)
         session = FileSession(title, pool, model, _classes(args), labels_path, args.save)
         thread = SessionThread(session.use_idle_time)

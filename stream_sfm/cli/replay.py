@@ -8,7 +8,6 @@ import os
 import re
 import time
 from contextlib import ExitStack, closing
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -19,6 +18,7 @@ from stream_sfm.cli.options.source import (
     given_shape,
     open_labels,
     open_source,
+    remember_input,
 )
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.support.atomic import atomic_write
@@ -114,7 +114,7 @@ def run(args: argparse.Namespace) -> None:
         paths = {name: getattr(args, name) for name in _OUTPUTS if getattr(args, name)}
         outputs = {name: stack.enter_context(atomic_write(path)) for name, path in paths.items()}
         model, shape = _model(args)
-        replay = _set_up(args, model, _labelling(args, shape, stack))
+        replay = _set_up(args, model, _labelling(args, model, shape, stack))
         replay.predictions = outputs.get("predictions")
         summary = _timed_run(args, replay, shape)
         if args.save:
@@ -161,7 +161,9 @@ def _check_outputs(args: argparse.Namespace) -> None:
         taken.add(path)
 
 
-def _labelling(args: argparse.Namespace, shape: "Shape", stack: ExitStack) -> "Labelling":
+def _labelling(
+    args: argparse.Namespace, model: "Model", shape: "Shape", stack: ExitStack
+) -> "Labelling":
     from stream_sfm.replay.delay import Delay
     from stream_sfm.replay.label_file import LabelFile
     from stream_sfm.replay.run import Labelling
@@ -172,6 +174,8 @@ def _labelling(args: argparse.Namespace, shape: "Shape", stack: ExitStack) -> "L
     if args.labels:
         with open_labels(args, args.labels, shape=shape) as source:
             file = LabelFile(source, timed=bool(args.time) and not delay)
+        if reveal:
+            remember_input(model, source)
         labelling.file = stack.enter_context(closing(file))
         if labelling.file.has_times:
             delay = _DelayFlag(0, by_time=True)
@@ -225,8 +229,8 @@ def _timed_run(args: argparse.Namespace, replay: "Replay", shape: "Shape") -> "S
     ) as source:
         start = time.perf_counter()
         replay.run(source, shuffle)
-        if source.findings.text and replay.labelling.reveal:
-            replay.model.fields = replace(replay.model.fields, texts=(source.findings.text,))
+        if replay.labelling.reveal:
+            remember_input(replay.model, source)
         summary = summarise(replay, source.rejected, source.findings.unused, saving=bool(args.save))
         seconds = time.perf_counter() - start
     return summary | {"seconds": seconds, "records_per_s": replay.records / seconds}

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from stream_sfm.files.rows import role_kind
 
@@ -16,6 +16,7 @@ class Findings:
 
     text: str | None = None  # the name of the one text's column
     unused: list[str] = field(default_factory=list)  # the columns that have no role
+    layout: dict[str, Any] = field(default_factory=dict)  # by the names in `InputLayout`
 
 
 @dataclass(frozen=True)
@@ -66,8 +67,24 @@ class ReadOptions:
     @property
     def model_text(self) -> str | None:
         """The column that a model was trained on. It is used if the source has it."""
-        texts = self.shape.fields.texts
-        return texts[0] if self.shape.remembered and len(texts) == 1 else None
+        fields = self.shape.fields
+        if not self.shape.remembered or len(fields.texts) != 1:
+            return None
+        # Among several fields, a column that was given by its number keeps that as its name.
+        is_number = not fields.plain and fields.texts[0].removeprefix("-").isdecimal()
+        return None if is_number else fields.texts[0]
+
+    @property
+    def model_labels(self) -> tuple[str, ...]:
+        """The columns, or the word, that a model's labels came from, unless a flag says others."""
+        if self.label_is_given or not self.reads_labels:
+            return ()
+        return self.shape.layout.label
+
+    @property
+    def label_is_given(self) -> bool:
+        """Whether a flag says where the labels are."""
+        return bool(self.shape.labels or self.label_pattern or self.label_from)
 
     @property
     def seeks_text(self) -> bool:

@@ -7,7 +7,7 @@ from typing import Any
 
 from stream_sfm.records.block import Label
 
-_MOST_NAMES = 1 << 16
+_LABEL_SOURCES = ("label", "label_pattern", "label_from")  # a source has one of these at most
 
 
 @dataclass(frozen=True)
@@ -31,13 +31,26 @@ class InputLayout:
     label_pattern: str | None = None
     label_from: str | None = None
 
+    # Where the one text was, if that was no field: a column's number, a key or a header.
+    text_place: str | None = None
+
     # These give names to the columns of a matrix, which has none of its own.
     columns: tuple[str, ...] = ()  # of the table of records that the model first learned
     tag_order: tuple[Label, ...] = ()  # of its table of tags
 
+    @classmethod
+    def of_flags(cls, flags: Mapping[str, Any]) -> "InputLayout":
+        """What a model should remember of a command's settings, which are given by name."""
+        names = [field.name for field in dataclasses.fields(cls)]
+        return cls.from_stored({name: flags[name] for name in names if flags.get(name)})
+
     def overridden_by(self, newer: "InputLayout") -> "InputLayout":
         """This layout, but with each value that `newer` has."""
-        return dataclasses.replace(self, **newer.stored())
+        kept = self.stored()
+        changes = newer.stored()
+        if any(name in changes for name in _LABEL_SOURCES):
+            kept = {name: value for name, value in kept.items() if name not in _LABEL_SOURCES}
+        return InputLayout(**kept | changes)
 
     def stored(self) -> dict[str, Any]:
         """The values that are not empty, by name."""
@@ -61,7 +74,7 @@ def _is_valid(name: str, value: object, default: object) -> bool:
         return isinstance(value, bool)
     if not isinstance(default, tuple):
         return isinstance(value, str)
-    if not isinstance(value, list | tuple) or len(value) > _MOST_NAMES:
+    if not isinstance(value, list | tuple):
         return False
     item_type = Label if name == "tag_order" else str
     return all(isinstance(item, item_type) for item in value)

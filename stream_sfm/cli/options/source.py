@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from stream_sfm.model.model import Model
     from stream_sfm.records.shape import Shape
 
+# What a model remembers of these is used only on a source that it fits.
+_PLACES = ("id", "weight", "label_pattern", "label_from")
 _LABEL_NEEDS: dict[bool | None, Literal["needed", "optional", "unused"]] = {
     True: "needed",
     False: "optional",
@@ -133,6 +135,7 @@ def open_source(
     With `late_labels`, a row that has an id and a label needs no text.
     """
     from stream_sfm.files.source import Source
+    from stream_sfm.records.input_layout import InputLayout
 
     options = replace(
         _given_options(args, shape),
@@ -141,6 +144,10 @@ def open_source(
         late_labels=late_labels,
         two_files=bool(getattr(args, "labels", None)),
     )
+    options.findings.layout.update(InputLayout.of_flags(vars(args)).stored())
+    are_folders = bool(paths) and all(map(os.path.isdir, paths))
+    if are_folders and options.labels == "needed" and not options.label_is_given:
+        options = replace(options, label_from=options.shape.layout.label_from)
     stream = _stream(args, paths, options)
     if args.rejects and any(_same_file(args.rejects, path) for path in paths):
         raise StreamSFMError(f"--rejects {args.rejects} would overwrite an input file")
@@ -194,17 +201,33 @@ def given_shape(args: argparse.Namespace, model: "Model | None" = None) -> "Shap
         tag_separator=args.tag_separator,
     )
     if model:
-        shape = shape.for_model(model.settings.task, model.fields, args.model)
+        shape = shape.for_model(model.settings.task, model.fields, args.model, model.input_layout)
     shape.check()
     if args.first_label and shape.task not in (None, "classification"):
         raise StreamSFMError(f"--first-label has no meaning for the task {shape.task}")
     return shape
 
 
+def remember_input(model: "Model", source: "Source") -> None:
+    """Let a model that has learned from the source remember how that was read."""
+    from stream_sfm.records.input_layout import InputLayout
+
+    findings = source.findings
+    if findings.text:
+        model.fields = replace(model.fields, texts=(findings.text,))
+    layout = InputLayout.from_stored(findings.layout)
+    model.input_layout = model.input_layout.overridden_by(layout)
+
+
 def _given_options(args: argparse.Namespace, shape: "Shape | None") -> "ReadOptions":
+    """The flags, and in place of those that are not given, what the shape's model remembers."""
     flags = {field.name for field in fields(ReadOptions)} & vars(args).keys()
     values = {name: getattr(args, name) for name in flags - {"labels", "late_labels"}}
-    values["shape"] = shape or given_shape(args)
+    shape = shape or given_shape(args)
+    for name, remembered in shape.layout.stored().items():
+        if name in values and name not in _PLACES:
+            values[name] = values[name] or remembered
+    values["shape"] = shape
     if args.label_from and (args.label or args.label_pattern):
         raise StreamSFMError("--label-from cannot go with --label or --label-pattern")
     return ReadOptions(**{name: value for name, value in values.items() if value is not None})

@@ -21,6 +21,7 @@ from stream_sfm.files.detect.columns import (
 from stream_sfm.files.options import ReadOptions
 from stream_sfm.files.rows import role_kind
 from stream_sfm.records.labels import likelier_task
+from stream_sfm.records.shape import label_roles
 from stream_sfm.support.terminal import printable
 
 logger = logging.getLogger(__name__)
@@ -50,6 +51,7 @@ def choose_columns(
     _note_unused_columns(columns, chosen, options)
     if "text" in chosen:
         _note_text_column(source, chosen["text"], options)
+    _note_layout(chosen, options)
     if not options.shape.fields.plain:  # a text that was found takes its place among the fields
         first = next(iter(options.shape.field_roles()))
         chosen = {first if role == "text" else role: column for role, column in chosen.items()}
@@ -87,6 +89,8 @@ def _note_unused_columns(
 def _note_text_column(source: str, column: Column, options: ReadOptions) -> None:
     """Keep the column's name for the model, and warn if the model knows another."""
     if not column.name:
+        if options.text:
+            options.findings.layout["text_place"] = options.text
         return
     options.findings.text = options.findings.text or column.name
     trained_on = options.model_text
@@ -100,8 +104,23 @@ def _note_text_column(source: str, column: Column, options: ReadOptions) -> None
     )
 
 
+def _note_layout(chosen: dict[str, Column], options: ReadOptions) -> None:
+    """Keep the names of the label, the id and the weight for the model.
+
+    Of two files, the second names the label, and the first the others.
+    """
+    layout = options.findings.layout
+    labels = [column.name for role, column in chosen.items() if role_kind(role) == "label"]
+    has_the_labels = not options.two_files or not options.need_texts
+    if labels and all(labels) and has_the_labels:
+        layout["label"] = labels
+    for role in ("id", "weight"):
+        if role in chosen and chosen[role].name and options.need_texts:
+            layout[role] = chosen[role].name
+
+
 class _ColumnChooser:
-    """Gives columns their roles: first as the flags say, then by name, then by content."""
+    """Gives columns their roles: as the flags say, as a model recalls, by name, then by content."""
 
     def __init__(self, source: str, columns: Sequence[Column], options: ReadOptions) -> None:
         self._source = source
@@ -112,6 +131,7 @@ class _ColumnChooser:
 
     def choose(self) -> dict[str, Column]:
         self._take_named()
+        self._take_remembered()
         self._take_usual_names()
         self._take_by_content()
         options = self._options
@@ -141,12 +161,60 @@ class _ColumnChooser:
             if self._chosen.get(role) in labels:
                 raise self._error(f"--{role_kind(role)} and --label name the same column")
 
+    def _take_remembered(self) -> None:
+        """The columns that a model learned from, for the roles that no flag has filled."""
+        options = self._options
+        layout = self._shape.layout
+        self._take_if_single("text", self._remembered(options.model_text))
+        self._take_if_single("text", self._remembered(layout.text_place))
+        self._take_remembered_labels()
+        self._take_if_single("id", self._remembered(layout.id))
+        if layout.weight and options.need_texts and options.labels != "unused":
+            self._take_if_single("weight", self._remembered(layout.weight))
+            if not self._has("weight"):
+                logger.warning(
+                    "%s has no column %r, which the model's weights came from; each record "
+                    "counts as 1 (see --weight)",
+                    printable(self._source),
+                    printable(layout.weight, 40),
+                )
+
+    def _take_remembered_labels(self) -> None:
+        """Take the model's label, or stop rather than let it learn another column."""
+        names = self._options.model_labels
+        found = {role: self._remembered(name) for role, name in label_roles(names).items()}
+        if all(len(columns) == 1 for columns in found.values()):
+            self._chosen |= {role: columns[0] for role, columns in found.items()}
+            return
+        lacking = [name for name in names if len(self._remembered(name)) != 1]
+        is_place = is_column_number(lacking[0]) or lacking[0].startswith("@")
+        if is_place or not self._has_names() or self._options.labels != "needed":
+            return
+        problem = f"the model's labels came from {lacking[0]!r}, and no one column has that name"
+        # The name `label` says nothing of what a column holds, so it may stand for any other.
+        is_plainly_label = any(column.is_called("label") for column in self._free())
+        if len(lacking) < len(names) or not (is_plainly_label or lacking == ["label"]):
+            raise self._error(f"{problem}; to use another, name it with --label")
+        logger.warning("%s: %s (see --label)", printable(self._source), printable(problem))
+
+    def _remembered(self, name: str | None) -> list[Column]:
+        """The free columns of that name. A number counts only where columns have no names."""
+        if not name:
+            return []
+        free = self._free()
+        if not self._has_names():
+            return [column for column in free if self._has_number(column, name)]
+        alike = [column for column in free if column.is_called(name)]
+        return [column for column in alike if column.name == name] or alike
+
+    def _has_names(self) -> bool:
+        return any(column.name for column in self._columns)
+
+    def _has_number(self, column: Column, number: str) -> bool:
+        """Whether it is the column's number, counted from either end."""
+        return number in (str(column.number), str(column.number - len(self._columns) - 1))
+
     def _take_usual_names(self) -> None:
-        trained_on = self._options.model_text
-        if trained_on:
-            alike = [column for column in self._free() if column.is_called(trained_on)]
-            exact = [column for column in alike if column.name == trained_on]
-            self._take_if_single("text", exact or alike)
         for role in ("text", "label", "id"):
             self._take_if_single(role, self._with_usual_name(role))
         if self._options.need_times:
@@ -164,7 +232,7 @@ class _ColumnChooser:
             self._require("text", self._likely_texts)
         if options.labels == "needed":
             self._require("label", self._likely_labels)
-        elif len(self._columns) <= 2 or not any(column.name for column in self._columns):
+        elif len(self._columns) <= 2 or not self._has_names():
             likely = self._likely_labels()
             if self._shape.task in (None, "classification"):
                 likely = [column for column in likely if repeats(column.values)]
@@ -237,8 +305,7 @@ class _ColumnChooser:
         found = (
             [column for column in columns if column.name == name]
             or [column for column in columns if column.is_called(name)]
-            or [column for column in columns if str(column.number) == name]
-            or [column for column in columns if str(column.number - len(columns) - 1) == name]
+            or [column for column in columns if self._has_number(column, name)]
         )
         if len(found) > 1:
             raise self._error(f"several columns are called {name!r}; give --{kind} a number")

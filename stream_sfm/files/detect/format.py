@@ -3,11 +3,12 @@
 import logging
 import re
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.files.detect.columns import count_matches, repeats
 from stream_sfm.files.detect.layout import REGULAR_SHARE, TableLayout, find_layout
-from stream_sfm.files.detect.line_labels import label_is_level
+from stream_sfm.files.detect.line_labels import is_word_of_line, label_is_level
 from stream_sfm.files.detect.logs import has_trace, is_stamped
 from stream_sfm.files.detect.unread import refuse_binary_formats, refuse_text_formats
 from stream_sfm.files.formats import ENDINGS, FORMATS
@@ -26,6 +27,7 @@ _HEAD_SYMBOLS = 1 << 16
 _CONTROL_BYTES = bytes([*range(9), *range(14, 27), *range(28, 31)])
 _JSON_START = re.compile(r'\s*+(//.*+\s*+)*+(\[\s*+)?\{\s*+"|\s*+(\[\s*+\{?|\{)\s*+\Z')
 _JSON_OBJECT = re.compile(r'\{\s*".*\}$')
+_LABEL_WITHIN_A_LINE = ("text", "fasta", "fastq")
 _DOCKER_COMPOSE_LINE = re.compile(r"[a-z-]+[-_]\d+ +\| ")
 _COMMA_IN_STAMP = re.compile(r"[^,]*:\d\d,\d{3,}[^,\d]|\w, \[")
 
@@ -45,9 +47,27 @@ def read_rows(file: InputFile, options: ReadOptions) -> Iterator[Rows]:
         options.format or options.separator or options.label_pattern or options.named_columns()
     ):
         refuse_text_formats(file.name, head)
-    kind = _text_format(head, kind, options) or _table_or_lines(text, options)
+    for_lines = _with_remembered_label_rule(options)
+    kind = _text_format(head, kind, options) or _table_or_lines(text, for_lines)
+    if kind in _LABEL_WITHIN_A_LINE:
+        options = for_lines
     _refuse_idle_flags(file.name, kind, options)
     return TEXT_READERS[kind](text, options)
+
+
+def _with_remembered_label_rule(options: ReadOptions) -> ReadOptions:
+    """The options with the word or the pattern by which a model found its labels in lines.
+
+    Lines that are only to be predicted have no label, and must not lose a word to the rule.
+    """
+    if options.labels != "needed" or options.label_is_given or options.two_files:
+        return options
+    layout = options.shape.layout
+    if layout.label_pattern:
+        return replace(options, label_pattern=layout.label_pattern)
+    if len(layout.label) == 1 and is_word_of_line(layout.label[0]):
+        return replace(options, shape=replace(options.shape, labels=layout.label))
+    return options
 
 
 def _declared_format(file: InputFile, options: ReadOptions) -> str | None:
@@ -106,7 +126,7 @@ def _text_format(head: str, declared: str | None, options: ReadOptions) -> str |
         return "fasttext"
     if declared:
         return declared
-    if options.label_pattern is not None or options.joins_lines:
+    if options.joins_lines:
         return "text"
     return None
 
@@ -134,7 +154,7 @@ def _json_format(lines: list[str]) -> str:
 
 
 def _table_or_lines(text: TextFile, options: ReadOptions) -> str:
-    if not text.first_chunk:
+    if not text.first_chunk or options.label_pattern is not None:
         return "text"
     layout = find_layout(text.first_chunk, None, options)
     if not _is_table(text, layout, options):

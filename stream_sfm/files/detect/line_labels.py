@@ -48,6 +48,11 @@ def label_is_level(options: ReadOptions) -> bool:
     return (options.label or "").lower() == LEVEL and not options.two_files
 
 
+def is_word_of_line(label: str) -> bool:
+    """Whether a value of `--label` has a meaning in a plain line."""
+    return label.lower() == LEVEL or bool(_WORD_NUMBER.fullmatch(label))
+
+
 def word_choice(number: int) -> LabelChoice:
     return LabelChoice(word_rule(number), f"label from word {number}")
 

@@ -8,6 +8,7 @@ from stream_sfm.files.detect.choice import choose_columns
 from stream_sfm.files.detect.columns import (
     SAMPLE_ROWS,
     Column,
+    is_column_number,
     is_name_of,
     same_name,
 )
@@ -76,10 +77,11 @@ class FieldPicker:
         if self._options.shape.task != "multi-label":
             return paths
         asked = self._options.label
+        wanted = asked or self._model_label()
         whole = []
         for path in paths:
-            if asked and ".".join(path).startswith(f"{asked}."):
-                path = tuple(asked.split("."))
+            if wanted and ".".join(path).startswith(f"{wanted}."):
+                path = tuple(wanted.split("."))
             elif not asked and _is_name_of_labels(path[0]):
                 path = path[:1]
             whole.append(path)
@@ -108,9 +110,16 @@ class FieldPicker:
         else:
             is_expected = "text" in names and names <= {"id", "text", "time"}
         name = asked or "label"
+        if not asked and self._options.late_labels:
+            name = self._model_label() or name
         if is_expected and not any(same_name(name, other) for other in names):
             return [_empty_column(name, len(columns) + 1)]
         return []
+
+    def _model_label(self) -> str | None:
+        """The one field that a model's labels came from."""
+        names = self._options.model_labels
+        return names[0] if len(names) == 1 and not is_column_number(names[0]) else None
 
 
 def _is_name_of_labels(name: str) -> bool:
