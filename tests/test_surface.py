@@ -20,6 +20,10 @@ from stream_sfm.model.explain import Explanation, Part
 from stream_sfm.model.settings import HEADS
 from stream_sfm.support import options
 from stream_sfm.support.synthetic import log_stream
+from stream_sfm.web import server
+from stream_sfm.web.labelling import site as labelling_site
+from stream_sfm.web.serving import site as serving_site
+from stream_sfm.web.settings import ServerSettings
 
 PINNED = Path(__file__).with_name("surface.txt")
 
@@ -96,6 +100,13 @@ def surface():
         "output-header": literals(start_offsets, r'"(stream-sfm\.\w+)"'),
         "metric": [*monitor.METRICS, *literals(monitor, r'\{_PREFIX\}(\w+)"')],
         "route": literals(metrics_server, r'path == "(.*?)"'),
+        "web-route": [
+            route
+            for module in (server, labelling_site, serving_site)
+            for route in literals(module, r'Route\("(.*?)"')
+        ],
+        "web-metric": server.METRICS,
+        "web-setting": options.option_names(ServerSettings),
     }
     return sorted({f"{group}: {line}" for group, lines in groups.items() for line in lines})
 

@@ -1,44 +1,33 @@
 """Reading a request within limits, and writing an answer, as JSON."""
 
-import asyncio
-import json
 from typing import Any
 
-import orjson
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import Response
 
 from stream_sfm.errors import RecordError
 from stream_sfm.records.codecs.json import JsonCodec
-
-BODY_SECONDS = 60
+from stream_sfm.tasks.predictions import to_json
 
 _JSON = JsonCodec()
 
 
 async def read_body(request: Request, max_bytes: int) -> bytes:
     """The request's body. One that is too large is refused before it is all read."""
-    chunks: list[bytes] = []
-    size = 0
     announced = request.headers.get("content-length", "")
     if announced.isdecimal() and int(announced) > max_bytes:
         raise _too_large(max_bytes)
-    try:
-        async with asyncio.timeout(BODY_SECONDS):
-            while True:
-                message = await request.receive()
-                chunks.append(message.get("body", b""))
-                size += len(chunks[-1])
-                if size > max_bytes:
-                    raise _too_large(max_bytes)
-                if not message.get("more_body"):
-                    break
-    except TimeoutError:
-        raise HTTPException(408, f"the body did not arrive in {BODY_SECONDS} s") from None
-    if message["type"] == "http.disconnect":
-        raise HTTPException(400, "the body was cut short")
-    return b"".join(chunks)
+    body = bytearray()
+    while True:
+        message = await request.receive()
+        if message["type"] == "http.disconnect":
+            raise HTTPException(400, "the body was cut short")
+        body += message.get("body", b"")
+        if len(body) > max_bytes:
+            raise _too_large(max_bytes)
+        if not message.get("more_body"):
+            return bytes(body)
 
 
 def parsed(body: bytes) -> Any:
@@ -59,14 +48,6 @@ def as_list(body: Any, limit: int) -> list[Any]:
     if len(items) > limit:
         raise HTTPException(413, f"the list has {len(items):,} items; the limit is {limit:,}")
     return items
-
-
-def to_json(value: object) -> bytes:
-    """A value as JSON, even if it has half of a surrogate pair or a huge integer."""
-    try:
-        return orjson.dumps(value)
-    except orjson.JSONEncodeError:
-        return json.dumps(value).encode()
 
 
 def json_response(value: object, status: int = 200) -> Response:

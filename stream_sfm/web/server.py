@@ -2,6 +2,7 @@
 
 import errno
 import ipaddress
+import logging
 import signal
 import socket
 import threading
@@ -13,17 +14,18 @@ import uvicorn
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
-from starlette.applications import Starlette
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import PlainTextResponse, Response
-from starlette.routing import Route
-from starlette.types import ASGIApp
+from starlette.routing import Route, Router
+from starlette.types import ASGIApp, Receive, Scope, Send
 
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.web.bodies import error_response
 from stream_sfm.web.gate import Gate, Traffic
 from stream_sfm.web.settings import ServerSettings
+
+logger = logging.getLogger(__name__)
 
 MAX_CONNECTIONS = 1000
 METRICS = {
@@ -111,19 +113,33 @@ def application(site: Site, token: str | None) -> ASGIApp:
     traffic = Traffic([route.path for route in routes])
     registry = CollectorRegistry()
     registry.register(_SiteCollector(site, traffic))
-    handlers = {HTTPException: _refuse, StreamSFMError: _refuse, OSError: _refuse}
-    app = Starlette(routes=routes, exception_handlers=handlers)
-    return Gate(app, token, {"/healthz", *site.open_paths}, traffic)
+    return Gate(_answering_errors(Router(routes)), token, {"/healthz", *site.open_paths}, traffic)
 
 
-async def _refuse(request: Request, error: Exception) -> Response:
+def _answering_errors(router: Router) -> ASGIApp:
+    """The router, with errors as answers. Starlette's own layers for that cost more time."""
+
+    async def app(scope: Scope, receive: Receive, send: Send) -> None:
+        scope["app"] = router  # so that it raises its 404 and 405, and does not answer them
+        try:
+            await router(scope, receive, send)
+        except Exception as error:
+            await _refusal(error)(scope, receive, send)
+
+    return app
+
+
+def _refusal(error: Exception) -> Response:
     if isinstance(error, HTTPException):
         response = error_response(error.status_code, error.detail)
         response.headers.update(error.headers or {})
         return response
+    if isinstance(error, StreamSFMError):
+        return error_response(400, str(error))
     if isinstance(error, OSError):  # such as a full disk
         return error_response(503, f"{error.filename}: {error.strerror}")
-    return error_response(400, str(error))
+    logger.error("a request has failed", exc_info=error)
+    return error_response(500, "the server has failed; its log has the cause")
 
 
 class _SiteCollector(Collector):

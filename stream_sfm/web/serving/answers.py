@@ -10,7 +10,7 @@ from stream_sfm.errors import RecordError
 from stream_sfm.model.explain import explain
 from stream_sfm.model.model import Model
 from stream_sfm.records.validator import Faults
-from stream_sfm.web.bodies import to_json
+from stream_sfm.tasks.predictions import to_json
 from stream_sfm.web.objects import ObjectReader
 
 Answers = list[bytes] | RecordError  # one for each record of a request, or why it is refused
