@@ -14,11 +14,11 @@ demo-kafka: $(VENV)/.has-base
 	PATH="$(abspath $(BIN)):$$PATH" deploy/demo-kafka
 
 test: $(VENV)/.has-dev
-	$(BIN)/python -m tests.warm_up
+	$(BIN)/python -m stream_sfm.cli.precompile
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 4 --dist loadgroup --durations 20
 
 test-fast: $(VENV)/.has-dev
-	$(BIN)/python -m tests.warm_up
+	$(BIN)/python -m stream_sfm.cli.precompile
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 -m 'not broker and not slow'
 
 lint: $(VENV)/.has-dev

@@ -1,7 +1,8 @@
 # From the repository's root: docker build -f deploy/Dockerfile -t stream-sfm .
 FROM python:3.11-slim AS build
 WORKDIR /source
-COPY pyproject.toml README.md ./
+COPY pyproject.toml setup.py README.md ./
+COPY deploy/build_backend.py deploy/
 COPY stream_sfm stream_sfm
 ARG EXTRAS=avro,protobuf,json-schema,aws
 RUN python -m venv /opt/venv && /opt/venv/bin/pip install --no-cache-dir ".[$EXTRAS]"
@@ -10,7 +11,8 @@ FROM python:3.11-slim
 COPY --from=build /opt/venv /opt/venv
 RUN useradd --uid 10001 --no-create-home --home-dir /data stream-sfm \
     && install -d -o 10001 -g 10001 /data
-# Kernels are compiled for the CPU at first start, and kept on the volume.
+# The install has compiled the kernels. On a CPU that they do not fit, the first start compiles
+# them again and keeps them on the volume.
 ENV PATH=/opt/venv/bin:$PATH \
     NUMBA_CACHE_DIR=/data/compiled \
     STREAM_SFM_STATE=/data/state \

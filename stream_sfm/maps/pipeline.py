@@ -54,9 +54,6 @@ class FeaturePipeline:
         return self.map._features(self.embedding._embed(strings))
 
 
-Pipeline = FeaturePipeline  # its former name
-
-
 def _taken_by(stage: Any, settings: dict[str, Any]) -> dict[str, Any]:
     """Those of the settings that the dataclass `stage` has."""
     return {field.name: settings[field.name] for field in fields(stage) if field.name in settings}

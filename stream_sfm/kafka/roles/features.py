@@ -9,7 +9,7 @@ import orjson
 from stream_sfm.errors import RecordError
 from stream_sfm.kafka.config import BATCH, Config
 from stream_sfm.kafka.roles.role import Answers, Role
-from stream_sfm.maps.pipeline import Pipeline
+from stream_sfm.maps.pipeline import FeaturePipeline
 from stream_sfm.records.block import Block, RecordId
 
 _BATCH_CELLS = 1 << 20  # the most numbers in the vectors of one batch
@@ -20,7 +20,7 @@ class FeaturePublisher(Role):
 
     def __init__(self, config: Config) -> None:
         super().__init__(config)
-        self._pipeline = Pipeline(**config.settings)
+        self._pipeline = FeaturePipeline(**config.settings)
 
     def warm_up(self) -> None:
         self._pipeline.features(["warm up"])
