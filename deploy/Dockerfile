@@ -21,7 +21,8 @@ ENV PATH=/opt/venv/bin:$PATH \
 USER 10001:10001
 WORKDIR /data
 VOLUME /data
-EXPOSE 9464
+# The second is for `serve`, which also needs a health check of its own: see compose.yaml.
+EXPOSE 9464 8750
 HEALTHCHECK --start-period=120s \
     CMD ["python", "-c", "import urllib.request as u; u.urlopen('http://127.0.0.1:9464/healthz', timeout=5)"]
 ENTRYPOINT ["stream-sfm"]

@@ -2,6 +2,11 @@
 #
 #   docker compose -f deploy/compose.yaml up --build --scale consumer=2
 #   stream-sfm produce log.tsv --brokers 127.0.0.1:9092 --topic logs
+#
+# To add `stream-sfm serve` on port 8750:
+#
+#   export STREAM_SFM_TOKEN=$(openssl rand -hex 16)
+#   docker compose -f deploy/compose.yaml --profile serve up --build
 name: stream-sfm
 
 services:
@@ -52,3 +57,24 @@ services:
       - 127.0.0.1::9464
     restart: unless-stopped
     stop_grace_period: 60s
+
+  # Answers over HTTP with the group's model. It refuses to start without a token.
+  server:
+    profiles: [serve]
+    build:
+      context: ..
+      dockerfile: deploy/Dockerfile
+    command: [serve, --host=0.0.0.0]
+    depends_on:
+      - consumer
+    environment:
+      STREAM_SFM_BROKERS: kafka:19092
+      STREAM_SFM_TOPIC: logs
+      STREAM_SFM_GROUP: triage
+      STREAM_SFM_TOKEN: ${STREAM_SFM_TOKEN:-}
+    ports:
+      - 127.0.0.1:8750:8750
+    healthcheck:
+      test: [CMD, python, -c, "import urllib.request as u; u.urlopen('http://127.0.0.1:8750/healthz', timeout=5)"]
+      start_period: 120s
+    restart: unless-stopped

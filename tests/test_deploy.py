@@ -8,6 +8,8 @@ from pathlib import Path
 
 import yaml
 
+from stream_sfm.cli import serve
+from stream_sfm.cli.main import build_parser
 from stream_sfm.kafka.consumer import monitor
 from tests.requirements import require
 
@@ -81,3 +83,18 @@ def test_kubernetes_mounts_what_the_settings_name_and_probes_both_routes():
         assert str(Path(path).parent) in mounts
     routes = [container[f"{kind}Probe"]["httpGet"]["path"] for kind in ("liveness", "readiness")]
     assert routes == ["/livez", "/healthz"]
+
+
+def test_serve_is_deployed_with_a_token_and_on_its_own_port():
+    service, servers = yaml.safe_load_all((DEPLOY / "kubernetes" / "servers.yaml").read_text())
+    pod = servers["spec"]["template"]["spec"]
+    (container,) = pod["containers"]
+    args = build_parser().parse_args(container["args"])
+    mounts = {mount["mountPath"]: mount["name"] for mount in container["volumeMounts"]}
+    assert set(mounts.values()) == {volume["name"] for volume in pod["volumes"]}
+    assert {str(Path(path).parent) for path in (args.token_file, args.config)} <= set(mounts)
+    assert service["spec"]["ports"][0]["port"] == serve.DEFAULT_PORT
+    composed = yaml.safe_load((DEPLOY / "compose.yaml").read_text())["services"]["server"]
+    assert build_parser().parse_args(composed["command"]).host == args.host
+    assert "STREAM_SFM_TOKEN" in composed["environment"]
+    assert composed["ports"][0].endswith(f":{serve.DEFAULT_PORT}")
