@@ -6,6 +6,7 @@ The rules, for each id of a partition:
 - A label finds the waiting record; if there is none yet, the label waits.
 - The first label counts. Another is ignored until a new record brings the id again.
 - A record that brings its own label is learned at once, and is not remembered.
+- A change event that only restates a row means what `records.changes.resolve` makes of it.
 - Whatever has waited longer than `max_age`, or is oldest when there is no room, expires.
 
 Age is measured on the records' own times, so relearning a log repeats every decision. Times far in
@@ -23,6 +24,7 @@ from stream_sfm.engine.waiting import WaitingLabel, WaitingQueue, WaitingRecord,
 from stream_sfm.errors import ModelFileError, StreamSFMError
 from stream_sfm.records.block import Block, take
 from stream_sfm.records.canonical import canonical
+from stream_sfm.records.changes import Change, resolve
 from stream_sfm.records.classes import Classes
 from stream_sfm.records.columns import Record
 from stream_sfm.records.fields import END_OF_TEXTS, pack
@@ -87,7 +89,7 @@ class LabelJoin:
     def is_idle(self, block: Block, partition: int) -> bool:
         """Whether the join has no work: nothing waits, and every record brings its label."""
         room = self._rooms.get(partition)
-        if room and not room.is_empty:
+        if block.changes or (room and not room.is_empty):
             return False
         return None not in block.labels and None not in block.texts
 
@@ -116,7 +118,13 @@ class LabelJoin:
             if row in refused:
                 continue
             weight = 1.0 if given_weight is None else float(given_weight)
-            if record_id is None:
+            change = block.changes[row] if block.changes else None
+            if change and change.needs_history and record_id is not None:
+                packed = "" if text is None else pack(records[row])
+                record = WaitingRecord(packed, weight, row_time, room.labels_scored)
+                late = None if label is None else WaitingLabel(label, given_weight, row_time)
+                planner.add_restated_row(row, canonical(record_id), change, record, late)
+            elif record_id is None:
                 planner.add_step(row, label, weight)
             elif text is None:
                 label_weight = None if given_weight is None else weight
@@ -261,6 +269,29 @@ class _Planner:
             lag = room.labels_scored - record.labels_before
             self._late[len(self._rows)] = LateLabel(record, lag)
             self._join(row, key, record, label, label.time)
+
+    def add_restated_row(
+        self, row: int, key: str, change: Change, record: WaitingRecord, label: WaitingLabel | None
+    ) -> None:
+        """Take a table's row for a record, a label or nothing, by what is known of its id."""
+        room = self._room
+        waiting = room.records.entries.get(key)
+        was_labelled = key in room.joined_ids.entries
+        meaning = resolve(
+            change,
+            has_label=label is not None,
+            is_waiting=waiting is not None,
+            is_edited=waiting is not None and waiting.text != record.text,
+            was_labelled=was_labelled,
+        )
+        if meaning is Change.LABEL and label is not None:
+            self.add_label(row, key, label)
+            return
+        if meaning is Change.RECORD:
+            self.add_record(row, key, record, label.text if label else None)
+        if change is Change.UPSERT and (was_labelled or label is not None):
+            # Nothing else will tell its next update from a new row.
+            room.joined_ids.put(key, WaitingLabel("", 0.0, record.time))
 
     def _join(
         self, row: int, key: str, record: WaitingRecord, label: WaitingLabel, row_time: float

@@ -90,7 +90,7 @@ class TopicRows:
         return spans
 
     def _rows(self, batch: Sequence[Message]) -> Rows:
-        messages, _, columns, faults = self._unchecked(batch)
+        messages, _, columns, faults, _ = self._unchecked(batch)
         if self.done == len(batch):
             self._note_findings(messages[:_SAMPLE])
         self._name_records_without_id(columns, messages)

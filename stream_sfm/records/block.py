@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeVar, cast
 
+from stream_sfm.records.changes import Change
 from stream_sfm.records.columns import Columns, Record
 from stream_sfm.support.compiled import Array
 
@@ -28,6 +29,8 @@ class Block:
     # As in `Columns`. There are no `numbers` if there is neither a number nor a vector field.
     numbers: Array | None = None
     vectors: tuple[Sequence[Array], ...] = ()
+    # What each row that came as a change event means. There are none if no row did.
+    changes: Sequence[Change | None] | None = None
 
     def __len__(self) -> int:
         return len(self.texts)
@@ -56,6 +59,8 @@ class Block:
         times = None if self.times is None else take(self.times, rows)
         block = Block(take(self.ids, rows), (), take(self.labels, rows), weights, times)
         block.set_records(take(self.records, rows))
+        if self.changes is not None:
+            block.changes = take(self.changes, rows)
         return block
 
 

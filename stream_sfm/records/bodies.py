@@ -1,11 +1,15 @@
 """From the bytes of messages' values to objects, each by the codec of its topic."""
 
 from collections.abc import Sequence
+from itertools import repeat
+from operator import contains
 from typing import Any, NamedTuple
 
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.records.codecs.base import Codec, schema_id
 from stream_sfm.records.codecs.choice import codec_for
+from stream_sfm.records.connect import decode_decimals
+from stream_sfm.records.keys import KeyReader
 from stream_sfm.records.paths import Body
 from stream_sfm.records.settings import FormatSettings
 from stream_sfm.records.values import kind_of
@@ -33,6 +37,8 @@ class BodyReader:
         if settings.label_format:
             self._label_codec = codec_for(settings.label_format, settings)
         self._codec_of_topic: dict[str, Codec] = {}
+        has_registry = settings.schema_registry and self._codec.uses_schemas
+        self.keys = KeyReader(self._codec if has_registry else None)
 
     def read(
         self,
@@ -77,21 +83,33 @@ class BodyReader:
             codec = codec.for_subject(f"{topic}-value")
             self._codec_of_topic[topic] = codec
         bodies = codec.decode_many(values, faults)
-        if set(map(type, bodies)) == {dict}:
-            return bodies
-
-        string_path = paths.label if is_label_topic else paths.text
-        for row, body in enumerate(bodies):
-            if type(body) is dict:
-                continue
-            if type(body) is str and codec.has_bare_strings:
-                bodies[row] = {string_path: body}
-                continue
-            bodies[row] = {}
-            value = values[row]
-            if value is not None:
-                faults[row] = _why_no_object(codec, value, body, faults.get(row))
+        if set(map(type, bodies)) != {dict}:
+            string_path = paths.label if is_label_topic else paths.text
+            _replace_other_values(bodies, values, codec, string_path, faults)
+        if any(map(contains, bodies, repeat("schema"))):
+            for body in bodies:
+                decode_decimals(body)
         return bodies
+
+
+def _replace_other_values(
+    bodies: list[Any],
+    values: list[bytes | None],
+    codec: Codec,
+    string_path: str,
+    faults: dict[int, str],
+) -> None:
+    """Put an object in the place of each body that is none: with a bare string, or else empty."""
+    for row, body in enumerate(bodies):
+        if type(body) is dict:
+            continue
+        if type(body) is str and codec.has_bare_strings:
+            bodies[row] = {string_path: body}
+            continue
+        bodies[row] = {}
+        value = values[row]
+        if value is not None:
+            faults[row] = _why_no_object(codec, value, body, faults.get(row))
 
 
 def _format_in_use(format: str, settings: FormatSettings) -> str:

@@ -1,20 +1,25 @@
 """From Kafka's messages to a block of records."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
 from stream_sfm.errors import RecordError, StreamSFMError
-from stream_sfm.records import debezium
 from stream_sfm.records.block import Block, take
 from stream_sfm.records.bodies import BareStringPaths, BodyReader
-from stream_sfm.records.debezium import Change
+from stream_sfm.records.canonical import canonical
+from stream_sfm.records.changes import Change, RowHistory
+from stream_sfm.records.connect import undecodable_decimal, unwrapped
+from stream_sfm.records.debezium import EventReader, RowEvent
 from stream_sfm.records.fields import Fields
 from stream_sfm.records.passed_fields import add_fields
 from stream_sfm.records.paths import Body, leaves, pick
 from stream_sfm.records.settings import FormatSettings
 from stream_sfm.records.shape import Shape
 from stream_sfm.records.validator import Faults, Validator
+
+logger = logging.getLogger(__name__)
 
 _KEY = "@key"
 _HEADER = "@header."
@@ -39,6 +44,16 @@ class Unchecked(NamedTuple):
     bodies: Sequence[Body]
     columns: dict[str, list[Any]]  # by role
     faults: Faults
+    changes: Sequence[Change | None] | None = None  # as in a block
+
+    def select(self, rows: Sequence[int]) -> "Unchecked":
+        """The same for some rows, which ascend."""
+        columns = {role: list(take(column, rows)) for role, column in self.columns.items()}
+        faults = {new: self.faults[old] for new, old in enumerate(rows) if old in self.faults}
+        changes = None if self.changes is None else take(self.changes, rows)
+        return Unchecked(
+            take(self.messages, rows), take(self.bodies, rows), columns, faults, changes
+        )
 
 
 @dataclass
@@ -67,6 +82,9 @@ class Decoder:
     """Turns batches of messages into blocks.
 
     Each name, here and in `shape`, is a dotted path, `@key` or `@header.NAME`.
+
+    A change event that does not say what has changed is left for the join to resolve, if the reader
+    `has_join`. One that has none may give a `row_history`. With neither, no row counts as known.
     """
 
     format: str = "json"
@@ -76,12 +94,15 @@ class Decoder:
     max_record_bytes: int = 16 << 20
     label_topic: str | None = None  # its records are labels, even if they repeat the text
     settings: FormatSettings = field(default_factory=FormatSettings)
+    has_join: bool = False
+    row_history: RowHistory | None = None
 
     def __post_init__(self) -> None:
         self._body_reader = BodyReader(
             self.format, self.settings, self.label_topic, self.max_record_bytes
         )
         self._given_shape = self.shape
+        self._has_met_upserts = False
         self._use_shape(self.shape)
 
     def follow(self, task: str, fields: Fields) -> None:
@@ -103,6 +124,13 @@ class Decoder:
         # A model that was trained on another name still takes records in the default form.
         self._falls_back = shape.remembered and len(texts) == 1 and texts != ("text",)
 
+        self._event_reader = EventReader(
+            self.settings.envelope,
+            list(self._field_paths.values()),
+            list(self._label_paths.values()),
+            self._label_of,
+        )
+
         self.paths = self._field_paths | self._label_paths  # by role
         if self.id:
             self.paths["id"] = self.id
@@ -118,9 +146,10 @@ class Decoder:
 
         Only a registry or a schema may raise.
         """
-        kept, bodies, columns, faults = self.unchecked(messages)
+        kept, bodies, columns, faults, changes = self.unchecked(messages)
         block = self._validator.block(columns, len(kept), faults)
         block.times = [message.timestamp / 1000 for message in kept]
+        block.changes = changes
         self._refuse_empty_rows(block, kept, faults)
 
         good_rows: Sequence[int] = range(len(kept))
@@ -130,7 +159,7 @@ class Decoder:
         good_bodies = take(bodies, good_rows)
         passed = {}
         for path in self.settings.pass_fields:
-            passed[path] = _column(good_messages, good_bodies, path)
+            passed[path] = self._column(good_messages, good_bodies, path)
         return Decoded(
             block.select(good_rows),
             good_messages,
@@ -156,21 +185,30 @@ class Decoder:
         kept = [one for one in messages if one.value is not None or self._has_label_header(one)]
         faults: Faults = {}
         bodies = self._bodies(kept, faults)
-        changes = self._unwrap(kept, bodies, faults)
-        if Change.NOTHING in changes:
-            rows = [row for row, change in enumerate(changes) if change is not Change.NOTHING]
-            faults = {new: faults[old] for new, old in enumerate(rows) if old in faults}
-            kept = [kept[row] for row in rows]
-            bodies = [bodies[row] for row in rows]
-            changes = [changes[row] for row in rows]
-
-        columns = {role: _column(kept, bodies, path) for role, path in self.paths.items()}
+        events = self._unwrap_events(kept, bodies, faults)
+        columns = {
+            role: self._plain_column(kept, bodies, path) for role, path in self.paths.items()
+        }
         if self._falls_back:
             self._fall_back_on_text(columns, bodies)
-        for row in self._label_rows(kept, changes):
-            for role in self._field_paths:
-                columns[role][row] = None
-        return Unchecked(kept, bodies, columns, faults)
+        if self.label_topic:
+            for row, message in enumerate(kept):
+                if message.topic == self.label_topic:
+                    self._drop_fields(columns, row)
+
+        batch = Unchecked(kept, bodies, columns, faults)
+        if events:
+            batch = self._with_changes(batch, events)
+        for role, path in self._field_paths.items():
+            if role.startswith("numbers ") and str in map(type, batch.columns[role]):
+                for row, value in enumerate(batch.columns[role]):
+                    _refuse_undecodable_decimal(path, value, row, batch.faults)
+        return batch
+
+    def _drop_fields(self, columns: dict[str, list[Any]], row: int) -> None:
+        """Make a row only a label, whatever else it holds."""
+        for role in self._field_paths:
+            columns[role][row] = None
 
     def _fall_back_on_text(self, columns: dict[str, list[Any]], bodies: list[Body]) -> None:
         """Fill the gaps in the model's one text from the field `text`."""
@@ -178,13 +216,6 @@ class Decoder:
         if None in columns[role]:
             pairs = zip(columns[role], pick(bodies, "text"), strict=True)
             columns[role] = [usual if own is None else own for own, usual in pairs]
-
-    def _label_rows(self, messages: list[Message], changes: list[Change]) -> list[int]:
-        """The rows that are only labels, whatever else they hold."""
-        rows = [row for row, change in enumerate(changes) if change is Change.LABEL]
-        if self.label_topic:
-            rows += [row for row, one in enumerate(messages) if one.topic == self.label_topic]
-        return rows
 
     def fields(self, message: Message) -> dict[str, Any]:
         """The value's leaves, by the paths that reach them; none if it cannot be read."""
@@ -197,7 +228,7 @@ class Decoder:
     def _has_label_header(self, message: Message) -> bool:
         if self.label == _KEY:
             return False
-        (label,) = _column([message], [{}], self.label)
+        (label,) = self._column([message], [{}], self.label)
         return bool(label and label.strip())
 
     def _bodies(self, messages: Sequence[Message], faults: Faults) -> list[Body]:
@@ -208,34 +239,111 @@ class Decoder:
         paths = BareStringPaths(first_field, first_label)
         return self._body_reader.read(topics, values, paths, faults)
 
-    def _unwrap(self, messages: list[Message], bodies: list[Body], faults: Faults) -> list[Change]:
-        """Put rows in the place of change events, and say what each means; [] with no envelope."""
-        envelope = self.settings.envelope
-        if envelope == "none":
-            return []
-        if not envelope and not self.text.startswith(debezium.PREFIXES):
-            return []
-        changes = [Change.RECORD] * len(bodies)
-        for row, (message, body) in enumerate(zip(messages, bodies, strict=True)):
-            is_on_label_topic = message.topic == self.label_topic
-            is_expected = envelope and not is_on_label_topic
-            if row in faults or not (is_expected or debezium.is_event(body)):
+    def _column(self, messages: Sequence[Message], bodies: Sequence[Body], path: str) -> list[Any]:
+        """Each message's value at a dotted path, in its key, or in a header."""
+        if path == _KEY:
+            return [self._body_reader.keys.read(one.topic, one.key) for one in messages]
+        if path.startswith(_HEADER):
+            name = path.removeprefix(_HEADER)
+            return [dict(message.headers).get(name) for message in messages]
+        return pick(bodies, path)
+
+    def _plain_column(
+        self, messages: Sequence[Message], bodies: Sequence[Body], path: str
+    ) -> list[Any]:
+        """A column, with the numbers and ids that came wrapped in objects taken out of them."""
+        column = self._column(messages, bodies, path)
+        if dict in map(type, column):
+            return list(map(unwrapped, column))
+        return column
+
+    def _unwrap_events(
+        self, messages: list[Message], bodies: list[Body], faults: Faults
+    ) -> dict[int, RowEvent]:
+        """Put its row in the place of each change event. Gives the events, by their places."""
+        events: dict[int, RowEvent] = {}
+        if not self._event_reader.may_find_any(bodies, [message.headers for message in messages]):
+            return events
+        for row, message in enumerate(messages):
+            if row in faults:
                 continue
+            is_on_label_topic = message.topic == self.label_topic
             try:
-                change, bodies[row] = debezium.unwrap(body, self._text_of, self._label_of)
-                if is_on_label_topic and self._label_of(bodies[row]) is None:
-                    change = Change.NOTHING
-                changes[row] = change
+                event = self._event_reader.read(bodies[row], message.headers, is_on_label_topic)
             except RecordError as error:
                 faults[row] = str(error)
-        return changes
+                continue
+            if event:
+                events[row] = event
+                bodies[row] = event.row
+        return events
 
-    def _text_of(self, body: Body) -> object:
-        return [pick([body], path)[0] for path in self._field_paths.values()]
+    def _with_changes(self, batch: Unchecked, events: dict[int, RowEvent]) -> Unchecked:
+        """The batch with what its events mean, and without those that bring nothing."""
+        self._warn_of_upserts(events)
+        ids = batch.columns["id"]
+        for row in events:
+            if ids[row] is None:
+                message = batch.messages[row]
+                ids[row] = self._body_reader.keys.primary_key(message.topic, message.key)
+
+        changes: list[Change | None] = [None] * len(ids)
+        for row, event in events.items():
+            if event.change is Change.NOTHING:
+                changes[row] = Change.NOTHING
+                continue
+            for role, path in self._label_paths.items():
+                _refuse_undecodable_decimal(path, batch.columns[role][row], row, batch.faults)
+            changes[row] = self._change_of(event, batch, row)
+        rows = [row for row, change in enumerate(changes) if change is not Change.NOTHING]
+        return batch._replace(changes=changes).select(rows)
+
+    def _warn_of_upserts(self, events: dict[int, RowEvent]) -> None:
+        if self._has_met_upserts or not any(one.change is Change.UPSERT for one in events.values()):
+            return
+        self._has_met_upserts = True
+        logger.warning(
+            "these flattened change events do not say whether a row is new, so an update of an old "
+            "row may be predicted and learned again: give ExtractNewRecordState add.fields=op"
+        )
+
+    def _change_of(self, event: RowEvent, batch: Unchecked, row: int) -> Change:
+        """What an event means, as far as is known here. If only a label, it loses its fields."""
+        change = event.change
+        record_id = batch.columns["id"][row]
+        fields = [batch.columns[role][row] for role in self._field_paths]
+        has_label = self._has_label(batch.columns, row)
+        if change is Change.UPSERT and fields.count(None) == len(fields):
+            return Change.RECORD  # so that a wrong name of a field is noticed as on any topic
+        if self.row_history is not None and record_id is not None:
+            key = canonical(str(record_id))
+            change = self.row_history.add(change, key, hash(repr(fields)), has_label)
+            if change is Change.RECORD and not event.has_record:
+                batch.faults.setdefault(row, "the update leaves out a text: give --late-labels")
+        elif change.needs_history and (record_id is None or not self.has_join):
+            change = self._change_of_unknown_row(change, has_label)
+        is_only_label = change is Change.LABEL or (change is Change.UPDATE and has_label)
+        if is_only_label:
+            self._drop_fields(batch.columns, row)
+        return change
+
+    def _change_of_unknown_row(self, change: Change, has_label: bool) -> Change:
+        if change is Change.UPSERT:
+            return Change.RECORD
+        # To a learner, a label without an id is worth a dead letter that says so.
+        return Change.LABEL if has_label and self.has_join else Change.NOTHING
+
+    def _has_label(self, columns: dict[str, list[Any]], row: int) -> bool:
+        """Whether a row has a label. One that is unusable counts, and gets its fault later."""
+        faults: Faults = {}
+        cells = {role: [columns[role][row]] for role in self._label_paths}
+        return self._validator.labels(cells, 1, faults)[0] is not None or bool(faults)
 
     def _label_of(self, body: Body) -> object:
         faults: Faults = {}
-        columns = {role: pick([body], path) for role, path in self._label_paths.items()}
+        columns = {}
+        for role, path in self._label_paths.items():
+            columns[role] = [unwrapped(pick([body], path)[0])]
         label = self._validator.labels(columns, 1, faults)[0]
         if faults:
             raise RecordError(faults[0])
@@ -247,11 +355,7 @@ def _check_path(setting: str, path: str) -> None:
         raise StreamSFMError(f"{setting} must name the header, as in {_HEADER}NAME")
 
 
-def _column(messages: Sequence[Message], bodies: Sequence[Body], path: str) -> list[Any]:
-    """Each message's value at a dotted path, in its key, or in a header."""
-    if path == _KEY:
-        return [message.key for message in messages]
-    if path.startswith(_HEADER):
-        name = path.removeprefix(_HEADER)
-        return [dict(message.headers).get(name) for message in messages]
-    return pick(bodies, path)
+def _refuse_undecodable_decimal(path: str, value: object, row: int, faults: Faults) -> None:
+    fault = undecodable_decimal(path, value)
+    if fault:
+        faults.setdefault(row, fault)

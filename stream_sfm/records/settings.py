@@ -20,8 +20,9 @@ class SchemaSettings:
     schema_message: str | None = option(None, "the message in a .proto file (default: the first)")
     envelope: str | None = option(
         None,
-        "what wraps each record (default: debezium if text starts with after., else none)",
-        choices=("debezium", "none"),
+        "the kind of change events that the records are (default: told from the records, or "
+        "debezium if text starts with after.)",
+        choices=("debezium", "debezium-flat", "none"),
     )
     registry_username: str | None = option(None, "the registry's user, or API key")
     registry_password: str | None = option(None, "that user's password", secret=True)

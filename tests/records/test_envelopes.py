@@ -53,7 +53,9 @@ def test_debezium_teaches_a_row_once_and_skips_deletes(knows_before, wrapped, pr
     events = [{"schema": {}, "payload": event} for event in events] if wrapped else events
     paths = {"text": f"{prefix}body", "label": f"{prefix}team", "id": f"{prefix}id"}
     values = [*as_json(*events), None]
-    decoded = decoder("json", paths, envelope=envelope).decode(list(map(message, values)))
+    decoded = decoder("json", paths | {"has_join": True}, envelope=envelope).decode(
+        list(map(message, values))
+    )
     engine = Engine(Tally(), join=LabelJoin())
     outcome = engine.process(decoded.block)
     assert (decoded.refused, outcome.refused) == ([], {})
@@ -74,7 +76,8 @@ def test_debezium_snapshots_edits_and_what_is_no_event():
         (1, "old", "a"),
         (1, "new", None),
         "the change event has no row in after",
-        "the record is not a Debezium change event: it has no op",
+        "the record is not a Debezium change event: it has no op; for rows from "
+        "ExtractNewRecordState, give --envelope debezium-flat",
         "not JSON: Expecting property name enclosed in double quotes",
     ]
 

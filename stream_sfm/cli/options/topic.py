@@ -8,6 +8,7 @@ from stream_sfm.cli.options.kafka import add_connection_arguments, given_connect
 from stream_sfm.errors import RecordError, StreamSFMError
 from stream_sfm.files.formats import FORMATS as FILE_FORMATS
 from stream_sfm.files.options import ReadOptions
+from stream_sfm.records.changes import Change, RowHistory
 from stream_sfm.records.settings import FORMATS, FormatSettings, SchemaSettings
 from stream_sfm.support.options import checked_values, from_environment
 
@@ -51,8 +52,16 @@ def given_topic(args: argparse.Namespace, options: ReadOptions) -> "TopicRows | 
     start, end = (_bound(args, side, options) for side in ("from", "to"))
     schemas = from_environment(SchemaSettings) | given_options(args, SchemaSettings)
     settings = FormatSettings(**checked_values(SchemaSettings, schemas))
-    decoder = Decoder(**given, shape=options.shape, settings=settings)
+    history = RowHistory(_meaning_of_first_label(options))
+    decoder = Decoder(**given, shape=options.shape, settings=settings, row_history=history)
     return TopicRows(given_connection(args), args.topic, decoder, start, end, options.findings)
+
+
+def _meaning_of_first_label(options: ReadOptions) -> Change:
+    """What the change event that brings a row its label is to this command."""
+    if options.labels == "unused":
+        return Change.NOTHING
+    return Change.LABEL if options.late_labels else Change.RECORD
 
 
 def _bound(args: argparse.Namespace, side: str, options: ReadOptions) -> "TopicBound":

@@ -21,6 +21,7 @@ from stream_sfm.kafka.consumer.record_watch import RecordWatch
 from stream_sfm.kafka.consumer.sink import CommitContents, Sink
 from stream_sfm.kafka.roles.role import Answers, Role
 from stream_sfm.records.block import RecordId
+from stream_sfm.records.changes import Change
 from stream_sfm.records.messages import Decoded, Decoder, Message
 
 _RECOMMIT_SECONDS = 30  # so that an idle group's offsets stay fresh
@@ -268,11 +269,11 @@ class BatchPipeline:
 
 
 def _taken_for_labels(decoded: Decoded, answers: Answers) -> list[Message]:
-    """The messages with no text that the role did not refuse."""
+    """The messages with no text that the role did not refuse, and that no event calls a label."""
     if len(answers.rows) + len(answers.refused) == len(decoded.messages):
         return []
-    return [
-        message
-        for row, message in enumerate(decoded.messages)
-        if decoded.block.texts[row] is None and row not in answers.refused
-    ]
+    block = decoded.block
+    rows = [row for row, text in enumerate(block.texts) if text is None]
+    if block.changes:
+        rows = [row for row in rows if block.changes[row] in (None, Change.RECORD)]
+    return [decoded.messages[row] for row in rows if row not in answers.refused]

@@ -76,6 +76,7 @@ class Worker:
             config.max_record_bytes,
             config.label_topic,
             config.formats,
+            has_join=config.role == "learn",
         )
         record_watch = RecordWatch(config, decoder, self._records_before)
         self._stages = PipelineStages(

@@ -116,8 +116,8 @@ def test_source_text_may_import_the_types_that_confluents_registry_has_built_in(
     price = decimal_pb2.Decimal(value=(-1250).to_bytes(2, signed=True), scale=2).SerializeToString()
     due = date_pb2.Date(year=2031).SerializeToString()
     content = b"\x0a\1a\x12%c%b\x1a%c%b" % (len(price), price, len(due), due)
-    reader = decoder("protobuf", {"id": "due.year"}, schema_registry=stand_in.url)
-    assert rows(reader, [b"\0" + number.to_bytes(4) + b"\0" + content]) == [(2031, "a", None)]
+    reader = decoder("protobuf", {"id": "due.year", "label": "price"}, schema_registry=stand_in.url)
+    assert rows(reader, [b"\0" + number.to_bytes(4) + b"\0" + content]) == [(2031, "a", "-12.50")]
 
 
 def test_a_local_file_serves_for_framed_and_bare_values(stand_in, kinds, path):
