@@ -89,6 +89,7 @@ class Model:
         # A single record's prediction is read from the scratch, and serves its `learn_one`.
         one_class = Targets(np.arange(2), np.zeros(1, np.int64), np.ones(1))
         self._single_job = _unreported_job(one_class)
+        self._reported_job: Job | None = None  # for `run_one`
         self._last_scored: _LastScored | None = None
 
     # What it has learned.
@@ -281,6 +282,24 @@ class Model:
                 self.score(record, trusted)
                 proba = trusted.state.scratch.proba
             return dict(zip(self.outputs, proba.tolist(), strict=False))
+
+    def run_one(self, text: object) -> Scores:
+        """What `run` gives for one record with no label, with less to set up."""
+        record = intake.checked_record(self.fields, text, self.settings.max_length)
+        with self.lock:
+            trusted = self.guard.trusted
+            if self.guard.contest or not trusted.records:
+                return self.run([record])
+            job = self._reported_job
+            if job is None or job.proba.shape[1] != len(self.outputs):
+                job = new_job(self._single_job.targets, np.zeros(1), len(self.outputs))
+                self._reported_job = job
+            job.known[0] = -1  # not yet predicted
+            if self.vector_lengths:
+                intake.vector_lengths(self.fields, [record], self.vector_lengths)
+            self._last_scored = None
+            trusted.run(self._parser.one(record, self.current_beta), job, 0, 1, GUARDED)
+            return Scores(job.proba.copy(), job.known.copy(), job.novelty.copy())
 
     def score(self, record: Record, ensemble: Ensemble) -> RecordFeed:
         """Leave the scores of a checked record in the ensemble's scratch. Hold the lock."""

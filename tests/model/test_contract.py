@@ -46,6 +46,8 @@ def test_single_records_equal_a_block(kind):
     block, single = new_model(kind, dim=64), new_model(kind, dim=64)
     for text, label, row in zip(texts, labels, served(block.run(texts, labels)), strict=True):
         assert tuple(single.predict_one(text).values()) == row[:-1]
+        assert served(single.run_one(text)) == [row]
+        single.predict_one(text)  # so that `learn_one` finds it scored
         single.learn_one(text, label)
     assert to_bytes(single) == to_bytes(block)
 
