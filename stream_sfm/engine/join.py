@@ -4,6 +4,7 @@ The rules, for each id of a partition:
 
 - A record without a label waits. A newer record with its id takes its place.
 - A label finds the waiting record; if there is none yet, the label waits.
+- A label that carries its record never waits: if that record is not waiting, its copy is learned.
 - The first label counts. Another is ignored until a new record brings the id again.
 - A record that brings its own label is learned at once, and is not remembered.
 - A change event that only restates a row means what `records.changes.resolve` makes of it.
@@ -129,7 +130,8 @@ class LabelJoin:
             elif text is None:
                 label_weight = None if given_weight is None else weight
                 late = WaitingLabel(label or "", label_weight, row_time)
-                planner.add_label(row, canonical(record_id), late)
+                carried = block.carried[row] if block.carried else None
+                planner.add_label(row, canonical(record_id), late, carried)
             else:
                 record = WaitingRecord(pack(records[row]), weight, row_time, room.labels_scored)
                 planner.add_record(row, canonical(record_id), record, label)
@@ -247,8 +249,10 @@ class _Planner:
         self._now_waiting[len(self._rows)] = record
         self.add_step(row, None, record.weight)
 
-    def add_label(self, row: int, key: str, label: WaitingLabel) -> None:
-        """Bring a label to its waiting record. If there is none, the label waits."""
+    def add_label(
+        self, row: int, key: str, label: WaitingLabel, carried: str | None = None
+    ) -> None:
+        """Bring a label to its waiting record. If there is none, it waits or uses `carried`."""
         room = self._room
         earlier = room.joined_ids.entries.get(key) or room.labels.entries.get(key)
         if earlier:
@@ -259,6 +263,9 @@ class _Planner:
             room.joined_ids.take(key)
             if room.labels.take(key):
                 self._counters["expired_labels"] += 1
+        if carried and not self._is_waiting(key, carried, label.time):
+            self._learn_carried(row, key, carried, label)
+            return
         record = room.records.take(key)
         if record is None:
             room.labels.put(key, label)
@@ -269,6 +276,23 @@ class _Planner:
             lag = room.labels_scored - record.labels_before
             self._late[len(self._rows)] = LateLabel(record, lag)
             self._join(row, key, record, label, label.time)
+
+    def _is_waiting(self, key: str, packed: str, now: float) -> bool:
+        """Whether this very record waits under the id, and is not too old."""
+        record = self._room.records.entries.get(key)
+        if record is None or now - record.time > self._max_age:
+            return False
+        return record.text.strip() == packed
+
+    def _learn_carried(self, row: int, key: str, packed: str, label: WaitingLabel) -> None:
+        """Learn a label's own copy of its record, without serving it."""
+        room = self._room
+        record = WaitingRecord(packed, 1.0, label.time, room.labels_scored)
+        self._late[len(self._rows)] = LateLabel(record, 0, was_served=False)
+        self._join(row, key, record, label, label.time)
+        newer = room.records.entries.get(key)
+        if newer and newer.text.strip() != packed:  # it has taken the id, and needs its own label
+            room.joined_ids.take(key)
 
     def add_restated_row(
         self, row: int, key: str, change: Change, record: WaitingRecord, label: WaitingLabel | None

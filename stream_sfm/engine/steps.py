@@ -14,6 +14,7 @@ class LateLabel(NamedTuple):
 
     record: WaitingRecord
     lag: int  # how many other labels came between the prediction and this one
+    was_served: bool = True  # False if the label carried the record, so there is nothing to score
 
 
 @dataclass(slots=True)
@@ -41,10 +42,12 @@ class Steps:
         return [step for step in range(len(self)) if step not in self.late]
 
     def labelled(self) -> Sequence[int]:
-        """The steps that have a label."""
-        if None not in self.labels:
+        """The steps that have a label and a prediction for it to score."""
+        unserved = {step for step, late in self.late.items() if not late.was_served}
+        if None not in self.labels and not unserved:
             return range(len(self))
-        return [step for step, label in enumerate(self.labels) if label is not None]
+        steps = enumerate(self.labels)
+        return [step for step, label in steps if label is not None and step not in unserved]
 
     def without(self, dropped: Container[int]) -> "Steps":
         """The plan with some steps left out."""

@@ -31,6 +31,8 @@ class Block:
     vectors: tuple[Sequence[Array], ...] = ()
     # What each row that came as a change event means. There are none if no row did.
     changes: Sequence[Change | None] | None = None
+    # The packed record that each late label carries. There are none if no label carries one.
+    carried: Sequence[str | None] | None = None
 
     def __len__(self) -> int:
         return len(self.texts)
@@ -61,6 +63,8 @@ class Block:
         block.set_records(take(self.records, rows))
         if self.changes is not None:
             block.changes = take(self.changes, rows)
+        if self.carried is not None:
+            block.carried = take(self.carried, rows)
         return block
 
 

@@ -12,15 +12,18 @@ from stream_sfm.records.canonical import canonical
 from stream_sfm.records.changes import Change, RowHistory
 from stream_sfm.records.connect import undecodable_decimal, unwrapped
 from stream_sfm.records.debezium import EventReader, RowEvent
-from stream_sfm.records.fields import Fields
+from stream_sfm.records.fields import Fields, pack
+from stream_sfm.records.numbers import read_number, read_vector
 from stream_sfm.records.passed_fields import add_fields
 from stream_sfm.records.paths import Body, leaves, pick
 from stream_sfm.records.settings import FormatSettings
 from stream_sfm.records.shape import Shape
 from stream_sfm.records.validator import Faults, Validator
+from stream_sfm.records.values import utf8
 
 logger = logging.getLogger(__name__)
 
+RECORD_HEADER = "stream-sfm.record"  # of a late label: its record, packed
 _KEY = "@key"
 _HEADER = "@header."
 
@@ -150,6 +153,7 @@ class Decoder:
         block = self._validator.block(columns, len(kept), faults)
         block.times = [message.timestamp / 1000 for message in kept]
         block.changes = changes
+        block.carried = self._carried_records(block, kept, faults)
         self._refuse_empty_rows(block, kept, faults)
 
         good_rows: Sequence[int] = range(len(kept))
@@ -167,6 +171,27 @@ class Decoder:
             tombstones=len(messages) - len(kept),
             passed=passed,
         )
+
+    def _carried_records(
+        self, block: Block, messages: Sequence[Message], faults: Faults
+    ) -> list[str | None] | None:
+        """The record in each late label's header, or None if no label has one."""
+        if all(block.texts):
+            return None
+        carried: list[str | None] = [None] * len(block)
+        for row, message in enumerate(messages):
+            if block.texts[row] is not None or not message.headers:
+                continue
+            data = dict(message.headers).get(RECORD_HEADER)
+            if not data:
+                continue
+            try:
+                if len(data) > self.max_record_bytes:
+                    raise RecordError(f"it has {len(data):,} bytes, more than max_record_bytes")
+                carried[row] = _checked_packed(self.shape.fields, utf8(data))
+            except RecordError as error:
+                faults.setdefault(row, f"the header {RECORD_HEADER}: {error}")
+        return carried if any(carried) else None
 
     def _refuse_empty_rows(self, block: Block, messages: Sequence[Message], faults: Faults) -> None:
         """Give a fault to each row that is neither a record nor a label."""
@@ -348,6 +373,17 @@ class Decoder:
         if faults:
             raise RecordError(faults[0])
         return label
+
+
+def _checked_packed(fields: Fields, packed: str) -> str:
+    """A packed record from outside, made anew from values that have passed the usual checks."""
+    if fields.plain:
+        return packed.strip()
+    values = fields.by_name(fields.unpack(packed))
+    texts = [values.get(name) for name in fields.texts]
+    numbers = [read_number(values.get(name)) for name in fields.numbers]
+    vectors = [read_vector(values.get(name)) for name in fields.vectors]
+    return pack(fields.record(texts, numbers, vectors)).strip()
 
 
 def _check_path(setting: str, path: str) -> None:

@@ -278,3 +278,27 @@ def test_damaged_state_is_refused_or_usable(data):
 def test_limits_must_be_positive(limit):
     with pytest.raises(StreamSFMError, match=next(iter(limit))):
         LabelJoin(**limit)
+
+
+def carrying(record_id, text, label):
+    labels = block((record_id, None, label))
+    labels.carried = [text]
+    return labels
+
+
+def test_a_label_that_carries_its_record_is_learned_once_whether_or_not_that_waits():
+    engine = joined(max_waiting=1)
+    engine.process(block((1, "one", None), (2, " two", None)))
+    outcomes = [engine.process(carrying(*one)) for one in [(1, "one", "a"), (2, "two", "b")] * 2]
+    assert [len(outcome.predictions) for outcome in outcomes] == [0, 0, 0, 0]
+    assert [len(outcome.labelled) for outcome in outcomes] == [0, 1, 0, 0]
+    assert engine.model.learned == [("one", "a"), (" two", "b")]
+    assert (engine.join.waiting_records, engine.join.waiting_labels) == (0, 0)
+
+
+def test_a_label_that_carries_its_record_leaves_a_newer_record_of_its_id_alone():
+    engine = joined()
+    engine.process(block((1, "old", None), (1, "new", None)))
+    engine.process(carrying(1, "old", "a"))
+    engine.process(block((1, None, "b")))
+    assert engine.model.learned == [("old", "a"), ("new", "b")]

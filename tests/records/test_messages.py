@@ -5,7 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stream_sfm.records.messages import Decoder
+from stream_sfm.records.fields import Fields
+from stream_sfm.records.messages import RECORD_HEADER, Decoder
+from stream_sfm.records.shape import Shape
 from tests.kafka.support import message
 from tests.records.schemas import decoder_of
 
@@ -112,3 +114,15 @@ def test_any_object_gives_a_row_of_plain_values_or_a_reason(body, packed):
     decoded = Decoder("msgpack" if packed else "json", weight="w").decode([message(value)])
     assert len(decoded.block) + len(decoded.refused) == 1
     assert {type(one) for one in [*decoded.block.texts, *decoded.block.labels]} <= {str, type(None)}
+
+
+def test_the_record_in_a_late_labels_header_is_checked():
+    headers = [b"\xff", "a\ufdd1inf".encode(), "a\ufdd11,2".encode(), b"a" * 101]
+    headers.append("a\ufdd0b\ufdd12".encode())
+    labels = [message(b'{"id": 1, "label": "x"}', headers=[(RECORD_HEADER, h)]) for h in headers]
+    decoder = Decoder(shape=Shape(Fields(("text",), ("size",))), max_record_bytes=100)
+    decoded = decoder.decode(labels)
+    assert decoded.block.carried == ["a\ufdd12.0"]
+    causes = ["UTF-8", "finite", "fields", "max_record_bytes"]
+    for cause, (_, reason) in zip(causes, decoded.refused, strict=True):
+        assert RECORD_HEADER in reason and cause in reason

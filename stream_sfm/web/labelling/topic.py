@@ -20,10 +20,9 @@ from stream_sfm.kafka.config import Config
 from stream_sfm.model.model import Model
 from stream_sfm.records.block import RecordId
 from stream_sfm.records.canonical import canonical
-from stream_sfm.records.messages import Decoder, Message
+from stream_sfm.records.messages import RECORD_HEADER, Decoder, Message
 from stream_sfm.web.labelling.answers import kind_for
 
-RECORD_HEADER = "stream-sfm.record"
 RECENT_MESSAGES = 20_000  # of each topic, shared among its partitions
 _READ_SECONDS = 2  # at a time
 _ENCODINGS: tuple[Callable[[Any], bytes], ...] = (orjson.dumps, msgpack.packb)
