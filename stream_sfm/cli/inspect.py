@@ -73,6 +73,8 @@ def _facts(model: "Model", top: int) -> dict[str, Any]:
 def _as_text(facts: dict[str, Any]) -> str:
     counts = ("records_learned", "dictionary_size", "restarts")
     settings = facts["settings"] | {"heads": ",".join(facts["settings"]["heads"])}
+    if settings["min_probability"] is None:
+        del settings["min_probability"]
     overview = [("task", settings.pop("task"))]
     overview += [(kind, ", ".join(names)) for kind, names in facts["fields"].items() if names]
     overview += [(name.replace("_", " "), f"{facts[name]:,}") for name in counts]

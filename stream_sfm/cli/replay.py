@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from stream_sfm.model.model import Model
     from stream_sfm.records.shape import Shape
     from stream_sfm.replay.run import Labelling, Replay
-    from stream_sfm.replay.summary import Summary
+    from stream_sfm.tasks.task import Summary
 
 _UNIT_SECONDS = {"ms": 0.001, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400, "w": 604_800}
 _OUTPUTS = ("save", "predictions", "report")
@@ -65,6 +65,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--predictions", metavar="OUT.jsonl", help="write a prediction for each record")
     add("--report", metavar="OUT.html", help="write a page of charts")
     add("--json", action="store_true", help="print one JSON object instead of the tables")
+    add(
+        "--precision",
+        action="append",
+        default=[],
+        type=_share,
+        metavar="SHARE",
+        help="show the min_probability at which this share of the answers is right; may be "
+        "repeated (default: 0.9, 0.95 and 0.99)",
+    )
 
     _add_label_arguments(parser)
     add_source_arguments(parser)
@@ -231,7 +240,9 @@ def _timed_run(args: argparse.Namespace, replay: "Replay", shape: "Shape") -> "S
         replay.run(source, shuffle)
         if replay.labelling.reveal:
             remember_input(replay.model, source)
-        summary = summarise(replay, source.rejected, source.findings.unused, saving=bool(args.save))
+        summary = summarise(
+            replay, source.rejected, source.findings.unused, bool(args.save), args.precision
+        )
         seconds = time.perf_counter() - start
     return summary | {"seconds": seconds, "records_per_s": replay.records / seconds}
 

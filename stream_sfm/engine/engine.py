@@ -183,6 +183,7 @@ class Engine(Generic[M]):
             known=known,
             novelty=novelty,
             top=self.top,
+            min_probability=self.model.settings.min_probability,
         )
 
     def _labelled(
@@ -207,6 +208,7 @@ class Engine(Generic[M]):
             known=known,
             lag=np.zeros(len(known), np.int64),
             truth=self.task.truth(given, classes),
+            min_probability=self.model.settings.min_probability,
         )
         if steps.late:
             _put_back_served(labelled, steps, labelled_steps)

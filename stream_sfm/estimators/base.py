@@ -71,7 +71,9 @@ class StringEstimator(Parameters, base.Estimator):
             object.__setattr__(self, name, value)
 
     def __setattr__(self, name: str, value: Any) -> None:
-        """A model of one text can be pointed at another field."""
+        """`min_probability` can be changed, and a model of one text can get another field."""
+        if name == "min_probability" and hasattr(self, "_model"):
+            self._model.settings = replace(self._model.settings, min_probability=value)
         if name == "on" and hasattr(self, "_model"):
             if not self._model.fields.plain or not isinstance(value, str | None):
                 raise StreamSFMError("on can be changed only from one text field to another")

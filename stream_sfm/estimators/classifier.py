@@ -40,6 +40,9 @@ class StringClassifier(ClassEstimator, base.MiniBatchClassifier):
     guard
         When labels keep contradicting the model: `follow` sets it aside and lets a fresh one
         compete, `resist` discards those labels, and `off` learns every label at once.
+    min_probability
+        If no class is this likely, the prediction is None, which means "not sure". It can be
+        changed at any time, and is saved with the model.
 
     Examples
     --------
@@ -61,13 +64,19 @@ class StringClassifier(ClassEstimator, base.MiniBatchClassifier):
         return self._predict(x)
 
     def predict_one(self, x: Any, **kwargs: Any) -> Any:
-        """The likeliest class; None before any is known."""
+        """The likeliest class; None if it is below `min_probability`, or before any is known."""
         proba = self.predict_proba_one(x)
-        return max(proba, key=proba.__getitem__) if proba else None
+        if not proba:
+            return None
+        best = max(proba, key=proba.__getitem__)
+        return best if proba[best] >= (self.min_probability or 0) else None
 
     def predict_many(self, X: Any) -> Any:
-        """A Series of labels, None before any class is known. This needs pandas."""
+        """A Series with what `predict_one` gives for each record. This needs pandas."""
         proba = self.predict_proba_many(X)
         if proba.columns.empty:
             proba = proba.reindex(columns=[None], fill_value=1)
-        return proba.idxmax(axis=1)
+        best = proba.idxmax(axis=1)
+        if not self.min_probability:
+            return best
+        return best.astype(object).where(proba.max(axis=1) >= self.min_probability, None)

@@ -15,6 +15,7 @@ from stream_sfm.estimators.tag_tables import (
 from stream_sfm.records.block import Label
 from stream_sfm.records.classes import Classes
 from stream_sfm.records.input_layout import InputLayout
+from stream_sfm.tasks.multi_label import tag_cut
 
 
 class StringMultiLabelClassifier(ClassEstimator, base.MultiLabelClassifier):
@@ -29,6 +30,8 @@ class StringMultiLabelClassifier(ClassEstimator, base.MultiLabelClassifier):
         As in `StringClassifier`.
     max_classes
         Tags beyond this many are refused.
+    min_probability
+        A tag is predicted from this probability up; by default, if it is likelier than not.
 
     Examples
     --------
@@ -76,9 +79,10 @@ class StringMultiLabelClassifier(ClassEstimator, base.MultiLabelClassifier):
         return {tag: {False: 1 - p, True: p} for tag, p in self._predict(x).items()}
 
     def predict_one(self, x: Any, **kwargs: Any) -> dict[Any, bool]:
-        """For each tag, whether it is likelier than not."""
-        return {tag: p > 0.5 for tag, p in self._predict(x).items()}
+        """For each tag, whether it is likelier than not, or reaches `min_probability`."""
+        cut = tag_cut(self.min_probability)
+        return {tag: p >= cut for tag, p in self._predict(x).items()}
 
     def predict_many(self, X: Any) -> Any:
         """A DataFrame of booleans, with a column for each tag. This needs pandas."""
-        return self.predict_proba_many(X) > 0.5
+        return self.predict_proba_many(X) >= tag_cut(self.min_probability)

@@ -27,6 +27,7 @@ class Parameters:
     numbers: str | Sequence[str] | None = None
     vectors: str | Sequence[str] | None = None
     guard: str = Settings.guard
+    min_probability: float | None = Settings.min_probability
 
     def __post_init__(self) -> None:
         """scikit-learn wants parameters checked by `fit`, never by the constructor."""

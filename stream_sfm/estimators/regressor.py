@@ -16,7 +16,7 @@ class StringRegressor(StringEstimator, base.MiniBatchRegressor):
     ----------
     on, numbers, vectors, heads, dim, beta, seed, memory_mb, max_length, guard
         As in `StringClassifier`.
-    loss, max_classes
+    loss, max_classes, min_probability
         These have no meaning here, and `hinge` is refused. The squared error is minimised.
 
     Examples

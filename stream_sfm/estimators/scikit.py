@@ -24,6 +24,7 @@ from stream_sfm.records.classes import Classes
 from stream_sfm.records.tags import checked_tags
 from stream_sfm.records.values import checked_label, is_missing
 from stream_sfm.support.compiled import Array
+from stream_sfm.tasks.multi_label import tag_cut
 
 
 class _Estimator(Parameters, BaseEstimator):  # type: ignore[misc]
@@ -67,6 +68,8 @@ class _Estimator(Parameters, BaseEstimator):  # type: ignore[misc]
     @property
     def _fitted(self) -> StringEstimator:
         check_is_fitted(self)
+        if self.model_.min_probability != self.min_probability:  # it needs no new `fit`
+            self.model_.min_probability = self.min_probability
         return self.model_
 
     def _learn(self, X: Any, y: Any, sample_weight: Any, classes: Any, afresh: bool) -> Self:
@@ -217,6 +220,8 @@ class StringClassifier(_Classifier):
         by the kind of its values.
     heads, loss, dim, beta, seed, memory_mb, max_length, max_classes, guard
         As in `stream_sfm.StringClassifier`.
+    min_probability
+        If no class is this likely, `predict` gives None. It can be changed after `fit`.
 
     Examples
     --------
@@ -228,9 +233,21 @@ class StringClassifier(_Classifier):
     _river_class = classifier.StringClassifier
 
     def predict(self, X: Any) -> Array:
-        """The likeliest class of each record."""
-        best = self.predict_proba(X).argmax(axis=1)
-        return np.asarray(self.classes_[best])
+        """The likeliest class of each record, or None if it is below `min_probability`."""
+        proba = self.predict_proba(X)
+        best = np.asarray(self.classes_[proba.argmax(axis=1)])
+        if self.min_probability:
+            best = best.astype(object)
+            best[proba.max(axis=1) < self.min_probability] = None
+        return best
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """The share of records whose class is predicted. None counts as wrong."""
+        if not self.min_probability:  # scikit-learn's own cannot compare None with a class
+            return float(super().score(X, y, sample_weight))
+        pairs = zip(self.predict(X), column_of(y), strict=True)
+        are_right = [prediction == label for prediction, label in pairs]
+        return float(np.average(are_right, weights=sample_weight))
 
 
 class StringMultiLabelClassifier(_Classifier):
@@ -243,6 +260,8 @@ class StringMultiLabelClassifier(_Classifier):
     ----------
     on, numbers, vectors, heads, loss, dim, beta, seed, memory_mb, max_length, max_classes, guard
         As in `stream_sfm.sklearn.StringClassifier`.
+    min_probability
+        A tag is predicted from this probability up; by default, if it is likelier than not.
 
     Examples
     --------
@@ -273,8 +292,8 @@ class StringMultiLabelClassifier(_Classifier):
             model.input_layout = replace(model.input_layout, tag_order=tuple(self._classes()))
 
     def predict(self, X: Any) -> Array:
-        """1 where a tag is likelier than not, and otherwise 0."""
-        return (self.predict_proba(X) > 0.5).astype(np.int64)
+        """1 where a tag is likelier than not, or reaches `min_probability`, and otherwise 0."""
+        return (self.predict_proba(X) >= tag_cut(self.min_probability)).astype(np.int64)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """The share of records whose known tags are all right."""
@@ -302,7 +321,7 @@ class StringRegressor(RegressorMixin, _Estimator):  # type: ignore[misc]
     ----------
     on, numbers, vectors, heads, dim, beta, seed, memory_mb, max_length, guard
         As in `stream_sfm.sklearn.StringClassifier`.
-    loss, max_classes
+    loss, max_classes, min_probability
         These have no meaning here.
 
     Examples

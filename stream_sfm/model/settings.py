@@ -15,7 +15,7 @@ PIPELINE_HEADS = tuple(
 )
 HEADS = DEFAULT_HEADS + PIPELINE_HEADS
 # These can be changed on a model that exists.
-CHANGEABLE = ("memory_mb", "max_length", "max_classes", "guard")
+CHANGEABLE = ("memory_mb", "max_length", "max_classes", "guard", "min_probability")
 TASKS = ("classification", "multi-label", "regression")
 
 
@@ -42,12 +42,20 @@ class Settings:
         "learn every label at once",
         choices=("follow", "resist", "off"),
     )
+    min_probability: float | None = option(
+        None,
+        "predict no class whose probability is below this, and no such tag (default: always a "
+        "class, and the tags above 0.5)",
+        between=(0, 1),
+    )
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "heads", ordered_heads(self.heads))
         check_fields(self)
         if self.task == "regression" and self.loss != Settings.loss:
             raise StreamSFMError("loss has no meaning for the task regression")
+        if self.task == "regression" and self.min_probability is not None:
+            raise StreamSFMError("min_probability has no meaning for the task regression")
         if self.dim % 2:
             raise StreamSFMError(f"dim must be even (sines and cosines pair up), not {self.dim}")
 

@@ -24,7 +24,7 @@ class ModelRun:
     def __init__(self, name: str, engine: Engine[Any]) -> None:
         self.name = name
         self.engine = engine
-        self.evaluation = engine.task.evaluation(frozen=not engine.learn)
+        self.evaluation = engine.task.evaluation(engine.model.settings, frozen=not engine.learn)
         self.recent = RecentScores()
         self.curve = LearningCurve()
         self.seconds = 0.0  # predicting and learning

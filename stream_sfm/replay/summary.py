@@ -1,19 +1,26 @@
 """The result of a replay as plain data: what `--json` prints, and the table and report show."""
 
+from collections.abc import Sequence
 from dataclasses import asdict
 
+from stream_sfm.metrics.answers import AnswerPoint
 from stream_sfm.replay.model_run import ModelRun
 from stream_sfm.replay.river_model import RiverModel
 from stream_sfm.replay.run import Replay
 from stream_sfm.replay.warnings import find_warnings
-from stream_sfm.tasks.task import Summary
+from stream_sfm.tasks.task import Evaluation, Summary, Task
 
-__all__ = ["Summary", "summarise"]
-
+WANTED_PRECISIONS = (0.9, 0.95, 0.99)
 _INTERVAL_SCORES = ("coverage", "recent_coverage", "interval_width")
 
 
-def summarise(replay: Replay, rejected: int, unused: list[str], saving: bool = False) -> Summary:
+def summarise(
+    replay: Replay,
+    rejected: int,
+    unused: list[str],
+    saving: bool = False,
+    precisions: Sequence[float] = (),
+) -> Summary:
     """The summary of a finished replay, given the rows and columns that its source left out."""
     main, *rivals = replay.model_runs
     late_labels = _late_labels(replay)
@@ -25,6 +32,12 @@ def summarise(replay: Replay, rejected: int, unused: list[str], saving: bool = F
         "rejected": rejected,
         **main.evaluation.about_labels(),
         **_scores(main),
+        "answers": answer_summary(
+            replay.task,
+            main.evaluation,
+            replay.model.settings.min_probability,
+            precisions or WANTED_PRECISIONS,
+        ),
         "compare": {rival.name: _scores(rival) | {"seconds": rival.seconds} for rival in rivals},
         "drift": {"loss": replay.loss_changes, "input": replay.input_changes},
         "guard": replay.guard_facts(),
@@ -33,6 +46,26 @@ def summarise(replay: Replay, rejected: int, unused: list[str], saving: bool = F
         "unused_columns": unused,
         "warnings": list(find_warnings(replay, late_labels, saving)),
     }
+
+
+def answer_summary(
+    task: Task, evaluation: Evaluation, min_probability: float | None, precisions: Sequence[float]
+) -> Summary | None:
+    """What the model's `min_probability` gave, and which value meets each wanted precision."""
+    curve = evaluation.answers
+    if curve is None:
+        return None
+
+    def figures(point: AnswerPoint | None) -> Summary:
+        names = ("min_probability", task.answer_share, "error")
+        return {name: getattr(point, name) if point else None for name in names}
+
+    own = None if min_probability is None else figures(curve.at(min_probability))
+    wanted = [
+        {"precision": precision, **figures(curve.lowest_for(precision))}
+        for precision in sorted(set(precisions))
+    ]
+    return {"as_set": own, "for_precision": wanted}
 
 
 def _scores(model_run: ModelRun) -> Summary:

@@ -23,6 +23,9 @@ def terminal_text(summary: Summary) -> str:
     if summary["labelled"]:
         paragraphs.append(table(score_rows(summary)))
     paragraphs.append(_class_table(summary))
+    answers = answer_rows(summary)
+    if len(answers) > 1:
+        paragraphs.append(table(answers))
     paragraphs.append("\n".join(notes(summary)))
     return "\n\n".join(filter(None, paragraphs))
 
@@ -75,6 +78,28 @@ def class_rows(summary: Summary) -> Rows:
         figures += [per_class[name]["f1"] for per_class in baselines]
         cells = [f"{figure:.3f}" for figure in figures]
         rows.append([printable(name, _NAME_LENGTH), f"{count:,}", *cells])
+    return rows
+
+
+def answer_rows(summary: Summary) -> Rows:
+    """The model's `min_probability` and those for the wanted precisions, under a row of titles.
+
+    They are left out if the model has none, and none of the precisions can be had.
+    """
+    answers = summary["answers"]
+    share = TASKS[summary["task"]].answer_share
+    rows = [["", "min_probability", share, "error"]]
+    if not answers or not summary["labelled"]:
+        return rows
+    figures_by_title = {"as set": answers["as_set"]} if answers["as_set"] else {}
+    for wanted in answers["for_precision"]:
+        figures_by_title[f"for {100 * wanted['precision']:g}% precision"] = wanted
+    if all(figures["min_probability"] is None for figures in figures_by_title.values()):
+        return rows
+    for title, figures in figures_by_title.items():
+        value = figures["min_probability"]
+        spelled = "not reached" if value is None else f"{value:g}"
+        rows.append([title, spelled, _cell(figures[share], ".1%"), _cell(figures["error"], ".2%")])
     return rows
 
 

@@ -9,11 +9,13 @@ import numpy as np
 import orjson
 
 from stream_sfm.metrics import baselines
+from stream_sfm.metrics.answers import AnswerCurve
 from stream_sfm.metrics.arrays import Flags, Floats, Ints
 from stream_sfm.metrics.calibration import Calibration
 from stream_sfm.metrics.confusion import NO_ANSWER, Confusion
 from stream_sfm.metrics.ranking import Curve, Ranking
 from stream_sfm.metrics.rolling import RollingMetrics
+from stream_sfm.model.settings import Settings
 from stream_sfm.records.block import Label
 from stream_sfm.records.canonical import canonical
 from stream_sfm.records.classes import Classes
@@ -79,7 +81,10 @@ class Classification(Task):
         """The rows share a template, which is several times as fast as a dict for each."""
         proba = predictions.outputs[rows, : len(names)]
         choices = [*names, b"null"]  # NO_ANSWER picks the last
-        answers = map(choices.__getitem__, _best_columns(proba).tolist())
+        best = _best_columns(proba)
+        if predictions.min_probability and names:
+            best[proba.max(axis=1) < predictions.min_probability] = NO_ANSWER
+        answers = map(choices.__getitem__, best.tolist())
         # For each class that it lists, a message takes one value from each of these in turn.
         class_values: list[Iterator[bytes]] = []
         if predictions.top:
@@ -116,8 +121,8 @@ class Classification(Task):
     def recent_scores(self, recent: RollingMetrics) -> dict[str, float]:
         return {"log_loss": recent.mean_loss, "error": recent.miss_share}
 
-    def evaluation(self, frozen: bool = False) -> "ClassEvaluation":
-        return ClassEvaluation(frozen)
+    def evaluation(self, settings: Settings, frozen: bool) -> "ClassEvaluation":
+        return ClassEvaluation(frozen, settings.min_probability)
 
     def score_columns(self, summary: Summary) -> list[ScoreColumn]:
         if summary["positive_class"] is None:
@@ -173,15 +178,17 @@ class ClassEvaluation(Evaluation):
 
     A record predicted before the model knew any class has no answer, and counts in the log loss
     alone. A `frozen` model never learns a class that it lacks, so it gets no allowance for one.
+    Only `answers` heeds `min_probability`: every other score is that of the likeliest class.
     """
 
-    def __init__(self, frozen: bool = False) -> None:
+    def __init__(self, frozen: bool = False, min_probability: float | None = None) -> None:
         self.classes: list[str] = []
         self.counts: Ints = np.zeros(0, np.int64)
         self.unknown_class = 0  # labels whose class the model had not met
         self.confusion = Confusion()
         self.ranking = Ranking()
         self.previous_label = baselines.PreviousLabel()
+        self.answers: AnswerCurve = AnswerCurve(min_probability)
         self._frozen = frozen
         self._known_class_loss = 0.0
         self._first_class_calibration = Calibration()
@@ -224,6 +231,7 @@ class ClassEvaluation(Evaluation):
         self.ranking.update(proba, truth)
         confidence = proba[np.arange(len(truth)), predicted]
         self._prediction_calibration.update(confidence, predicted == truth)
+        self.answers.update(confidence, predicted == truth, to_find=len(truth))
         if len(self.classes) <= 2:
             self._first_class_calibration.update(proba[:, 0], truth == 0)
 

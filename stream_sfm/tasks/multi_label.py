@@ -1,5 +1,6 @@
 """Any number of tags a record."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, compress
 from typing import Any, ClassVar
@@ -8,10 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stream_sfm.errors import RecordError
+from stream_sfm.metrics.answers import AnswerCurve
 from stream_sfm.metrics.arrays import Flags, Floats, Ints
 from stream_sfm.metrics.calibration import Calibration
 from stream_sfm.metrics.drift import LossDrift
 from stream_sfm.metrics.rolling import RollingMetrics
+from stream_sfm.model.settings import Settings
 from stream_sfm.records.block import Label
 from stream_sfm.records.canonical import canonical
 from stream_sfm.records.classes import Classes
@@ -30,7 +33,8 @@ from stream_sfm.tasks.task import (
     commonest_first,
 )
 
-_CUT = 0.5  # a tag is predicted above this probability
+_USUAL_CUT = math.nextafter(0.5, 1)  # a tag is predicted if it is likelier than not
+_LEAST_CUT = math.ulp(0)  # a tag that the model has not met has 0
 _RANKS = (1, 3, 5)  # at which precision and recall are given
 _LISTED_TAGS = 20  # the likeliest in a message, unless more are predicted
 _MISS_AS_LOSS = 2.0  # for drift, since the log loss grows with the number of tags
@@ -48,6 +52,7 @@ class MultiLabel(Task):
     has_tags = True
     class_noun = "tag"
     classes_noun = "tags"
+    answer_share = "recall"
     baseline_titles: ClassVar = {"majority": "commonest tags"}
     recent_score_names: ClassVar = {
         "log_loss": RECENT_LOG_LOSS,
@@ -91,7 +96,8 @@ class MultiLabel(Task):
         self, predictions: Predictions, rows: slice, names: list[bytes], ending: bytes
     ) -> Iterator[bytes]:
         proba = predictions.outputs[rows, : len(names)]
-        predicted_counts = np.count_nonzero(proba > _CUT, axis=1).tolist()
+        is_predicted = proba >= tag_cut(predictions.min_probability)
+        predicted_counts = np.count_nonzero(is_predicted, axis=1).tolist()
         needed = max(predictions.top or _LISTED_TAGS, *predicted_counts)
         ranked_columns, ranked_proba = likeliest(proba, min(needed, len(names)))
         records = zip(
@@ -113,7 +119,8 @@ class MultiLabel(Task):
         def listed(chosen: Flags) -> str:
             return ", ".join(compress(labelled.classes, chosen)) or "-"
 
-        return listed(labelled.truth[row] == _PRESENT), listed(labelled.outputs[row] > _CUT)
+        is_predicted = labelled.outputs[row] >= tag_cut(labelled.min_probability)
+        return listed(labelled.truth[row] == _PRESENT), listed(is_predicted)
 
     def truth(self, labels: Sequence[Tags], classes: Sequence[str]) -> NDArray[np.int8]:
         """A row for each label, and a column for each tag."""
@@ -148,8 +155,8 @@ class MultiLabel(Task):
     def recent_scores(self, recent: RollingMetrics) -> dict[str, float]:
         return {"log_loss": recent.mean_loss, "precision_at_1": 1 - recent.miss_share}
 
-    def evaluation(self, frozen: bool = False) -> "TagEvaluation":
-        return TagEvaluation()
+    def evaluation(self, settings: Settings, frozen: bool) -> "TagEvaluation":
+        return TagEvaluation(settings.min_probability)
 
     def score_columns(self, summary: Summary) -> list[ScoreColumn]:
         return [
@@ -159,6 +166,11 @@ class MultiLabel(Task):
             ScoreColumn("micro F1", "micro_f1", ".3f"),
             ScoreColumn("macro F1", "macro_f1", ".3f"),
         ]
+
+
+def tag_cut(min_probability: float | None) -> float:
+    """The least probability at which a tag is predicted, given the model's setting."""
+    return _USUAL_CUT if min_probability is None else max(min_probability, _LEAST_CUT)
 
 
 def _hits(labelled: LabelledPredictions, ranks: int) -> Flags:
@@ -201,7 +213,9 @@ class _KnownTags(Classes):
 class TagEvaluation(Evaluation):
     """The scores of a run with tags. A tag that is unknown for a record counts in none of them."""
 
-    def __init__(self) -> None:
+    def __init__(self, min_probability: float | None) -> None:
+        self.answers: AnswerCurve = AnswerCurve(min_probability)
+        self._cut = tag_cut(min_probability)
         self._columns: dict[str, int] = {}  # of each tag, in the counts below
         self._present: Ints = np.zeros(0, np.int64)
         self._predicted: Ints = np.zeros(0, np.int64)
@@ -217,7 +231,7 @@ class TagEvaluation(Evaluation):
         columns = [self._columns.setdefault(tag, len(self._columns)) for tag in labelled.classes]
         present = labelled.truth == _PRESENT
         unknown = labelled.truth == _UNKNOWN
-        predicted = (labelled.outputs > _CUT) & ~unknown
+        predicted = (labelled.outputs >= self._cut) & ~unknown
         self._present = self._added(self._present, columns, present)
         self._predicted = self._added(self._predicted, columns, predicted)
         self._right = self._added(self._right, columns, present & predicted)
@@ -226,7 +240,10 @@ class TagEvaluation(Evaluation):
         self._loss += float(labelled.losses.sum())
         self.labelled += len(labelled)
         answered = (labelled.outputs > 0) & ~unknown
-        self._calibration.update(labelled.outputs[answered], present[answered])
+        proba = labelled.outputs[answered]
+        is_right = present[answered]
+        self._calibration.update(proba, is_right)
+        self.answers.update(proba, is_right, to_find=int(np.count_nonzero(present)))
 
     def _added(self, counts: Ints, columns: list[int], cells: Flags) -> Ints:
         """`counts` with room for every tag, and with a block's cells counted in."""
@@ -256,7 +273,7 @@ class TagEvaluation(Evaluation):
         shares = self._present / np.maximum(judged, 1)
         loss = _total_loss(self._present, shares) + _total_loss(judged - self._present, 1 - shares)
         hits = np.sort(self._present)[::-1]
-        is_predicted = shares > _CUT
+        is_predicted = shares >= self._cut
         predicted = np.where(is_predicted, judged, 0)
         right = np.where(is_predicted, self._present, 0)
         return self._overall_scores(loss, hits, predicted, right)

@@ -33,6 +33,7 @@ class Predictions:
     known: Ints  # how many of the columns the model had when it predicted
     novelty: Floats
     top: int | None = None  # a message has only this many classes, the likeliest first
+    min_probability: float | None = None  # the model's setting
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -73,6 +74,7 @@ class LabelledPredictions:
     known: Ints  # how many columns the model had when it predicted
     lag: Ints  # how many other labels came between the prediction and its own
     truth: Any  # the labels, as the array that `Task.truth` makes
+    min_probability: float | None = None  # the model's setting
     # The known columns are the first ones, except for late labels: these are rows, with theirs.
     known_columns: list[tuple[list[int], Ints]] = field(default_factory=list)
 

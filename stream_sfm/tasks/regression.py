@@ -11,6 +11,7 @@ from stream_sfm.metrics.arrays import Flags, Floats
 from stream_sfm.metrics.baselines import RunningMean
 from stream_sfm.metrics.drift import LossDrift
 from stream_sfm.metrics.rolling import RollingMetrics
+from stream_sfm.model.settings import Settings
 from stream_sfm.records.block import Label
 from stream_sfm.records.classes import Classes
 from stream_sfm.records.labels import read_target
@@ -94,7 +95,7 @@ class Regression(Task):
             "coverage": 1 - recent.miss_share,
         }
 
-    def evaluation(self, frozen: bool = False) -> "NumberEvaluation":
+    def evaluation(self, settings: Settings, frozen: bool) -> "NumberEvaluation":
         return NumberEvaluation()
 
     def score_columns(self, summary: Summary) -> list[ScoreColumn]:

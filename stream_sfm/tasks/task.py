@@ -4,11 +4,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple, Protocol
 
+from stream_sfm.metrics.answers import AnswerCurve
 from stream_sfm.metrics.arrays import Flags, Floats, Ints
 from stream_sfm.metrics.calibration import Calibration
 from stream_sfm.metrics.drift import LossDrift
 from stream_sfm.metrics.ranking import Curve
 from stream_sfm.metrics.rolling import RollingMetrics
+from stream_sfm.model.settings import Settings
 from stream_sfm.records.block import Label
 from stream_sfm.records.classes import Classes
 from stream_sfm.tasks.predictions import LabelledPredictions, Predictions
@@ -52,6 +54,7 @@ class Evaluation(ABC):
     """The scores of one model over a whole run, gathered block by block in bounded memory."""
 
     labelled = 0  # how many labels it has been given
+    answers: AnswerCurve | None = None  # in a task that has a `min_probability`
 
     @abstractmethod
     def update(self, labelled: LabelledPredictions) -> None:
@@ -91,6 +94,7 @@ class Task(ABC):
     class_noun: ClassVar[str] = "class"
     classes_noun: ClassVar[str] = "classes"
     output_names: ClassVar[tuple[str, ...]] = ()  # if a prediction is not a probability a class
+    answer_share: ClassVar[str] = "answered"  # the member of `AnswerPoint` to weigh against error
     baseline_titles: ClassVar[Mapping[str, str]]  # by their keys in the summary
     recent_score_names: ClassVar[Mapping[str, RecentScore]]  # by the keys of `recent_scores`
 
@@ -163,7 +167,7 @@ class Task(ABC):
         return [self.recent_score_names[name].phrase.format(scores[name]) for name in scores]
 
     @abstractmethod
-    def evaluation(self, frozen: bool = False) -> Evaluation:
+    def evaluation(self, settings: Settings, frozen: bool) -> Evaluation:
         """A new evaluation, for a model that learns or for one that is frozen."""
 
     @abstractmethod

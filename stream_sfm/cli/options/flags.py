@@ -20,6 +20,12 @@ def add_option_arguments(
             group.add_argument(_flag(setting.name), **_argument(setting, typed))
 
 
+def add_option_argument(parser: argparse.ArgumentParser, owner: type, name: str) -> None:
+    """Add the flag of one setting of the dataclass `owner`. argparse converts its value."""
+    (setting,) = (setting for setting in fields(owner) if setting.name == name)
+    parser.add_argument(_flag(name), **_argument(setting, typed=True))
+
+
 def _argument(setting: Field[Any], typed: bool) -> dict[str, Any]:
     """The keywords of `add_argument` for a setting."""
     meaning = setting.metadata["meaning"]

@@ -109,11 +109,14 @@ class Replica(Predictor):
             return None
         check_fixed_settings(shared.model, self.config, self._builder.topic)
         ignored = changed_settings(shared.model, self.config.settings)
+        own_min_probability = ignored.pop("min_probability", None)
         if ignored and not self._copied:
             logger.warning(
                 "%s is ignored: a replica has its learners' settings", describe_settings(ignored)
             )
         self._copied = version
+        if own_min_probability is not None:  # replicas of one model may differ in their caution
+            return shared.model.with_settings({"min_probability": own_min_probability})
         return shared.model.copy()
 
     def _use_if_any(self, model: Model | None) -> None:

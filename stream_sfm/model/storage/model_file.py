@@ -45,8 +45,11 @@ def load(path: Path) -> Model:
 
 
 def load_with(path: Path, given: Mapping[str, Any]) -> Model:
-    """Load a model, and refuse `given` settings that contradict it."""
+    """Load a model with the `given` min_probability. Other settings must not contradict it."""
     model = load(path)
+    if "min_probability" in given:  # it plays no part in learning
+        wanted = given["min_probability"]
+        model.settings = dataclasses.replace(model.settings, min_probability=wanted)
     check_settings(model, given, os.fspath(path))
     return model
 

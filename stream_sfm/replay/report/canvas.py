@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stream_sfm.metrics.answers import AnswerCurve
 from stream_sfm.metrics.arrays import Floats, Ints
 from stream_sfm.metrics.calibration import Calibration
 from stream_sfm.metrics.ranking import Curve
@@ -13,7 +14,7 @@ from stream_sfm.replay.report.history import Moment
 from stream_sfm.replay.run import Replay
 from stream_sfm.replay.tables import Rows
 from stream_sfm.support.terminal import printable
-from stream_sfm.tasks.task import Levels
+from stream_sfm.tasks.task import Levels, Summary
 
 SHOWN_CLASSES = 100
 _MIX_UPS = 10
@@ -74,6 +75,17 @@ class ReportCanvas:
         svg = charts.predicted_against_labels(labels, predictions)
         caption = "An even sample of the records."
         self.charts["scatter"] = CaptionedChart("Predictions against labels", svg, caption)
+
+    def answers(self, curve: AnswerCurve, summary: Summary) -> None:
+        """The trade that `min_probability` offers, with the summary's values marked."""
+        listed = [summary["as_set"] or {}, *summary["for_precision"]]
+        values = dict.fromkeys(figures.get("min_probability") for figures in listed)
+        marked = [curve.at(value) for value in values if value is not None]
+        svg = charts.answers(curve.points(), marked, self._replay.task.answer_share)
+        caption = "A higher min_probability gives fewer answers, and fewer wrong ones."
+        if marked:
+            caption += " The dots are the values in the table."
+        self.charts["answers"] = CaptionedChart("Answering only when sure", svg, caption)
 
     def head_weights(self) -> None:
         svg = charts.head_weights(self._moments)

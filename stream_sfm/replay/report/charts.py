@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import FuncFormatter, MaxNLocator, StrMethodFormatter
 
+from stream_sfm.metrics.answers import AnswerPoint
 from stream_sfm.metrics.arrays import Floats, Ints
 from stream_sfm.metrics.calibration import Calibration
 from stream_sfm.metrics.ranking import Curve
@@ -81,8 +82,8 @@ def learning_curve(
         lines["loss rose"] = axes.axvline(place, color=_RED, lw=1, alpha=0.8)
     records = [moment.records for moment in moments]
     labels = [moment.labels for moment in moments]
-    for place in np.interp(replay.input_changes[:_DRIFT_MARKS], records, labels).tolist():
-        lines["texts changed"] = axes.axvline(place, color=_PURPLE, ls="-.", lw=1, alpha=0.8)
+    for label in np.interp(replay.input_changes[:_DRIFT_MARKS], records, labels):
+        lines["texts changed"] = axes.axvline(label, color=_PURPLE, ls="-.", lw=1, alpha=0.8)
     axes.set_ylim(bottom=0)
     if of_misses:
         axes.yaxis.set_major_formatter(FuncFormatter(_percent))
@@ -122,6 +123,26 @@ def guard(moments: Sequence[Moment]) -> str:
         lines["model switched"] = axes.axvline(labels[place + 1], color=_RED, lw=1)
     axes.set_ylim(bottom=0)
     _legend(axes, lines, columns=4)
+    return _svg(axes)
+
+
+def answers(points: Sequence[AnswerPoint], marked: Sequence[AnswerPoint], share: str) -> str:
+    """The error of the answers against `share`, which names a member of the points."""
+    axes = _axes(_WIDE, share, "error among the answers")
+    shown = [point for point in points if point.error is not None]
+    shares = [getattr(point, share) for point in shown]
+    errors = np.array([point.error for point in shown])
+    axes.plot(shares, errors)
+    for point in marked:
+        if point.error is not None:
+            place = (getattr(point, share), point.error)
+            axes.plot(*place, "o", color=_COLOURS[5], ms=5, clip_on=False)
+            text = f"{point.min_probability:g}"
+            axes.annotate(text, place, xytext=(-4, 5), textcoords="offset points", ha="right")
+    axes.set_xlim(0, 1)
+    axes.set_ylim(bottom=0)
+    axes.xaxis.set_major_formatter(FuncFormatter(_percent))
+    axes.yaxis.set_major_formatter(FuncFormatter(_percent))
     return _svg(axes)
 
 

@@ -36,6 +36,7 @@ def render(replay: Replay, history: History, summary: Summary, title: str) -> by
         scores=tables.score_rows(summary),
         classes=tables.class_rows(summary),
         classes_noun=replay.task.classes_noun,
+        answers=tables.answer_rows(summary),
         notes=tables.notes(summary),
         charts=canvas.charts,
         mix_ups=canvas.mix_ups,
@@ -53,6 +54,8 @@ def _drawn(replay: Replay, history: History, summary: Summary) -> ReportCanvas:
         with chart_style():
             replay.main_run.evaluation.draw(canvas)
             canvas.head_weights()
+            if replay.main_run.evaluation.answers:
+                canvas.answers(replay.main_run.evaluation.answers, summary["answers"])
             if tables.guard_acted(summary):
                 canvas.guard()
     return canvas

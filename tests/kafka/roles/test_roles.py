@@ -60,6 +60,23 @@ def test_a_replica_follows_the_learner_and_names_the_version(job, tmp_path):
     assert probabilities(outputs) == expected
 
 
+def test_min_probability_changes_for_a_group_and_a_replica_may_have_its_own(job, tmp_path):
+    def not_sure(predictions, bar):
+        expected = [max(one["proba"].values()) < bar for one in predictions]
+        assert [one["prediction"] is None for one in predictions] == expected
+        return sum(expected)
+
+    job.send(RECORDS[:50])
+    job.run()
+    job.send(RECORDS[50:100])
+    assert job.run(min_probability=0.8).settings.min_probability == 0.8
+    assert 0 < not_sure(job.predictions()[50:], 0.8) < 50
+    replica = Job(job.broker, tmp_path)
+    replica.send(RECORDS[100:])
+    replica.run(role="predict", model_topic=job.model_topic, min_probability=0.95)
+    assert 0 < not_sure(replica.predictions(), 0.95) < 300
+
+
 def test_sparse_features(job):
     job.send([*RECORDS[:5], {"id": 1, "label": "late"}])
     assert job.run(role="features", map="cws", dim=64, bits=2) is None

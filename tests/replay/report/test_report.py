@@ -40,7 +40,7 @@ def test_the_page_is_whole_and_markup_stays_text(replay, stream, tmp_path):
     summary = replay(log, "--report", tmp_path / "r.html", "--delay", 3)
     assert summary["log_loss"] == pytest.approx(replay(log, "--delay", 3)["log_loss"], abs=1e-12)
     page = Page(tmp_path / "r.html")
-    assert (page.tags["svg"], page.tags["article"]) == (7, 10)
+    assert (page.tags["svg"], page.tags["article"]) == (8, 10)
     assert page.tags["mark"] > 20 and page.tags["code"] > 8
     assert not {"script", "img", "iframe", "i", "link"} & set(page.tags)
     for shown in (
