@@ -6,17 +6,22 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
+from urllib.parse import unquote
 
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.files.detect.columns import announce
 from stream_sfm.files.formats import ENDINGS
 from stream_sfm.files.opening import STANDARD_INPUT, stem_and_ending
-from stream_sfm.files.options import ReadOptions
+from stream_sfm.files.options import FolderColumns, ReadOptions
+from stream_sfm.support.terminal import printable
 
 _NO_DATA = re.compile(r"\..*|_SUCCESS|__MACOSX|(README|LICEN[CS]E)(\.\w+)?|Thumbs\.db|desktop\.ini")
 _PART_OF_DATA = re.compile(
     r"(.*[-_.])?(train(ing)?|test(ing)?|val(id(ation)?)?|dev|eval)([-_.].*)?"
 )
+_KEY_AND_VALUE = re.compile(r"([^=]+)=(.*)")
+_NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
+_FORMATS_WITH_COLUMNS = ("csv", "tsv", "jsonl", "json", "msgpack", "parquet", "xlsx", "arff")
 _HOLDS_LINES = re.compile(r"\.log\b|^part-")
 _CLASS_NUMBER = re.compile(r"((class|label|category)[-_ =]?)?-?\d{1,3}( ?stars?)?")
 
@@ -47,6 +52,8 @@ def _files_in_folder(folder: str, options: ReadOptions) -> list[ListedFile]:
     if not paths:
         raise StreamSFMError(f"{folder} is a folder with no files")
     names = [Path(path).relative_to(folder).parts for path in paths]
+    if not options.label_from and all(map(_is_partition, names)):
+        return _partitions(folder, names, options)
     are_texts = not any(stem_and_ending(path)[1] in ENDINGS for path in paths)
     has_own_labels = options.label or options.label_pattern or options.two_files
     label_from = options.label_from
@@ -74,13 +81,47 @@ def _files_in_folder(folder: str, options: ReadOptions) -> list[ListedFile]:
     return [_listed_file(path, options, label_from, guessed) for path in paths]
 
 
+def _is_partition(name: tuple[str, ...]) -> bool:
+    """Whether a relative path is that of a table below `key=value`, as Spark and pandas write."""
+    has_columns = ENDINGS.get(stem_and_ending(name[-1])[1]) in _FORMATS_WITH_COLUMNS
+    return has_columns and bool(_folder_values(name[:-1]))
+
+
+def _partitions(
+    folder: str, names: list[tuple[str, ...]], options: ReadOptions
+) -> list[ListedFile]:
+    files = []
+    for name in names:
+        columns = FolderColumns(_folder_values(name[:-1]))
+        files.append(
+            ListedFile(os.path.join(folder, *name), replace(options, folder_columns=columns))
+        )
+    keys = ", ".join(repr(printable(key, 40)) for key in files[0].options.folder_columns.values)
+    announce(folder, f"a folder of {len(names):,} files; its folders' names give {keys}")
+    return files
+
+
+def _folder_values(folders: Sequence[str]) -> dict[str, str | None]:
+    """The keys and values in those of the folders' names that have the form `key=value`."""
+    values = {}
+    for match in filter(None, map(_KEY_AND_VALUE.fullmatch, folders)):
+        values[unquote(match[1])] = None if match[2] == _NO_VALUE else unquote(match[2])
+    return values
+
+
+def _folder_class(path: str) -> str | None:
+    """The class that a file's folder gives: its name, or the value in `key=value`."""
+    name = Path(os.path.abspath(path)).parent.name
+    return next(iter(_folder_values([name]).values()), name)
+
+
 def _listed_file(
     path: str, options: ReadOptions, label_from: str | None, guessed: bool = False
 ) -> ListedFile:
     """A label that was only `guessed` gives way to the file's own."""
     if not label_from or options.labels == "unused":
         return ListedFile(path, options)
-    label = _class_name(path) if label_from == "file" else Path(os.path.abspath(path)).parent.name
+    label = _class_name(path) if label_from == "file" else _folder_class(path)
     return ListedFile(path, replace(options, labels="optional" if guessed else "elsewhere"), label)
 
 

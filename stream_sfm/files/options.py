@@ -19,6 +19,14 @@ class Findings:
     layout: dict[str, Any] = field(default_factory=dict)  # by the names in `InputLayout`
 
 
+@dataclass
+class FolderColumns:
+    """The columns that folders named `key=value` give to all the rows of a file below them."""
+
+    values: dict[str, str | None] = field(default_factory=dict)  # by key
+    chosen: dict[str, str | None] = field(default_factory=dict)  # those that are read, by role
+
+
 @dataclass(frozen=True)
 class ReadOptions:
     """What the user's flags say about a source, under their names, and what the command needs."""
@@ -41,7 +49,9 @@ class ReadOptions:
     label_pattern: str | None = None
     label_from: str | None = None
     missing_label: Sequence[str] = ()
+    absent_label: Sequence[str] = ()
     first_label: bool = False
+    max_rejected: float | None = None
     max_record_bytes: int = 64 << 20
 
     # What the command needs, rather than what its user said.
@@ -52,6 +62,7 @@ class ReadOptions:
     late_labels: bool = False
     two_files: bool = False  # the records are in one file, and their labels in another
     findings: Findings = field(default_factory=Findings, compare=False)
+    folder_columns: FolderColumns = field(default_factory=FolderColumns, compare=False)
     wrapper: str = ""  # the path to the records, which names may start with
 
     @property

@@ -12,7 +12,7 @@ from stream_sfm.support.terminal import printable
 
 logger = logging.getLogger(__name__)
 
-_MAX_REPORTED = 10
+MAX_REPORTED = 10
 
 
 class Rejects:
@@ -35,7 +35,7 @@ class Rejects:
             self._file.write(line.encode(errors="backslashreplace") + b"\n")
         if self.strict:
             raise StreamSFMError(f"{origin}: {reason}")
-        if self.count <= _MAX_REPORTED:
+        if self.count <= MAX_REPORTED:
             logger.warning("%s", printable(f"{origin}: rejected: {reason}"))
 
     def summarise(self) -> None:

@@ -29,6 +29,7 @@ class Rows:
     faults: dict[int, str] = field(default_factory=dict)
     times: Sequence[float] | None = None  # from a source that stamps its rows itself
     typed: bool = False  # the values have their own types, and are not cells with padding
+    source: str = ""  # the name of its file, which `FileRows` adds
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))

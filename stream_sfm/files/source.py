@@ -1,5 +1,6 @@
 """Blocks of usable records from files, standard input or any other stream of rows."""
 
+import math
 import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -9,15 +10,22 @@ from typing import Any, Protocol
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.files.detect.format import read_rows
 from stream_sfm.files.folders import ListedFile, files_in
+from stream_sfm.files.label_surveys import ClassSurvey, LabelSurvey, TagSurvey, TargetSurvey
 from stream_sfm.files.opening import PIECE_BYTES, STANDARD_INPUT, open_input, size_of
 from stream_sfm.files.options import ReadOptions
-from stream_sfm.files.rejects import Rejects
+from stream_sfm.files.rejects import MAX_REPORTED, Rejects
 from stream_sfm.files.rows import OriginOfRow, Rows, role_kind
 from stream_sfm.files.values import BlockBuilder
 from stream_sfm.records.block import Block
+from stream_sfm.support.terminal import printable
 
 BLOCK_RECORDS = 4096
 _BYTES_PER_DOCUMENT = 100  # counted beside its text, so that a batch of empty ones ends too
+# More rejected rows than this share, and than are listed one by one, are a failure.
+_LARGE_SHARE = 0.2
+# Numbers in a form that is not read, such as 1.2k, tend to be all the large or all the small ones.
+_UNREAD_NUMBERS = 3
+_UNREAD_SHARE = 0.01
 
 
 class RowStream(Protocol):
@@ -59,6 +67,9 @@ class FileRows:
             opened.misencoded = self._misencoded and _is_document(file)
             for rows in read_rows(opened, file.options):
                 self.done = done_before + opened.bytes_read
+                rows.source = opened.name
+                for role, value in file.options.folder_columns.chosen.items():
+                    rows.columns[role] = [value] * len(rows)
                 if label is not None and file.options.reads_labels and _has_labels(rows):
                     label = None  # the file's own come first
                 if label is not None:
@@ -119,6 +130,7 @@ class Source:
         self._options = options
         self._rejects = rejects
         self._builder = BlockBuilder(options)
+        self._survey = _label_survey(options)
         self.shape = options.shape
         self.findings = options.findings
         self.records = 0
@@ -140,6 +152,33 @@ class Source:
         if not self.records and (self.rejected or self._options.labels == "needed"):
             problem = "every row was rejected" if self.rejected else "there are no records"
             raise StreamSFMError(f"{self._stream.name}: {problem}")
+        self._survey.finish(self._options.labels == "needed" and not self._options.late_labels)
+        self._check_rejected()
+
+    def _check_rejected(self) -> None:
+        """Fail if the rows that are left cannot stand for the whole."""
+        rows = self.records + self.rejected
+        limit = self._options.max_rejected
+        if limit is None:
+            is_large = self.rejected > max(MAX_REPORTED, _LARGE_SHARE * rows)
+            side = self._survey.rejected_side() or self._unread_numbers(rows)
+        else:
+            is_large = self.rejected > limit * rows
+            side = None
+        if is_large or side:
+            among = f", among them {side}" if side else ""
+            raise StreamSFMError(
+                f"{self._stream.name}: {self.rejected:,} of {rows:,} rows were rejected{among}. "
+                "The others may not stand for them all: mend the cause that is given above, or "
+                f"allow it with --max-rejected {math.ceil(100 * self.rejected / rows)}%"
+            )
+
+    def _unread_numbers(self, rows: int) -> str | None:
+        for column in self._builder.number_columns.values():
+            if column.unread >= max(_UNREAD_NUMBERS, _UNREAD_SHARE * rows):
+                example = printable(column.first_unread, 40)
+                return f"{column.unread:,} in which {column.name} is written like {example!r}"
+        return None
 
     def _blocks(self, rows: Rows) -> Iterator[Block]:
         block = self._builder.block(rows)
@@ -152,8 +191,13 @@ class Source:
         for start in range(0, len(kept), BLOCK_RECORDS):
             part = _select(block, kept[start : start + BLOCK_RECORDS], rows.origin)
             self.records += len(part)
+            if self._options.labels != "unused":
+                self._survey.add(list(part.labels), part.origin)
             yield part
         for row, reason in faults:
+            label = block.labels[row]
+            if label is not None:
+                self._survey.add_rejected(label)
             self._rejects.add(rows.origin(row), reason)
 
     def _with_progress(self) -> Iterator[Rows]:
@@ -174,7 +218,12 @@ class Source:
                 bar.update(stream.done - bar.n)
 
 
-def _select(block: Block, rows: Sequence[int], origin: OriginOfRow) -> Block:
+def _label_survey(options: ReadOptions) -> LabelSurvey:
+    surveys = {"multi-label": TagSurvey, "regression": TargetSurvey}
+    return surveys.get(options.shape.task or "", ClassSurvey)()
+
+
+def _select(block: Block, rows: Sequence[int], origin: OriginOfRow) -> _TracedBlock:
     part = block.select(rows)
     return _TracedBlock(
         part.ids,

@@ -3,7 +3,6 @@
 So a label of any task is delayed, shuffled, joined and stored by the same code.
 """
 
-import ast
 import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
@@ -15,15 +14,14 @@ import orjson
 from stream_sfm.errors import RecordError
 from stream_sfm.records.canonical import canonical
 from stream_sfm.records.numbers import read_number
+from stream_sfm.records.tag_cells import BETWEEN_TAGS, parse_tag_cell
 from stream_sfm.records.tags import Tags
 from stream_sfm.records.values import checked_target, is_missing, read_label, utf8
 
-TAG_SEPARATORS = ",;|"
-_BETWEEN_TAGS = re.compile(f"[{TAG_SEPARATORS}]")
-_LONGEST_LIST = 100_000  # symbols of a list within a cell
-_NUMPY_LIST = re.compile(r"\[('[^',]*'\s*)+\]")  # it has no commas
 _NUMBER = re.compile(r"[-+]?[\d.]+([eE][-+]?\d+)?")
-_FLAGS = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
+_FLAGS = dict.fromkeys(("1", "true", "yes", "t", "y", "x"), True)
+_FLAGS |= dict.fromkeys(("0", "false", "no", "f", "n"), False)
+_NAME_KEYS = ("name", "tag", "label", "title")  # of an object that stands for a tag
 _UNKNOWN = {"", "na", "n/a", "nan", "null", "none", "?", "\\n", "<na>"}
 
 
@@ -46,13 +44,38 @@ def read_tags(value: Any, separator: str | None = None) -> str | None:
     if isinstance(value, bytes):
         value = utf8(value)
     if isinstance(value, str):
-        value = _parse_cell(value.strip(), separator)
+        value = parse_tag_cell(value.strip(), separator)
     if isinstance(value, dict):
         return flagged_tags(value.items())
     if is_missing(value):
         return None
     tags = value if isinstance(value, list) else [value]
-    return _pack_tags(present=map(read_label, tags))
+    if len(tags) > 2 and is_indicator(tags):  # as a set of tags it would repeat one
+        return flagged_tags(enumerate(tags))
+    return _pack_tags(present=map(_tag_name, tags))
+
+
+def is_indicator(tags: object) -> bool:
+    """Whether it is a list with a 0 or a 1 for each tag, as a row of scikit-learn's matrix is."""
+    if not isinstance(tags, list) or not tags:
+        return False
+    with suppress(RecordError):
+        spellings = set(map(read_label, tags)) - {None}
+        return bool(spellings) and spellings <= {"0", "1", "true", "false"}
+    return False
+
+
+def _tag_name(tag: object) -> str | None:
+    """The name of a tag, which may be an object, as GitHub's labels are."""
+    if not isinstance(tag, dict):
+        return read_label(tag)
+    for key in _NAME_KEYS:
+        if key in tag:
+            return read_label(tag[key])
+    raise RecordError(
+        f"a tag is an object with none of the keys {', '.join(_NAME_KEYS)}; write the tags as a "
+        "list of their names"
+    )
 
 
 def flagged_tags(flags: Iterable[tuple[object, object]]) -> str | None:
@@ -80,7 +103,10 @@ def read_flag(value: object, tag: object = "") -> bool | None:
     if spelling in _UNKNOWN:
         return None
     if spelling not in _FLAGS:
-        raise RecordError(f"the tag {tag!r:.60} must be 0, 1 or empty, not {value!r:.60}")
+        raise RecordError(
+            f"the tag {tag!r:.60} must be 0, 1 or empty, not {value!r:.60}; in a file, "
+            "--absent-label and --missing-label name other values"
+        )
     return _FLAGS[spelling]
 
 
@@ -136,45 +162,10 @@ def _look_like_lists(classes: Sequence[str]) -> bool:
     known = set(classes)
     lists = 0
     for name in classes:
-        parts = [part.strip() for part in _BETWEEN_TAGS.split(name)]
+        parts = [part.strip() for part in BETWEEN_TAGS.split(name)]
         if len(parts) > 1 and known.issuperset(parts):
             lists += 1
     return lists >= 2
-
-
-def _parse_cell(cell: str, separator: str | None) -> Any:
-    """The list of tags, or the dict of flags, that a cell spells. None if it is empty."""
-    if not cell:
-        return None
-    brackets = cell[0] + cell[-1]
-    if brackets in ("[]", "{}", "()") and len(cell) <= _LONGEST_LIST:
-        collection = _parse_collection(cell)
-        if collection is not None:
-            return collection
-        if brackets != "()":
-            cell = cell[1:-1]
-    if separator:
-        return cell.split(separator.strip() or None)
-    if cell.startswith("<") and cell.endswith(">"):  # as Stack Exchange writes them
-        return cell[1:-1].split("><")
-    return _BETWEEN_TAGS.split(cell)
-
-
-def _parse_collection(cell: str) -> Any:
-    """The list or dict that JSON, PostgreSQL, NumPy or Python would write so, or else None."""
-    if cell == "{}":  # an empty array of PostgreSQL
-        return []
-    with suppress(orjson.JSONDecodeError):
-        return orjson.loads(cell)
-    if _NUMPY_LIST.fullmatch(cell):
-        return cell.split("'")[1::2]
-    with suppress(ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
-        literal = ast.literal_eval(cell)
-        if isinstance(literal, dict):
-            return literal
-        if isinstance(literal, list | tuple | set):
-            return list(literal)
-    return None
 
 
 def _pack_tags(

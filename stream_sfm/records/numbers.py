@@ -12,20 +12,26 @@ import numpy as np
 from stream_sfm.errors import RecordError
 from stream_sfm.records.values import is_missing as is_missing
 from stream_sfm.records.values import shown, utf8
+from stream_sfm.records.written_numbers import COMMA, written_number
 from stream_sfm.support.compiled import Array
 
 MAX_VECTOR_LENGTH = 65_536
 _LARGEST_ITEM = float(np.finfo(np.float32).max)
-# As databases, R and pandas write "no value". No number is spelled so.
-_NO_VALUE = {"", "nan", "na", "n/a", "<na>", "null", "none", "\\n"}
+# As databases, R, pandas, Weka and people write "no value". No number is spelled so.
+_NO_VALUE = {"", "nan", "na", "n/a", "<na>", "null", "none", "\\n", "?", "-", "\u2013", "\u2014"}
+# A spreadsheet's formula that has no result.
+_NO_VALUE |= {"#n/a", "#na", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"}
 _BETWEEN_ITEMS = re.compile(r"\s*[,;]\s*|\s+")
+_DECIMAL_COMMAS = re.compile(r"-?\d+(,\d+)?((\s*;\s*|\s+)-?\d+(,\d+)?)+")
 
 
 def read_number(value: Any, role: str = "the number") -> float | None:
     """A finite float, or None if it is missing. `role` names the value in an error.
 
-    >>> [read_number(value) for value in (3, " 3.5", True, "", float("nan"))]
-    [3.0, 3.5, 1.0, None, None]
+    A text has a decimal point here. Only a `NumberColumn` can tell what "3,5" or "1,779" mean.
+
+    >>> [read_number(value) for value in (3, " 3.5", "$1,779.28", True, "", float("nan"))]
+    [3.0, 3.5, 1779.28, 1.0, None, None]
     """
     if type(value) is float and math.isfinite(value):
         return value
@@ -64,9 +70,14 @@ def read_vector(value: Any, role: str = "the vector") -> Array | None:
     return vector.astype(np.float32) if len(vector) else None
 
 
+def means_no_number(text: str) -> bool:
+    """Whether a text is one of the usual ways to say that a number is missing."""
+    return text.strip().lower() in _NO_VALUE
+
+
 def _is_blank(value: object) -> bool:
     if isinstance(value, str):
-        return value.strip().lower() in _NO_VALUE
+        return means_no_number(value)
     return is_missing(value)
 
 
@@ -78,6 +89,9 @@ def _as_float(value: object) -> float | None:
         return None
     with suppress(ValueError, OverflowError):
         return float(value)
+    written = written_number(value) if isinstance(value, str) else None
+    if written and written.mark != COMMA and not (written.is_ambiguous and "," in str(value)):
+        return written.with_point
     return None
 
 
@@ -98,5 +112,7 @@ def _spelled_array(text: str) -> Array | None:
         return None
     if text[0] + text[-1] in ("[]", "()", "{}"):
         text = text[1:-1].strip()
+    if _DECIMAL_COMMAS.fullmatch(text):  # spaces or semicolons separate the items, as in "0,5; 2"
+        text = text.replace(",", ".")
     items = _BETWEEN_ITEMS.split(text) if text else []
     return np.array(items, np.float64)

@@ -23,6 +23,7 @@ class Shape:
     remembered: bool = False  # the fields are a model's, and no flag has named them
     finds_text: bool = False  # numbers or vectors are named, and the one text is found as usual
     layout: InputLayout = field(default_factory=InputLayout)  # a model's, for what no flag names
+    decimal_mark: str | None = None  # of all columns of numbers, if the user has said
 
     @classmethod
     def named(
@@ -34,13 +35,21 @@ class Shape:
         *,
         task: str | None,
         tag_separator: str | None,
+        decimal_mark: str | None = None,
     ) -> "Shape":
         """The shape that a user's lists of names ask for."""
         finds_text = not texts and bool(numbers or vectors)
         if finds_text:
             texts = ["text"]
         fields = Fields(_distinct(texts), _distinct(numbers), _distinct(vectors))
-        return cls(fields, task, _distinct(labels), tag_separator, finds_text=finds_text)
+        return cls(
+            fields,
+            task,
+            _distinct(labels),
+            tag_separator,
+            finds_text=finds_text,
+            decimal_mark=decimal_mark,
+        )
 
     def for_model(
         self, task: str, fields: Fields, name: str = "the model", layout: InputLayout | None = None

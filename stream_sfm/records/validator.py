@@ -14,6 +14,7 @@ from stream_sfm.records.block import Block, RecordId
 from stream_sfm.records.columns import NO_VECTOR, Columns
 from stream_sfm.records.fields import joined_texts
 from stream_sfm.records.labels import flagged_tags, likelier_task, read_tags, read_target
+from stream_sfm.records.number_columns import NumberColumn
 from stream_sfm.records.numbers import read_number, read_vector
 from stream_sfm.records.shape import Shape as Shape
 from stream_sfm.records.shape import purpose as purpose
@@ -52,6 +53,7 @@ class Validator:
         self._task_watch = _WrongTaskWatch() if shape.task == "classification" else None
         self._unseen_fields = shape.field_roles()  # those that no record has had yet
         self._records = 0
+        self.number_columns = _number_columns(shape)  # by role
 
     def block(self, columns: Mapping[str, list[Any]], count: int, faults: Faults) -> Block:
         """The block of `count` rows. A bad row keeps its place, and gets a fault.
@@ -70,7 +72,7 @@ class Validator:
         elif "text" in columns:
             block.texts = _texts(columns["text"], read_text, faults)
         if "weight" in columns:
-            block.weights = _weights(columns["weight"], block.texts, faults)
+            block.weights = _weights(self._values("weight", columns, faults), block.texts, faults)
         return block
 
     def labels(
@@ -83,8 +85,14 @@ class Validator:
             flags = [zip(tags, row, strict=True) for row in rows]
             return convert(flags, flagged_tags, faults)
         if "label" in columns:
-            return convert(columns["label"], self._read_label, faults)
+            return convert(self._values("label", columns, faults), self._read_label, faults)
         return [None] * count
+
+    def _values(self, role: str, columns: Mapping[str, list[Any]], faults: Faults) -> list[Any]:
+        """A column's values, with any numbers among them read as that column writes them."""
+        if role in self.number_columns:
+            return self.number_columns[role].numbers(columns[role], faults)
+        return columns[role]
 
     def _field_columns(
         self, columns: Mapping[str, list[Any]], count: int, faults: Faults
@@ -115,13 +123,19 @@ class Validator:
             return [None] * count
         field = f"the field {name!r}"
         values: list[Any]
+        own_faults: Faults = {}
         if kind == "text":
-            values = _texts(columns[role], partial(read_field_text, role=field), faults)
+            values = _texts(columns[role], partial(read_field_text, role=field), own_faults)
         elif kind == "numbers":
-            values = convert(columns[role], partial(read_number, role=field), faults)
+            values = self._values(role, columns, own_faults)
+            values = convert(values, partial(read_number, role=field), own_faults)
         else:
-            values = convert(columns[role], partial(read_vector, role=field), faults)
-        if role in self._unseen_fields and any(value is not None for value in values):
+            values = convert(columns[role], partial(read_vector, role=field), own_faults)
+        for row, fault in own_faults.items():
+            faults.setdefault(row, fault)
+        if role in self._unseen_fields and (
+            own_faults or any(value is not None for value in values)
+        ):
             del self._unseen_fields[role]
         return values
 
@@ -131,6 +145,20 @@ class Validator:
         for name in self._unseen_fields.values():
             logger.warning("none of the first %d records has the field %r", self._records, name)
         self._unseen_fields = {}
+
+
+def _number_columns(shape: Shape) -> dict[str, NumberColumn]:
+    """A reader for each column of numbers, by role."""
+    names = {f"numbers {name}": f"the field {name!r}" for name in shape.fields.numbers}
+    if shape.task == "regression":
+        names["label"] = "the label"
+    if shape.decimal_mark:
+        names["weight"] = "the weight"
+    expected: dict[str, str] = {}
+    return {
+        role: NumberColumn(name, shape.decimal_mark, expected.get(role))
+        for role, name in names.items()
+    }
 
 
 def _label_reader(shape: Shape, first_label: bool) -> Callable[[Any], str | None]:

@@ -30,6 +30,7 @@ steps = st.integers(1, 40)
 
 _PARSER = argparse.ArgumentParser()
 add_source_arguments(_PARSER)
+_PARSER.add_argument("--task", default=argparse.SUPPRESS)
 
 
 @dataclass

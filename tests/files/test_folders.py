@@ -55,3 +55,31 @@ def test_names_that_are_no_classes_are_asked_about(tmp_path, names):
 def test_tables_in_a_folder_keep_their_own_labels(tmp_path, names):
     paths = write(tmp_path, [(name, "text,label\none,a\ntwo,b\n") for name in names])
     assert read_paths(paths).records == [("a", "one"), ("b", "two")] * 2
+
+
+@pytest.mark.parametrize(
+    ("ending", "layout"), [("jsonl", '{{"text": "{}"}}\n'), ("csv", 'text\n"{}"\n')]
+)
+@pytest.mark.parametrize(
+    ("key", "flags"), [("label", []), ("team", []), ("team", ["--label=team"])]
+)
+def test_a_folder_named_by_key_and_value_is_a_column(tmp_path, ending, layout, key, flags):
+    files = [
+        (f"day=2024-03-0{n % 2 + 1}/{key}={label}%20desk/part-0.{ending}", layout.format(text))
+        for n, (label, text) in enumerate(TICKETS)
+    ]
+    found = read_paths(write(tmp_path, files), *flags)
+    assert sorted(found.records) == sorted((f"{label} desk", text) for label, text in TICKETS)
+
+
+def test_such_a_column_may_be_a_field_and_gives_way_to_the_files_own(tmp_path):
+    names = ["size=3/a.csv", "size=__HIVE_DEFAULT_PARTITION__/a.csv"]
+    paths = write(tmp_path, [(name, "text,team\nthe lamp is broken,a\n") for name in names])
+    assert read_paths(paths).column("labels") == ["a", "a"]
+    found = read_paths(paths, "--numbers=size")
+    assert str([block.numbers.item() for block in found.blocks]) == "[3.0, nan]"
+
+
+def test_plain_files_take_the_value_as_their_class(tmp_path):
+    paths = write(tmp_path, [("label=ham/1.txt", "hello"), ("label=spam/2.txt", "win")])
+    assert read_paths(paths).records == [("ham", "hello"), ("spam", "win")]

@@ -132,3 +132,18 @@ def test_the_label_column_may_be_in_the_second_file_alone(tmp_path, content):
     with open_source(args, [tmp_path / "log"], need_labels=False) as source:
         (block,) = source
     assert (block.ids, block.texts, block.labels) == (["k1"], ["one"], [None])
+
+
+def test_rejecting_a_large_share_fails_unless_it_is_allowed():
+    content = tsv() * 5 + "broken\n" * 12
+    with pytest.raises(StreamSFMError, match=r"12 of 52 rows were rejected.*--max-rejected 24%"):
+        read(content)
+    assert len(read(content, "t.tsv", "--max-rejected=24%").records) == 40
+    with pytest.raises(StreamSFMError, match="1 of 9 rows"):
+        read(tsv() + "broken\n", "t.tsv", "--max-rejected=0")
+
+
+def test_rejecting_most_of_one_class_fails():
+    content = json_lines(objects() * 20 + [{"label": "fraud", "body": "moved"}] * 10)
+    with pytest.raises(StreamSFMError, match="10 of the 10 rows of the class 'fraud'"):
+        read(content)

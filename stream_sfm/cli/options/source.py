@@ -5,7 +5,7 @@ import codecs
 import os
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import fields, replace
 from typing import TYPE_CHECKING, Literal
 
@@ -14,6 +14,7 @@ from stream_sfm.errors import StreamSFMError
 from stream_sfm.files.formats import FORMATS
 from stream_sfm.files.options import ReadOptions
 from stream_sfm.records.settings import FORMATS as TOPIC_FORMATS
+from stream_sfm.records.written_numbers import COMMA, POINT
 from stream_sfm.support.atomic import atomic_write
 
 if TYPE_CHECKING:
@@ -63,6 +64,11 @@ def _add_column_arguments(group: argparse._ArgumentGroup) -> None:
     }.items():
         group.add_argument(f"--{role}", metavar="COL", help=meaning)
     group.add_argument(
+        "--decimal-mark",
+        choices=(POINT, COMMA),
+        help="whether numbers are written as 1,234.5 or as 1.234,5 (default: as each column shows)",
+    )
+    group.add_argument(
         "--time-format",
         metavar="FORMAT",
         help="a unit (s, ms, us, ns, spreadsheet), an order (dmy, mdy) or a pattern for strptime",
@@ -84,6 +90,12 @@ def _add_label_arguments(group: argparse._ArgumentGroup) -> None:
         action="append",
         metavar="TEXT",
         help="a label that means none, such as NA; may be repeated",
+    )
+    group.add_argument(
+        "--absent-label",
+        action="append",
+        metavar="TEXT",
+        help="a cell that means that a tag is absent, such as -1 or ''; may be repeated",
     )
     group.add_argument(
         "--first-label", action="store_true", help="of several labels, take the first"
@@ -117,6 +129,12 @@ def _add_file_arguments(group: argparse._ArgumentGroup) -> None:
     )
     group.add_argument("--rejects", metavar="OUT.jsonl", help="write the bad rows here")
     group.add_argument("--strict", action="store_true", help="stop at the first bad row")
+    group.add_argument(
+        "--max-rejected",
+        type=_share,
+        metavar="SHARE",
+        help="fail if more of the rows are bad (default: 20%%, or fewer if they are of one kind)",
+    )
 
 
 @contextmanager
@@ -178,6 +196,8 @@ def open_labels(
         time_format=given.time_format,
         first_label=given.first_label,
         missing_label=given.missing_label,
+        absent_label=given.absent_label,
+        max_rejected=given.max_rejected,
         max_record_bytes=given.max_record_bytes,
         need_texts=False,
         two_files=True,
@@ -199,12 +219,15 @@ def given_shape(args: argparse.Namespace, model: "Model | None" = None) -> "Shap
         args.label,
         task=task,
         tag_separator=args.tag_separator,
+        decimal_mark=args.decimal_mark,
     )
     if model:
         shape = shape.for_model(model.settings.task, model.fields, args.model, model.input_layout)
     shape.check()
     if args.first_label and shape.task not in (None, "classification"):
         raise StreamSFMError(f"--first-label has no meaning for the task {shape.task}")
+    if args.absent_label and shape.task != "multi-label":
+        raise StreamSFMError("--absent-label needs --task multi-label")
     return shape
 
 
@@ -289,3 +312,11 @@ def _size(value: str) -> int:
     if not value.isdecimal() or not 1 <= int(value) <= 1 << 30:
         raise argparse.ArgumentTypeError(f"give a whole number from 1 to {1 << 30}")
     return int(value)
+
+
+def _share(value: str) -> float:
+    with suppress(ValueError):
+        share = float(value[:-1]) / 100 if value.endswith("%") else float(value)
+        if 0 <= share <= 1:
+            return share
+    raise argparse.ArgumentTypeError(f"give a share such as 0.25 or 25%, not {value!r}")

@@ -45,6 +45,7 @@ def choose_columns(
             f"{source} is read as {description}, and --label-pattern is for plain lines and "
             "FASTA: use --label, or add --format text"
         )
+    columns = _with_folder_columns(columns, options)
     chosen = _ColumnChooser(source, columns, options).choose()
     if not options.need_texts:
         chosen.pop("text", None)
@@ -58,7 +59,22 @@ def choose_columns(
     if not options.reads_labels:
         chosen = {role: column for role, column in chosen.items() if role_kind(role) != "label"}
     announce(source, f"{description}; {_describe_choices(chosen, options)}")
+    for role, column in list(chosen.items()):
+        if column.is_folder:  # no reader knows of it; the source adds its value to the rows
+            options.folder_columns.chosen[role] = chosen.pop(role).key
+    if options.folder_columns.chosen and not chosen:
+        raise StreamSFMError(f"{source}: only the names of its folders would be read; see --text")
     return chosen
+
+
+def _with_folder_columns(columns: Sequence[Column], options: ReadOptions) -> list[Column]:
+    """The file's columns, and then those of its folders that it has no values for itself."""
+    combined = list(columns)
+    for name, value in options.folder_columns.values.items():
+        if not any(column.is_called(name) and column.sample for column in columns):
+            combined = [column for column in combined if not column.is_called(name)]
+            combined.append(Column(value, len(combined) + 1, name, [value] * 2, is_folder=True))
+    return combined
 
 
 def _describe_choices(chosen: dict[str, Column], options: ReadOptions) -> str:
@@ -125,6 +141,7 @@ class _ColumnChooser:
     def __init__(self, source: str, columns: Sequence[Column], options: ReadOptions) -> None:
         self._source = source
         self._columns = columns
+        self._own_columns = [column for column in columns if not column.is_folder]
         self._options = options
         self._shape = options.shape
         self._chosen: dict[str, Column] = {}
@@ -232,7 +249,7 @@ class _ColumnChooser:
             self._require("text", self._likely_texts)
         if options.labels == "needed":
             self._require("label", self._likely_labels)
-        elif len(self._columns) <= 2 or not self._has_names():
+        elif len(self._own_columns) <= 2 or not self._has_names():
             likely = self._likely_labels()
             if self._shape.task in (None, "classification"):
                 likely = [column for column in likely if repeats(column.values)]
@@ -333,11 +350,12 @@ class _ColumnChooser:
 
     def _name_patterns(self, role: str) -> list[str]:
         surest, *others = USUAL_NAMES[role]
-        of_task = {"multi-label": "tags", "regression": "target"}.get(self._shape.task or "")
-        if role != "label" or not of_task:
-            return [surest, *others]
-        surest_of_task, *others_of_task = USUAL_NAMES[of_task]
-        return [surest, surest_of_task, *others, *others_of_task]
+        if role == "label" and self._shape.task == "regression":
+            return [surest, *USUAL_NAMES["target"]]  # the code in "category" is no measurement
+        if role == "label" and self._shape.task == "multi-label":
+            surest_of_tags, *others_of_tags = USUAL_NAMES["tags"]
+            return [surest, surest_of_tags, *others, *others_of_tags]
+        return [surest, *others]
 
     def _bears_out(self, role: str, pattern: str, column: Column) -> bool:
         """Whether a column holds what its name suggests. The surest names need no such proof."""
@@ -355,8 +373,8 @@ class _ColumnChooser:
         return True
 
     def _likely_texts(self) -> list[Column]:
-        free = self._free()
-        if len(self._columns) == 1:
+        free = [column for column in self._free() if not column.is_folder]
+        if len(self._own_columns) == 1:
             return free
         wordy = [column for column in free if column.is_wordy and not column.is_key_or_time]
         wordy = [column for column in wordy if column.is_mostly_filled] or wordy
@@ -365,7 +383,11 @@ class _ColumnChooser:
         return [column for column in long if not repeats(column.values)] or long
 
     def _likely_labels(self) -> list[Column]:
-        free = [column for column in self._free() if not column.is_key_or_time]
+        own = [column for column in self._free() if not column.is_folder]
+        return self._likely_labels_among(own) or self._likely_labels_among(self._free())
+
+    def _likely_labels_among(self, columns: list[Column]) -> list[Column]:
+        free = [column for column in columns if not column.is_key_or_time]
         free = [column for column in free if not column.is_calendar_or_split]
         # An unnamed column beside named ones is an index, or the overflow of a long row.
         free = [column for column in free if column.name] or free

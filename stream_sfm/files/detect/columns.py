@@ -4,10 +4,13 @@ import logging
 import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from functools import cached_property
 from typing import Any
 
 from stream_sfm.files.detect.logs import COMPACT_DATE, MONTH, WEEKDAY
+from stream_sfm.records.numbers import means_no_number
+from stream_sfm.records.written_numbers import written_number
 from stream_sfm.support.terminal import printable
 
 logger = logging.getLogger(__name__)
@@ -29,7 +32,7 @@ USUAL_NAMES = {
         "(label|class)_?(id|idx|index|num|number|no|code)",
     ),
     "tags": ("tags", "topics|categories|classes|genres|keywords"),
-    "target": ("target|y", "value|score|rating|measurement"),
+    "target": ("target|y", r"labels|sentiment|\w+_label", "value|score|rating|measurement"),
     "id": ("id",),
     "time": (
         "time|timestamp",
@@ -46,8 +49,7 @@ _DAY_OR_MONTH = re.compile(rf"\W*({MONTH}|{WEEKDAY})\W*|{COMPACT_DATE}", re.IGNO
 _PART_OF_DATA = {"train", "training", "test", "testing", "val", "valid", "validation", "dev"}
 _NUMBER_OR_DATE = re.compile(r"[-+]?[\d.][-+\d.,:/ eETZ]*")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
-_MISSING = ("na", "n/a", "nan", "null")
-_FLAGS = {"0", "1", "0.0", "1.0", "true", "false", "yes", "no", "na", "nan"}
+_FLAGS = {"0", "1", "-1", "0.0", "1.0", "-1.0", "true", "false", "yes", "no", "na", "nan"}
 _DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?[/.]\d\d?[/.]\d{4}|\d\d:\d\d|1\d{9}")
 _FEW_ROWS = 20
 _LONGEST_LABEL = 100
@@ -61,6 +63,7 @@ class Column:
     number: int  # from 1
     name: str | None
     sample: Sequence[object]
+    is_folder: bool = False  # the name of a folder gives it, and not the file
 
     def __str__(self) -> str:
         return repr(printable(self.name, 40)) if self.name else f"column {self.number}"
@@ -71,7 +74,7 @@ class Column:
     @cached_property
     def values(self) -> list[str]:
         """The sample's strings and numbers, spelled out, without the empty ones."""
-        plain = [value for value in self.sample if isinstance(value, str | int | float)]
+        plain = [value for value in self.sample if isinstance(value, str | int | float | Decimal)]
         spelled = [str(value).strip() for value in plain]
         return [value for value in spelled if value]
 
@@ -95,8 +98,8 @@ class Column:
     @property
     def is_numeric(self) -> bool:
         """Whether nearly all values that are not missing are numbers."""
-        known = [value for value in self.values if value.lower() not in _MISSING]
-        return count_matches(_NUMBER.fullmatch, known) > 0.8 * len(known)
+        known = [value for value in self.values if not means_no_number(value)]
+        return count_matches(is_number, known) > 0.8 * len(known)
 
     @property
     def is_flags(self) -> bool:
@@ -153,8 +156,12 @@ def same_name(one: str, other: str) -> bool:
     return bool(letters) and letters == snake_case(other).replace("_", "")
 
 
+def is_number(value: str) -> bool:
+    return bool(_NUMBER.fullmatch(value) or written_number(value))
+
+
 def is_number_or_date(value: str) -> bool:
-    return bool(_NUMBER_OR_DATE.fullmatch(value))
+    return bool(_NUMBER_OR_DATE.fullmatch(value) or written_number(value))
 
 
 def are_times(values: Sequence[str]) -> bool:

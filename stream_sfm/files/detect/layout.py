@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -19,6 +19,7 @@ from stream_sfm.files.detect.columns import (
 from stream_sfm.files.formats.cells import CellSplitter, TableRow, has_content
 from stream_sfm.files.options import ReadOptions
 from stream_sfm.files.text import LineChunk
+from stream_sfm.records.numbers import means_no_number
 
 REGULAR_SHARE = 0.8  # the share of full rows that makes lines a table
 
@@ -28,6 +29,7 @@ _MAX_TITLE_ROWS = 20
 _MAX_NAMES = 200
 _LONGEST_NAME = 200
 _LONG_LINE = 1 << 18
+_COMMA_BESIDE_NO_DIGIT = re.compile(r"(?<!\d),|,(?!\d)")
 _NAME = re.compile(r"[^\s,]{1,48}( [^\s,]+){0,3}(?<![.!])")
 
 
@@ -178,7 +180,16 @@ def _merit(layout: TableLayout, usual_separator: str | None) -> tuple[float, ...
     # A tab is rarely part of a text, as the other separators are.
     is_sure = layout.has_label_column or layout.separator == "\t"
     is_usual = layout.separator == usual_separator
-    return layout.has_known_names, is_regular, is_sure, is_usual, layout.regularity
+    is_plausible = not _splits_only_numbers(layout)
+    return layout.has_known_names, is_regular, is_plausible, is_sure, is_usual, layout.regularity
+
+
+def _splits_only_numbers(layout: TableLayout) -> bool:
+    """Whether in most rows each comma stands between digits, as a decimal comma does."""
+    if layout.separator != ",":
+        return False
+    others = sum(1 for row in layout.rows if _COMMA_BESIDE_NO_DIGIT.search(row.record))
+    return others < len(layout.rows) / 2
 
 
 def _layout_with(sample: LineChunk, separator: str, options: ReadOptions) -> TableLayout:
@@ -254,7 +265,8 @@ def _starts_with_title(rows: Sequence[TableRow]) -> bool:
 
 def _given_names(row: TableRow, options: ReadOptions) -> set[str]:
     """The row's cells that are names which a flag or the model gives."""
-    given = [name for name in options.named_columns().values() if not is_column_number(name)]
+    named = [*options.named_columns().values(), *options.model_labels]
+    given = [name for name in named if not is_column_number(name)]
     if options.model_text:
         given.append(options.model_text)
     short_cells = [cell for cell in row.cells if len(cell) < _LONGEST_NAME]
@@ -279,8 +291,27 @@ def _could_be_header(row: TableRow, below: Sequence[TableRow]) -> bool:
     names = [cell.strip() for cell in row.cells if cell.strip()]
     if {"text", "label"} <= {name.lower() for name in names}:
         return True
-    are_names = all(_NAME.fullmatch(name) and not is_number_or_date(name) for name in names)
-    return are_names and not _recurs(row, below)
+    if any(map(is_number_or_date, names)) or _recurs(row, below):
+        return False
+    return all(map(_NAME.fullmatch, names)) or _has_long_names(row, below)
+
+
+def _has_long_names(row: TableRow, below: Sequence[TableRow]) -> bool:
+    """Whether cells that read as texts are names all the same, as a survey's questions are.
+
+    They are if a phrase stands above a column that has only numbers or short answers.
+    """
+    for cell, column in zip(row.cells, _columns_below(row, below), strict=False):
+        name = cell.strip()
+        values = [value.strip() for value in column if not means_no_number(value)]
+        is_phrase = len(name.split()) > 2 or not _NAME.fullmatch(name)
+        if not name or not is_phrase or not values:
+            continue
+        if sum(map(is_number_or_date, values)) > 0.9 * len(values):
+            return True
+        if repeats(values) and len(name) > 2 * max(map(len, values)):
+            return True
+    return False
 
 
 def _recurs(row: TableRow, below: Sequence[TableRow]) -> bool:
@@ -296,11 +327,16 @@ def _recurs(row: TableRow, below: Sequence[TableRow]) -> bool:
 
 
 def _is_unlike_rows_below(row: TableRow, below: Sequence[TableRow]) -> bool:
+    return any(map(_stands_out, row.cells, _columns_below(row, below))) or _has_long_names(
+        row, below
+    )
+
+
+def _columns_below(row: TableRow, below: Sequence[TableRow]) -> Iterator[tuple[str, ...]]:
     width = _filled_width(row.cells)
     others = [later.cells for later in below if len(later.cells) >= width]
     others = [cells for cells in others if cells != row.cells]
-    columns = zip(*others, strict=False)
-    return any(map(_stands_out, row.cells, columns))
+    return zip(*others, strict=False)
 
 
 def _stands_out(name: str, cells: Sequence[str]) -> bool:

@@ -11,7 +11,9 @@ from stream_sfm.files.text import TextFile
 
 _QUOTED = r"""'(?:[^'\\]++|\\.)*+'|"(?:[^"\\]++|\\.)*+\""""
 _VALUE = re.compile(rf"""\s*({_QUOTED}|(?!['"])[^,%]*?)\s*(,|%.*|\Z)""")
-_SPARSE_VALUE = re.compile(rf"\s*(\d{{1,9}})\s+({_QUOTED}|[^,}}]*?)\s*[,}}]")
+_SPARSE_VALUE = re.compile(rf"\s*(\d{{1,9}})\s+({_QUOTED}|[^,}}\t]*?)(?:\s*[,}}]|\t)")
+_SPACED_VALUE = re.compile(rf"{_QUOTED}|[^\s,]+")
+_BEFORE_COMMENT = re.compile(rf"(?:(?<![^\s,])(?:{_QUOTED})|[^%])*+")
 _ATTRIBUTE = re.compile(rf"@attribute\s+({_QUOTED}|[^\s{{]+)\s*(.+)", re.IGNORECASE)
 _WEIGHT = re.compile(r",?\s*\{\s*[\d.]+\s*\}\Z")
 _ESCAPE = re.compile(r"\\(u[0-9a-fA-F]{4}|.)")
@@ -69,12 +71,27 @@ class _ArffHeader:
 
     def row(self, line: str) -> dict[str, str | None]:
         """A line of data, by the attributes' names."""
+        if "%" in line and (content := _BEFORE_COMMENT.match(line)):
+            line = content[0].rstrip()
         if line.endswith("}"):
             line = _WEIGHT.sub("", line)
-        values = self._sparse_row(line) if line.startswith("{") else _full_row(line)
+        values = self._sparse_row(line) if line.startswith("{") else self._full_row(line)
         if len(values) != len(self._names):
             raise RecordError(f"the row has {len(values)} values, not {len(self._names)}")
         return dict(zip(self._names, values, strict=True))
+
+    def _full_row(self, line: str) -> list[str | None]:
+        """Commas separate the values, or else tabs or spaces do, as Weka allows."""
+        values = _comma_separated(line)
+        if values is not None and len(values) == len(self._names):
+            return values
+        spaced = _SPACED_VALUE.findall(line)
+        may_be_spaced = "\t" in line or values is None or len(values) == 1
+        if may_be_spaced and len(spaced) == len(self._names) and all(map(_VALUE.fullmatch, spaced)):
+            return list(map(_unquoted, spaced))
+        if values is None:
+            raise RecordError("a quote does not enclose its value")
+        return values
 
     def _sparse_row(self, line: str) -> list[str | None]:
         values = self._sparse_defaults.copy()
@@ -98,7 +115,8 @@ def _sparse_default(kind: str) -> str | None:
     return "0" if kind.lower().startswith(("numeric", "real", "integer")) else None
 
 
-def _full_row(line: str) -> list[str | None]:
+def _comma_separated(line: str) -> list[str | None] | None:
+    """The values between commas, or None if a quote does not enclose one."""
     values = []
     position = 0
     while match := _VALUE.match(line, position):
@@ -106,7 +124,7 @@ def _full_row(line: str) -> list[str | None]:
         if match[2] != ",":
             return values
         position = match.end()
-    raise RecordError("a quote does not enclose its value")
+    return None
 
 
 def _unquoted(value: str) -> str | None:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any
 
 import msgpack
@@ -15,6 +16,7 @@ from stream_sfm.files.options import ReadOptions
 from stream_sfm.files.rows import Rows
 
 _MAX_ITEMS = 1 << 16  # an array's header alone makes msgpack allocate it
+_TICKS_A_SECOND = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
 _MAP_MARKS = {*range(0x80, 0x90), 0xDE, 0xDF}
 _SHORT_ARRAY_MARKS = range(0x91, 0xA0)
 # By its first byte, the size of a header.
@@ -139,18 +141,53 @@ def _parquet_rows(source: InputFile, table: Any, options: ReadOptions) -> Iterat
     batch_rows = max(1, min(SAMPLE_ROWS, 16 * PIECE_BYTES // (row_bytes + 1)))
     count = 0
     for batch in table.iter_batches(batch_rows, use_threads=False):
-        objects = _plain_times(batch).to_pylist()
+        objects = _as_objects(batch)
         yield picker.rows(objects, record_origins(source.name, count, objects), {})
         count += len(objects)
 
 
-def _plain_times(batch: Any) -> Any:
-    """Dates and times as ISO text: Python has no type of its own for nanoseconds."""
-    import pyarrow
+def _as_objects(batch: Any) -> list[dict[str, Any]]:
+    """A batch's rows as JSON would have them."""
+    columns = map(_plain_values, batch.columns)
+    names = batch.schema.names
+    return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
 
-    columns = []
-    for column in batch.columns:
-        if pyarrow.types.is_timestamp(column.type) or pyarrow.types.is_date(column.type):
-            column = column.cast(pyarrow.string())
-        columns.append(column)
-    return pyarrow.RecordBatch.from_arrays(columns, batch.schema.names)
+
+def _plain_values(column: Any) -> list[Any]:
+    """An Arrow array as a list, at any depth with maps as objects and times as ISO text.
+
+    Python has no type of its own for nanoseconds. A duration becomes its seconds.
+    """
+    from pyarrow import types
+
+    kind = column.type
+    values: list[Any]
+    if types.is_timestamp(kind) or types.is_date(kind) or types.is_time(kind):
+        values = column.cast("string").to_pylist()
+    elif types.is_duration(kind):
+        ticks = column.cast("int64").to_pylist()
+        values = [count and count / _TICKS_A_SECOND[kind.unit] for count in ticks]
+    elif types.is_struct(kind):
+        names = [field.name for field in kind]
+        rows = zip(*map(_plain_values, column.flatten()), strict=True)
+        values = _with_nulls(column, [dict(zip(names, row, strict=True)) for row in rows])
+    elif types.is_map(kind):
+        entries = list(
+            zip(map(str, _plain_values(column.keys)), _plain_values(column.items), strict=True)
+        )
+        values = _with_nulls(column, list(map(dict, _slices(column, entries))))
+    elif types.is_list(kind) or types.is_large_list(kind):
+        values = _with_nulls(column, _slices(column, _plain_values(column.values)))
+    else:
+        values = column.to_pylist()
+    return values
+
+
+def _slices(column: Any, items: list[Any]) -> list[list[Any]]:
+    """The items of all the column's lists, cut into those lists."""
+    return [items[start:end] for start, end in pairwise(column.offsets.to_pylist())]
+
+
+def _with_nulls(column: Any, values: list[Any]) -> list[Any]:
+    pairs = zip(values, column.is_valid().to_pylist(), strict=True)
+    return [value if is_valid else None for value, is_valid in pairs]

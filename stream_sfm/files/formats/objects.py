@@ -102,6 +102,7 @@ class FieldPicker:
     def _late_label(self, columns: Sequence[Column]) -> list[Column]:
         """An empty column for a label yet to come: in the default form, or if labels lag."""
         names = {str(column.name).lower() for column in columns}
+        names.update(map(str.lower, self._options.folder_columns.values))
         asked = self._options.label
         if asked:
             is_expected = asked == "label" or (self._options.late_labels and not asked.isdecimal())

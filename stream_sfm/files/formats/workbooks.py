@@ -13,13 +13,15 @@ from stream_sfm.files.detect.columns import SAMPLE_ROWS, same_name
 from stream_sfm.files.detect.layout import TableLayout, layout_of_rows
 from stream_sfm.files.formats.cells import TableRow
 from stream_sfm.files.formats.tables import TableReader
-from stream_sfm.files.opening import InputFile
+from stream_sfm.files.opening import PIECE_BYTES, InputFile
 from stream_sfm.files.options import ReadOptions
 from stream_sfm.files.rows import Rows
 from stream_sfm.records.canonical import canonical
+from stream_sfm.records.number_columns import TypedNumber
 
 _MAX_STRINGS_BYTES = 1 << 30  # a workbook's texts are all loaded before its first row
 _CONTROL = re.compile("_x(00[01][0-9A-F])_")
+_MERGED_RANGE = re.compile(rb'<(?:\w+:)?mergeCell ref="([A-Z]{1,3})(\d{1,7}):[A-Z]{1,3}(\d{1,7})"')
 
 
 def read_workbook(source: InputFile, options: ReadOptions) -> Iterator[Rows]:
@@ -43,13 +45,14 @@ def read_workbook(source: InputFile, options: ReadOptions) -> Iterator[Rows]:
             sheet, layout = chosen
             table = TableReader(source.name, layout, options, f"sheet {sheet.title!r}")
             rows = (row for row in _sheet_rows(source.name, sheet) if row.line >= layout.start)
-            yield from table.batches(_padded(row, layout.width) for row in rows)
+            padded = (_padded(row, layout.width) for row in rows)
+            yield from table.batches(_filled_down(padded, _merged_ranges(source.name, sheet)))
 
 
 def _choose_sheet(
     source: str, sheets: list[Any], options: ReadOptions
 ) -> tuple[Any, TableLayout] | None:
-    """The sheet that is named, or the only one with rows, or the only one with usual columns."""
+    """The sheet that is named, or else the only visible one with rows or with usual columns."""
     names = ", ".join(repr(sheet.title) for sheet in sheets)
     wanted = options.sheet
     if wanted is not None:
@@ -66,6 +69,9 @@ def _choose_sheet(
             width = max(len(row.cells) for row in sample)
             rows = [_padded(row, width) for row in sample]
             filled.append((sheet, layout_of_rows(rows, options)))
+    filled = [
+        (sheet, layout) for sheet, layout in filled if sheet.sheet_state == "visible"
+    ] or filled
     likely = [(sheet, layout) for sheet, layout in filled if layout.has_known_names] or filled
     if len(likely) > 1:
         raise StreamSFMError(f"{source} has the sheets {names}: name one with --sheet")
@@ -86,6 +92,41 @@ def _sheet_rows(source: str, sheet: Any) -> Iterator[TableRow]:
         raise _unreadable(source, error) from None
 
 
+def _merged_ranges(source: str, sheet: Any) -> dict[int, dict[int, int]]:
+    """For the first row of cells that are merged downwards: each one's column, and its last row.
+
+    They are listed after the rows, and openpyxl reads them only if it loads the sheet whole.
+    """
+    from openpyxl.utils import column_index_from_string
+
+    ranges: dict[int, dict[int, int]] = {}
+    text = b""
+    try:
+        with sheet._get_source() as file:
+            while piece := file.read(PIECE_BYTES):
+                text = text[-100:] + piece
+                found = _MERGED_RANGE.findall(text) if b"mergeCell" in text else []
+                for letters, first, last in found:
+                    column = column_index_from_string(letters.decode()) - 1
+                    ranges.setdefault(int(first), {})[column] = int(last)
+    except Exception as error:
+        raise _unreadable(source, error) from None
+    return ranges
+
+
+def _filled_down(rows: Iterator[TableRow], ranges: dict[int, dict[int, int]]) -> Iterator[TableRow]:
+    """The rows, with a merged cell's value in each row that it spans and not only in the first."""
+    spanning: dict[int, tuple[int, str]] = {}  # by column: the last row, and the value
+    for row in rows:
+        for column, (last, value) in spanning.items():
+            if row.line <= last and column < len(row.cells):
+                row.cells[column] = value
+        for column, last in ranges.get(row.line, {}).items():
+            if column < len(row.cells):
+                spanning[column] = (last, row.cells[column])
+        yield row
+
+
 def _padded(row: TableRow, width: int) -> TableRow:
     padding = [""] * (width - len(row.cells))
     return row._replace(cells=row.cells + padding)
@@ -96,7 +137,7 @@ def _spelled(value: object) -> str:
     if isinstance(value, str):
         return _CONTROL.sub(lambda match: chr(int(match[1], 16)), value)
     if isinstance(value, int | float):
-        return canonical(value)
+        return TypedNumber(canonical(value))
     if isinstance(value, date | time):
         return value.isoformat()
     return str(value or "")

@@ -85,3 +85,23 @@ def test_parquet_without_its_extra_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow", None)
     with pytest.raises(StreamSFMError, match="pip install pyarrow"):
         read(b"PAR1\x15")
+
+
+def test_parquet_may_have_nanoseconds_and_maps_at_any_depth():
+    nanoseconds = pyarrow.duration("ns")
+    strings = pyarrow.map_(pyarrow.string(), pyarrow.string())
+    table = pyarrow.table(
+        {
+            "text": ["one", "two", "three", "four"],
+            "took": pyarrow.array([1_500_000_001, None, 0, 1], nanoseconds),
+            "at": pyarrow.array([1] * 4, pyarrow.time64("ns")),
+            "laps": pyarrow.array([[1], None, [], [2, 3]], pyarrow.list_(nanoseconds)),
+            "seen": pyarrow.array(
+                [{"at": 1}, None] * 2, pyarrow.struct({"at": pyarrow.timestamp("ns")})
+            ),
+            "meta": pyarrow.array([{"team": "a"}, None, {"x": "y", "team": "b"}, {}], strings),
+        }
+    )
+    found = read(as_parquet(table), "t.parquet", "--label=meta.team", "--numbers=took")
+    assert found.records == [("a", "one"), (None, "two"), ("b", "three"), (None, "four")]
+    assert found.blocks[0].numbers[0, 0] == 1.500000001

@@ -126,3 +126,29 @@ def test_of_two_sheets_the_user_names_one():
 def test_a_format_that_is_not_read_is_named(content, what):
     with pytest.raises(StreamSFMError, match=f"is {what}, which is not read"):
         read(content)
+
+
+def test_arff_values_may_be_separated_by_tabs_and_followed_by_comments():
+    rows = "'x, y'\tb\nz b\n{0 '5% off',1 b} % why {not}\n{0 w\t1 b}\nu,b,{2} % weighted\n"
+    texts = ["x, y", "z", "5% off", "w", "u"]
+    assert read(ARFF + rows, "t.arff").records == [("b", text) for text in texts]
+
+
+def edited(content, change):
+    book, file = openpyxl.load_workbook(io.BytesIO(content)), io.BytesIO()
+    change(book)
+    book.save(file)
+    return file.getvalue()
+
+
+def test_a_hidden_sheet_is_read_only_by_name():
+    content = workbook(old=[["label", "text"], *RECORDS], new=[["label", "text"], *TICKETS])
+    content = edited(content, lambda book: setattr(book["old"], "sheet_state", "hidden"))
+    assert read(content, "t.xlsx").records == TICKETS
+    assert read(content, "t.xlsx", "--sheet=old").records == RECORDS
+
+
+def test_a_merged_cell_holds_for_each_of_its_rows():
+    content = workbook(s=[["label", "text"], ["a", "one"], [None, "two"], [None, "three"]])
+    content = edited(content, lambda book: book["s"].merge_cells("A2:A3"))
+    assert read(content, "t.xlsx").column("labels") == ["a", "a", None]

@@ -196,3 +196,18 @@ def test_backslash_escapes_are_found(text, before):
 def test_a_backslash_in_valid_csv_is_text():
     records = [("ham", "a, C:\\"), ("spam", 'say \\"hi\\"')]
     assert read(table(records), "t.csv").records == records
+
+
+@pytest.mark.parametrize(
+    ("header", "answers"),
+    [
+        ("comment\tWould you recommend us to a friend?", ["yes", "no"]),
+        ("What went well or badly on your visit?\tWould you come back to us?", ["yes", "no"]),
+        ("remark\tMinutes spent waiting, to the nearest five", ["5", "10"]),
+    ],
+)
+def test_a_long_name_does_not_hide_the_header(header, answers):
+    records = [(answers[n % 2], f"the soup was cold on day {n}") for n in range(20)]
+    rows = "".join(f"{text}\t{label}\n" for label, text in records)
+    assert read(f"{header}\n{rows}", "t.tsv").records == records
+    assert read(rows, "t.tsv").records == records
