@@ -124,7 +124,7 @@ def test_numbers_need_no_text(replay):
 def test_a_vectors_length_holds_across_blocks(replay):
     for name, place in (("a.jsonl", [1, 2]), ("b.jsonl", [1])):
         write_rows(Path(name), [{**one, "place": place} for one in RECORDS[:30]])
-    summary = replay("a.jsonl", "b.jsonl", *FLAGS, "--shuffle")
+    summary = replay("a.jsonl", "b.jsonl", *FLAGS, "--shuffle", "--max-rejected=50%")
     assert (summary["records"], summary["rejected"]) == (30, 30)
 
 
