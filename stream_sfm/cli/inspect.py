@@ -73,8 +73,9 @@ def _facts(model: "Model", top: int) -> dict[str, Any]:
 def _as_text(facts: dict[str, Any]) -> str:
     counts = ("records_learned", "dictionary_size", "restarts")
     settings = facts["settings"] | {"heads": ",".join(facts["settings"]["heads"])}
-    if settings["min_probability"] is None:
-        del settings["min_probability"]
+    for name in ("min_probability", "encoder", "encoder_digest"):
+        if settings[name] in (None, ""):
+            del settings[name]
     overview = [("task", settings.pop("task"))]
     overview += [(kind, ", ".join(names)) for kind, names in facts["fields"].items() if names]
     overview += [(name.replace("_", " "), f"{facts[name]:,}") for name in counts]

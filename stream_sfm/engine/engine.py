@@ -12,12 +12,14 @@ from stream_sfm.engine.join import LabelJoin
 from stream_sfm.engine.steps import Steps
 from stream_sfm.engine.waiting import OUTPUT_TYPE
 from stream_sfm.errors import RecordError, StreamSFMError
+from stream_sfm.model.encoder.encoder import encoder_of
 from stream_sfm.model.model import Scores
 from stream_sfm.model.settings import Settings
 from stream_sfm.records.block import Block, Label, take
 from stream_sfm.records.canonical import canonical, canonical_labels
 from stream_sfm.records.classes import Classes
 from stream_sfm.records.fields import Fields
+from stream_sfm.support.compiled import Array
 from stream_sfm.tasks.predictions import LabelledPredictions, Predictions
 from stream_sfm.tasks.registry import TASKS
 from stream_sfm.tasks.task import Task
@@ -85,6 +87,7 @@ class Engine(Generic[M]):
         if steps.late:
             steps = self._with_waiting_records(steps, refused)
         labels = self.task.model_labels(steps.labels, classes)
+        _vectors = self._encode_for_waiting(steps)  # held until the model has run
         scores = self.model.run(steps.records, self._revealed(labels), steps.weights, self.threads)
         names = self._output_names()
         _remember_served(steps, scores, names)
@@ -93,6 +96,16 @@ class Engine(Generic[M]):
             self._labelled(block, steps, labels, scores, names),
             dict(sorted(refused.items())),
         )
+
+    def _encode_for_waiting(self, steps: Steps) -> list[Array]:
+        """Give each record that starts to wait its vector. Returns the vectors of all steps."""
+        if not (steps.now_waiting and self.model.settings.encoder):
+            return []
+        texts = self.model.fields.columns(steps.records).texts
+        vectors = encoder_of(self.model.settings).encode(texts, self.threads)
+        for step, record in steps.now_waiting.items():
+            record.vector = vectors[step]
+        return vectors
 
     def refusals(self, block: Block) -> dict[int, str]:
         """The rows that are wrong in themselves, whatever came before them, with the reasons."""

@@ -27,6 +27,7 @@ class WaitingRecord:
     classes: tuple[str, ...] = ()  # or the names of the task's outputs
     outputs: bytes = b""  # as served: an OUTPUT_TYPE for each of those
     size: int = 0
+    vector: object = None  # the encoder's, held so that the label finds it cached; never stored
 
 
 @dataclass(slots=True)

@@ -58,7 +58,7 @@ class StringEstimator(Parameters, base.Estimator):
     @classmethod
     def _wrap(cls, model: Model) -> Self:
         """An estimator around a model that exists."""
-        estimator = cls(**parameters_of(model))
+        estimator = cls()  # given the parameters, it would look up the encoder's name afresh
         estimator._use_model(model, remembered=True)
         return estimator
 

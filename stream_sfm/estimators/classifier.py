@@ -43,6 +43,9 @@ class StringClassifier(ClassEstimator, base.MiniBatchClassifier):
     min_probability
         If no class is this likely, the prediction is None, which means "not sure". It can be
         changed at any time, and is saved with the model.
+    encoder
+        A sentence encoder, for prose: a name on Hugging Face such as `Xenova/all-MiniLM-L6-v2`, or
+        a folder. It needs the extra `encoder`.
 
     Examples
     --------

@@ -28,6 +28,7 @@ class Parameters:
     vectors: str | Sequence[str] | None = None
     guard: str = Settings.guard
     min_probability: float | None = Settings.min_probability
+    encoder: str | None = Settings.encoder
 
     def __post_init__(self) -> None:
         """scikit-learn wants parameters checked by `fit`, never by the constructor."""

@@ -12,6 +12,7 @@ import numpy as np
 from stream_sfm.errors import RecordError, StreamSFMError
 from stream_sfm.model import intake
 from stream_sfm.model.beta import SAMPLE, BetaEstimate
+from stream_sfm.model.encoder.encoder import encoder_of, with_encoder_digest
 from stream_sfm.model.ensemble import Ensemble
 from stream_sfm.model.guard.guard import ALL, Guard, Stage, learned_counts
 from stream_sfm.model.heads.feature_sets import NEWEST_FEATURE_SET
@@ -28,6 +29,7 @@ from stream_sfm.records.fields import Fields
 from stream_sfm.records.input_layout import InputLayout
 from stream_sfm.records.values import checked_weight
 from stream_sfm.support.compiled import Array
+from stream_sfm.support.threads import available_cores
 
 # How much is parsed in one go: symbols, and features of the caller's vectors.
 _SYMBOLS_AT_ONCE = 1 << 22
@@ -73,7 +75,7 @@ class Model:
         fields: Fields | None = None,
         feature_set: int = NEWEST_FEATURE_SET,
     ) -> None:
-        self.settings = settings or Settings()
+        self.settings = with_encoder_digest(settings or Settings())
         self.fields = fields or Fields()
         self.objective = OBJECTIVES[self.settings.task]
         self.input_layout = InputLayout()
@@ -168,7 +170,7 @@ class Model:
         records: Sequence[object],
         labels: Sequence[object] | None = None,
         weights: Sequence[float] | None = None,
-        threads: int = 1,
+        threads: int | None = None,
     ) -> Scores:
         """Predict each record, then learn it if it has a label. A RecordError changes nothing."""
         columns = intake.checked_columns(self.fields, records, self.settings.max_length)
@@ -176,6 +178,7 @@ class Model:
         if labels is None:
             labels = [None] * len(columns)
         labels, amounts = intake.given_labels(labels, amounts)
+        _vectors = self.encode(columns, threads)  # in large batches, and held for the parser
         with self.lock:
             lengths = intake.vector_lengths(self.fields, columns, self.vector_lengths)
             labels, new_classes = intake.checked_labels(self.objective, labels, self.numbers)
@@ -183,7 +186,7 @@ class Model:
             self._last_scored = None
             job = new_job(self.objective.targets(labels, self.numbers), amounts, len(self.outputs))
             try:
-                self._run_job(columns, labels, job, threads)
+                self._run_job(columns, labels, job, threads or 1)
             except BaseException:  # such as Ctrl-C: forget the classes that it never came to
                 self._drop_classes_after(self.guard.trusted.classes)
                 raise
@@ -191,6 +194,16 @@ class Model:
                 self.vector_lengths = lengths
                 self._add_to_journal(columns, labels, amounts)
         return Scores(job.proba, job.known, job.novelty)
+
+    def encode(self, records: Sequence[Record], threads: int | None = None) -> list[Array]:
+        """The encoder's vector for each record, or no vectors if the model has no encoder.
+
+        While the caller holds one, no model encodes that text again. By default all cores work.
+        """
+        if not self.settings.encoder:
+            return []
+        texts = self.fields.columns(records).texts
+        return encoder_of(self.settings).encode(texts, threads or available_cores())
 
     def _run_job(self, columns: Columns, labels: Sequence[Any], job: Job, threads: int) -> None:
         """Parse the records a part at a time, and hand each part to the guard."""
@@ -407,7 +420,8 @@ class Model:
         return model
 
     def warm_up(self) -> None:
-        """Compile or load the kernels now, on another model, and not at the first record."""
+        """Load the encoder, and compile or load the kernels, now and not at the first record."""
+        self.encode([])
         model = Model(Settings(heads=self.settings.heads))
         # Enough to grow the dictionary and to start a helper.
         model.run(["a", "b" * 200, *["c" * 1000] * 6], [0, 1, *[None] * 6], threads=2)

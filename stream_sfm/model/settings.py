@@ -1,6 +1,8 @@
 """What a model is built with. One name serves Python, the flags and the config file."""
 
-from dataclasses import dataclass, fields
+import os
+import re
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 from stream_sfm.errors import StreamSFMError
@@ -48,8 +50,14 @@ class Settings:
         "class, and the tags above 0.5)",
         between=(0, 1),
     )
+    encoder: str | None = option(
+        None, "a sentence encoder, for prose: a name on Hugging Face, or a folder (default: none)"
+    )
+    # Not for the user to give: a new model finds it.
+    encoder_digest: str = field(default_factory=str)
 
     def __post_init__(self) -> None:
+        self._check_encoder()
         object.__setattr__(self, "heads", ordered_heads(self.heads))
         check_fields(self)
         if self.task == "regression" and self.loss != Settings.loss:
@@ -59,14 +67,34 @@ class Settings:
         if self.dim % 2:
             raise StreamSFMError(f"dim must be even (sines and cosines pair up), not {self.dim}")
 
+    def _check_encoder(self) -> None:
+        if isinstance(self.encoder, os.PathLike):
+            object.__setattr__(self, "encoder", os.fspath(self.encoder))
+        if not isinstance(self.encoder, str | None) or self.encoder == "":
+            raise StreamSFMError(
+                f"encoder must be a name on Hugging Face or a folder, not {self.encoder!r:.60}"
+            )
+        if not re.fullmatch("([0-9a-f]{64})?" if self.encoder else "", self.encoder_digest):
+            raise StreamSFMError("the encoder's digest is not valid")
+
     def difference(self, other: "Settings") -> tuple[str, Any, Any] | None:
         """The name and both values of the first setting that differs."""
+        if self.encoder_digest != other.encoder_digest:
+            return "encoder", _shown_encoder(self), _shown_encoder(other)
         for setting in fields(self):
+            if setting.name == "encoder" and self.encoder_digest:
+                continue  # the same files may have several names
             own = getattr(self, setting.name)
             others = getattr(other, setting.name)
             if own != others:
                 return setting.name, _shown(own), _shown(others)
         return None
+
+
+def _shown_encoder(settings: Settings) -> str:
+    if not settings.encoder:
+        return "none"
+    return f"{settings.encoder} (digest {settings.encoder_digest:.12})"
 
 
 def _shown(value: Any) -> Any:

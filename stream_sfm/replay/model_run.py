@@ -1,19 +1,20 @@
 """One model in a replay, with its scores; and the models that `--compare` names."""
 
 import time
-from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 from stream_sfm.engine.engine import Engine, EngineModel, Outcome
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.metrics.learning_curve import LearningCurve
+from stream_sfm.model.encoder.encoder import replace_settings
 from stream_sfm.model.model import Model
 from stream_sfm.model.settings import Settings
 from stream_sfm.model.storage import model_file
 from stream_sfm.records.block import Block
 from stream_sfm.records.validator import purpose
 from stream_sfm.replay.river_model import load_river_model
+from stream_sfm.support.options import option_names
 from stream_sfm.tasks.predictions import LabelledPredictions
 from stream_sfm.tasks.recent import RecentScores
 
@@ -67,15 +68,18 @@ def _comparable(other: Model, model: Model, description: str) -> Model:
 
 def _changed(settings: Settings, description: str) -> Settings:
     """The settings with the changes in a description such as "heads=sfm dim=512"."""
+    known = option_names(Settings)
     changes: dict[str, Any] = {}
     try:
         for word in description.split():
             name, _, value = word.partition("=")
             name = name.replace("-", "_")
-            if name not in asdict(settings):
-                raise StreamSFMError(f"{name!r} is not one of {', '.join(asdict(settings))}")
+            if name not in known:
+                raise StreamSFMError(f"{name!r} is not one of {', '.join(known)}")
             changes[name] = _number_or_text(value)
-        return replace(settings, **changes)
+        if changes.get("encoder") == "none":
+            changes["encoder"] = None
+        return replace_settings(settings, changes)
     except StreamSFMError as error:
         raise StreamSFMError(f"--compare {description!r}: {error}") from None
 

@@ -59,8 +59,8 @@ def check_fields(settings: Any) -> None:
         value = getattr(settings, setting.name)
         if value is None and setting.default is None:
             continue
-        choices = setting.metadata["choices"]
-        between = setting.metadata["between"]
+        choices = setting.metadata.get("choices")
+        between = setting.metadata.get("between")
         if choices:
             check_choice(setting.name, value, choices)
         elif between:

@@ -128,10 +128,11 @@ class LearningRole(Role):
         return starts
 
     def batch_size(self) -> int:
+        most = min(BATCH, super().batch_size())
         if self._is_alone or not self._last_block_had_labels:
-            return BATCH
+            return most
         wanted = max(LEAST_LABELS, self._labels_until_exchange())
-        return int(min(BATCH, wanted))
+        return int(min(most, wanted))
 
     def process(self, block: Block, partition: int, names: Sequence[RecordId]) -> Answers:
         self._has_uncommitted = True

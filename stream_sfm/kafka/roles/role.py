@@ -9,9 +9,13 @@ from stream_sfm.engine.engine import Engine, Outcome
 from stream_sfm.kafka.client.group import Group, Positions
 from stream_sfm.kafka.client.library import KafkaAdminClient
 from stream_sfm.kafka.config import BATCH, Config
+from stream_sfm.model.encoder.encoder import encoder_of
 from stream_sfm.model.model import Model
 from stream_sfm.records.block import Block, RecordId
+from stream_sfm.support.threads import available_cores
 
+# For a batch of the longest texts. The group drops a worker that does not poll for five minutes.
+_MOST_ENCODING_SECONDS = 10
 _GUARD_COUNTS = ("labels_discarded", "episodes", "model_switches")
 
 
@@ -55,7 +59,12 @@ class Role:
 
     def batch_size(self) -> int:
         """The most records that the next batch may have."""
-        return BATCH
+        if self.engine is None or not self.engine.model.settings.encoder:
+            return BATCH
+        seconds_a_text = encoder_of(self.engine.model.settings).network.most_seconds
+        cores = min(self.config.threads, available_cores())
+        affordable = int(_MOST_ENCODING_SECONDS * cores / seconds_a_text)
+        return max(1, min(BATCH, affordable))
 
     def process(self, block: Block, partition: int, names: Sequence[RecordId]) -> Answers:
         """Answer a block of one partition number.

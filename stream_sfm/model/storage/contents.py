@@ -85,6 +85,7 @@ class Description:
         classes = header["classes"]
         estimate = BetaEstimate(*header["beta_estimate"])
         most = 0 if OBJECTIVES[settings.task].columns else settings.max_classes
+        expect(settings.encoder_digest or not settings.encoder, "encoder_digest")
         expect(type(classes) is list, "classes")
         expect(all(isinstance(label, str | int | float) for label in classes), "classes")
         expect(len(set(classes)) == len(classes) <= most, "classes")

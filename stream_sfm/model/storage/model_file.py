@@ -12,6 +12,7 @@ from stream_sfm.errors import ModelFileError, StreamSFMError
 from stream_sfm.model.dictionary.cells import Cells
 from stream_sfm.model.dictionary.store import payload_for
 from stream_sfm.model.dictionary.transfer import is_sound
+from stream_sfm.model.encoder.encoder import replace_settings
 from stream_sfm.model.ensemble import Ensemble
 from stream_sfm.model.guard.contest import Contest
 from stream_sfm.model.guard.guard import MOST_HELD, Guard
@@ -59,7 +60,7 @@ def check_settings(model: Model, given: Mapping[str, Any], name: str) -> None:
     own = model.settings
     if given.get("beta") is not None:
         own = dataclasses.replace(own, beta=model.beta)
-    difference = own.difference(dataclasses.replace(own, **given))
+    difference = own.difference(replace_settings(own, given))
     if difference:
         setting, has, wanted = difference
         raise StreamSFMError(
