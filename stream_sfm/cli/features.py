@@ -1,6 +1,8 @@
 """stream-sfm features: a row of random features for each record, written as it goes."""
 
 import argparse
+import copy
+import json
 import logging
 import os
 from collections.abc import Iterator, Sequence
@@ -59,7 +61,8 @@ def run(args: argparse.Namespace) -> None:
 
     libsvm = args.output.lower().endswith(".libsvm")
     _check_flags(args, libsvm)
-    args.tfidf = True if args.tfidf_from else args.tfidf
+    if args.tfidf_from:
+        args.tfidf = True
     given = given_options(args, FileFeatureSettings)
     pipeline = FeaturePipeline(**{name: value for name, (value, _) in given.items()})
     numbers = ClassNumbers(args.classes and args.classes.split(",")) if libsvm else None
@@ -70,10 +73,10 @@ def run(args: argparse.Namespace) -> None:
         if args.tfidf:
             _learn_frequencies(args, pipeline, need_labels)
         source = stack.enter_context(open_source(args, args.files, need_labels=need_labels))
-        overlap = stack.enter_context(BlockPipeline(args.threads or available_cores()))
+        writing = stack.enter_context(BlockPipeline(args.threads or available_cores()))
         for block in source:
             for rows, features, labels in _mapped(source, block, pipeline, numbers):
-                overlap.submit(partial(writer.write, features, labels))
+                writing.submit(partial(writer.write, features, labels))
                 if index:
                     _write_index(index, block, rows)
     if numbers:
@@ -87,8 +90,8 @@ def _check_flags(args: argparse.Namespace, libsvm: bool) -> None:
         raise StreamSFMError("features are made of texts alone: leave out --numbers and --vectors")
     if args.classes is not None and not (libsvm and args.classes):
         raise StreamSFMError("--classes lists the labels of a .libsvm file, separated by commas")
-    rereadable = args.files and all(os.path.isfile(p) or not os.path.exists(p) for p in args.files)
-    if args.tfidf and not args.tfidf_from and ("-" in args.files or not rereadable):
+    can_reread = bool(args.files) and all(map(_can_reread, args.files))
+    if args.tfidf and not args.tfidf_from and not can_reread:
         raise StreamSFMError("--tfidf reads its input twice: give a file, or --tfidf-from FILE")
     taken = {os.path.realpath(path) for path in (*args.files, args.tfidf_from) if path}
     for flag in ("output", "index", "rejects"):
@@ -98,12 +101,19 @@ def _check_flags(args: argparse.Namespace, libsvm: bool) -> None:
             taken.add(os.path.realpath(path))
 
 
+def _can_reread(path: str) -> bool:
+    """Whether it is no pipe. A missing file gets its own error later."""
+    return path != "-" and (os.path.isfile(path) or not os.path.exists(path))
+
+
 def _learn_frequencies(
     args: argparse.Namespace, pipeline: "FeaturePipeline", labels: bool | None
 ) -> None:
+    """Read the files once beforehand, to learn how rare each pattern is."""
     from stream_sfm.embed.embeddings import MAX_LENGTH
 
-    reading = argparse.Namespace(**vars(args) | {"rejects": None})
+    reading = copy.copy(args)
+    reading.rejects = None
     del reading.from_offset  # so that the source is these files, even beside --topic
     paths = [args.tfidf_from] if args.tfidf_from else args.files
     with open_source(reading, paths, need_labels=labels) as source:
@@ -122,7 +132,8 @@ def _mapped(
     from stream_sfm.embed.embeddings import checked_string
 
     size = max(1, _BLOCK_CELLS // pipeline.dim)
-    waiting = [range(len(block))[start : start + size] for start in range(0, len(block), size)]
+    all_rows = range(len(block))
+    waiting = [all_rows[start : start + size] for start in all_rows[::size]]
     while waiting:
         rows = waiting.pop(0)
         try:
@@ -132,13 +143,12 @@ def _mapped(
             if len(rows) == 1:
                 source.reject(block, rows[0], str(error))
             else:
-                waiting[:0] = rows[: len(rows) // 2], rows[len(rows) // 2 :]
+                half = len(rows) // 2
+                waiting = [rows[:half], rows[half:], *waiting]
         else:
             yield rows, features, labels
 
 
 def _write_index(file: BinaryIO, block: "Block", rows: range) -> None:
-    import json
-
     for row in rows:
         file.write(json.dumps({"id": block.ids[row], "label": block.labels[row]}).encode() + b"\n")

@@ -2,6 +2,7 @@
 
 import argparse
 import gc
+import io
 import logging
 import os
 import sys
@@ -103,6 +104,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     logger = logging.getLogger("stream_sfm")
     logger.handlers = [logging.StreamHandler()]
     logger.setLevel(logging.INFO)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a pipe on Windows has few symbols
     try:
         status: int | None = args.run(args)
         sys.stdout.flush()

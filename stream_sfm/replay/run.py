@@ -14,7 +14,7 @@ from stream_sfm.metrics.input_drift import InputDrift
 from stream_sfm.model.intake import vector_lengths
 from stream_sfm.model.model import Model
 from stream_sfm.records.block import Block, Label, take
-from stream_sfm.records.labels import likelier_task
+from stream_sfm.records.labels import likelier_task, unpack_tags
 from stream_sfm.replay.delay import Delay, Delayed
 from stream_sfm.replay.label_file import LabelFile
 from stream_sfm.replay.leaks import Leaks
@@ -181,9 +181,12 @@ class Replay:
                 for label in distinct:
                     classes.add(label)
             except RecordError:
-                examples = [str(label)[:30] for label in classes.all]
+                names = list(classes.all)
+                if self.task.has_tags:  # one record may bring them all
+                    names += unpack_tags(str(label)).present
+                examples = [str(name)[:30] for name in names]
                 problem = (
-                    f"there are more than {classes.limit:,} classes, such as "
+                    f"there are more than {classes.limit:,} {self.task.classes_noun}, such as "
                     f"{', '.join(map(repr, examples[-3:]))}: check --label, or raise --max-classes"
                 )
                 hint = likelier_task(examples, len(examples))

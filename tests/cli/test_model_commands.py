@@ -1,3 +1,4 @@
+import io
 import json
 import re
 
@@ -127,3 +128,11 @@ def test_inspect_shows_an_episode(run):
     save_kind("m.sfm", "classification", 1300, wrong=range(1000, 1300))
     assert "The guard is in an episode" in run("inspect", "m.sfm")
     assert json.loads(run("inspect", "m.sfm", "--json"))["guard"]["labels_held"] > 200
+
+
+def test_a_class_that_the_output_cannot_encode_is_escaped(run, monkeypatch):
+    save("m.sfm", ["\u72ac" if label == "ok" else "\u732b" for label in LABELS])
+    pipe = io.TextIOWrapper(io.BytesIO(), encoding="cp1252")
+    monkeypatch.setattr("sys.stdout", pipe)
+    run("explain", "m.sfm", TEXTS[0], "--label=\u732b")
+    assert pipe.buffer.getvalue().startswith(rb"\u732b (probability")

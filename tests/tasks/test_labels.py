@@ -117,6 +117,9 @@ def test_bad_numbers_are_rejected_and_missing_ones_unlabelled(replay):
 def test_too_many_tags_stop_a_replay(replay):
     Path("a.jsonl").write_text(objects("label", TAGS))
     assert "more than 2" in replay.error("a.jsonl", "--task=multi-label", "--max-classes=2")
+    Path("b.jsonl").write_text(lines(json.dumps({"text": "x", "label": ["a", "b", "c"]})))
+    said = replay.error("b.jsonl", "--task=multi-label", "--max-classes=2")
+    assert "more than 2 tags, such as 'a', 'b', 'c'" in said
 
 
 def test_two_labels_need_their_task(replay):
