@@ -6,6 +6,7 @@ as far apart as their sketches. The records' spread says how much of that is cha
 """
 
 import math
+import re
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -26,6 +27,20 @@ _LONG_WINDOW = 128
 _REFERENCE = 256
 _RIDGE = 3.0
 _THRESHOLD = 22.0  # chance averages at most _DIM / (1 + _RIDGE)
+
+# Counters and timestamps change all the time in a stream that stays the same.
+_DAYS_AND_MONTHS = (
+    "mon(?:day)?|tue(?:sday)?|wed(?:nesday)?|thu(?:rsday)?|fri(?:day)?|sat(?:urday)?|sun(?:day)?|"
+    "jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?|sep(?:tember)?|"
+    "oct(?:ober)?|nov(?:ember)?|dec(?:ember)?|[ap]m"
+)
+_RUNNING_VALUE = re.compile(
+    rf"""
+      \b (?: 0x[0-9a-f]+ | (?=[a-f]*\d)[0-9a-f]{{4,}} | {_DAYS_AND_MONTHS} ) \b
+    | \d+ (?: ,\d\d\d )*
+    """,
+    re.VERBOSE | re.IGNORECASE,
+)
 
 
 class _Window:
@@ -90,7 +105,9 @@ class InputDrift:
         offsets = (strides * strides * 0x9E3779B1 >> 28) % _STRIDE
         rows = strides * _STRIDE + offsets - first
         rows = rows[(rows >= 0) & (rows < len(records))]
-        self._samples += [readable(records[row])[:_SYMBOLS] for row in rows.tolist()]
+        for row in rows.tolist():
+            text = readable(records[row])[: 2 * _SYMBOLS]  # its end must not move with a counter
+            self._samples.append(_RUNNING_VALUE.sub("0", text)[:_SYMBOLS])
 
     def _sketch(self, texts: Sequence[str]) -> Floats:
         """A row for each text, of about length 1."""

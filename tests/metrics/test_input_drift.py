@@ -1,4 +1,5 @@
 import random
+from datetime import datetime, timedelta
 
 import pytest
 
@@ -7,6 +8,10 @@ from stream_sfm.embed.counts import esp_counts
 from stream_sfm.embed.hashing import GOLDEN
 from stream_sfm.metrics.input_drift import InputDrift
 from stream_sfm.support.synthetic import log_stream
+
+
+def moment(record):
+    return datetime(2025, 11, 20) + timedelta(minutes=2 * record)
 
 
 def changes(texts, size=4096):
@@ -42,6 +47,24 @@ def test_a_steady_mix_of_two_lines_is_no_change(share):
 def test_a_periodic_stream_that_skips_a_record_is_no_change(period):
     half = period * (16_000 // len(period))
     assert changes(half + half[1:]) == []
+
+
+@pytest.mark.parametrize(
+    "stamped",
+    [
+        lambda text, n: f"{text} {n}",
+        lambda text, n: f"#{n * 37:,} {text}",
+        lambda text, n: f"{text} id={n + 0x5F3A00:08x} at 0x{n:X}",
+        lambda text, n: f"{moment(n):%Y-%m-%dT%H:%M:%SZ} {text}",
+        lambda text, n: f"{moment(n):%a %b %d %I:%M %p} {text}",
+        lambda text, n: f"{moment(n):%A, %d %B %Y} {text}",
+    ],
+)
+def test_a_counter_or_timestamp_is_no_change_and_hides_none(stamped):
+    texts = random.Random(0).choices(["disk ok", "user logged in", "cache is cold"], k=40_000)
+    texts[35_000:] = ["kernel panic"] * 5000
+    (found,) = changes([stamped(text, n) for n, text in enumerate(texts)])
+    assert 35_000 < found < 36_100
 
 
 def test_public_streams_are_steady_and_differ_from_each_other(data):
