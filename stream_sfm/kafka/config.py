@@ -4,7 +4,7 @@ import os
 import re
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any
 
 from stream_sfm.errors import StreamSFMError
@@ -23,7 +23,10 @@ from stream_sfm.support.options import (
 from stream_sfm.support.threads import available_cores
 
 if TYPE_CHECKING:
-    from stream_sfm.records.validator import Shape
+    from stream_sfm.model.model import Model
+    from stream_sfm.records.input_layout import InputLayout
+    from stream_sfm.records.messages import Decoder
+    from stream_sfm.records.shape import Shape
 
 BATCH = 5000  # the most records that the model is given at once
 _TOPIC_NAME = re.compile(r"[a-zA-Z0-9._-]{1,249}")
@@ -68,11 +71,15 @@ class Config:
         (), "where a list of numbers is (repeatable)", repeatable=True
     )
     label: tuple[str, ...] = option(
-        ("label",), "where the label is; repeated, a 0/1 field for each tag", repeatable=True
+        (),
+        "where the label is (default: the model's, or label); repeated, a 0/1 field for each tag",
+        repeatable=True,
     )
     tag_separator: str | None = option(None, "between the tags in a string (default: , ; or |)")
-    id: str = option("id", "where the id is")
-    weight: str | None = option(None, "where the sample weight is")
+    id: str | None = option(None, "where the id is (default: the model's, or id)")
+    weight: str | None = option(
+        None, "where the sample weight is; empty for none (default: the model's)", may_be_empty=True
+    )
     max_record_bytes: int = option(
         16 << 20, "larger records become dead letters", between=(1, 1 << 30)
     )
@@ -120,7 +127,7 @@ class Config:
     @property
     def shape(self) -> "Shape":
         """What a record consists of, as given. The decoder completes it from the model."""
-        from stream_sfm.records.validator import Shape
+        from stream_sfm.records.shape import Shape
 
         return Shape.named(
             self.text,
@@ -130,6 +137,33 @@ class Config:
             task=self.settings.get("task"),
             tag_separator=self.tag_separator,
         )
+
+    @property
+    def input_layout(self) -> "InputLayout":
+        """What a group remembers of these settings."""
+        from stream_sfm.records.input_layout import InputLayout
+
+        layout = InputLayout.of_flags(vars(self) | vars(self.formats))
+        exact_names = (*self.label, self.id) if self.id else self.label
+        return replace(layout, exact_names=exact_names)
+
+    def decoder(self, model: "Model | None" = None) -> "Decoder":
+        """A decoder that reads messages as a worker with these settings and this model does."""
+        from stream_sfm.records.messages import Decoder
+
+        decoder = Decoder(
+            self.format,
+            self.shape,
+            self.id,
+            self.weight,
+            self.max_record_bytes,
+            self.label_topic,
+            self.formats,
+            has_join=self.role == "learn",
+        )
+        if model:
+            decoder.follow(model.settings.task, model.fields, model.input_layout)
+        return decoder
 
 
 # The classes whose options make up the settings.

@@ -117,6 +117,7 @@ class TopicRows:
         if self._decoder.shape.fields.plain:
             self._findings.text = text if text in names else None
             used.add(self._findings.text or "text")
+        used |= self._decoder.other_paths
         if "op" in names or "payload.op" in names:  # a change event's fields are not columns
             return
         self._findings.unused = [name for name in names if not _is_within(name, used)]

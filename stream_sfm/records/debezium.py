@@ -39,6 +39,7 @@ class EventReader:
     """Reads the change events among a topic's messages.
 
     `label_of` gives a row's label or None, and raises a RecordError for one that is unusable.
+    With `only_events`, any other message is refused.
     """
 
     def __init__(
@@ -47,7 +48,9 @@ class EventReader:
         field_paths: Sequence[str],
         label_paths: Sequence[str],
         label_of: Callable[[Body], object],
+        only_events: bool = False,
     ) -> None:
+        self._only_events = only_events
         self._envelope = envelope
         self._field_paths = field_paths
         self._label_paths = label_paths
@@ -69,7 +72,7 @@ class EventReader:
         """The event in a message, or None if it is an ordinary message."""
         event = self._event(body, headers)
         if not is_on_label_topic:
-            if event is None and self._envelope == "debezium":
+            if event is None and self._only_events:
                 raise RecordError(
                     "the record is not a Debezium change event: it has no op; for rows from "
                     "ExtractNewRecordState, give --envelope debezium-flat"

@@ -15,7 +15,8 @@ class InputLayout:
     """Where a model's input had its labels, ids and weights, and how it spelled them.
 
     None of it changes a prediction. A field that has the name of a flag is that flag's default
-    when the model is used again. An empty value means that nothing is remembered.
+    when the model is used again. An empty string stands for a flag that was given as empty, which
+    makes a model forget the name that it had.
 
     >>> InputLayout(label=("team",), id="key").overridden_by(InputLayout(id="ticket")).stored()
     {'label': ('team',), 'id': 'ticket'}
@@ -34,6 +35,10 @@ class InputLayout:
     # Where the one text was, if that was no field: a column's number, a key or a header.
     text_place: str | None = None
 
+    # The names that a group was given for its own topic. For any other name that a message lacks,
+    # its field `label` or `id` stands in.
+    exact_names: tuple[str, ...] = ()
+
     # These give names to the columns of a matrix, which has none of its own.
     columns: tuple[str, ...] = ()  # of the table of records that the model first learned
     tag_order: tuple[Label, ...] = ()  # of its table of tags
@@ -42,7 +47,7 @@ class InputLayout:
     def of_flags(cls, flags: Mapping[str, Any]) -> "InputLayout":
         """What a model should remember of a command's settings, which are given by name."""
         names = [field.name for field in dataclasses.fields(cls)]
-        return cls.from_stored({name: flags[name] for name in names if flags.get(name)})
+        return cls.from_stored({name: flags[name] for name in names if _is_set(flags.get(name))})
 
     def overridden_by(self, newer: "InputLayout") -> "InputLayout":
         """This layout, but with each value that `newer` has."""
@@ -50,11 +55,22 @@ class InputLayout:
         changes = newer.stored()
         if any(name in changes for name in _LABEL_SOURCES):
             kept = {name: value for name, value in kept.items() if name not in _LABEL_SOURCES}
+        changes["exact_names"] = tuple(sorted({*self.exact_names, *newer.exact_names}))
         return InputLayout(**kept | changes)
 
+    def for_another_topic(self) -> "InputLayout":
+        """The layout without what holds only on its own topic: every topic has keys."""
+        return dataclasses.replace(
+            self,
+            label=() if "@key" in self.label else self.label,
+            id=None if self.id == "@key" else self.id,
+            text_place=None,
+            exact_names=(),
+        )
+
     def stored(self) -> dict[str, Any]:
-        """The values that are not empty, by name."""
-        return {name: value for name, value in dataclasses.asdict(self).items() if value}
+        """The values that are set, by name."""
+        return {name: value for name, value in dataclasses.asdict(self).items() if _is_set(value)}
 
     @classmethod
     def from_stored(cls, stored: Mapping[str, Any]) -> "InputLayout":
@@ -66,6 +82,10 @@ class InputLayout:
                 raise ValueError(f"input_layout {name}")
             values[name] = tuple(value) if isinstance(value, list) else value
         return cls(**values)
+
+
+def _is_set(value: object) -> bool:
+    return bool(value) or value == ""
 
 
 def _is_valid(name: str, value: object, default: object) -> bool:

@@ -13,9 +13,11 @@ from stream_sfm.records.changes import Change, RowHistory
 from stream_sfm.records.connect import undecodable_decimal, unwrapped
 from stream_sfm.records.debezium import EventReader, RowEvent
 from stream_sfm.records.fields import Fields, pack
+from stream_sfm.records.input_layout import InputLayout
 from stream_sfm.records.numbers import read_number, read_vector
 from stream_sfm.records.passed_fields import add_fields
 from stream_sfm.records.paths import Body, leaves, pick
+from stream_sfm.records.places import FieldPlaces
 from stream_sfm.records.settings import FormatSettings
 from stream_sfm.records.shape import Shape
 from stream_sfm.records.validator import Faults, Validator
@@ -84,7 +86,8 @@ class Decoded:
 class Decoder:
     """Turns batches of messages into blocks.
 
-    Each name, here and in `shape`, is a dotted path, `@key` or `@header.NAME`.
+    Each name, here and in `shape`, is a dotted path, `@key` or `@header.NAME`. A name that is
+    not given is the one that the model remembers, or else that of the default form.
 
     A change event that does not say what has changed is left for the join to resolve, if the reader
     `has_join`. One that has none may give a `row_history`. With neither, no row counts as known.
@@ -92,7 +95,7 @@ class Decoder:
 
     format: str = "json"
     shape: Shape = field(default_factory=Shape)
-    id: str = "id"
+    id: str | None = None
     weight: str | None = None
     max_record_bytes: int = 16 << 20
     label_topic: str | None = None  # its records are labels, even if they repeat the text
@@ -108,9 +111,9 @@ class Decoder:
         self._has_met_upserts = False
         self._use_shape(self.shape)
 
-    def follow(self, task: str, fields: Fields) -> None:
-        """Read records as a model of this task and these fields needs them."""
-        shape = self._given_shape.for_model(task, fields)
+    def follow(self, task: str, fields: Fields, layout: InputLayout | None = None) -> None:
+        """Read records as a model of this task, these fields and this layout needs them."""
+        shape = self._given_shape.for_model(task, fields, layout=layout)
         if shape != self.shape:
             shape.check()
             self._use_shape(shape)
@@ -118,27 +121,22 @@ class Decoder:
     def _use_shape(self, shape: Shape) -> None:
         self.shape = shape
         self._validator = Validator(shape)
-        texts = shape.fields.texts
-        self._field_paths = shape.field_roles() or {"text": texts[0] if texts else "text"}
-        self._label_paths = shape.label_roles() or {"label": "label"}
+        self._places = FieldPlaces(shape, self.id, self.weight)
+        self._field_paths = self._places.fields
+        self._label_paths = self._places.labels
+        self.paths = self._places.all  # by role
+        self.other_paths = self._places.others
         # For messages to the user.
         self.text = ", ".join(self._field_paths.values())
         self.label = ", ".join(self._label_paths.values())
-        # A model that was trained on another name still takes records in the default form.
-        self._falls_back = shape.remembered and len(texts) == 1 and texts != ("text",)
 
         self._event_reader = EventReader(
-            self.settings.envelope,
+            self.settings.envelope or shape.layout.envelope,
             list(self._field_paths.values()),
             list(self._label_paths.values()),
             self._label_of,
+            only_events=self.settings.envelope == "debezium",
         )
-
-        self.paths = self._field_paths | self._label_paths  # by role
-        if self.id:
-            self.paths["id"] = self.id
-        if self.weight:
-            self.paths["weight"] = self.weight
         for role, path in self.paths.items():
             _check_path(role, path)
         for path in self.settings.pass_fields:
@@ -214,8 +212,7 @@ class Decoder:
         columns = {
             role: self._plain_column(kept, bodies, path) for role, path in self.paths.items()
         }
-        if self._falls_back:
-            self._fall_back_on_text(columns, bodies)
+        self._places.fill_gaps(columns, bodies)
         if self.label_topic:
             for row, message in enumerate(kept):
                 if message.topic == self.label_topic:
@@ -234,13 +231,6 @@ class Decoder:
         """Make a row only a label, whatever else it holds."""
         for role in self._field_paths:
             columns[role][row] = None
-
-    def _fall_back_on_text(self, columns: dict[str, list[Any]], bodies: list[Body]) -> None:
-        """Fill the gaps in the model's one text from the field `text`."""
-        role = next(iter(self._field_paths))
-        if None in columns[role]:
-            pairs = zip(columns[role], pick(bodies, "text"), strict=True)
-            columns[role] = [usual if own is None else own for own, usual in pairs]
 
     def fields(self, message: Message) -> dict[str, Any]:
         """The value's leaves, by the paths that reach them; none if it cannot be read."""
@@ -369,6 +359,7 @@ class Decoder:
         columns = {}
         for role, path in self._label_paths.items():
             columns[role] = [unwrapped(pick([body], path)[0])]
+        self._places.fill_gaps(columns, [body])
         label = self._validator.labels(columns, 1, faults)[0]
         if faults:
             raise RecordError(faults[0])

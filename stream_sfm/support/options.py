@@ -23,6 +23,7 @@ def option(
     between: tuple[float, float] | None = None,
     secret: bool = False,
     repeatable: bool = False,
+    may_be_empty: bool = False,
 ) -> Any:
     """A dataclass field that knows its help text and its allowed values.
 
@@ -34,6 +35,7 @@ def option(
         "between": between,
         "secret": secret,
         "repeatable": repeatable,
+        "may_be_empty": may_be_empty,
     }
     return field(default=default, repr=not secret, metadata=metadata)
 
@@ -108,6 +110,8 @@ def _checked(setting: Field[Any], given: Any, place: str) -> Any:
 
 
 def _checked_one(setting: Field[Any], given: Any, place: str) -> Any:
+    if given == "" and setting.metadata.get("may_be_empty"):
+        return given
     kind = option_type(setting)
     value = _converted(given, kind)
     choices = setting.metadata.get("choices")

@@ -51,7 +51,7 @@ def test_measurements_as_classes_get_the_warning_that_they_do_in_a_file():
 
 
 @pytest.mark.parametrize("value", [Decimal("2.5"), True, 3, -1, 1e200, float("inf"), {}], ids=repr)
-@pytest.mark.parametrize("role", ["weight", "numbers size", "text shop"])
+@pytest.mark.parametrize("role", ["weight", "label", "numbers size", "text shop"])
 def test_numbers_are_taken_or_refused_alike(role, value):
     shape = Shape(Fields(("title", "shop"), ("size",)), "regression")
     fault = validated(role, value, shape)[1]

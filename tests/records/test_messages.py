@@ -6,6 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stream_sfm.records.fields import Fields
+from stream_sfm.records.input_layout import InputLayout
+from stream_sfm.records.labels import unpack_tags
 from stream_sfm.records.messages import RECORD_HEADER, Decoder
 from stream_sfm.records.shape import Shape
 from tests.kafka.support import message
@@ -126,3 +128,25 @@ def test_the_record_in_a_late_labels_header_is_checked():
     causes = ["UTF-8", "finite", "fields", "max_record_bytes"]
     for cause, (_, reason) in zip(causes, decoded.refused, strict=True):
         assert RECORD_HEADER in reason and cause in reason
+
+
+def test_a_model_of_tag_columns_takes_those_fields_or_the_default_form():
+    decoder = Decoder()
+    decoder.follow("multi-label", Fields(), InputLayout(label=("rain", "wind")))
+    bodies = [b'{"text": "a", "rain": 1, "wind": 0}', b'{"text": "a", "label": ["fog"]}']
+    labels = decoder.decode(list(map(message, bodies))).block.labels
+    assert [unpack_tags(label).present for label in labels] == [("rain",), ("fog",)]
+
+
+@pytest.mark.parametrize("is_own_topic", [True, False])
+def test_a_remembered_key_counts_only_on_the_groups_own_topic(is_own_topic):
+    layout = InputLayout(id="@key", text_place="@header.t", exact_names=("@key",))
+    decoder = Decoder()
+    decoder.follow(
+        "classification",
+        Fields(("@header.t",)),
+        layout if is_own_topic else layout.for_another_topic(),
+    )
+    one = message(b'{"text": "a", "id": "b"}', key=b"key", headers=[("t", b"header")])
+    block = decoder.decode([one]).block
+    assert (block.texts, block.ids) == ((["header"], ["key"]) if is_own_topic else (["a"], ["b"]))

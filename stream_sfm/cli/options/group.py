@@ -26,5 +26,7 @@ def given_group(args: argparse.Namespace) -> Config:
     given = given_options(args, *OWNERS)
     if "model_topic" in given:
         given.setdefault("topic", ("unused", "--model-topic"))
+    # These commands write no predictions, so they need no registry for those.
+    given["output_format"] = ("json", "this command")
     config = load_config(args.config, given)
     return dataclasses.replace(config, force=getattr(args, "force", False))

@@ -1,6 +1,7 @@
 """The flags that make a stretch of a Kafka topic the source of a command that reads records."""
 
 import argparse
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from stream_sfm.cli.options.flags import add_option_arguments, given_options
@@ -53,7 +54,8 @@ def given_topic(args: argparse.Namespace, options: ReadOptions) -> "TopicRows | 
     schemas = from_environment(SchemaSettings) | given_options(args, SchemaSettings)
     settings = FormatSettings(**checked_values(SchemaSettings, schemas))
     history = RowHistory(_meaning_of_first_label(options))
-    decoder = Decoder(**given, shape=options.shape, settings=settings, row_history=history)
+    shape = replace(options.shape, layout=options.shape.layout.for_another_topic())
+    decoder = Decoder(**given, shape=shape, settings=settings, row_history=history)
     return TopicRows(given_connection(args), args.topic, decoder, start, end, options.findings)
 
 

@@ -180,7 +180,11 @@ class BatchPipeline:
         decoder = self._stages.decoder
         engine = self._stages.role.engine
         if engine:
-            decoder.follow(engine.model.settings.task, engine.model.fields)
+            model = engine.model
+            layout = model.input_layout
+            if not engine.learn:  # a replica need not read the topic that the model learns from
+                layout = layout.for_another_topic()
+            decoder.follow(model.settings.task, model.fields, layout)
         decoded = decoder.decode(messages)
         return _DecodedShare(number, len(messages), decoded, self._names(decoded))
 

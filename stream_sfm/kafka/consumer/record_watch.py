@@ -169,7 +169,8 @@ class RecordWatch:
         if not fields:
             return f"{what}. Check the producer, and the setting format (now {config.format})"
         if topic == config.label_topic:
-            cure = f"check the settings label (now {decoder.label}) and id (now {config.id})"
+            id_path = decoder.paths.get("id")
+            cure = f"check the settings label (now {decoder.label}) and id (now {id_path})"
         elif any(name in fields for name in decoder.text.split(", ")):
             cure = "check the settings text, label and id, and the limits"
         else:
@@ -187,7 +188,7 @@ class RecordWatch:
 
     def _unused_strings(self, messages: Sequence[Message]) -> dict[str, list[str]]:
         """The fields that most of them have, that no setting names, and that are no time or id."""
-        used = self._decoder.paths.values()
+        used = {*self._decoder.paths.values(), *self._decoder.other_paths}
         columns = defaultdict(list)
         for message in messages:
             for name, value in self._decoder.fields(message).items():

@@ -31,7 +31,7 @@ from stream_sfm.kafka.consumer.sink import Sink
 from stream_sfm.kafka.consumer.start_offsets import settle_offsets
 from stream_sfm.kafka.roles.role import Role
 from stream_sfm.model.model import Model
-from stream_sfm.records.messages import Decoder, Message
+from stream_sfm.records.messages import Message
 from stream_sfm.records.registry import RegistryDownError
 
 logger = logging.getLogger(__name__)
@@ -68,16 +68,7 @@ class Worker:
         self._role = role
         self._monitor = monitor
         self._stop = stop
-        decoder = Decoder(
-            config.format,
-            config.shape,
-            config.id,
-            config.weight,
-            config.max_record_bytes,
-            config.label_topic,
-            config.formats,
-            has_join=config.role == "learn",
-        )
+        decoder = config.decoder()
         record_watch = RecordWatch(config, decoder, self._records_before)
         self._stages = PipelineStages(
             decoder, role, monitor, record_watch, on_output, names_topics=len(config.topic) > 1

@@ -15,6 +15,7 @@ from stream_sfm.kafka.sharing.model_topic import ModelWriter
 from stream_sfm.kafka.sharing.pieces import EntryKind
 from stream_sfm.kafka.sharing.restore import describe_settings
 from stream_sfm.kafka.sharing.shared_model import (
+    InputNames,
     ModelUpdate,
     OffsetOwner,
     Offsets,
@@ -117,15 +118,30 @@ def load_model_file(config: Config) -> Model:
     path = str(config.model)
     model = model_file.load(path)
     check_fixed_settings(model, config, path)
+    model.input_layout = model.input_layout.for_another_topic()
     changed = changed_settings(model, config.settings)
     return model.with_settings(changed) if changed else model
 
 
 def _new_model(config: Config) -> Model:
     if config.model:
-        return load_model_file(config)
-    config.shape.check()
-    return Model(Settings(**config.settings), config.shape.fields)
+        model = load_model_file(config)
+    else:
+        config.shape.check()
+        model = Model(Settings(**config.settings), config.shape.fields)
+    _wanted_names(config, model).give_to(model)
+    return model
+
+
+def _wanted_names(config: Config, model: Model) -> InputNames:
+    """The names that this worker was given, and for the rest those that the model has."""
+    fields = model.fields
+    layout = model.input_layout.overridden_by(config.input_layout)
+    if fields.plain and config.text:
+        fields = config.shape.fields
+        is_key_or_header = config.text[0].startswith("@")
+        layout = replace(layout, text_place=config.text[0] if is_key_or_header else None)
+    return InputNames(fields, layout)
 
 
 def _is_false_start(config: Config, group: Group, shared: SharedModel) -> bool:
@@ -145,17 +161,23 @@ def _is_false_start(config: Config, group: Group, shared: SharedModel) -> bool:
 
 
 def _change_settings(config: Config, writer: ModelWriter) -> None:
-    """Give the group's model the changeable settings of this worker."""
+    """Give the group's model the changeable settings of this worker, and its names."""
     for _ in range(_ATTEMPTS):
         shared = writer.builder.shared
         assert shared is not None
         changed = changed_settings(shared.model, config.settings)
-        if not changed:
+        names = _wanted_names(config, shared.model)
+        has_other_names = names != InputNames.of(shared.model)
+        if not changed and not has_other_names:
             return
         shared.model.with_settings(changed)  # if that cannot be done, say why and send nothing
-        if writer.publish(shared.changing(changed), EntryKind.UPDATE):
+        if not writer.publish(shared.changing(changed, names), EntryKind.UPDATE):
+            continue
+        if changed:
             logger.info("the group's model now has %s", describe_settings(changed))
-            return
+        if has_other_names:
+            logger.info("the group now remembers this worker's names of fields")
+        return
     raise UnavailableError(f"the model topic {config.model_topic!r} does not take these settings")
 
 

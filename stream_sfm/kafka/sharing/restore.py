@@ -14,15 +14,17 @@ from stream_sfm.kafka.sharing.builder import ModelBuilder, TopicCursor
 from stream_sfm.kafka.sharing.history import BEFORE_RESTORE, KeptModel, ModelHistory
 from stream_sfm.kafka.sharing.model_topic import ModelWriter
 from stream_sfm.kafka.sharing.pieces import EntryKind
-from stream_sfm.kafka.sharing.shared_model import SharedModel, topic_name
+from stream_sfm.kafka.sharing.shared_model import InputNames, SharedModel, topic_name
+from stream_sfm.kafka.sharing.trial import try_model
 from stream_sfm.model.model import Model
 from stream_sfm.model.settings import CHANGEABLE
 from stream_sfm.model.storage import model_file
-from stream_sfm.records.validator import purpose
+from stream_sfm.records.shape import purpose
 
 logger = logging.getLogger(__name__)
 
 _POLL_SECONDS = 0.2
+_PROGRESS_SECONDS = 5
 
 
 def restore(config: Config, wanted: int | str) -> tuple[Model, KeptModel | None]:
@@ -42,8 +44,13 @@ def restore(config: Config, wanted: int | str) -> tuple[Model, KeptModel | None]
             model = model_file.load(wanted)
         builder = ModelBuilder(config.model_topic, None, TopicCursor())
         writer = ModelWriter(stack, config, admin, builder)
-        model = _fitted(model, _current(writer).model, name, config.force)
+        logger.info("Reading the group's model from %r.", config.model_topic)
+        shared = _current(writer)
+        model = _fitted(model, shared.model, name, config.force)
+        try_model(config, admin, shared, model, name)
         shared = _await_workers(config, admin, writer)
+        _keep_names(model, shared.model)
+        logger.info("Keeping the present model in the history, and sending %s.", name)
         replaced = _keep_replaced(config, history, shared)
         if not writer.publish(shared.restoring(model), EntryKind.UPDATE):
             raise StreamSFMError(
@@ -97,6 +104,13 @@ def _fitted(model: Model, current: Model, name: str, force: bool) -> Model:
     return model
 
 
+def _keep_names(model: Model, current: Model) -> None:
+    """Let the model read by the group's names, whatever it was trained on: the topic stays."""
+    own = model.input_layout
+    layout = dataclasses.replace(current.input_layout, columns=own.columns, tag_order=own.tag_order)
+    InputNames(current.fields, layout).give_to(model)
+
+
 def describe_settings(settings: dict[str, object]) -> str:
     """Settings in words, as in "memory_mb 64, guard resist"."""
     return ", ".join(f"{name} {value}" for name, value in settings.items())
@@ -108,6 +122,7 @@ def _await_workers(config: Config, admin: KafkaAdminClient, writer: ModelWriter)
     offsets = admin.list_group_offsets(group)[group]
     committed = {partition: found.offset for partition, found in offsets.items()}
     deadline = time.monotonic() + config.checkpoint_seconds + config.session_seconds
+    next_report = 0.0
     while True:
         running = admin.describe_groups([group])[group]["members"]
         shared = _current(writer)
@@ -121,6 +136,13 @@ def _await_workers(config: Config, admin: KafkaAdminClient, writer: ModelWriter)
                 f"{behind:,}",
             )
             return shared
+        if time.monotonic() >= next_report:
+            next_report = time.monotonic() + _PROGRESS_SECONDS
+            logger.info(
+                "Waiting for the workers to share the last %s offsets, for %.0f s at most.",
+                f"{behind:,}",
+                deadline - time.monotonic(),
+            )
         time.sleep(_POLL_SECONDS)
 
 

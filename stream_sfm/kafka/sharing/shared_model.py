@@ -17,11 +17,14 @@ from stream_sfm.model.model import Model
 from stream_sfm.model.settings import CHANGEABLE
 from stream_sfm.model.storage import model_file
 from stream_sfm.model.storage.container import Readable, Writable, read_container, write_container
+from stream_sfm.records.fields import Fields
+from stream_sfm.records.input_layout import InputLayout
 from stream_sfm.support.compiled import Array
 from stream_sfm.support.packing import unpack
 
 _MAGIC = b"SFMUPDAT"
 _VERSION_1_DEFAULTS: dict[str, Any] = {"generation": 0, "by_operator": False, "settings": {}}
+_VERSION_2_DEFAULTS: dict[str, Any] = {"names": None}
 _LEAST_CHANGE = 4 << 10  # the weight of a small change to what waits, which bounds their number
 
 # For one partition number: the next offset in the topic, and in the label topic, by `Topic.key`.
@@ -67,6 +70,32 @@ class PartitionProgress:
         return PartitionProgress(later.offsets, self.waiting, self.changes + later.changes)
 
 
+@dataclass(frozen=True)
+class InputNames:
+    """Where a group finds each part of its records. They are stored in its model."""
+
+    fields: Fields
+    layout: InputLayout
+
+    @classmethod
+    def of(cls, model: Model) -> "InputNames":
+        return cls(model.fields, model.input_layout)
+
+    def give_to(self, model: Model) -> None:
+        """Let a model read by these names. Of its fields, only one plain text can be renamed."""
+        if self.fields.plain and model.fields.plain:
+            model.fields = self.fields
+        model.input_layout = self.layout
+
+    def stored(self) -> list[Any]:
+        return [self.fields.by_kind(), self.layout.stored()]
+
+    @classmethod
+    def from_stored(cls, stored: Any) -> "InputNames":
+        fields, layout = stored
+        return cls(Fields(**fields), InputLayout.from_stored(exactly(dict, layout)))
+
+
 @dataclass
 class ModelUpdate:
     """What was learned between two sets of offsets, which are given by partition number."""
@@ -77,9 +106,10 @@ class ModelUpdate:
     learned: Model | bytes | memoryview  # a whole model, or changes to one, which may be empty
     base: int = 0  # `records_learned` of the model that a whole model follows
     generation: int = 0  # of the model that the update was made for
-    # An operator's update begins a new generation: with its whole model, or with other settings.
+    # An operator's update begins a new generation: with a whole model, other settings or names.
     by_operator: bool = False
     settings: dict[str, Any] = field(default_factory=dict)
+    names: InputNames | None = None
 
 
 @dataclass
@@ -117,14 +147,15 @@ class SharedModel:
         """An update that replaces the model, and leaves the offsets and what waits."""
         return ModelUpdate(self.owner, {}, {}, model, generation=self.generation, by_operator=True)
 
-    def changing(self, settings: dict[str, Any]) -> ModelUpdate:
-        """An update that changes settings.
+    def changing(self, settings: dict[str, Any], names: InputNames | None = None) -> ModelUpdate:
+        """An update that changes settings, or the names that the group reads by.
 
         Each reader changes its own copy, so nothing that was learned meanwhile is lost.
         """
-        return ModelUpdate(
-            self.owner, {}, {}, b"", generation=self.generation, by_operator=True, settings=settings
-        )
+        update = ModelUpdate(self.owner, {}, {}, b"", generation=self.generation, by_operator=True)
+        update.settings = settings
+        update.names = names
+        return update
 
     def offsets(self, partition: int) -> Offsets:
         """How far the model has come in the partitions of this number."""
@@ -138,8 +169,10 @@ class SharedModel:
             return False
         if isinstance(update.learned, Model):
             self.model = update.learned
-        elif update.settings:
+        elif update.settings or update.names:
             self.model = self.model.with_settings(update.settings)
+            if update.names:
+                update.names.give_to(self.model)
         elif update.learned:
             apply_changes(self.model, update.learned, name)
         if update.owner != self.owner:  # the model has been forced onto another topic or group
@@ -209,6 +242,7 @@ def write_update(update: ModelUpdate, file: Writable) -> None:
         "generation": update.generation,
         "by_operator": update.by_operator,
         "settings": update.settings,
+        "names": update.names.stored() if update.names else None,
     }
     arrays = {name: np.frombuffer(part, np.uint8) for name, part in parts.items()}
     write_container(file, _MAGIC, header, arrays)
@@ -219,7 +253,7 @@ def write_update(update: ModelUpdate, file: Writable) -> None:
 def read_update(file: Readable, name: str) -> ModelUpdate:
     """Read what `write_update` wrote. A damaged update raises ModelFileError, with `name`."""
     stored, arrays = read_container(file, _MAGIC, name)
-    header = _VERSION_1_DEFAULTS | stored
+    header = _VERSION_1_DEFAULTS | _VERSION_2_DEFAULTS | stored
     try:
         update = _update_without_learned(header, arrays)
         has_whole_model = exactly(bool, header["whole"])
@@ -244,6 +278,8 @@ def _update_without_learned(header: dict[str, Any], arrays: dict[str, Array]) ->
         by_operator=exactly(bool, header["by_operator"]),
         settings=exactly(dict, header["settings"]),
     )
+    if header["names"] is not None and update.by_operator:
+        update.names = InputNames.from_stored(header["names"])
     may_change = CHANGEABLE if update.by_operator else ()
     if any(setting not in may_change for setting in update.settings):
         raise ValueError("settings that cannot be changed")

@@ -20,27 +20,12 @@ from stream_sfm.kafka.config import Config
 from stream_sfm.model.model import Model
 from stream_sfm.records.block import RecordId
 from stream_sfm.records.canonical import canonical
-from stream_sfm.records.messages import RECORD_HEADER, Decoder, Message
+from stream_sfm.records.messages import RECORD_HEADER, Message
 from stream_sfm.web.labelling.answers import kind_for
 
 RECENT_MESSAGES = 20_000  # of each topic, shared among its partitions
 _READ_SECONDS = 2  # at a time
 _ENCODINGS: tuple[Callable[[Any], bytes], ...] = (orjson.dumps, msgpack.packb)
-
-
-def decoder_for(config: Config, model: Model) -> Decoder:
-    """A decoder that reads messages as the group's workers do."""
-    decoder = Decoder(
-        config.format,
-        config.shape,
-        config.id,
-        config.weight,
-        config.max_record_bytes,
-        config.label_topic,
-        config.formats,
-    )
-    decoder.follow(model.settings.task, model.fields)
-    return decoder
 
 
 class RecentReader:
@@ -138,7 +123,7 @@ class LabelSender:
     def __init__(self, config: Config, model: Model) -> None:
         self._config = config
         self._kind = kind_for(model.settings.task)
-        self._decoder = decoder_for(config, model)
+        self._decoder = config.decoder(model)
         self._clients = ExitStack()
         self._producer: Any = None
         example = self._kind.read([] if self._kind.has_tags else "example")

@@ -35,7 +35,6 @@ from stream_sfm.web.labelling.topic import (
     LabelSender,
     Place,
     RecentReader,
-    decoder_for,
 )
 from stream_sfm.web.repeater import Repeater
 
@@ -64,7 +63,7 @@ class TopicSession(Session):
         super().__init__(f"topic {', '.join(config.topic)}", pool, _unguarded(model), classes)
         self._config = config
         self._sender = LabelSender(config, model)
-        self._decoder = decoder_for(config, model)
+        self._decoder = config.decoder(model)
         self._reader = RecentReader(config)
         self._places: OrderedDict[int, Place] = OrderedDict()  # of the pool's records, by digest
         self._digests: dict[str, int] = {}  # of the pool's records, by id
