@@ -28,9 +28,11 @@ def run(args: argparse.Namespace) -> None:
     from stream_sfm.model.explain import explain
     from stream_sfm.model.storage.model_file import load
     from stream_sfm.model.stretches import stretches
+    from stream_sfm.tasks.registry import TASKS
 
     model = load(args.model)
-    if args.label is not None and model.settings.task == "regression":
+    task = TASKS[model.settings.task]
+    if args.label is not None and task.has_numbers:
         raise StreamSFMError("--label has no meaning for a regression")
     fields = model.fields
     record = args.text if fields.plain else _record(fields, args.text)
@@ -42,7 +44,7 @@ def run(args: argparse.Namespace) -> None:
     if not fields.plain:
         values = fields.by_name(record)
         texts = {name: values[name] for name in fields.texts if name in values}
-    if model.settings.task == "regression":
+    if task.has_numbers:
         prediction, low, high = model.predict_one(record).values()
         print(f"{prediction:.6g} (90% interval {low:.6g} to {high:.6g})")
     else:

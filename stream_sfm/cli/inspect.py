@@ -104,7 +104,9 @@ def _guard_table(guard: dict[str, float]) -> str:
 
 
 def _pattern_table(facts: dict[str, Any]) -> str:
-    title = {"multi-label": "tag", "regression": "target"}.get(facts["task"], "class")
+    from stream_sfm.tasks.registry import TASKS
+
+    title = TASKS[facts["task"]].class_noun
     counts = facts["classes"]
     rows = [[title, "records", "strongest patterns"]]
     for name, patterns in facts["patterns"].items():

@@ -75,13 +75,12 @@ def _messages(source: "Source", block: "Block", limit: int) -> Iterator[tuple[by
     import orjson
 
     from stream_sfm.records.canonical import canonical
-    from stream_sfm.records.labels import as_json
 
-    task = source.shape.task or ""
+    as_json = source.shape.task.label_as_json
     columns: dict[str, Any] = {
         "id": block.ids,
         **_field_columns(source.shape.fields, block),
-        "label": [label and as_json(str(label), task) for label in block.labels],
+        "label": [label and as_json(str(label)) for label in block.labels],
         "weight": block.weights,
         "time": block.times,
     }

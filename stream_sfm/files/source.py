@@ -219,8 +219,11 @@ class Source:
 
 
 def _label_survey(options: ReadOptions) -> LabelSurvey:
-    surveys = {"multi-label": TagSurvey, "regression": TargetSurvey}
-    return surveys.get(options.shape.task or "", ClassSurvey)()
+    if options.shape.task.has_tags:
+        return TagSurvey()
+    if options.shape.task.has_numbers:
+        return TargetSurvey()
+    return ClassSurvey()
 
 
 def _select(block: Block, rows: Sequence[int], origin: OriginOfRow) -> _TracedBlock:

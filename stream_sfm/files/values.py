@@ -25,9 +25,9 @@ class BlockBuilder:
 
     def __init__(self, options: ReadOptions) -> None:
         self._options = options
-        self._tags = TagColumns(options) if options.shape.task == "multi-label" else None
+        self._tags = TagColumns(options) if options.shape.task.has_tags else None
         self._validator = Validator(options.shape, options.first_label)
-        self._are_classes = options.shape.task in (None, "classification")
+        self._are_classes = options.shape.task.has_one_class
         self._missing_labels = {read_label(label) for label in options.missing_label} - {None}
         self._rows_before = 0
         self._source: str | None = None

@@ -127,14 +127,16 @@ class Config:
     @property
     def shape(self) -> "Shape":
         """What a record consists of, as given. The decoder completes it from the model."""
+        from stream_sfm.records.label_form import NO_TASK
         from stream_sfm.records.shape import Shape
+        from stream_sfm.tasks.registry import TASKS
 
         return Shape.named(
             self.text,
             self.numbers,
             self.vectors,
             self.label,
-            task=self.settings.get("task"),
+            task=TASKS[self.settings["task"]] if "task" in self.settings else NO_TASK,
             tag_separator=self.tag_separator,
         )
 
@@ -150,6 +152,7 @@ class Config:
     def decoder(self, model: "Model | None" = None) -> "Decoder":
         """A decoder that reads messages as a worker with these settings and this model does."""
         from stream_sfm.records.messages import Decoder
+        from stream_sfm.tasks.registry import TASKS
 
         decoder = Decoder(
             self.format,
@@ -162,7 +165,7 @@ class Config:
             has_join=self.role == "learn",
         )
         if model:
-            decoder.follow(model.settings.task, model.fields, model.input_layout)
+            decoder.follow(TASKS[model.settings.task], model.fields, model.input_layout)
         return decoder
 
 

@@ -117,21 +117,6 @@ def unpack_tags(label: str) -> Tags:
     return Tags(tuple(present), tuple(unknown), tuple(absent))
 
 
-def as_json(label: str, task: str) -> object:
-    """A label as a record in JSON has it."""
-    if task == "regression":
-        return float(label)
-    if task != "multi-label":
-        return label
-    tags = unpack_tags(label)
-    if not tags.unknown and not tags.absent:
-        return tags.present
-    flags: dict[object, bool | None] = dict.fromkeys(tags.present, True)
-    flags.update(dict.fromkeys(tags.unknown, None))
-    flags.update(dict.fromkeys(tags.absent, False))
-    return flags
-
-
 def likelier_task(classes: Sequence[str], labels: int) -> str | None:
     """What to tell a user whose distinct `classes`, of so many `labels`, do not look like any."""
     if look_like_measurements(classes, labels):

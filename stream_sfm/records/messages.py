@@ -14,6 +14,7 @@ from stream_sfm.records.connect import undecodable_decimal, unwrapped
 from stream_sfm.records.debezium import EventReader, RowEvent
 from stream_sfm.records.fields import Fields, pack
 from stream_sfm.records.input_layout import InputLayout
+from stream_sfm.records.label_form import LabelForm
 from stream_sfm.records.numbers import read_number, read_vector
 from stream_sfm.records.passed_fields import add_fields
 from stream_sfm.records.paths import Body, leaves, pick
@@ -111,7 +112,7 @@ class Decoder:
         self._has_met_upserts = False
         self._use_shape(self.shape)
 
-    def follow(self, task: str, fields: Fields, layout: InputLayout | None = None) -> None:
+    def follow(self, task: LabelForm, fields: Fields, layout: InputLayout | None = None) -> None:
         """Read records as a model of this task, these fields and this layout needs them."""
         shape = self._given_shape.for_model(task, fields, layout=layout)
         if shape != self.shape:

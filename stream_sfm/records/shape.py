@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.records.fields import Fields
 from stream_sfm.records.input_layout import InputLayout
+from stream_sfm.records.label_form import NO_TASK, LabelForm
 
 
 @dataclass(frozen=True)
@@ -17,7 +18,7 @@ class Shape:
     """
 
     fields: Fields = field(default_factory=Fields)
-    task: str | None = None  # None for a command that knows of none
+    task: LabelForm = NO_TASK
     labels: tuple[str, ...] = ()  # the label's column, or one for each tag, as the user named them
     tag_separator: str | None = None
     remembered: bool = False  # the fields are a model's, and no flag has named them
@@ -33,7 +34,7 @@ class Shape:
         vectors: Sequence[str],
         labels: Sequence[str],
         *,
-        task: str | None,
+        task: LabelForm,
         tag_separator: str | None,
         decimal_mark: str | None = None,
     ) -> "Shape":
@@ -52,7 +53,11 @@ class Shape:
         )
 
     def for_model(
-        self, task: str, fields: Fields, name: str = "the model", layout: InputLayout | None = None
+        self,
+        task: LabelForm,
+        fields: Fields,
+        name: str = "the model",
+        layout: InputLayout | None = None,
     ) -> "Shape":
         """What to read for a model. A user's names may only rename its one plain text."""
         layout = layout or InputLayout()
@@ -76,7 +81,7 @@ class Shape:
 
     def check(self) -> None:
         """Refuse the flags for tags in any other task."""
-        if self.task == "multi-label":
+        if self.task.has_tags:
             return
         if len(self.labels) > 1:
             raise StreamSFMError(

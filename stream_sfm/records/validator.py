@@ -13,7 +13,8 @@ from stream_sfm.errors import RecordError
 from stream_sfm.records.block import Block, RecordId
 from stream_sfm.records.columns import NO_VECTOR, Columns
 from stream_sfm.records.fields import joined_texts
-from stream_sfm.records.labels import flagged_tags, likelier_task, read_tags, read_target
+from stream_sfm.records.label_form import NO_TASK
+from stream_sfm.records.labels import flagged_tags, likelier_task
 from stream_sfm.records.number_columns import NumberColumn
 from stream_sfm.records.numbers import read_number, read_vector
 from stream_sfm.records.shape import Shape as Shape
@@ -23,7 +24,6 @@ from stream_sfm.records.values import (
     STORABLE_INTEGERS,
     read_field_text,
     read_id,
-    read_label,
     read_text,
     read_weight,
 )
@@ -49,8 +49,11 @@ class Validator:
     def __init__(self, shape: Shape | None = None, first_label: bool = False) -> None:
         shape = shape or Shape()
         self._fields = shape.fields
-        self._read_label = _label_reader(shape, first_label)
-        self._task_watch = _WrongTaskWatch() if shape.task == "classification" else None
+        self._read_label = partial(
+            shape.task.read_label, separator=shape.tag_separator, first=first_label
+        )
+        learns_classes = shape.task.has_one_class and shape.task is not NO_TASK
+        self._task_watch = _WrongTaskWatch() if learns_classes else None
         self._unseen_fields = shape.field_roles()  # those that no record has had yet
         self._records = 0
         self.number_columns = _number_columns(shape)  # by role
@@ -150,7 +153,7 @@ class Validator:
 def _number_columns(shape: Shape) -> dict[str, NumberColumn]:
     """A reader for each column of numbers, by role."""
     names = {f"numbers {name}": f"the field {name!r}" for name in shape.fields.numbers}
-    if shape.task == "regression":
+    if shape.task.has_numbers:
         names["label"] = "the label"
     if shape.decimal_mark:
         names["weight"] = "the weight"
@@ -159,15 +162,6 @@ def _number_columns(shape: Shape) -> dict[str, NumberColumn]:
         role: NumberColumn(name, shape.decimal_mark, expected.get(role))
         for role, name in names.items()
     }
-
-
-def _label_reader(shape: Shape, first_label: bool) -> Callable[[Any], str | None]:
-    """The function that reads one label of the shape's task."""
-    if shape.task == "multi-label":
-        return partial(read_tags, separator=shape.tag_separator)
-    if shape.task == "regression":
-        return read_target
-    return partial(read_label, first=first_label)
 
 
 class _WrongTaskWatch:

@@ -13,6 +13,7 @@ from stream_sfm.metrics.rolling import RollingMetrics
 from stream_sfm.model.settings import Settings
 from stream_sfm.records.block import Label
 from stream_sfm.records.classes import Classes
+from stream_sfm.records.label_form import LabelForm
 from stream_sfm.tasks.predictions import LabelledPredictions, Predictions
 
 Summary = dict[str, Any]  # plain data, as `replay --json` prints it
@@ -77,19 +78,12 @@ class Evaluation(ABC):
         """Put the task's charts in the report."""
 
 
-class Task(ABC):
+class Task(LabelForm):
     """One kind of label, with all that differs for it outside the model.
 
     A label of any task travels as one string from `read_label` to `model_labels`, so the same code
     delays, shuffles, joins and stores them all.
     """
-
-    name: ClassVar[str]
-
-    # What a label is. Readers of files go by these to find it and to open its cells.
-    has_one_class: ClassVar[bool] = False
-    has_tags: ClassVar[bool] = False
-    has_numbers: ClassVar[bool] = False
 
     class_noun: ClassVar[str] = "class"
     classes_noun: ClassVar[str] = "classes"
@@ -99,19 +93,6 @@ class Task(ABC):
     recent_score_names: ClassVar[Mapping[str, RecentScore]]  # by the keys of `recent_scores`
 
     # Labels
-
-    @abstractmethod
-    def read_label(
-        self, value: Any, separator: str | None = None, first: bool = False
-    ) -> str | None:
-        """The string for a value from a file or a topic, or None if it is missing.
-
-        `separator` stands between tags. With `first`, a list of classes means its first one.
-        """
-
-    def label_as_json(self, label: str) -> object:
-        """A label as a record in JSON has it."""
-        return label
 
     def known_classes(self, classes: Iterable[Label], limit: float) -> Classes:
         """A list that starts with a model's classes, and gains those that labels bring."""

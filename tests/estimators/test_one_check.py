@@ -9,6 +9,7 @@ from stream_sfm.records.canonical import canonical
 from stream_sfm.records.fields import Fields
 from stream_sfm.records.shape import Shape
 from stream_sfm.records.validator import Validator
+from stream_sfm.tasks.registry import TASKS
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -53,7 +54,7 @@ def test_measurements_as_classes_get_the_warning_that_they_do_in_a_file():
 @pytest.mark.parametrize("value", [Decimal("2.5"), True, 3, -1, 1e200, float("inf"), {}], ids=repr)
 @pytest.mark.parametrize("role", ["weight", "label", "numbers size", "text shop"])
 def test_numbers_are_taken_or_refused_alike(role, value):
-    shape = Shape(Fields(("title", "shop"), ("size",)), "regression")
+    shape = Shape(Fields(("title", "shop"), ("size",)), TASKS["regression"])
     fault = validated(role, value, shape)[1]
     given = {"weight": 1, "label": 1, "numbers size": 1, "text shop": "a", role: value}
     x = {"title": "a", "shop": given["text shop"], "size": given["numbers size"]}

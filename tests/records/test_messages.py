@@ -10,6 +10,7 @@ from stream_sfm.records.input_layout import InputLayout
 from stream_sfm.records.labels import unpack_tags
 from stream_sfm.records.messages import RECORD_HEADER, Decoder
 from stream_sfm.records.shape import Shape
+from stream_sfm.tasks.registry import TASKS
 from tests.kafka.support import message
 from tests.records.schemas import decoder_of
 
@@ -132,7 +133,7 @@ def test_the_record_in_a_late_labels_header_is_checked():
 
 def test_a_model_of_tag_columns_takes_those_fields_or_the_default_form():
     decoder = Decoder()
-    decoder.follow("multi-label", Fields(), InputLayout(label=("rain", "wind")))
+    decoder.follow(TASKS["multi-label"], Fields(), InputLayout(label=("rain", "wind")))
     bodies = [b'{"text": "a", "rain": 1, "wind": 0}', b'{"text": "a", "label": ["fog"]}']
     labels = decoder.decode(list(map(message, bodies))).block.labels
     assert [unpack_tags(label).present for label in labels] == [("rain",), ("fog",)]
@@ -143,7 +144,7 @@ def test_a_remembered_key_counts_only_on_the_groups_own_topic(is_own_topic):
     layout = InputLayout(id="@key", text_place="@header.t", exact_names=("@key",))
     decoder = Decoder()
     decoder.follow(
-        "classification",
+        TASKS["classification"],
         Fields(("@header.t",)),
         layout if is_own_topic else layout.for_another_topic(),
     )

@@ -9,10 +9,11 @@ from hypothesis import strategies as st
 
 from stream_sfm.errors import RecordError
 from stream_sfm.records.fields import Fields
-from stream_sfm.records.labels import as_json, read_tags, read_target, unpack_tags
+from stream_sfm.records.labels import read_tags, read_target, unpack_tags
 from stream_sfm.records.messages import Decoder
 from stream_sfm.records.shape import Shape
 from stream_sfm.records.tags import Tags
+from stream_sfm.tasks.registry import TASKS
 from tests.kafka.support import message
 
 TEXTS = ["sear a steak", "boil an egg", "fry an egg", "wash up", "no idea"]
@@ -143,14 +144,14 @@ def test_a_label_is_refused_or_survives_being_produced(value, pair):
     except RecordError:
         return
     if label is not None:
-        again = read(json.loads(json.dumps(as_json(label, task))))
+        again = read(json.loads(json.dumps(TASKS[task].label_as_json(label))))
         assert again == label or set(unpack_tags(again).present) == set(unpack_tags(label).present)
 
 
 def test_a_topic_has_the_same_forms():
     def read(record, *labels, **shape):
         decoder = Decoder(shape=Shape(labels=labels, **shape))
-        decoder.follow("multi-label", Fields())
+        decoder.follow(TASKS["multi-label"], Fields())
         block = decoder.decode([message(json.dumps({"text": "x", **record}).encode())]).block
         return [label and unpack_tags(label) for label in block.labels]
 

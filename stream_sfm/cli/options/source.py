@@ -209,9 +209,12 @@ def open_labels(
 
 def given_shape(args: argparse.Namespace, model: "Model | None" = None) -> "Shape":
     """The fields and the kind of label, by the flags and by what the model remembers."""
+    from stream_sfm.model.settings import Settings
+    from stream_sfm.records.label_form import NO_TASK
     from stream_sfm.records.shape import Shape
+    from stream_sfm.tasks.registry import TASKS
 
-    task = (args.task or "classification") if "task" in args else None
+    task = TASKS[args.task or Settings.task] if "task" in args else NO_TASK
     shape = Shape.named(
         args.text,
         args.numbers,
@@ -222,11 +225,13 @@ def given_shape(args: argparse.Namespace, model: "Model | None" = None) -> "Shap
         decimal_mark=args.decimal_mark,
     )
     if model:
-        shape = shape.for_model(model.settings.task, model.fields, args.model, model.input_layout)
+        shape = shape.for_model(
+            TASKS[model.settings.task], model.fields, args.model, model.input_layout
+        )
     shape.check()
-    if args.first_label and shape.task not in (None, "classification"):
-        raise StreamSFMError(f"--first-label has no meaning for the task {shape.task}")
-    if args.absent_label and shape.task != "multi-label":
+    if args.first_label and not shape.task.has_one_class:
+        raise StreamSFMError(f"--first-label has no meaning for the task {shape.task.name}")
+    if args.absent_label and not shape.task.has_tags:
         raise StreamSFMError("--absent-label needs --task multi-label")
     return shape
 

@@ -20,6 +20,7 @@ from stream_sfm.files.detect.columns import (
 )
 from stream_sfm.files.options import ReadOptions
 from stream_sfm.files.rows import role_kind
+from stream_sfm.records.label_form import NO_TASK
 from stream_sfm.records.labels import likelier_task
 from stream_sfm.records.shape import label_roles
 from stream_sfm.support.terminal import printable
@@ -241,7 +242,7 @@ class _ColumnChooser:
         options = self._options
         if options.need_times and options.need_texts:
             self._require("time", self._likely_times)
-        if self._shape.task == "multi-label" and not self._has("label"):
+        if self._shape.task.has_tags and not self._has("label"):
             self._take_tag_columns()
         if not options.need_texts:
             self._require("id", self._likely_ids)
@@ -251,7 +252,7 @@ class _ColumnChooser:
             self._require("label", self._likely_labels)
         elif len(self._own_columns) <= 2 or not self._has_names():
             likely = self._likely_labels()
-            if self._shape.task in (None, "classification"):
+            if self._shape.task.has_one_class:
                 likely = [column for column in likely if repeats(column.values)]
             self._take_if_single("label", likely)
 
@@ -304,7 +305,7 @@ class _ColumnChooser:
 
     def _other_task_hint(self) -> str:
         """What to add when no column has classes, but one has numbers or tags."""
-        if self._shape.task != "classification":
+        if self._shape.task is NO_TASK or not self._shape.task.has_one_class:
             return ""
         free = self._free()
         for column in free:
@@ -350,9 +351,9 @@ class _ColumnChooser:
 
     def _name_patterns(self, role: str) -> list[str]:
         surest, *others = USUAL_NAMES[role]
-        if role == "label" and self._shape.task == "regression":
+        if role == "label" and self._shape.task.has_numbers:
             return [surest, *USUAL_NAMES["target"]]  # the code in "category" is no measurement
-        if role == "label" and self._shape.task == "multi-label":
+        if role == "label" and self._shape.task.has_tags:
             surest_of_tags, *others_of_tags = USUAL_NAMES["tags"]
             return [surest, surest_of_tags, *others, *others_of_tags]
         return [surest, *others]
@@ -364,9 +365,9 @@ class _ColumnChooser:
         if role != "label" or pattern == "label":
             return True
         task = self._shape.task
-        if task == "regression" and pattern != USUAL_NAMES["target"][0] and not column.is_numeric:
+        if task.has_numbers and pattern != USUAL_NAMES["target"][0] and not column.is_numeric:
             return False
-        if task == "multi-label" and column.is_flags:
+        if task.has_tags and column.is_flags:
             return False
         if pattern == USUAL_NAMES["label"][-1]:  # "label_id" may number the rows instead
             return could_be_labels(column.values) or not column.sample
@@ -391,9 +392,9 @@ class _ColumnChooser:
         free = [column for column in free if not column.is_calendar_or_split]
         # An unnamed column beside named ones is an index, or the overflow of a long row.
         free = [column for column in free if column.name] or free
-        if self._shape.task == "regression":
+        if self._shape.task.has_numbers:
             return [column for column in free if column.is_numeric]
-        if self._shape.task == "multi-label":
+        if self._shape.task.has_tags:
             lists = [column for column in free if column.has_lists]
             return lists or [column for column in free if column.values]
         recurring = [column for column in free if repeats(column.values)]

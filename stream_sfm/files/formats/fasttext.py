@@ -58,7 +58,7 @@ def _refuse_several_labels(
     source: str, numbers: Sequence[int], labels: list[list[str]], options: ReadOptions
 ) -> None:
     """Stop at once rather than reject a large share of the lines."""
-    if not options.reads_labels or options.first_label or options.shape.task == "multi-label":
+    if not options.reads_labels or options.first_label or options.shape.task.has_tags:
         return
     several = [row for row, found in enumerate(labels) if len(set(found)) > 1]
     if len(several) > max(1, len(labels) / 10):

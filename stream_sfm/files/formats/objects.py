@@ -74,7 +74,7 @@ class FieldPicker:
 
     def _with_tags_whole(self, paths: list[Path]) -> list[Path]:
         """An object with a flag for each tag is one column, and not one a tag."""
-        if self._options.shape.task != "multi-label":
+        if not self._options.shape.task.has_tags:
             return paths
         asked = self._options.label
         wanted = asked or self._model_label()

@@ -23,6 +23,7 @@ from stream_sfm.kafka.roles.role import Answers, Role
 from stream_sfm.records.block import RecordId
 from stream_sfm.records.changes import Change
 from stream_sfm.records.messages import Decoded, Decoder, Message
+from stream_sfm.tasks.registry import TASKS
 
 _RECOMMIT_SECONDS = 30  # so that an idle group's offsets stay fresh
 _CLOSING_SECONDS = 1
@@ -184,7 +185,7 @@ class BatchPipeline:
             layout = model.input_layout
             if not engine.learn:  # a replica need not read the topic that the model learns from
                 layout = layout.for_another_topic()
-            decoder.follow(model.settings.task, model.fields, layout)
+            decoder.follow(TASKS[model.settings.task], model.fields, layout)
         decoded = decoder.decode(messages)
         return _DecodedShare(number, len(messages), decoded, self._names(decoded))
 

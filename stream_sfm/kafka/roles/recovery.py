@@ -27,6 +27,8 @@ from stream_sfm.model.model import Model
 from stream_sfm.model.settings import CHANGEABLE, Settings
 from stream_sfm.model.storage import model_file
 from stream_sfm.records.fields import Fields
+from stream_sfm.records.label_form import NO_TASK
+from stream_sfm.tasks.registry import TASKS
 
 logger = logging.getLogger(__name__)
 
@@ -101,7 +103,7 @@ def check_fixed_settings(model: Model, config: Config, place: str) -> None:
     """Raise if the config asks for what the model has otherwise and cannot change."""
     fixed = {name: value for name, value in config.settings.items() if name not in CHANGEABLE}
     model_file.check_settings(model, fixed, place)
-    config.shape.for_model(model.settings.task, model.fields, place).check()
+    config.shape.for_model(TASKS[model.settings.task], model.fields, place).check()
 
 
 def changed_settings(model: Model, given: Mapping[str, Any]) -> dict[str, Any]:
@@ -147,7 +149,7 @@ def _wanted_names(config: Config, model: Model) -> InputNames:
 def _is_false_start(config: Config, group: Group, shared: SharedModel) -> bool:
     """Whether a command with other fields or another task made the model, and got nowhere."""
     model = shared.model
-    has_other_task = config.shape.task not in (None, model.settings.task)
+    has_other_task = config.shape.task not in (NO_TASK, TASKS[model.settings.task])
     has_other_fields = config.shape.fields not in (Fields(), model.fields)
     if model.records_learned or not (has_other_task or has_other_fields):
         return False

@@ -4,8 +4,10 @@ from enum import StrEnum
 from typing import Any, NamedTuple
 
 from stream_sfm.errors import RecordError, StreamSFMError
-from stream_sfm.records.labels import as_json, read_tags, unpack_tags
+from stream_sfm.records.labels import read_tags, unpack_tags
 from stream_sfm.records.values import read_label
+from stream_sfm.tasks.multi_label import MultiLabel
+from stream_sfm.tasks.registry import TASKS
 from stream_sfm.web.labelling.pool import Candidate
 
 
@@ -67,7 +69,7 @@ class TagsKind(LabelKind):
         return [str(tag) for tags in unpack_tags(label) for tag in tags]
 
     def as_json(self, label: str) -> Any:
-        return as_json(label, "multi-label")
+        return MultiLabel().label_as_json(label)
 
     def for_model(self, label: str) -> Any:
         return unpack_tags(label)
@@ -87,7 +89,8 @@ class TagsKind(LabelKind):
 
 def kind_for(task: str) -> LabelKind:
     """The kind of label of a task that can be labelled."""
-    kinds = {"classification": LabelKind, "multi-label": TagsKind}
-    if task not in kinds:
-        raise StreamSFMError(f"label is for classes and tags, not for the task {task}")
-    return kinds[task]()
+    if TASKS[task].has_one_class:
+        return LabelKind()
+    if TASKS[task].has_tags:
+        return TagsKind()
+    raise StreamSFMError(f"label is for classes and tags, not for the task {task}")
