@@ -2,28 +2,47 @@
 
 A row of scores, one for each class, is called a signal. The blend's weights are learned by online
 Newton steps on the objective's loss, which also calibrates the prediction.
+
+How far a head can be trusted depends on how much of a record the model has met: on a repeated one,
+a head that learns by heart is never wrong. So there is a blend for each of three tiers of novelty,
+and repeats cannot make a model too sure of new texts.
 """
 
 import math
 
 import numpy as np
 
-from stream_sfm.model.state import BIAS, BIAS_SQUARES, BLEND_RIDGE, Weights
+from stream_sfm.model.state import AGE, BIAS, BIAS_SQUARES, BLEND_RIDGE, RECORDS, State, Weights
 from stream_sfm.support.compiled import Array, step, summing_step
 
 MEMORY = 2000  # records over which the curvature fades: the heads keep changing under the blend
 SURPRISE_SHARE = 0.1  # of squared gradient in the curvature, which bounds a step after an outlier
 BIAS_RATE = 0.15
+TIERS = 3
+NOVEL, FAMILIAR, REPEATED = range(TIERS)  # see heads/novelty.py
 
 
 @step
-def blend(weights: Weights, signals: Array, scores: Array) -> None:
+def is_in_first_run(state: State, k: int) -> bool:
+    """Whether every record since class `k` first came has had that class.
+
+    The blend learns nothing from those. No head can know a class's first record, and a run of one
+    class would reward the heads that merely repeat the last label.
+    """
+    row = state.weights.classes[k]
+    return bool(state.plan.careful and row[AGE] <= row[RECORDS])
+
+
+@step
+def blend(state: State, scores: Array) -> None:
     """Write each class's blended score into `scores`."""
+    scratch = state.scratch
+    shares = state.weights.blend[scratch.tier[0]]
     for k in range(len(scores)):
-        scores[k] = weights.classes[k, BIAS]
-    for signal in range(len(weights.blend)):
-        share = weights.blend[signal]
-        row = signals[signal]
+        scores[k] = scratch.offsets[k]
+    for signal in range(len(shares)):
+        share = shares[signal]
+        row = scratch.signals[signal]
         for k in range(len(scores)):
             scores[k] += share * row[k]
 
@@ -53,11 +72,16 @@ def weighted_sums(signals: Array, amounts: Array, out: Array) -> None:
 
 
 @step
-def newton_step(blend: Array, curvature: Array, newton: Array, weight: float) -> None:
-    """Move the blend's weights after one record.
+def newton_step(state: State, weight: float) -> None:
+    """Move the weights of the record's tier.
 
-    `newton` has the lower half of that record's curvature, and its gradient in the last row.
+    `Scratch.newton` has the lower half of the record's curvature, and its gradient in the last row.
     """
+    tier = state.scratch.tier[0]
+    state.weights.lessons[tier] += 1
+    blend = state.weights.blend[tier]
+    curvature = state.weights.curvature[tier]
+    newton = state.scratch.newton
     gradient = newton[-1]
     for a in range(len(blend)):
         for b in range(a + 1):
@@ -68,6 +92,19 @@ def newton_step(blend: Array, curvature: Array, newton: Array, weight: float) ->
     _solve(curvature, newton, gradient)
     for a in range(len(blend)):
         blend[a] -= weight * gradient[a]
+    _pass_on(state.weights, tier)
+
+
+@step
+def _pass_on(weights: Weights, tier: int) -> None:
+    """Until a more familiar tier has had a record, it follows this one."""
+    for later in range(tier + 1, len(weights.lessons)):
+        if weights.lessons[later]:
+            return
+        for a in range(weights.blend.shape[1]):
+            weights.blend[later, a] = weights.blend[tier, a]
+            for b in range(a + 1):
+                weights.curvature[later, a, b] = weights.curvature[tier, a, b]
 
 
 @step

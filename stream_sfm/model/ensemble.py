@@ -2,8 +2,12 @@
 
 import copy
 
+import numpy as np
+
 from stream_sfm.model import step
+from stream_sfm.model.blend import TIERS
 from stream_sfm.model.dictionary.store import Store, width_for
+from stream_sfm.model.heads.feature_sets import FEATURE_SETS
 from stream_sfm.model.heads.registry import GROUPS, layout_of
 from stream_sfm.model.objectives.registry import OBJECTIVES
 from stream_sfm.model.parsing.ring import RecordFeed
@@ -18,15 +22,17 @@ _USUAL_PATTERNS = 1024
 _MOST_PATTERNS_KEPT = 1 << 20  # one very long string must not hold on to memory
 
 
-def first_weights(settings: Settings, fields: Fields, classes: int) -> Weights:
+def first_weights(settings: Settings, fields: Fields, feature_set: int, classes: int) -> Weights:
     """The weights of an ensemble that has learned nothing."""
-    layout = layout_of(settings, fields)
+    layout = layout_of(settings, fields, feature_set)
     objective = OBJECTIVES[settings.task]
-    blend, firmness = objective.first_blend(layout.signals, len(settings.heads))
+    careful = FEATURE_SETS[feature_set].careful
+    blend, firmness = objective.first_blend(layout.signals, len(settings.heads), careful)
     return new_weights(
         dense=len(layout.dense),
         dim=settings.dim,
         width=width_for(classes),
+        tiers=TIERS if careful else 1,
         blend=blend,
         firmness=firmness,
         task=objective.first_state(),
@@ -46,10 +52,10 @@ class Ensemble:
         self.fields = fields
         self.feature_set = feature_set
         self.budget = budget
-        self.layout = layout_of(settings, fields)
+        self.layout = layout_of(settings, fields, feature_set)
         self.objective = OBJECTIVES[settings.task]
         self.classes = self.objective.columns or classes
-        self.weights = first_weights(settings, fields, self.classes)
+        self.weights = first_weights(settings, fields, feature_set, self.classes)
         self.store = Store(*self._store_shape())
         self.refresh()
 
@@ -64,6 +70,13 @@ class Ensemble:
     @property
     def used_bytes(self) -> int:
         return self.store.used_bytes + sum(part.nbytes for part in self.weights)
+
+    def head_weights(self) -> dict[str, float]:
+        """Each signal's weight in the blend, in the mean over the tiers as they have been used."""
+        usage = self.weights.lessons + 1
+        blend = np.average(self.weights.blend, axis=0, weights=usage)
+        by_signal = blend.reshape(len(self.layout.signals), -1).sum(axis=1)
+        return dict(zip(self.layout.signals, by_signal.tolist(), strict=True))
 
     def _store_shape(self) -> tuple[int, int]:
         """The store's budget and width. It gets what the dense heads leave, or else an eighth."""
@@ -80,12 +93,14 @@ class Ensemble:
         plan = Plan(
             objective=list(OBJECTIVES).index(self.settings.task),
             hinge=self.settings.loss == "hinge",
+            careful=FEATURE_SETS[self.feature_set].careful,
             least_error=self.objective.least_error,
             classes=self.classes,
             outputs=len(self.objective.outputs) or self.classes,
             first_outputs=0 if self.objective.outputs else self.classes,
             signals=layout.firsts,
             counts_signal=layout.first_signal("counts"),
+            centroids_signal=layout.first_signal("centroids"),
             by_means=layout.by_means,
             can_grow=len(dictionary.table.keys) < dictionary.max_slots,
             crowded_at=(*dictionary.crowded_at, room),

@@ -22,7 +22,7 @@ from stream_sfm.model.parsing.parser import RecordParser
 from stream_sfm.model.parsing.ring import RecordFeed
 from stream_sfm.model.settings import Settings
 from stream_sfm.model.state import RECENT_LOSS
-from stream_sfm.model.step import GUARDED, Job, job_rows, new_job
+from stream_sfm.model.step import GUARDED, REHEARSING, Job, job_rows, new_job
 from stream_sfm.records.block import Label
 from stream_sfm.records.columns import Columns, Record
 from stream_sfm.records.fields import Fields
@@ -158,10 +158,7 @@ class Model:
 
     def head_weights(self) -> dict[str, float]:
         """The blend's weight for each of the heads' scores."""
-        serving = self.guard.serving
-        signals = serving.layout.signals
-        weights = serving.weights.blend.reshape(len(signals), -1).sum(axis=1)
-        return dict(zip(signals, weights.tolist(), strict=True))
+        return self.guard.serving.head_weights()
 
     # Blocks of records.
 
@@ -205,15 +202,52 @@ class Model:
         texts = self.fields.columns(records).texts
         return encoder_of(self.settings).encode(texts, threads or available_cores())
 
+    def rehearse(
+        self,
+        records: Sequence[object],
+        labels: Sequence[object],
+        weights: Sequence[float] | None = None,
+        threads: int | None = None,
+    ) -> None:
+        """Teach the linear heads records that they have learned before.
+
+        The records are not counted again, their labels are not judged, and the blend, which must
+        learn from records that are new to the heads, stays as it is.
+        """
+        columns = intake.checked_columns(self.fields, records, self.settings.max_length)
+        amounts = intake.checked_weights(weights, len(columns))
+        labels, amounts = intake.given_labels(labels, amounts)
+        _vectors = self.encode(columns, threads)  # held for the parser
+        with self.lock:
+            intake.vector_lengths(self.fields, columns, self.vector_lengths)
+            labels, new_classes = intake.checked_labels(self.objective, labels, self.numbers)
+            self._name_classes(new_classes)
+            self._last_scored = None
+            self.journal = None  # it would no longer lead to this model
+            job = new_job(self.objective.targets(labels, self.numbers), amounts, len(self.outputs))
+            most_rows = self._most_rows(columns)
+            for start in range(0, len(columns), most_rows):
+                stop = min(start + most_rows, len(columns))
+                part = columns[start:stop]
+                with self._parser.many(part, self.current_beta, threads or 1) as feed:
+                    rows = job_rows(job, start, stop)
+                    self.guard.trusted.run(feed, rows, 0, stop - start, REHEARSING)
+
+    def _most_rows(self, columns: Columns) -> int:
+        """How many of these records are parsed in one go."""
+        symbols = sum(map(len, columns.texts))
+        most_rows = max(1, _SYMBOLS_AT_ONCE * len(columns) // max(symbols, 1))
+        given_features = self._parser.given_heads * self.settings.dim
+        if given_features:
+            return min(most_rows, 1 + _GIVEN_AT_ONCE // given_features)
+        return most_rows
+
     def _run_job(self, columns: Columns, labels: Sequence[Any], job: Job, threads: int) -> None:
         """Parse the records a part at a time, and hand each part to the guard."""
         symbols = sum(map(len, columns.texts))
         if len(columns) > 1 and self.guard.calm and job.weights.all():
             self.guard.trusted.reserve(min(symbols // 2, _MOST_ENTRIES_RESERVED))
-        most_rows = max(1, _SYMBOLS_AT_ONCE * len(columns) // max(symbols, 1))
-        given_features = self._parser.given_heads * self.settings.dim
-        if given_features:
-            most_rows = min(most_rows, 1 + _GIVEN_AT_ONCE // given_features)
+        most_rows = self._most_rows(columns)
         done = 0
         for end, estimate in self._stretches_of_one_beta(columns, job.weights):
             for start in range(done, end, most_rows):

@@ -8,12 +8,14 @@ from stream_sfm.embed.table import Table
 from stream_sfm.model.dictionary.cells import Cells
 from stream_sfm.support.compiled import Array
 
-# Columns of `Weights.classes`.
-RECORDS, MASS, BIAS, BIAS_SQUARES, USUAL_EVIDENCE = range(5)
+# Columns of `Weights.classes`. MASS is the records' weight, and PATTERNS that of their shared
+# patterns. AGE counts all records from the class's first on.
+RECORDS, MASS, BIAS, BIAS_SQUARES, USUAL_EVIDENCE, PATTERNS, AGE = range(7)
 # Columns of `Weights.dense_totals`.
 DENSE_RECORDS, DENSE_SQUARES = range(2)
 # Places in `Weights.totals`, after RECORDS and MASS.
 RECENT_LOSS = 2
+NEGATIVE_TARGETS = 3
 WATCH_SIZE = 7
 
 BLEND_RIDGE = 3.0
@@ -25,12 +27,14 @@ class Plan(NamedTuple):
 
     objective: int  # its place in `OBJECTIVES`
     hinge: bool
+    careful: bool  # see `FeatureSet`
     least_error: float  # see `Objective`
     classes: int  # known so far
     outputs: int  # numbers in a prediction
     first_outputs: int  # before any label is learned
     signals: Array  # the first row of `Scratch.signals` of each dictionary head, or ABSENT
     counts_signal: int  # that of the counts head
+    centroids_signal: int
     by_means: Array  # for each dense head, whether it keeps class means in place of weights
     can_grow: bool  # the dictionary has not reached its budget
     crowded_at: tuple[int, int, int]  # entries, bytes of spelling, bytes of entries and blocks
@@ -44,9 +48,11 @@ class Weights(NamedTuple):
     dense_totals: Array
     classes: Array  # a row a class
     totals: Array
+    watch: Array  # see guard/witness.py
+    # These have a row for each tier of novelty: see blend.py.
     blend: Array  # a weight a signal, unless the objective has more
     curvature: Array  # of the blend's loss
-    watch: Array  # see guard/witness.py
+    lessons: Array  # how many records the blend has learned
     task: Array  # whatever else the objective keeps
 
 
@@ -54,12 +60,14 @@ class Scratch(NamedTuple):
     """What scoring a record leaves for learning it."""
 
     bounds: Array  # as in `ParsedRecord`
+    tier: Array  # one number: the record's tier of novelty
     slots: Array  # of its patterns
     inputs: Array  # their values in the linear heads
     spare: Array  # a float32 for each pattern
     centred: Array  # dense head, feature
     signals: Array  # signal, class; the last signal is the objective's prior
     lifts: Array  # half of one over each class's share
+    offsets: Array  # what each class's blended score starts from
     proba: Array  # the prediction
     truth: Array  # for each class 1, 0, a share, or NaN if it is unknown
     label: Array  # one float64, for a task whose labels are numbers
@@ -87,22 +95,24 @@ class ParsedRecord(NamedTuple):
     counts: Array
     dense: Array  # dense head, feature
     weight: float
+    rehearsed: bool  # it has been learned before, and must not be counted again
 
 
 def new_weights(
-    dense: int, dim: int, width: int, blend: Array, firmness: float, task: Array
+    dense: int, dim: int, width: int, tiers: int, blend: Array, firmness: float, task: Array
 ) -> Weights:
     """The weights of `dense` dense heads and `width` classes that have learned nothing."""
     return Weights(
         dense=np.zeros((dense, width, dim), np.float32),
         dense_moments=np.zeros((dense, 2, dim), np.float32),
         dense_totals=np.zeros((dense, 2)),
-        classes=np.zeros((width, 5)),
-        totals=np.zeros(3),
-        blend=blend,
-        curvature=firmness * BLEND_RIDGE * np.eye(len(blend)),
+        classes=np.zeros((width, AGE + 1)),
+        totals=np.zeros(NEGATIVE_TARGETS + 1),
         watch=np.zeros(WATCH_SIZE),
-        task=task,
+        blend=np.tile(blend, (tiers, 1)),
+        curvature=np.tile(firmness * BLEND_RIDGE * np.eye(len(blend)), (tiers, 1, 1)),
+        lessons=np.zeros(tiers),
+        task=np.tile(task, (tiers, 1)),
     )
 
 
@@ -118,15 +128,17 @@ def widened(weights: Weights, width: int) -> Weights:
 def new_scratch(weights: Weights, signals: int, groups: int, patterns: int) -> Scratch:
     """Scratch for records of up to so many patterns, in so many groups."""
     width = len(weights.classes)
-    blend = len(weights.blend)
+    blend = weights.blend.shape[1]
     return Scratch(
         bounds=np.zeros(groups + 1, np.int64),
+        tier=np.zeros(1, np.int64),
         slots=np.empty(patterns, np.uint32),
         inputs=np.empty(patterns, np.float32),
         spare=np.empty(patterns, np.float32),
         centred=np.empty_like(weights.dense_moments[:, 0]),
         signals=np.zeros((signals, width), np.float32),
         lifts=np.zeros(width),
+        offsets=np.zeros(width),
         proba=np.zeros(width + 1),
         truth=np.zeros(width + 1, np.float32),
         label=np.zeros(1),

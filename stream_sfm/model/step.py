@@ -10,17 +10,18 @@ from stream_sfm.model.dictionary.store import ENTRY_BYTES, WORD_BYTES
 from stream_sfm.model.dictionary.sums import meet_classes, prefetch_blocks, room_for_record
 from stream_sfm.model.guard.witness import SUSPECT, add_evidence
 from stream_sfm.model.heads.dense import learn_dense, score_dense
-from stream_sfm.model.heads.head import SUBSTRINGS
+from stream_sfm.model.heads.head import OWN, SUBSTRINGS
 from stream_sfm.model.heads.registry import learn_heads, score_heads
 from stream_sfm.model.objectives.objective import Targets
 from stream_sfm.model.objectives.registry import judge, learn_blend, predict, set_prior, take_label
 from stream_sfm.model.parsing.ring import RecordFeed, parsed_row
-from stream_sfm.model.state import MASS, RECENT_LOSS, RECORDS, ParsedRecord, State
+from stream_sfm.model.state import AGE, MASS, PATTERNS, RECENT_LOSS, RECORDS, ParsedRecord, State
 from stream_sfm.support.compiled import Array, kernel, pinned, step
 from stream_sfm.support.references import by_reference
 
-# What happens to a label: it is learned unless suspect, learned in any case, or only judged.
-GUARDED, TRUSTING, FROZEN = range(3)
+# What happens to a label: it is learned unless suspect, learned in any case, only judged, or
+# taught to the linear heads once more.
+GUARDED, TRUSTING, FROZEN, REHEARSING = range(4)
 # Why `run_records` returned. The last two come after the record, and the others before it.
 DONE, NO_SCRATCH, NEW_CLASS, NO_ROWS, NO_WORDS, CROWDED, HELD = range(7)
 
@@ -82,7 +83,8 @@ def run_records(
         for group in range(len(scratch.bounds)):
             scratch.bounds[group] = parsed.bounds[at, group] - first
         counts = parsed.patterns.counts[first:end]
-        record = ParsedRecord(scratch.bounds, counts, parsed.dense[at], job.weights[row])
+        rehearsed = mode == REHEARSING
+        record = ParsedRecord(scratch.bounds, counts, parsed.dense[at], job.weights[row], rehearsed)
 
         if not scored:
             _score(state, record, parsed.patterns.fingerprints[first:end])
@@ -94,15 +96,19 @@ def run_records(
         reason, needed = _take_label(state, record, job.targets, row, mode)
         if reason != DONE:
             return row, reason, needed
-        if _is_held(state, mode):
+        if not rehearsed and _is_held(state, mode):
             return row + 1, HELD, 0
 
         codes = feed.inputs.codes[feed.inputs.offsets[row] : feed.inputs.offsets[row + 1]]
         slots = scratch.slots[: end - first]
         _add_cells(state, slots, 1 + scratch.met[0], needed)  # for the rivals, in known patterns
-        unknown = scratch.spare.view(np.uint32)
-        learn_patterns(state.table, parsed.patterns, first, codes, slots, unknown)
-        _learn(state, record)
+        if not rehearsed:
+            unknown = scratch.spare.view(np.uint32)
+            learn_patterns(state.table, parsed.patterns, first, codes, slots, unknown)
+        _teach_heads(state, record)
+        if not rehearsed:
+            _teach_blend(state, record)
+            _count(state, record)
         if _is_crowded(state):
             return row + 1, CROWDED, 0
     return stop, DONE, 0
@@ -209,21 +215,36 @@ def _add_cells(state: State, slots: Array, first: int, end: int) -> None:
 
 
 @step
-def _learn(state: State, record: ParsedRecord) -> None:
-    """Teach the heads and the blend the label in the scratch, and count the record."""
-    weights = state.weights
+def _teach_heads(state: State, record: ParsedRecord) -> None:
+    """Teach each head the label in the scratch."""
     scratch = state.scratch
     _add_cells(state, scratch.slots[: len(record.counts)], 1, 1 + scratch.met[0])
     if state.plan.classes:
         learn_dense(state, record)
         learn_heads(state, record, state.plan.signals)
         state.table.words[0][SQUARES:] = 0  # patterns that found no room wrote here
+
+
+@step
+def _teach_blend(state: State, record: ParsedRecord) -> None:
+    if state.plan.classes:
         learn_blend(state.plan.objective, (state, record.weight))
+
+
+@step
+def _count(state: State, record: ParsedRecord) -> None:
+    """Add the record to the totals, and to those of its classes."""
+    classes = state.weights.classes
+    scratch = state.scratch
     for k in scratch.met[1 : 1 + scratch.met[0]]:
-        weights.classes[k, RECORDS] += 1
-        weights.classes[k, MASS] += record.weight * scratch.truth[k]
-    weights.totals[RECORDS] += 1
-    weights.totals[MASS] += record.weight
+        classes[k, RECORDS] += 1
+        classes[k, MASS] += record.weight * scratch.truth[k]
+        classes[k, PATTERNS] += record.weight * record.bounds[OWN]
+    for k in range(state.plan.classes):
+        if classes[k, RECORDS]:
+            classes[k, AGE] += 1
+    state.weights.totals[RECORDS] += 1
+    state.weights.totals[MASS] += record.weight
 
 
 @step

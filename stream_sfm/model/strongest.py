@@ -73,9 +73,7 @@ def _cells(ensemble: Ensemble, slots: Array) -> Array:
 
 def _weight_strengths(ensemble: Ensemble, slots: Array, weights: Array) -> Array:
     """Each weight times its head's. Long patterns are favoured: their substrings add to them."""
-    signals = ensemble.layout.signals
-    totals = ensemble.weights.blend.reshape(len(signals), -1).sum(axis=1)
-    blend = dict(zip(signals, totals, strict=True))
+    blend = ensemble.head_weights()
     of_nodes = 0.0
     if "nodes" in blend:
         # The SFM head reads the same text.

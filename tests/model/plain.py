@@ -31,7 +31,11 @@ class PlainModel:
         self.dense, self.dense_squares = np.zeros((width, dim)), 0
         self.mean, self.variance = np.zeros(dim), np.zeros(dim)
         self.mass, self.bias, self.bias_squares = np.zeros((3, width))
-        self.blend, self.curvature = np.array([0.25] * 6 + [1]), 3 * np.eye(7)
+        self.patterns, self.class_records, self.ages = np.zeros((3, width))
+        self.blends = [np.array([0, 0.25, 0, 0.5, 0.5, 0.25, 2, 0.5]) for _ in range(3)]
+        self.curvatures = [3 * np.eye(8) for _ in range(3)]
+        self.lessons = [0, 0, 0]
+        self.texts = set()
         self.met = {}  # the classes that each pattern has cells for
 
     def predict(self, text):
@@ -50,6 +54,10 @@ class PlainModel:
         self.placed |= {(bins, int(bins * doublings)): 0.2 for bins in (1, 3, 8)}
         shares = (self.mass + 0.5) / (self.mass.sum() + max(self.known, 1) / 2)
         zero, scale = 0 * shares, 0.3 / math.sqrt(len(tfidf))
+        unknown = sum(not self.frequency[label] for label in tfidf)
+        self.tier = 0 if unknown > 0.1 * len(tfidf) else 2 if text in self.texts else 1
+        products = sum((x * np.sqrt(self.counts[label]) for label, x in self.nodes.items()), zero)
+        cosines = products / np.sqrt(self.patterns + 1e-30)
         signals = [
             self.dense @ self.centred,
             sum((x * self.weights[label] for label, x in self.nodes.items()), zero),
@@ -58,10 +66,16 @@ class PlainModel:
                 for group in self.groups
             ),
             sum((x * self.weights[label] for label, x in self.placed.items()), zero),
+            10 * (1 - self.lessons[self.tier] / 2000) * cosines,
             np.log(shares),
         ]
         self.signals = np.array(signals)[:, : self.known]
-        return softmax(self.blend @ self.signals + self.bias[: self.known]) if self.known else []
+        if not self.known:
+            return []
+        lately = np.minimum((self.class_records - 2) / (self.ages + 20), 1 / self.known)
+        newcomers = np.maximum(lately * self.records / np.maximum(self.class_records, 1), 1)
+        offsets = self.bias + 0.7 * np.log(newcomers)
+        return softmax(self.blends[self.tier] @ self.signals + offsets[: self.known])
 
     def errors(self, signal, target):
         scores, errors = self.signals[signal], np.zeros(len(self.mass))
@@ -83,6 +97,7 @@ class PlainModel:
         for label in [*self.nodes, *self.placed]:
             self.meet(label, [*rivals, target] if self.frequency[label] else [target])
         self.records += 1
+        self.texts.add(text)
         self.frequency.update([*self.nodes, *self.placed])
         self.learn_dense(weight * self.errors(0, target))
         for signal, inputs in ((1, self.nodes), (5, self.placed)):
@@ -94,8 +109,12 @@ class PlainModel:
                 )
         for label in self.nodes:
             self.counts[label][target] += weight
-        self.learn_blend(proba, target, weight)
+        if self.ages[target] > self.class_records[target]:
+            self.learn_blend(proba, target, weight)
         self.mass[target] += weight
+        self.patterns[target] += weight * len(self.nodes)
+        self.class_records[target] += 1
+        self.ages += self.class_records > 0
 
     def meet(self, label, classes):
         """A pattern that has met over about a quarter of the classes gets a cell for each."""
@@ -124,8 +143,15 @@ class PlainModel:
         centred = self.signals - (self.signals @ proba)[:, None]
         gradient = -centred[:, target]
         seen = 0.9 * (centred * proba) @ centred.T + 0.1 * np.outer(gradient, gradient)
-        self.curvature += weight * seen + (3 * np.eye(7) - self.curvature) / 2000
-        self.blend -= weight * np.linalg.solve(self.curvature, gradient)
+        curvature = self.curvatures[self.tier]
+        curvature += weight * seen + (3 * np.eye(8) - curvature) / 2000
+        self.blends[self.tier] -= weight * np.linalg.solve(curvature, gradient)
+        self.lessons[self.tier] += 1
+        for later in range(self.tier + 1, 3):
+            if self.lessons[later]:
+                break
+            self.blends[later] = self.blends[self.tier].copy()
+            self.curvatures[later] = curvature.copy()
         errors, known = weight * (proba - (np.arange(self.known) == target)), slice(self.known)
         self.bias_squares[known] += errors**2
         self.bias[known] -= 0.15 * errors / np.sqrt(1 + self.bias_squares[known])

@@ -12,6 +12,7 @@ from tests.model.plain import PlainModel
 def test_the_compiled_model_equals_its_twin(loss, classes):
     texts, _ = log_stream(90)
     texts[20] = ""
+    texts[-6:] = [*texts[:3], *(text + "!" for text in texts[3:6])]  # repeated, and familiar
     targets = [row // 2 % classes for row in range(len(texts))]
     weights = [(0.01, 0.5, 1, 2.5)[i % 4] for i in range(len(texts))]
     model = Model(Settings(loss=loss, guard="off", dim=62, beta=200.0))

@@ -234,6 +234,22 @@ def _multiply_blocks(cells: Cells, slots: Array, lifts: Array, products: Array) 
 
 
 @step
+def score_roots(cells: Cells, slots: Array, inputs: Array, scores: Array) -> None:
+    """Add to each class's score the sum over patterns of input x the root of the count."""
+    for j in range(len(slots)):
+        block = block_of(cells, slots[j])
+        counts = cells.values[block.counts :]
+        value = inputs[j]
+        if block.classes:
+            classes = cells.words[block.classes :]
+            for place in range(block.size):
+                scores[classes[place]] += value * np.sqrt(counts[place])
+        else:
+            for k in range(min(block.size, len(scores))):
+                scores[k] += value * np.sqrt(counts[k])
+
+
+@step
 def learn_counts(cells: Cells, slots: Array, k: int, amount: float) -> None:
     """Add `amount` to each pattern's count for class `k`."""
     if cells.width <= WIDEST_INLINE:

@@ -19,7 +19,7 @@ from stream_sfm.model.objectives.objective import Targets
 from stream_sfm.model.parsing.parser import RecordParser
 from stream_sfm.model.parsing.ring import RecordFeed
 from stream_sfm.model.settings import Settings
-from stream_sfm.model.state import RECORDS
+from stream_sfm.model.state import AGE, RECORDS
 from stream_sfm.model.step import FROZEN, GUARDED, TRUSTING, Job, job_rows, new_job
 from stream_sfm.records.columns import Record
 from stream_sfm.records.fields import pack
@@ -292,8 +292,10 @@ class Guard:
         self._calm_down(beta)
         trusted = self.trusted
         old = trusted.weights
-        trusted.weights = first_weights(trusted.settings, trusted.fields, trusted.classes)
-        trusted.weights.classes[:, RECORDS] = old.classes[:, RECORDS]
+        trusted.weights = first_weights(
+            trusted.settings, trusted.fields, trusted.feature_set, trusted.classes
+        )
+        trusted.weights.classes[:, [RECORDS, AGE]] = old.classes[:, [RECORDS, AGE]]
         trusted.weights.totals[RECORDS] = old.totals[RECORDS]
         trusted.store.clear_cells()
         self.switches = switches

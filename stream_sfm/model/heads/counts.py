@@ -31,6 +31,8 @@ def score_slots(state: State, place: HeadSpan, scale: float) -> None:
 @step
 def learn_slots(state: State, record: ParsedRecord, place: HeadSpan) -> None:
     """Count some patterns for each of the record's classes."""
+    if record.rehearsed:
+        return
     scratch = state.scratch
     slots = state.scratch.slots[place.start : place.end]
     for k in scratch.met[1 : 1 + scratch.met[0]]:

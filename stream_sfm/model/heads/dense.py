@@ -42,10 +42,10 @@ def learn_dense(state: State, record: ParsedRecord) -> None:
     for head in range(len(state.weights.dense)):
         if math.isnan(record.dense[head, 0]):
             continue
-        if state.plan.by_means[head]:
-            _learn_means(state, record, head)
-        else:
+        if not state.plan.by_means[head]:
             _learn_weights(state, record, head)
+        elif not record.rehearsed:
+            _learn_means(state, record, head)
 
 
 @step

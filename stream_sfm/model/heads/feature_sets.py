@@ -12,10 +12,25 @@ class FeatureSet(NamedTuple):
     longest_sfm_node: int
     sparse_sfm: bool  # see maps/tail.py; or else maps/pool.py
     has_length: bool  # among the position head's patterns
+    number_widths: int  # how many of the numbers head's widths it uses
+    careful: bool  # with young classes, repeated records and far targets: see blend.py
 
 
-FEATURE_SETS = {
-    1: FeatureSet(height=FULL_HEIGHT, longest_sfm_node=6, sparse_sfm=False, has_length=False),
-    2: FeatureSet(height=2, longest_sfm_node=3, sparse_sfm=True, has_length=True),
+_FIRST = FeatureSet(
+    height=FULL_HEIGHT,
+    longest_sfm_node=6,
+    sparse_sfm=False,
+    has_length=False,
+    number_widths=6,
+    careful=False,
+)
+_SECOND = _FIRST._replace(height=2, longest_sfm_node=3, sparse_sfm=True, has_length=True)
+_THIRD = _SECOND._replace(number_widths=9, careful=True)
+FEATURE_SETS = {1: _FIRST, 2: _SECOND, 3: _THIRD}
+# The heads that a model of each set never has. The others depend on its settings and fields.
+HEADS_LEFT_OUT = {
+    1: {"novelty", "centroids"},
+    2: {"novelty", "centroids"},
+    3: {"categories", "symbols"},
 }
 NEWEST_FEATURE_SET = max(FEATURE_SETS)

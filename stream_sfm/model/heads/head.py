@@ -9,7 +9,7 @@ from stream_sfm.model.heads.feature_sets import FeatureSet
 from stream_sfm.model.settings import Settings
 from stream_sfm.model.state import ParsedRecord, State
 from stream_sfm.records.fields import Fields
-from stream_sfm.support.compiled import Array
+from stream_sfm.support.compiled import Array, step
 
 # Places in `ParsedRecord.bounds`. All heads may use these groups of patterns; their own come after.
 NODES, SUBSTRINGS, SHAPES, OWN = range(4)
@@ -41,6 +41,11 @@ class ScoredRecord(NamedTuple):
     bounds: Array
     contrast: Array  # signal, class: what one unit of each adds to the score explained
     cells: Callable[[int], tuple[Array, Array]]  # each pattern's weight and count for a class
+
+
+@step
+def learn_nothing(state: State, record: ParsedRecord, place: HeadSpan) -> None:
+    """For a head that only reads what others keep."""
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from stream_sfm.model.heads.linear import linear_head
 from stream_sfm.support.compiled import step
 
 _KEY = np.uint64(0xCBBB9D5DC1059ED8)
-_WIDTHS = (4.0, 1.0, 0.5, 0.25, 0.1, 0.02)  # in natural logarithms
+_WIDTHS = (4.0, 1.0, 0.5, 0.25, 0.1, 0.02, 0.005, 0.0012, 0.0003)  # in natural logarithms
 _SMALLEST = 1e-9  # numbers nearer to 0 are not told apart
 _OFFSET = 1 - math.log(_SMALLEST)  # makes every size positive
 _LARGEST_SIZE = 800.0
@@ -24,12 +24,13 @@ _MISSING = -1  # the bin of a missing number
 
 @step
 def _find(source: HeadInput, out: Patterns, at: int) -> int:
-    value = 0.5 / math.sqrt(len(_WIDTHS) * math.sqrt(max(len(source.numbers), 1)))
+    widths = source.features.number_widths
+    value = 0.5 / math.sqrt(widths * math.sqrt(max(len(source.numbers), 1)))
     for field in range(len(source.numbers)):
         number = source.numbers[field]
         key = extend(_KEY, field)
         size = min(math.log(abs(number) + _SMALLEST) + _OFFSET, _LARGEST_SIZE)
-        for scale in range(len(_WIDTHS)):
+        for scale in range(widths):
             place = _MISSING
             if not math.isnan(number):
                 place = int(size / _WIDTHS[scale] + _STAGGER * scale)

@@ -9,10 +9,13 @@ import numpy as np
 
 from stream_sfm.embed.patterns import Patterns, room_needed
 from stream_sfm.model.heads.categories import CATEGORIES_HEAD
+from stream_sfm.model.heads.centroids import CENTROIDS_HEAD
 from stream_sfm.model.heads.codes import CODES_HEAD
 from stream_sfm.model.heads.counts import COUNTS_HEAD
+from stream_sfm.model.heads.feature_sets import HEADS_LEFT_OUT
 from stream_sfm.model.heads.head import OWN, Head, HeadInput, HeadSpan
 from stream_sfm.model.heads.nodes import NODES_HEAD
+from stream_sfm.model.heads.novelty import NOVELTY_HEAD
 from stream_sfm.model.heads.numbers import NUMBERS_HEAD
 from stream_sfm.model.heads.overlap import OVERLAP_HEAD
 from stream_sfm.model.heads.position import POSITION_HEAD
@@ -34,6 +37,8 @@ DICTIONARY_HEADS = (
     OVERLAP_HEAD,
     NUMBERS_HEAD,
     SYMBOLS_HEAD,
+    NOVELTY_HEAD,
+    CENTROIDS_HEAD,
 )
 HEAD_NAMES = [head.name for head in DICTIONARY_HEADS]
 GROUPS = OWN + len(DICTIONARY_HEADS)  # of patterns in a record
@@ -64,7 +69,7 @@ class HeadLayout:
 
 
 @lru_cache(maxsize=64)
-def layout_of(settings: Settings, fields: Fields) -> HeadLayout:
+def layout_of(settings: Settings, fields: Fields, feature_set: int) -> HeadLayout:
     """The heads of a model with these settings and fields."""
     dense = [name for name in settings.heads if name == "sfm" or name in PIPELINE_HEADS]
     by_means = [False] * len(dense)
@@ -74,7 +79,7 @@ def layout_of(settings: Settings, fields: Fields) -> HeadLayout:
     signals = list(dense)
     firsts = np.full(len(DICTIONARY_HEADS), ABSENT, np.int64)
     for i, head in enumerate(DICTIONARY_HEADS):
-        if head.wanted(settings, fields):
+        if head.name not in HEADS_LEFT_OUT[feature_set] and head.wanted(settings, fields):
             firsts[i] = len(signals)
             signals += head.signals
     signals.append("shares")

@@ -90,7 +90,10 @@ def _absorb_blend(weights: Weights, change: Weights, columns: Array, least_share
     share = max(records / (records + weights.totals[RECORDS]), least_share)
     if not weights.totals[MASS]:  # nothing to average with
         share = 1
-    for name in ("dense_moments", "blend", "curvature", "task"):
+    averaged_parts = ["dense_moments"]
+    if change.blend.shape == weights.blend.shape:  # an older release's blend does not fit
+        averaged_parts += ["blend", "curvature", "lessons", "task"]
+    for name in averaged_parts:
         average = getattr(weights, name)
         average += share * (getattr(change, name) - average)
     classes = _in_columns(change.classes.T, columns, len(weights.classes))

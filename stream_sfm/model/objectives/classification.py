@@ -8,6 +8,7 @@ import numpy as np
 
 from stream_sfm.model.blend import (
     blend,
+    is_in_first_run,
     learn_biases,
     newton_step,
     weighted_products,
@@ -23,7 +24,7 @@ from stream_sfm.model.objectives.objective import (
     take_classes,
 )
 from stream_sfm.model.softmax import softmax
-from stream_sfm.model.state import BIAS, State, Weights
+from stream_sfm.model.state import AGE, RECORDS, State, Weights
 from stream_sfm.records.values import checked_label
 from stream_sfm.support.compiled import Array, step
 
@@ -38,17 +39,36 @@ _USUAL_BLEND = {
 }
 _USUAL_WEIGHT = 0.25  # of any other signal
 _FIRM_START = 64
+# A class that has come lately is expected as often as it has come since, and not since the start.
+_NEWCOMER_WEIGHT = 0.7
+_CHANCE_RECORDS = 2  # so many of a rare class may come together by chance
+_LEAST_AGE = 20
 
 
 @step
 def _set_prior(state: State) -> None:
     class_shares(state, state.plan.classes / 2)
+    if state.plan.careful:
+        _favour_newcomers(state)
+
+
+@step
+def _favour_newcomers(state: State) -> None:
+    """Raise the offset of each class that is rare only because it is new, up to an even share."""
+    classes = state.weights.classes
+    even_share = 1 / state.plan.classes
+    for k in range(state.plan.classes):
+        records = classes[k, RECORDS]
+        recent_share = (records - _CHANCE_RECORDS) / (classes[k, AGE] + _LEAST_AGE)
+        expected = min(recent_share, even_share) * state.weights.totals[RECORDS]
+        if expected > records:
+            state.scratch.offsets[k] += _NEWCOMER_WEIGHT * math.log(expected / records)
 
 
 @step
 def _predict(state: State) -> None:
     proba = state.scratch.proba[: state.plan.classes]
-    blend(state.weights, state.scratch.signals, proba)
+    blend(state, proba)
     softmax(proba)
 
 
@@ -91,6 +111,8 @@ def _judge(state: State, frozen: bool) -> tuple[float, float]:
 def _learn_blend(state: State, weight: float) -> None:
     weights = state.weights
     scratch = state.scratch
+    if is_in_first_run(state, scratch.met[1]):
+        return
     proba = scratch.proba[: state.plan.classes]
     means = scratch.newton[-2]
     gradient = scratch.newton[-1]
@@ -98,7 +120,7 @@ def _learn_blend(state: State, weight: float) -> None:
     weighted_products(scratch.signals, proba, means, scratch.newton)
     for signal in range(len(means)):
         gradient[signal] = means[signal] - scratch.signals[signal, scratch.met[1]]
-    newton_step(weights.blend, weights.curvature, scratch.newton, weight)
+    newton_step(state, weight)
     errors = scratch.sums[: len(proba)]
     for k in range(len(proba)):
         errors[k] = proba[k] - scratch.truth[k]
@@ -129,12 +151,12 @@ class ClassObjective(Objective):
         sides = np.zeros(len(state.weights.classes))
         sides[own] = 1
         sides[rival] = -1
-        bias = state.weights.classes[:, BIAS] @ sides
-        return np.outer(state.weights.blend, sides), float(bias)
+        blend = state.weights.blend[state.scratch.tier[0]]
+        return np.outer(blend, sides), float(state.scratch.offsets @ sides)
 
-    def first_blend(self, signals: list[str], heads: int) -> tuple[Array, float]:
-        if "words" not in signals:
-            return super().first_blend(signals, heads)
+    def first_blend(self, signals: list[str], heads: int, careful: bool) -> tuple[Array, float]:
+        if "words" not in signals or "centroids" in signals:
+            return super().first_blend(signals, heads, careful)
         # Several texts bring so many signals that the first surprises would throw the blend about.
         weights = [_USUAL_BLEND.get(name, _USUAL_WEIGHT) for name in signals]
         return np.array(weights, np.float64), _FIRM_START

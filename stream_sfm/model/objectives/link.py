@@ -16,11 +16,19 @@ _APART = 2.0
 _KNOTS = 9
 _LEAST_SLOPE = 0.02
 _RATE = 0.7
+_HIGH_SCORE = 1.5
+_FIRST_HIGH_SLOPE = 0.1
 
 
 def new_link() -> Array:
-    """The identity: the knots' shifts, and then their squared gradients."""
-    return np.zeros(2 * _KNOTS)
+    """The knots' shifts, and then their squared gradients.
+
+    High scores are rare, so the line learns slowly there. It starts nearly flat, and a tag is given
+    a high probability only once such scores have come true.
+    """
+    scores = _FIRST + _APART * np.arange(_KNOTS)
+    shifts = (_FIRST_HIGH_SLOPE - 1) * np.maximum(scores - _HIGH_SCORE, 0)
+    return np.append(shifts, np.zeros(_KNOTS))
 
 
 def is_link(stored: Array) -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 from stream_sfm.maps.elementary import logarithm
 from stream_sfm.model.blend import (
     blend,
+    is_in_first_run,
     learn_biases,
     newton_step,
     weighted_products,
@@ -48,15 +49,18 @@ def _predict(state: State) -> None:
     if first != ABSENT:
         for signal in range(first, first + _COUNTS_SIGNALS):
             _centre(scratch.signals[signal][:tags], scratch.lifts)
-    blend(state.weights, scratch.signals, scratch.proba[:tags])
+    if state.plan.centroids_signal != ABSENT:
+        _centre(scratch.signals[state.plan.centroids_signal][:tags], scratch.lifts)
+    blend(state, scratch.proba[:tags])
+    link = state.weights.task[scratch.tier[0]]
     for k in range(tags):
-        slope, crossing = stretch_at(state.weights.task, scratch.proba[k])
+        slope, crossing = stretch_at(link, scratch.proba[k])
         scratch.proba[k] = logistic(slope * scratch.proba[k] + crossing)
 
 
 @summing_step
 def _centre(scores: Array, lifts: Array) -> None:
-    """Take the mean off the counts' scores, which all grow with the records learned."""
+    """Take the mean off scores of which only a tag's lead over the others says anything."""
     total = 0.0
     shares = 1e-30
     for k in range(len(scores)):
@@ -110,10 +114,13 @@ def _learn_blend(state: State, weight: float) -> None:
     scratch = state.scratch
     truth = scratch.truth
     proba = scratch.proba[: state.plan.classes]
-    blend(weights, scratch.signals, proba)
+    for k in scratch.met[1 : 1 + scratch.met[0]]:
+        if is_in_first_run(state, k):
+            truth[k] = math.nan
+    blend(state, proba)
     for k in range(len(proba)):
         if truth[k] >= 0:
-            learn_link(weights.task, proba[k], truth[k], weight)
+            learn_link(weights.task[scratch.tier[0]], proba[k], truth[k], weight)
 
     spreads = scratch.sums[: len(proba)]
     for k in range(len(proba)):
@@ -127,8 +134,10 @@ def _learn_blend(state: State, weight: float) -> None:
     for k in range(len(proba)):
         errors[k] = proba[k] - truth[k] if truth[k] >= 0 else 0.0
     weighted_sums(scratch.signals, errors, scratch.newton[-1])
-    newton_step(weights.blend, weights.curvature, scratch.newton, weight)
+    newton_step(state, weight)
     learn_biases(weights.classes, errors, weight)
+    for k in scratch.met[1 : 1 + scratch.met[0]]:
+        truth[k] = 1  # the record is yet to be counted
 
 
 class TagObjective(Objective):
@@ -166,9 +175,10 @@ class TagObjective(Objective):
         weights = state.weights
         side = np.arange(len(weights.classes)) == own
         bias = float(weights.classes[own, BIAS])
-        score = bias + weights.blend @ state.scratch.signals[:, own]
-        slope, crossing = stretch_at.py_func(weights.task, score)  # type: ignore[attr-defined]
-        return slope * np.outer(weights.blend, side), float(slope * bias + crossing)
+        tier = state.scratch.tier[0]
+        score = bias + weights.blend[tier] @ state.scratch.signals[:, own]
+        slope, crossing = stretch_at.py_func(weights.task[tier], score)  # type: ignore[attr-defined]
+        return slope * np.outer(weights.blend[tier], side), float(slope * bias + crossing)
 
     def restored(self, stored: Any) -> Tags:
         return Tags(*stored)

@@ -7,10 +7,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stream_sfm.maps.elementary import logarithm
-from stream_sfm.model.state import MASS, State, Weights
+from stream_sfm.model.state import BIAS, MASS, State, Weights
 from stream_sfm.support.compiled import Array, step
 
 LEAST_PROBABILITY = 1e-6  # in a loss
+# A young model leans on the heads that do not care in which order their examples came.
+FIRST_BLEND = {
+    "centroids": 2.0,
+    "sfm": 0.0,
+    "nodes": 0.25,
+    "counts.nodes": 0.0,
+    "counts.short": 0.5,
+    "counts.long": 0.5,
+    "shares": 0.5,
+}
+_OTHER_WEIGHT = 0.25
 
 
 class Targets(NamedTuple):
@@ -69,24 +80,26 @@ class Objective(ABC):
         """A label from what msgpack made of it."""
         return stored
 
-    def first_blend(self, signals: list[str], heads: int) -> tuple[Array, float]:
+    def first_blend(self, signals: list[str], heads: int, careful: bool) -> tuple[Array, float]:
         """The blend's weights before any label, and how firmly they are held."""
+        if "centroids" in signals:
+            return np.array([FIRST_BLEND.get(name, _OTHER_WEIGHT) for name in signals]), 1
         weights = np.full(len(signals), 1 / heads)
         weights[-1] = 1  # of the prior
         return weights, 1
 
     def first_state(self) -> Array:
-        """`Weights.task` before any label."""
+        """A row of `Weights.task` before any label."""
         return np.zeros(0)
 
     def is_possible(self, stored: Array) -> bool:
-        """Whether learning can have led to this `Weights.task`."""
+        """Whether learning can have led to this row of `Weights.task`."""
         return True
 
 
 @step
 def class_shares(state: State, spread: float) -> None:
-    """Set the lifts, and the prior to the logarithm of each class's share.
+    """Set the lifts and the offsets, and the prior to the logarithm of each class's share.
 
     Each class starts with half a record, and all of them with `spread` records.
     """
@@ -95,6 +108,7 @@ def class_shares(state: State, spread: float) -> None:
     mass = state.weights.totals[MASS] + spread
     for k in range(state.plan.classes):
         lifts[k] = 0.5 * mass / (state.weights.classes[k, MASS] + 0.5)
+        state.scratch.offsets[k] = state.weights.classes[k, BIAS]
     for k in range(state.plan.classes):
         prior[k] = -logarithm(np.float32(2 * lifts[k]))
 

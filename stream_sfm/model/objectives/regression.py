@@ -12,19 +12,22 @@ import numpy as np
 
 from stream_sfm.model.blend import newton_step
 from stream_sfm.model.objectives.objective import CompiledSteps, Objective, Targets, class_shares
-from stream_sfm.model.state import RECORDS, State, Weights
+from stream_sfm.model.state import NEGATIVE_TARGETS, RECORDS, State, Weights
 from stream_sfm.records.values import MAX_TARGET, checked_target
 from stream_sfm.support.compiled import Array, step
 
 COVERAGE = 0.9
-# Places in `Weights.task`. The reaches of the interval are logarithms, in standard deviations.
+# Places in a row of `Weights.task`. Each tier has its own reaches of the interval, which are
+# logarithms, in standard deviations. All tiers share the rest of the first row.
 MEAN, VARIANCE, LOW_REACH, HIGH_REACH, _FIRST = range(5)
 _SAMPLE = 64  # the first targets are kept, to find an outlier among them
 _FARTHEST = 8.0  # standard deviations; a target beyond counts as one there
 _MEMORY = 20_000
 _RATES = (0.6, 0.15)  # of a linear head's two columns
+_FIRST_TOTAL = 2.0  # of the blend's weights: a young head understates what it has seen
 _FIRST_REACH = 0.5
 _LONGEST_REACH = 20.0
+_LEAST_REACH_RATE = 0.03
 _TYPICAL_SHARE = 0.7  # of the first targets are within the typical distance of their median
 _STANDARD = 2  # the place in `Scratch.truth` of the target in standard deviations
 
@@ -36,26 +39,39 @@ def _set_prior(state: State) -> None:
 
 
 @step
-def _predict(state: State) -> None:
+def _blended(state: State) -> float:
+    """The prediction, in standard deviations from the mean."""
     signals = state.scratch.signals
-    task = state.weights.task
-    out = state.scratch.proba
-    spread = math.sqrt(task[VARIANCE])
+    blend = state.weights.blend[state.scratch.tier[0]]
     score = 0.0
-    for a in range(len(state.weights.blend)):
-        score += state.weights.blend[a] * signals[a // 2, a % 2] * _RATES[a % 2]
-    out[0] = task[MEAN] + spread * score
-    out[1] = out[0] - spread * math.exp(task[LOW_REACH])
-    out[2] = out[0] + spread * math.exp(task[HIGH_REACH])
+    for a in range(len(blend)):
+        score += blend[a] * signals[a // 2, a % 2] * _RATES[a % 2]
+    return score
+
+
+@step
+def _predict(state: State) -> None:
+    moments = state.weights.task[0]
+    reaches = state.weights.task[state.scratch.tier[0]]
+    out = state.scratch.proba
+    spread = math.sqrt(moments[VARIANCE])
+    out[0] = moments[MEAN] + spread * _blended(state)
+    never_negative = state.plan.careful and not state.weights.totals[NEGATIVE_TARGETS]
+    least = 0.0 if never_negative else -math.inf
+    out[0] = max(out[0], least)
+    out[1] = max(out[0] - spread * math.exp(reaches[LOW_REACH]), least)
+    out[2] = out[0] + spread * math.exp(reaches[HIGH_REACH])
 
 
 @step
 def _take_label(state: State, columns: Array, values: Array) -> None:
-    task = state.weights.task
+    """A far target is moved in towards the prediction: it counts in full only as it recurs."""
+    moments = state.weights.task[0]
     scratch = state.scratch
-    gap = values[0] - task[MEAN]
+    standard = (values[0] - moments[MEAN]) / max(math.sqrt(moments[VARIANCE]), 1e-200)
+    expected = _blended(state) if state.plan.careful else 0.0
     limit = min(_FARTHEST, state.weights.totals[RECORDS] / 2)
-    standard = min(max(gap / max(math.sqrt(task[VARIANCE]), 1e-200), -limit), limit)
+    standard = min(max(standard, min(expected, 0.0) - limit), max(expected, 0.0) + limit)
     high = min(max(0.5 + standard / 4, 0.0), 1.0)
     scratch.truth[0] = high
     scratch.truth[1] = 1 - high
@@ -87,39 +103,54 @@ def _judge(state: State, frozen: bool) -> tuple[float, float]:
 def _learn_blend(state: State, weight: float) -> None:
     weights = state.weights
     scratch = state.scratch
+    blend = weights.blend[scratch.tier[0]]
     inputs = scratch.newton[-2]
     gradient = scratch.newton[-1]
     score = 0.0
     for a in range(len(inputs)):
         inputs[a] = scratch.signals[a // 2, a % 2] * _RATES[a % 2]
-        score += weights.blend[a] * inputs[a]
+        score += blend[a] * inputs[a]
     for a in range(len(inputs)):
         gradient[a] = (score - scratch.truth[_STANDARD]) * inputs[a]
         for b in range(a + 1):
             scratch.newton[a, b] = inputs[a] * inputs[b]
-    newton_step(weights.blend, weights.curvature, scratch.newton, weight)
-    _follow_target(weights.task, scratch.label[0], scratch.proba, weights.totals[RECORDS] + 1)
+    newton_step(state, weight)
+    _follow_interval(state)
+    _follow_moments(state)
+    if scratch.label[0] < 0:
+        weights.totals[NEGATIVE_TARGETS] += 1
 
 
 @step
-def _follow_target(task: Array, target: float, served: Array, records: float) -> None:
-    """Update the targets' mean and variance, and the interval.
+def _follow_interval(state: State) -> None:
+    """Each end of the interval moves out when it is passed, and otherwise creeps in."""
+    if not state.weights.task[0, VARIANCE]:
+        return
+    tier = state.scratch.tier[0]
+    reaches = state.weights.task[tier]
+    target = state.scratch.label[0]
+    served = state.scratch.proba
+    rate = max(_LEAST_REACH_RATE, 1 / math.sqrt(state.weights.lessons[tier] + 8))
+    tail = (1 - COVERAGE) / 2
+    for reach, passed in ((LOW_REACH, target < served[1]), (HIGH_REACH, target > served[2])):
+        moved = reaches[reach] + rate * (1 - tail if passed else -tail)
+        reaches[reach] = min(max(moved, -_LONGEST_REACH), _LONGEST_REACH)
 
-    Each end of the interval moves out when it is passed, and otherwise creeps in.
-    """
-    if task[VARIANCE]:
-        rate = max(0.03, 1 / math.sqrt(records + 8))
-        tail = (1 - COVERAGE) / 2
-        for reach, passed in ((LOW_REACH, target < served[1]), (HIGH_REACH, target > served[2])):
-            moved = task[reach] + rate * (1 - tail if passed else -tail)
-            task[reach] = min(max(moved, -_LONGEST_REACH), _LONGEST_REACH)
+
+@step
+def _follow_moments(state: State) -> None:
+    """Update the targets' mean and variance."""
+    task = state.weights.task[0]
+    target = state.scratch.label[0]
+    records = state.weights.totals[RECORDS] + 1
     if records <= _SAMPLE:
         task[_FIRST + int(records) - 1 :] = target  # the rest too, as merging skips places
         _estimate_moments(task, task[_FIRST : _FIRST + int(records)])
         return
     share = 1 / min(records, _MEMORY)
     limit = _FARTHEST * math.sqrt(task[VARIANCE]) or MAX_TARGET
-    gap = min(max(target - task[MEAN], -limit), limit)
+    expected = state.scratch.proba[0] - task[MEAN] if state.plan.careful else 0.0
+    gap = min(max(target - task[MEAN], min(expected, 0.0) - limit), max(expected, 0.0) + limit)
     task[MEAN] += share * gap
     task[VARIANCE] += share * (gap * gap - task[VARIANCE])
 
@@ -189,19 +220,21 @@ class NumberObjective(Objective):
 
     def loss(self, prediction: Array, target: Targets, weights: Weights) -> float:
         """That of a Cauchy distribution, so that a far target still shows the nearer guess."""
-        spread = math.sqrt(weights.task[VARIANCE]) or 1.0
+        spread = math.sqrt(weights.task[0, VARIANCE]) or 1.0
         distance = min(abs(target.values[0] - prediction[0]) / spread, MAX_TARGET)
         return 2 * math.log(math.hypot(1, distance))
 
     def contrast(self, state: State, own: int, rival: int | None) -> tuple[Array, float]:
-        task = state.weights.task
-        blend = state.weights.blend.reshape(-1, 2)
-        return math.sqrt(task[VARIANCE]) * blend * _RATES, float(task[MEAN])
+        spread = math.sqrt(state.weights.task[0, VARIANCE])
+        factors = spread * state.weights.blend[state.scratch.tier[0]].reshape(-1, 2) * _RATES
+        # The rest is the mean, unless the prediction was raised to 0.
+        return factors, float(state.scratch.proba[0] - (factors * state.scratch.signals).sum())
 
-    def first_blend(self, signals: list[str], heads: int) -> tuple[Array, float]:
-        """The mean of the linear heads, with a weight for each of a signal's two columns."""
+    def first_blend(self, signals: list[str], heads: int, careful: bool) -> tuple[Array, float]:
+        """Equal shares for the linear heads, with a weight for each of a signal's two columns."""
         is_linear = [not name.startswith(("counts.", "categories", "shares")) for name in signals]
-        return np.repeat(is_linear, 2) / (2 * max(sum(is_linear), 1)), 1
+        total = _FIRST_TOTAL if careful else 1
+        return total * np.repeat(is_linear, 2) / (2 * max(sum(is_linear), 1)), 1
 
     def first_state(self) -> Array:
         task = np.zeros(_FIRST + _SAMPLE)

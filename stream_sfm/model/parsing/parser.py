@@ -47,7 +47,7 @@ class RecordParser:
         self._features = FEATURE_SETS[feature_set]
         self._settings = settings
         self._fields = fields
-        self._layout = layout_of(settings, fields)
+        self._layout = layout_of(settings, fields, feature_set)
         self._has_sfm = "sfm" in settings.heads
         self.given_heads = len(self._layout.dense) - int(self._has_sfm)
         self._plain = fields.plain and not self.given_heads

@@ -22,11 +22,12 @@ from stream_sfm.model.beta import SAMPLE, BetaEstimate
 from stream_sfm.model.dictionary.store import width_for
 from stream_sfm.model.ensemble import first_weights
 from stream_sfm.model.guard.guard import ALL, StoredRecord
+from stream_sfm.model.heads.feature_sets import FEATURE_SETS
 from stream_sfm.model.heads.registry import layout_of
 from stream_sfm.model.model import Model
 from stream_sfm.model.objectives.registry import OBJECTIVES
 from stream_sfm.model.settings import Settings
-from stream_sfm.model.state import BIAS_SQUARES, MASS, RECORDS, Weights
+from stream_sfm.model.state import AGE, BIAS_SQUARES, MASS, PATTERNS, RECORDS, Weights
 from stream_sfm.records.fields import Fields
 from stream_sfm.records.values import checked_weight
 from stream_sfm.support.compiled import Array
@@ -50,6 +51,7 @@ class Description:
     estimate: BetaEstimate
     vector_lengths: list[int]
     restarts: int
+    feature_set: int
 
     @classmethod
     def of(cls, model: Model) -> "Description":
@@ -60,6 +62,7 @@ class Description:
             estimate=model.estimate,
             vector_lengths=model.vector_lengths,
             restarts=model.restarts,
+            feature_set=model.feature_set,
         )
 
     @property
@@ -76,6 +79,7 @@ class Description:
             "beta_estimate": dataclasses.astuple(self.estimate),
             "vector_lengths": self.vector_lengths,
             "restarts": self.restarts,
+            "feature_set": self.feature_set,
         }
 
     @classmethod
@@ -93,7 +97,9 @@ class Description:
         lengths = [count(length, "vector_lengths") for length in header["vector_lengths"]]
         expect(len(lengths) == len(fields.vectors), "vector_lengths")
         restarts = count(header["restarts"], "restarts")
-        return cls(settings, fields, classes, estimate, lengths, restarts)
+        feature_set = count(header["feature_set"], "feature_set")
+        expect(feature_set in FEATURE_SETS, "feature_set")
+        return cls(settings, fields, classes, estimate, lengths, restarts, feature_set)
 
 
 @contextmanager
@@ -165,21 +171,23 @@ def checked_records(stored: Sequence[Any], about: Description) -> list[StoredRec
 def checked_weights(arrays: Arrays, about: Description) -> Weights:
     """All that is learned outside the dictionary, checked against the shapes of a new model's."""
     settings = about.settings
-    dense_heads = len(layout_of(settings, about.fields).dense)
+    dense_heads = len(layout_of(settings, about.fields, about.feature_set).dense)
     shape = dense_heads, width_for(about.columns), settings.dim
     expect(arrays["dense"].shape == shape, "dense")  # before anything that large is allocated
-    for part, like in first_weights(settings, about.fields, about.columns)._asdict().items():
+    blank = first_weights(settings, about.fields, about.feature_set, about.columns)
+    for part, like in blank._asdict().items():
         array = arrays[part]
         largest = _LARGEST_IN_TASK if part == "task" else LARGEST
         expect((array.shape, array.dtype) == (like.shape, like.dtype), part)
         expect(within(array, -largest, largest), part)
     weights = Weights(*(arrays[part] for part in Weights._fields))
-    sums = weights.classes[:, [RECORDS, MASS, BIAS_SQUARES]]
+    sums = weights.classes[:, [RECORDS, MASS, BIAS_SQUARES, PATTERNS, AGE]]
     expect(within(sums, 0) and not weights.classes[about.columns :].any(), "classes")
     expect(within(weights.dense_totals, 0) and within(weights.totals, 0), "totals")
     expect(max(weights.totals[RECORDS], sums[:, RECORDS].max()) < _LARGEST_COUNT, "totals")
     expect(within(weights.dense_moments[:, 1], 0), "dense_moments")
-    expect(OBJECTIVES[settings.task].is_possible(weights.task), "task")
+    expect(within(weights.lessons, 0), "lessons")
+    expect(all(map(OBJECTIVES[settings.task].is_possible, weights.task)), "task")
     return weights
 
 

@@ -16,7 +16,6 @@ from stream_sfm.model.encoder.encoder import replace_settings
 from stream_sfm.model.ensemble import Ensemble
 from stream_sfm.model.guard.contest import Contest
 from stream_sfm.model.guard.guard import MOST_HELD, Guard
-from stream_sfm.model.heads.feature_sets import FEATURE_SETS
 from stream_sfm.model.model import Model
 from stream_sfm.model.storage import contents, format1, format2
 from stream_sfm.model.storage.container import Readable, Writable, read_versioned, write_container
@@ -92,7 +91,6 @@ def stored(model: Model) -> tuple[Header, Arrays]:
         "contradicting": guard.contradicting,
         "bypassed": contents.stored_counts(guard.bypassed, len(model.classes)),
         "held": guard.held,
-        "feature_set": model.feature_set,
         "input_layout": model.input_layout.stored(),
     }
     arrays = _stored_ensemble(guard.trusted)
@@ -125,9 +123,7 @@ def read(file: Readable, name: str) -> Model:
 
 def _model(header: Header, arrays: Arrays) -> Model:
     about = Description.checked(header)
-    feature_set = count(header["feature_set"], "feature_set")
-    expect(feature_set in FEATURE_SETS, "feature_set")
-    trusted = _ensemble(arrays, about, feature_set, about.settings.memory_mb << 20)
+    trusted = _ensemble(arrays, about, about.settings.memory_mb << 20)
     model = Model(about.settings, about.fields)
     model.input_layout = InputLayout.from_stored(header["input_layout"])
     model.set_classes(about.classes)
@@ -177,13 +173,13 @@ def _contest(header: Header, arrays: Arrays, about: Description) -> Contest:
         for part, array in arrays.items()
         if part.startswith(_FRESH)
     }
-    fresh = _ensemble(own_arrays, about, header["feature_set"], budget)
+    fresh = _ensemble(own_arrays, about, budget)
     return Contest(fresh, count(header["age"], "age"), weights, losses, table)
 
 
-def _ensemble(arrays: Arrays, about: Description, feature_set: int, budget: int) -> Ensemble:
+def _ensemble(arrays: Arrays, about: Description, budget: int) -> Ensemble:
     weights = contents.checked_weights(arrays, about)
-    ensemble = Ensemble(about.settings, about.fields, feature_set, budget, about.columns)
+    ensemble = Ensemble(about.settings, about.fields, about.feature_set, budget, about.columns)
     store = ensemble.store
     arena = arrays["arena"]
     payload = payload_for(store.width)

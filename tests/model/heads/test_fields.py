@@ -93,6 +93,7 @@ def plain_words(text):
 
 TEXT = st.text("aAbé1 ,\ufdd0", max_size=40)
 MODEL = Model(Settings(task="regression"), FIELDS)
+OLDER = Model(Settings(task="regression"), FIELDS, feature_set=2)  # has categories and symbols
 
 
 @given(TEXT, TEXT)
@@ -106,7 +107,7 @@ def test_the_heads_on_texts_equal_their_twins(one, other):
     if "\ufdd0" not in one + other:
         assert words == ones + others
         texts = [one.strip(), other.strip()]
-        assert own_patterns(MODEL, record, "categories")[0] == texts
+        assert own_patterns(OLDER, record, "categories")[0] == texts
         runs = [
             t[i:j]
             for t in texts
@@ -125,7 +126,8 @@ def test_numbers_share_more_bins_the_nearer_they_are(number, factor):
         for x in (number, number * factor, -number, None)
     )
     assert not one & (negative | missing)
-    assert len(one & near) <= sum(math.log(factor) < w * 1.01 for w in (4, 1, 0.5, 0.25, 0.1, 0.02))
+    widths = (4, 1, 0.5, 0.25, 0.1, 0.02, 0.005, 0.0012, 0.0003)
+    assert len(one & near) <= sum(math.log(factor) < width * 1.01 for width in widths)
     assert factor > 1 or one == near
 
 
@@ -133,6 +135,6 @@ def test_numbers_share_more_bins_the_nearer_they_are(number, factor):
 def test_symbols_are_the_leaves_and_the_pairs(text):
     padded = f" {text.lower()} "
     pairs = {padded[i : i + 2] for i in range(len(padded) - 1)}
-    assert len(own_patterns(MODEL, FIELDS.record([text], [None], [None]), "symbols")[0]) == len(
+    assert len(own_patterns(OLDER, FIELDS.record([text], [None], [None]), "symbols")[0]) == len(
         set(text)
     ) + len(pairs)
