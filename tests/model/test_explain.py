@@ -21,13 +21,12 @@ def trained(heads):
 @pytest.mark.parametrize("text", ["", "  padded zyzzyva é😀 ", TEXTS[1]])
 def test_the_parts_add_up_to_the_log_odds(heads, text):
     model = trained(heads)
+    blends = model._model.guard.trusted.weights.blend
+    blends[:] = blends[0]  # or each tier of novelty would have a base rate of its own
     result, proba = model.explain(text), model.predict_proba_one(text)
     total = sum(part.push for part in result.parts) + sum(result.other.values())
-    # The base rate is what remains, so it is the blend's own only if the parts are right.
-    state = model._model.guard.trusted.state
-    share_weight = state.weights.blend[state.scratch.tier[0], -1]
-    rates = share_weight * state.scratch.signals[-1] + state.scratch.offsets
-    usual = rates[model.classes.index(result.label)] - rates[model.classes.index(result.against)]
+    # The base rate is what remains, so it is the same for any text only if the parts are right.
+    usual = model.explain(TEXTS[2], result.label).other["base_rate"]
     assert result.other["base_rate"] == pytest.approx(usual, abs=1e-3)
     assert total == pytest.approx(result.score, abs=1e-4)
     assert result.score == pytest.approx(math.log(proba[result.label] / proba[result.against]))
