@@ -34,9 +34,6 @@ class SlotTable(NamedTuple):
     slot_mask: int
 
 
-Table = SlotTable  # its former name
-
-
 class Entries(NamedTuple):
     """Rows and their spellings, outside any table."""
 

@@ -15,7 +15,7 @@ from stream_sfm.model.settings import Settings
 from stream_sfm.model.state import RECORDS, Plan, State, Weights, new_scratch, new_weights, widened
 from stream_sfm.model.step import Job, run_records
 from stream_sfm.records.fields import Fields
-from stream_sfm.support.references import by_reference
+from stream_sfm.support.compiled.references import by_reference
 
 _UNLIMITED = 1 << 62
 _USUAL_PATTERNS = 1024

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_sfm.embed.table import Table
+from stream_sfm.embed.table import SlotTable
 from stream_sfm.model.dictionary.cells import Cells
 from stream_sfm.support.compiled import Array
 
@@ -82,7 +82,7 @@ class State(NamedTuple):
     """One ensemble, as compiled code sees it."""
 
     plan: Plan
-    table: Table
+    table: SlotTable
     cells: Cells
     weights: Weights
     scratch: Scratch

@@ -17,7 +17,7 @@ from stream_sfm.model.objectives.registry import judge, learn_blend, predict, se
 from stream_sfm.model.parsing.ring import RecordFeed, parsed_row
 from stream_sfm.model.state import AGE, MASS, PATTERNS, RECENT_LOSS, RECORDS, ParsedRecord, State
 from stream_sfm.support.compiled import Array, kernel, pinned, step
-from stream_sfm.support.references import by_reference
+from stream_sfm.support.compiled.references import by_reference
 
 # What happens to a label: it is learned unless suspect, learned in any case, only judged, or
 # taught to the linear heads once more.

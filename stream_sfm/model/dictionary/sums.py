@@ -19,7 +19,7 @@ from stream_sfm.model.dictionary.cells import (
     room_to_add,
 )
 from stream_sfm.support.compiled import Array, inline, step
-from stream_sfm.support.intrinsics import prefetch
+from stream_sfm.support.compiled.intrinsics import prefetch
 
 RATE = np.float32(0.6)
 DAMPING = np.float32(0.01)  # AdaGrad's epsilon

@@ -27,7 +27,7 @@ from stream_sfm.model.settings import Settings
 from stream_sfm.records.columns import Record, text_of
 from stream_sfm.records.fields import Fields
 from stream_sfm.support.compiled import Array
-from stream_sfm.support.references import by_reference
+from stream_sfm.support.compiled.references import by_reference
 
 # The ring stays within the processor's cache.
 _BATCH_SYMBOLS = 1 << 10

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from stream_sfm.model.parsing.parse import Inputs, Parsed, ParseSettings, parse_record
 from stream_sfm.support.compiled import Array, kernel, step
-from stream_sfm.support.intrinsics import load_shared, nap, replace_shared, store_shared
+from stream_sfm.support.compiled.intrinsics import load_shared, nap, replace_shared, store_shared
 
 # Places in `Ring.flags`, a cache line apart: the first batch that no one has taken, the first that
 # the learner still needs, and from SLOTS on the batch that each slot holds.
