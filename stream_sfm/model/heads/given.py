@@ -1,9 +1,10 @@
-"""The vectors that Python gives the dense heads: an embedding with a map, or the user's own."""
+"""The vectors that Python gives the dense heads: a map's, the user's own, or the encoder's."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
+from stream_sfm.model.encoder.encoder import encoder_of
 from stream_sfm.model.settings import PIPELINE_HEADS, Settings
 from stream_sfm.support.compiled import Array
 
@@ -13,8 +14,10 @@ def given_vectors(
 ) -> Array:
     """The vectors by record, dense head after `sfm`, and feature.
 
-    `vectors` has a column for each field, and each field has two heads.
+    `vectors` has a column for each field. Each field has two heads, and so has the encoder.
     """
+    if settings.encoder:
+        vectors = [*vectors, encoder_of(settings).encode(texts)]
     names = [name for name in settings.heads if name in PIPELINE_HEADS]
     out = np.zeros((len(texts), len(names) + 2 * len(vectors), settings.dim), np.float32)
     for head, name in enumerate(names):

@@ -73,7 +73,8 @@ def layout_of(settings: Settings, fields: Fields, feature_set: int) -> HeadLayou
     """The heads of a model with these settings and fields."""
     dense = [name for name in settings.heads if name == "sfm" or name in PIPELINE_HEADS]
     by_means = [False] * len(dense)
-    for name in fields.vectors:
+    encoders = ("encoder",) if settings.encoder else ()
+    for name in fields.vectors + encoders:
         dense += [f"{name}.linear", f"{name}.means"]
         by_means += [False, True]
     signals = list(dense)
