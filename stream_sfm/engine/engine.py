@@ -107,6 +107,11 @@ class Engine(Generic[M]):
             record.vector = vectors[step]
         return vectors
 
+    def served(self, block: Block, scores: Scores) -> Predictions:
+        """The predictions for a block that has no refusals, from the model's scores for it."""
+        steps = Steps(range(len(block)), block.records, block.labels, None)
+        return self._predictions(block, steps, scores, self._output_names())
+
     def refusals(self, block: Block) -> dict[int, str]:
         """The rows that are wrong in themselves, whatever came before them, with the reasons."""
         if all(block.texts):

@@ -7,7 +7,7 @@
 - `topic_session`, `topic`: a topic's recent records, and the labels that go back to it
 - `answers`: an answer, and the two kinds of label
 - `pool`: the distinct records, on disk
-- `choice`: which of them to offer
+- `choice`, `rounds`: which of them to offer, found by going round them in small steps
 - `loop_model`: the model, and what it says of a record
 - `estimate`: the accuracy, from the records that were picked at random
 """

@@ -23,7 +23,7 @@ from stream_sfm.records.values import read_label
 from stream_sfm.web.labelling.answers import Answer, Picked
 from stream_sfm.web.labelling.estimate import RandomCheck
 from stream_sfm.web.labelling.labels_file import LabelsFile
-from stream_sfm.web.labelling.loop_model import LoopModel
+from stream_sfm.web.labelling.loop_model import LOOP_SETTINGS, LoopModel
 from stream_sfm.web.labelling.pool import MAX_RECORD_SYMBOLS, Candidate, Pool, storable
 from stream_sfm.web.labelling.session import MAX_ANSWERS, Session
 
@@ -77,9 +77,8 @@ class FileSession(Session):
         model_path: str | None,
     ) -> None:
         super().__init__(source, pool, model, classes)
-        self._guard = model.settings.guard
-        # Chosen records contradict the model by design, which the guard would take for bad labels.
-        self._blank = model.with_settings({"guard": "off"})
+        self._own_settings = {name: getattr(model.settings, name) for name in LOOP_SETTINGS}
+        self._blank = model.with_settings(LOOP_SETTINGS)
         self._file = LabelsFile(labels_path, model.fields, self.kind)
         self._model_path = model_path
         self._is_saved = True
@@ -118,7 +117,7 @@ class FileSession(Session):
         self.checks = []
         self._learned: list[Answer] = []
         self._learn(self.answers.values())
-        self.chooser.start_over()
+        self.chooser.model_changed()
 
     def _learn(self, answers: Iterable[Answer]) -> None:
         labelled = [answer for answer in answers if answer.label is not None]
@@ -195,13 +194,16 @@ class FileSession(Session):
                 counts[name] += count
         return counts
 
+    def final_model(self) -> Model:
+        """A copy of the model, with the user's own settings."""
+        return self.loop_model.model.with_settings(self._own_settings)
+
     def save(self) -> str:
         """Write the model file, and return its path."""
         if self._model_path is None:
             raise HTTPException(409, "there is nowhere to save: start the command with --save")
         began = time.monotonic()
-        model = self.loop_model.model.with_settings({"guard": self._guard})
-        model_file.save(model, self._model_path)
+        model_file.save(self.final_model(), self._model_path)
         self._is_saved = True
         self._save_problem = None
         self._next_save = began + (time.monotonic() - began) / _SAVING_SHARE

@@ -19,6 +19,8 @@ from stream_sfm.support.compiled import Array
 from stream_sfm.web.labelling.answers import kind_for
 from stream_sfm.web.objects import as_object
 
+# Chosen records contradict the model by design, which the guard would take for bad labels.
+LOOP_SETTINGS = {"guard": "off"}
 NOVELTY_WEIGHT = 0.5
 _MOST_REASONS = 12
 _EXPLAINED_SYMBOLS = 3000  # of a longer text, only the start is explained

@@ -18,6 +18,7 @@ from stream_sfm.web.labelling.choice import Chooser
 from stream_sfm.web.labelling.estimate import RandomCheck, estimate
 from stream_sfm.web.labelling.loop_model import LoopModel
 from stream_sfm.web.labelling.pool import Candidate, Pool
+from stream_sfm.web.labelling.rounds import EncodedRound, PoolRound
 from stream_sfm.web.objects import as_object, field_names
 
 MAX_ANSWERS = 200_000
@@ -48,7 +49,8 @@ class Session(ABC):
         self.checks: list[RandomCheck] = []
         self.unlabelled = 0
         self.given = 0  # records that came with labels
-        self.chooser = Chooser(pool, lambda records: self.loop_model.worth(records), self.is_open)
+        rounds = (EncodedRound if model.settings.encoder else PoolRound)(pool, self.is_open)
+        self.chooser = Chooser(rounds, lambda records: self.loop_model.worth(records))
         self.offered_classes = [name for name in map(read_label, classes) if name]
         self.taken_back: list[Answer] = []  # these are offered again first, the last one first
         self._offered_at_random: set[int] = set()
@@ -142,7 +144,7 @@ class Session(ABC):
             raise HTTPException(413, f"one run takes up to {MAX_ANSWERS:,} answers")
         if new:
             self.store(list(new.values()))
-            self.chooser.start_over()
+            self.chooser.model_changed()
         return len(new)
 
     def _checked(self, item: Any, is_skip: bool, classes: Classes) -> Answer:

@@ -18,7 +18,7 @@ from stream_sfm.records.shape import purpose
 from stream_sfm.web.group_model import GroupModel, GroupSnapshot
 from stream_sfm.web.labelling.answers import Answer, Picked
 from stream_sfm.web.labelling.estimate import RandomCheck
-from stream_sfm.web.labelling.loop_model import LoopModel
+from stream_sfm.web.labelling.loop_model import LOOP_SETTINGS, LoopModel
 from stream_sfm.web.labelling.pool import (
     MAX_RECORD_SYMBOLS,
     Candidate,
@@ -60,7 +60,8 @@ class TopicSession(Session):
     is_live = True
 
     def __init__(self, config: Config, pool: Pool, model: Model, classes: Sequence[str]) -> None:
-        super().__init__(f"topic {', '.join(config.topic)}", pool, _unguarded(model), classes)
+        title = f"topic {', '.join(config.topic)}"
+        super().__init__(title, pool, model.with_settings(LOOP_SETTINGS), classes)
         self._config = config
         self._sender = LabelSender(config, model)
         self._decoder = config.decoder(model)
@@ -138,7 +139,7 @@ class TopicSession(Session):
         while len(self._places) > RECENT_MESSAGES:
             self._remove(next(iter(self._places)))
         self.unlabelled = len(self._places)
-        self.chooser.start_over()
+        self.chooser.pool_changed()
 
     def _add(self, place: Place, packed: str) -> None:
         digest = digest_of(packed)
@@ -170,14 +171,14 @@ class TopicSession(Session):
             self._mismatch = f"the group's model is for {now}, not {before}: start this again"
             return
         self._mismatch = None
-        self.loop_model = LoopModel(_unguarded(snapshot.model))
+        self.loop_model = LoopModel(snapshot.model.with_settings(LOOP_SETTINGS))
         self._on_their_way = [
             (answer, sent)
             for answer, sent in self._on_their_way
             if snapshot.offsets.get(sent.partition, {}).get(sent.topic_key, 0) <= sent.offset
         ]
         self._learn([answer for answer, _ in self._on_their_way])
-        self.chooser.start_over()
+        self.chooser.model_changed()
 
     def _learn(self, answers: list[Answer]) -> list[bool]:
         records = [answer.candidate.record for answer in answers]
@@ -231,10 +232,6 @@ class TopicSession(Session):
     def problem(self) -> str | None:
         problems = [self._mismatch, *(repeater.problem for repeater in self._repeaters)]
         return next(filter(None, problems), None)
-
-
-def _unguarded(model: Model) -> Model:
-    return model.with_settings({"guard": "off"})
 
 
 def _remember(recent: OrderedDict[K, V], key: K, value: V, limit: int) -> None:

@@ -8,7 +8,8 @@ from typing import Any
 from stream_sfm.engine.engine import Engine
 from stream_sfm.errors import RecordError
 from stream_sfm.model.explain import explain
-from stream_sfm.model.model import Model
+from stream_sfm.model.model import Model, Scores
+from stream_sfm.records.columns import Record
 from stream_sfm.records.validator import Faults
 from stream_sfm.tasks.predictions import to_json
 from stream_sfm.web.objects import ObjectReader
@@ -29,15 +30,18 @@ class Answerer:
         faults: Faults = {}
         block = self._reader.block([record for one in requests for record in one], faults)
         block.ids = _numbered(block.ids, requests)
+        faults = faults or self._engine.refusals(block)
         if not faults:
-            outcome = self._engine.process(block)
-            faults = outcome.refused
-        if not faults:
-            messages = iter(outcome.predictions.messages())
+            messages = iter(self._engine.served(block, self._scores(block.records)).messages())
             return [list(islice(messages, len(records))) for records in requests]
         if len(requests) == 1:
             return [_first_fault(faults, len(block))]
         return [self.predict([records])[0] for records in requests]
+
+    def _scores(self, records: Sequence[Record]) -> Scores:
+        if len(records) == 1:
+            return self.model.run_one(records[0])
+        return self.model.run(records)
 
     def explain(self, records: list[Any], label: str | None) -> list[bytes]:
         """Explain each record's prediction, or else `label`."""

@@ -69,6 +69,6 @@ class Batcher:
     async def _predict(self, batch: list[_Waiting]) -> list[Any]:
         answerer = self._answerer()
         requests = [request.records for request in batch]
-        if batch[0].size <= _QUICK_BYTES:
+        if batch[0].size <= _QUICK_BYTES and not answerer.model.settings.encoder:
             return answerer.predict(requests)
         return await asyncio.to_thread(answerer.predict, requests)
