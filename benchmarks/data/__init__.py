@@ -19,7 +19,8 @@ from stream_sfm.support.compiled import Array
 
 def _folder() -> Path:
     """STREAM_SFM_DATA, else a copy beside the checkout, else the user's cache."""
-    if named := os.environ.get("STREAM_SFM_DATA"):
+    named = os.environ.get("STREAM_SFM_DATA")
+    if named:
         return Path(named)
     beside = Path(__file__).parents[3] / "shared" / "data"
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
@@ -30,6 +31,7 @@ DATA = _folder()
 
 
 def existing(path: Path) -> Path:
+    """The path, or an error that says how to get the data."""
     if not path.exists():
         raise FileNotFoundError(f"there is no {path}: see 'The data' in docs/benchmarks.md")
     return path
@@ -42,8 +44,14 @@ def stream_path(name: str) -> Path:
 def read_stream(name: str) -> tuple[list[str], list[str]]:
     """The texts and the labels of a stream."""
     with gzip.open(existing(stream_path(name)), "rt", encoding="utf-8", newline="\n") as file:
-        rows = [line.removesuffix("\n").split("\t", 1) for line in file][1:]
-    return [text for _, text in rows], [label for label, _ in rows]
+        _header, *lines = file
+    texts = []
+    labels = []
+    for line in lines:
+        label, text = line.removesuffix("\n").split("\t", 1)
+        texts.append(text)
+        labels.append(label)
+    return texts, labels
 
 
 def read_records(name: str) -> list[dict[str, Any]]:

@@ -11,6 +11,7 @@ from benchmarks.data.repository import HOST, DataError, cloned, fetched
 
 
 def _provide(data_set: DataSet, args: argparse.Namespace) -> str:
+    """Check the set if it is there, and build it if not; say which."""
     if data_set.path(args.into).exists():
         check(data_set, args.into)
         return "checked"
@@ -31,11 +32,13 @@ def main(known: Mapping[str, DataSet], words: Sequence[str] | None = None) -> in
     )
     parser.add_argument("--host", default=HOST, metavar="URL", help=f"a mirror of {HOST}")
     args = parser.parse_args(words)
-    if unknown := set(args.names) - set(known):
+    unknown = set(args.names) - set(known)
+    if unknown:
         parser.error(f"no such set: {', '.join(sorted(unknown))}")
     print(f"Public data in {args.into}. Some sets are for research only: do not pass them on.")
     failed = []
-    for data_set in (known[name] for name in args.names or known):
+    for name in args.names or known:
+        data_set = known[name]
         try:
             done = _provide(data_set, args)
         except (DataError, OSError) as error:

@@ -7,7 +7,6 @@ import random
 import re
 import tomllib
 import zlib
-from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -27,6 +26,8 @@ _BREAKS = str.maketrans("\t\r\n", "   ")
 
 @dataclass(frozen=True)
 class DataSet:
+    """One set of public data, as sources.toml describes it."""
+
     name: str
     credit: str
     repository: str  # on GitHub, as owner/name
@@ -51,6 +52,7 @@ def data_sets() -> dict[str, DataSet]:
 
 
 def content(data_set: DataSet, source: Repository) -> bytes:
+    """The set's file, before it is compressed."""
     recipe = getattr(streams if data_set.is_stream else records, data_set.name)
     try:
         rows = list(recipe(source))
@@ -59,25 +61,32 @@ def content(data_set: DataSet, source: Repository) -> bytes:
     if data_set.shuffled:
         random.Random(0).shuffle(rows)
     if data_set.is_stream:
-        lines = ["label\ttext", *(f"{label}\t{text.translate(_BREAKS)}" for label, text in rows)]
+        lines = ["label\ttext"]
+        lines += [f"{label}\t{text.translate(_BREAKS)}" for label, text in rows]
     else:
         rows.sort(key=lambda record: record.get("time", 0))
-        lines = list(map(json.dumps, _masked(rows) if data_set.masked else rows))
+        if data_set.masked:
+            rows = [_masked(record) for record in rows]
+        lines = [json.dumps(record) for record in rows]
     return "".join(f"{line}\n" for line in lines).encode()
 
 
-def _masked(rows: Iterable[dict[str, Any]]) -> Iterable[dict[str, Any]]:
-    for record in rows:
-        for field in [field for field, value in record.items() if isinstance(value, str)]:
+def _masked(record: dict[str, Any]) -> dict[str, Any]:
+    """The record without the addresses and names that `_MASKS` finds in its strings."""
+    masked = {}
+    for field, value in record.items():
+        if isinstance(value, str):
             for pattern, mask in _MASKS:
-                record[field] = re.sub(pattern, mask, record[field])
-        yield record
+                value = re.sub(pattern, mask, value)
+        masked[field] = value
+    return masked
 
 
 def build(data_set: DataSet, source: Repository, folder: Path) -> None:
-    """Nothing is written unless the checksum agrees."""
+    """Make the set's file in `folder`. Nothing is written unless the checksum agrees."""
     built = content(data_set, source)
-    if (found := hashlib.sha256(built).hexdigest()) != data_set.sha256:
+    found = hashlib.sha256(built).hexdigest()
+    if found != data_set.sha256:
         raise DataError(f"the result's SHA-256 is {found}, not {data_set.sha256}")
     data_set.path(folder).parent.mkdir(parents=True, exist_ok=True)
     with atomic_write(data_set.path(folder)) as file:
@@ -85,9 +94,10 @@ def build(data_set: DataSet, source: Repository, folder: Path) -> None:
 
 
 def check(data_set: DataSet, folder: Path) -> None:
-    """A file that differs may be someone's own, so it is never replaced."""
+    """Refuse a file that fails its checksum. It may be someone's own, so it is never replaced."""
     try:
-        found = hashlib.sha256(gzip.decompress(data_set.path(folder).read_bytes())).hexdigest()
+        stored = gzip.decompress(data_set.path(folder).read_bytes())
+        found = hashlib.sha256(stored).hexdigest()
     except (gzip.BadGzipFile, EOFError, zlib.error):
         found = None
     if found != data_set.sha256:

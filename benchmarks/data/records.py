@@ -13,6 +13,7 @@ from benchmarks.data.repository import Repository
 Records = Iterator[dict[str, Any]]
 
 _TWITTER_EPOCH_MS = 1_288_834_974_657
+_TWEET_TIME_SHIFT = 22  # the bits of an id that are below its time
 _JIRA_PROJECTS = ("DM", "EVG", "MULE", "TISTUD", "XD")
 _SHORTEST_PARAGRAPH = 20
 
@@ -44,10 +45,12 @@ def crisis_tweets(source: Repository) -> Records:
     """A tweet's id holds its time."""
     for path in source.paths("data/CrisisLexT26/*-tweets_labeled.csv"):
         for row in source.rows(path):
-            if (label := row[" Information Type"]) != "Not labeled":
-                time = ((int(row["Tweet ID"]) >> 22) + _TWITTER_EPOCH_MS) // 1000
+            label = row[" Information Type"]
+            if label != "Not labeled":
+                time_ms = (int(row["Tweet ID"]) >> _TWEET_TIME_SHIFT) + _TWITTER_EPOCH_MS
                 event = PurePosixPath(path).parent.name
-                yield {"text": row[" Tweet Text"], "event": event, "time": time, "label": label}
+                text = row[" Tweet Text"]
+                yield {"text": text, "event": event, "time": time_ms // 1000, "label": label}
 
 
 def github_issues(source: Repository) -> Records:
@@ -107,11 +110,12 @@ def reuters_topics(source: Repository) -> Records:
     for path in source.paths("json-data/*.json"):
         for story in json.loads(source.read(path)):
             if story.get("topics") and story.get("title"):
-                texts = {
-                    name: html.unescape(story.get(name, "")).strip() for name in ("title", "body")
-                }
-                time = _seconds(story["date"].strip().partition(".")[0], "%d-%b-%Y %H:%M:%S")
-                yield {**texts, "time": time, "label": sorted(set(story["topics"]))}
+                title = html.unescape(story["title"]).strip()
+                body = html.unescape(story.get("body", "")).strip()
+                whole_seconds = story["date"].strip().partition(".")[0]
+                time = _seconds(whole_seconds, "%d-%b-%Y %H:%M:%S")
+                topics = sorted(set(story["topics"]))
+                yield {"title": title, "body": body, "time": time, "label": topics}
 
 
 def cooking_tags(source: Repository) -> Records:

@@ -36,28 +36,32 @@ class Repository:
     """The files of one commit. Nothing is checked out, and nothing in it is run."""
 
     def __init__(self, folder: Path, commit: str) -> None:
-        self._folder, self._commit = folder, commit
+        self._folder = folder
+        self._commit = commit
 
     def paths(self, pattern: str) -> list[str]:
+        """The paths of the files that match a shell pattern, sorted."""
         listed = _git(self._folder, "ls-tree", "-r", "-z", "--name-only", self._commit)
         return sorted(fnmatch.filter(listed.decode().split("\0"), pattern))
 
     def read(self, path: str) -> bytes:
-        """A zip archive stands for the file in it that has its name."""
+        """A file's content. A zip archive stands for the file in it that has its name."""
         content = _git(self._folder, "cat-file", "blob", f"{self._commit}:{path}")
         if path.endswith(".zip"):
             return zipfile.ZipFile(io.BytesIO(content)).read(Path(path).stem)
         return content
 
     def lines(self, *paths: str, encoding: str = "utf-8") -> list[str]:
-        """Those that are not empty."""
-        every = (line for path in paths for line in self.read(path).splitlines())
-        return [line.decode(encoding) for line in every if line]
+        """The lines of these files that are not empty."""
+        found = []
+        for path in paths:
+            found += [line.decode(encoding) for line in self.read(path).splitlines() if line]
+        return found
 
     def rows(
         self, *paths: str, separator: str = ",", columns: list[str] | None = None
     ) -> Iterator[dict[str, str]]:
-        """Of CSV files, which have a header unless `columns` is given. Line ends read as LF."""
+        """The rows of CSV files, with a header unless `columns` is given. Line ends read as LF."""
         csv.field_size_limit(1 << 24)
         for path in paths:
             file = io.StringIO(self.read(path).decode(), newline=None)
@@ -66,7 +70,7 @@ class Repository:
 
 @contextlib.contextmanager
 def fetched(name: str, commit: str, host: str = HOST) -> Iterator[Repository]:
-    """Files over 4 MB come only if they are read."""
+    """One commit, fetched into a temporary folder. Files over 4 MB come only if they are read."""
     with tempfile.TemporaryDirectory() as temporary:
         folder = Path(temporary)
         _git(folder, "init", "--bare")
@@ -76,7 +80,7 @@ def fetched(name: str, commit: str, host: str = HOST) -> Iterator[Repository]:
 
 
 def cloned(name: str, commit: str, clones: Path) -> Repository:
-    """A shallow clone may lack the commit. Its newest one serves, if the checksum then agrees."""
+    """A local clone. If it lacks the commit its newest serves, provided the checksum agrees."""
     places = [clones / name, clones / name.partition("/")[2]]
     folder = next((place for place in places if place.is_dir()), None)
     if folder is None:

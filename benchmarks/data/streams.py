@@ -4,6 +4,7 @@ import io
 import json
 from collections.abc import Iterator
 from pathlib import PurePosixPath
+from typing import Any
 
 from benchmarks.data.repository import DataError, Repository
 
@@ -13,7 +14,7 @@ _TREC_CLASSES = ("DESC", "ENTY", "ABBR", "HUM", "LOC", "NUM")
 
 
 def _fasta(source: Repository, *paths: str) -> Pairs:
-    """(header, sequence)"""
+    """The header and the sequence of each entry in these FASTA files."""
     for entry in "\n".join(source.lines(*paths)).split(">")[1:]:
         header, *lines = entry.splitlines()
         yield header, "".join(lines)
@@ -56,8 +57,9 @@ def smiles_hiv(source: Repository) -> Pairs:
 
 def protein_amp(source: Repository) -> Pairs:
     for label, name in (("amp", "AMP_{}_common"), ("non_amp", "non_AMP_{}_balanced")):
-        paths = (f"data/AMPlify_{name.format(part)}.fa" for part in ("train", "test"))
-        yield from ((label, sequence) for _, sequence in _fasta(source, *paths))
+        paths = [f"data/AMPlify_{name.format(part)}.fa" for part in ("train", "test")]
+        for _, sequence in _fasta(source, *paths):
+            yield label, sequence
 
 
 def protein_ec(source: Repository) -> Pairs:
@@ -92,13 +94,16 @@ def log_hdfs_sessions(source: Repository) -> Pairs:
     except ModuleNotFoundError:
         raise DataError("its source is Parquet: pip install pyarrow") from None
 
-    events, blocks = (
-        parquet.read_table(io.BytesIO(source.read(f"demo/samples/hdfs_{part}_2percent.parquet")))
-        for part in ("events", "seqs")
-    )
+    def table(part: str) -> Any:
+        content = source.read(f"demo/samples/hdfs_{part}_2percent.parquet")
+        return parquet.read_table(io.BytesIO(content))
+
+    events = table("events")
+    blocks = table("seqs")
     normal = {block["seq_id"]: block["normal"] for block in blocks.to_pylist()}
     sessions: dict[str, list[str]] = {}
     for event in events.select(["seq_id", "level", "component", "m_message"]).to_pylist():
-        sessions.setdefault(event.pop("seq_id"), []).append(" ".join(event.values()))
+        block = event.pop("seq_id")
+        sessions.setdefault(block, []).append(" ".join(event.values()))
     for block, lines in sessions.items():
         yield "normal" if normal[block] else "anomaly", " | ".join(lines)

@@ -33,7 +33,7 @@ socket.connection.setup.timeout.max.ms=2000
 
 
 def free_port(count: int = 1) -> int:
-    """The first of `count` in a row, below those that outgoing connections take."""
+    """The first of `count` free ports in a row, below those that outgoing connections take."""
     while True:
         first = random.SystemRandom().randrange(10_000, 20_000)
         with suppress(OSError):
@@ -47,10 +47,13 @@ class Broker:
     """One broker, or a cluster of `count`, whose nodes are numbered from 1."""
 
     def __init__(self, properties: Path | None = None, count: int = 1) -> None:
-        self.port, self.count = free_port(count), count
+        self.port = free_port(count)
+        self.count = count
         self.address = ",".join(f"127.0.0.1:{self.port + n}" for n in range(count))
         self.connection = Connection(brokers=self.address)
-        self._options = [f"--brokers={count}", *([str(properties)] if properties else [])]
+        self._options = [f"--brokers={count}"]
+        if properties:
+            self._options.append(str(properties))
         self._numbers = itertools.count()
 
     def control(self, action: str, node: int = 1) -> None:
@@ -64,20 +67,24 @@ class Broker:
         configs: dict[str, str] | None = None,
         placement: Sequence[Sequence[int]] = (),
     ) -> str:
-        """On every broker, or else with each partition on the nodes that `placement` gives."""
+        """Create a topic on every broker, or with its partitions on the nodes in `placement`."""
         name = f"topic{next(self._numbers)}"
         spread = {"num_partitions": partitions, "replication_factor": self.count}
-        shape = {"assignments": dict(enumerate(placement))} if placement else spread
+        layout = {"assignments": dict(enumerate(placement))} if placement else spread
         with open_admin(self.connection) as admin:
-            admin.create_topics({name: {**shape, "configs": configs or {}}}, wait_for_metadata=True)
+            admin.create_topics(
+                {name: {**layout, "configs": configs or {}}}, wait_for_metadata=True
+            )
         return name
 
     def await_in_sync(self) -> None:
-        """Until every replica has caught up, and the leaders are spread as at first."""
+        """Wait until every replica has caught up, and the leaders are spread as at first."""
         deadline = time.monotonic() + 180
         with open_admin(self.connection) as admin:
             while time.monotonic() < deadline:
-                partitions = [p for topic in admin.describe_topics() for p in topic["partitions"]]
+                partitions = []
+                for topic in admin.describe_topics():
+                    partitions += topic["partitions"]
                 if all(len(p["isr_nodes"]) == len(p["replica_nodes"]) for p in partitions):
                     if all(p["leader_id"] == p["replica_nodes"][0] for p in partitions):
                         return
@@ -110,7 +117,8 @@ class Broker:
 
 def _arguments(record: Any) -> tuple[Any, ...]:
     if isinstance(record, dict):
-        return orjson.dumps(record), str(record["id"]).encode() if "id" in record else None
+        key = str(record["id"]).encode() if "id" in record else None
+        return orjson.dumps(record), key
     return record if isinstance(record, tuple) else (record,)
 
 

@@ -1,6 +1,7 @@
 """Kills a consumer and restarts its broker amid records, and counts what was lost or doubled."""
 
 import argparse
+import math
 import random
 import sys
 import tempfile
@@ -28,10 +29,10 @@ _PARTS = 8
 
 
 def disturb(fleet: Fleet, records: Sequence[Record], kills: int, restarts: int, seed: int) -> None:
-    """Each life of the worker gets a share of the records, in parts, and ends amid them."""
+    """Send the records while killing the worker: each of its lives ends amid its share of them."""
     chance = random.Random(seed)
     with_restart = chance.sample(range(kills), restarts)
-    size = -(-len(records) // (kills * _PARTS))
+    size = math.ceil(len(records) / (kills * _PARTS))
     parts = [records[start : start + size] for start in range(0, kills * _PARTS * size, size)]
     for life in range(kills):
         worker = fleet.start("state")
@@ -65,7 +66,8 @@ def _send_across_restart(fleet: Fleet, worker: WorkerProcess, part: Sequence[Rec
 
 def audit(records: Sequence[Record], predictions: Sequence[Record], model: Model) -> dict[str, int]:
     """Counts that are all zero if each record was predicted once and learned once."""
-    wanted, seen = Counter(r["id"] for r in records), Counter(p["id"] for p in predictions)
+    wanted = Counter(record["id"] for record in records)
+    seen = Counter(prediction["id"] for prediction in predictions)
     labelled = Counter(record["label"] for record in records if "label" in record)
     learned = Counter(model.class_counts)
     return {

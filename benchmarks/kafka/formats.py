@@ -27,21 +27,25 @@ SCHEMA = {
 
 
 def framed(record: Any, schema: Any) -> tuple[bytes, bytes]:
+    """A record as Avro in the registry's framing, and its key."""
     value = io.BytesIO()
     fastavro.schemaless_writer(value, schema, record)
     return b"\0\0\0\0\1" + value.getvalue(), str(record["id"]).encode()
 
 
 def timed(broker: Broker, topic: str, settings: dict[str, Any]) -> tuple[float, float]:
-    wall, cpu = time.perf_counter(), time.process_time()
+    """The seconds by the clock, and of CPU, that a new group takes to get through the topic."""
+    wall = time.perf_counter()
+    cpu = time.process_time()
     group = f"group{time.monotonic_ns()}"
     consume(brokers=broker.address, topic=topic, group=group, until_end=True, **settings)
     return time.perf_counter() - wall, time.process_time() - cpu
 
 
 def compare(broker: Broker, schema_file: Path, count: int, runs: int) -> None:
-    """The time of a short run is taken off, so that start-up does not hide the difference."""
-    records, schema = sms_records(_WARM_UP + count), fastavro.parse_schema(SCHEMA)
+    """Print each format's rate. A short run's time is taken off, to leave out start-up."""
+    records = sms_records(_WARM_UP + count)
+    schema = fastavro.parse_schema(SCHEMA)
     cases = {
         "json": (records, {}),
         "avro": ([framed(one, schema) for one in records], {"schema_file": schema_file}),
@@ -49,14 +53,19 @@ def compare(broker: Broker, schema_file: Path, count: int, runs: int) -> None:
     jobs = []
     for format, (values, settings) in cases.items():
         for some in (values[:_WARM_UP], values):
-            broker.send(topic := broker.new_topic(), some)
+            topic = broker.new_topic()
+            broker.send(topic, some)
             jobs.append((topic, settings | {"format": format}))
     timed(broker, *jobs[0])
-    times = np.median([[timed(broker, *job) for job in jobs] for _ in range(runs)], axis=0)
-    net = times[1::2] - times[::2]
+    rounds = []
+    for _ in range(runs):
+        rounds.append([timed(broker, *job) for job in jobs])
+    times = np.median(rounds, axis=0)
+    net_times = times[1::2] - times[::2]  # each format's long run, less its short one
+    json_wall = net_times[0, 0]
     rows = [
-        [format, f"{count / wall:,.0f}", f"{cpu / count * 1e6:.1f}", f"{net[0, 0] / wall:.2f}"]
-        for format, (wall, cpu) in zip(cases, net, strict=True)
+        [format, f"{count / wall:,.0f}", f"{cpu / count * 1e6:.1f}", f"{json_wall / wall:.2f}"]
+        for format, (wall, cpu) in zip(cases, net_times, strict=True)
     ]
     print_table(["format", "records/s", "CPU µs a record", "rate over JSON's"], rows)
 
@@ -68,7 +77,8 @@ def main() -> None:
     args = parser.parse_args()
     logging.getLogger("stream_sfm").setLevel(logging.ERROR)
     with tempfile.TemporaryDirectory() as folder, running_broker() as broker:
-        (path := Path(folder, "message.avsc")).write_text(json.dumps(SCHEMA))
+        path = Path(folder, "message.avsc")
+        path.write_text(json.dumps(SCHEMA))
         compare(broker, path, args.records, args.runs)
 
 

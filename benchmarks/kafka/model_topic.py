@@ -28,7 +28,8 @@ def end_offset(broker: Broker, topic: str) -> int:
 @contextmanager
 def bytes_sent(broker: Broker, model_topic: str) -> Iterator[SimpleNamespace]:
     """Afterwards `total` has the bytes that the block added to the topic, before compression."""
-    start, sent = end_offset(broker, model_topic), SimpleNamespace()
+    start = end_offset(broker, model_topic)
+    sent = SimpleNamespace()
     yield sent
     pieces = broker.read(model_topic)
     if pieces[0].offset > start:

@@ -12,6 +12,7 @@ from kafka import KafkaConsumer, KafkaProducer, TopicPartition
 
 
 def river_answers() -> Callable[[bytes], bytes]:
+    """A function that predicts a record with a River pipeline, and then learns it."""
     from river import feature_extraction, linear_model, optim
 
     tfidf: Any = feature_extraction.TFIDF()
@@ -23,7 +24,8 @@ def river_answers() -> Callable[[bytes], bytes]:
         spam = model.predict_proba_one(features)[True]
         tfidf.learn_one(record["text"])
         model.learn_one(features, record["label"] == "spam")
-        best, proba = "spam" if spam > 0.5 else "ham", {"ham": 1 - spam, "spam": spam}
+        best = "spam" if spam > 0.5 else "ham"
+        proba = {"ham": 1 - spam, "spam": spam}
         return orjson.dumps({"id": record["id"], "prediction": best, "proba": proba})
 
     return answer

@@ -6,16 +6,31 @@ controller are all hit.
 """
 
 import argparse
+import itertools
 import tempfile
 import time
 from pathlib import Path
 
-from benchmarks.kafka.broker import running_cluster
-from benchmarks.kafka.traffic import running_traffic
+from benchmarks.kafka.broker import Broker, running_cluster
+from benchmarks.kafka.traffic import Traffic, running_traffic
 from benchmarks.kafka.workers import running_fleet
 from benchmarks.tables import print_table
 
 _CURES = {"kill": "restart", "halt": "restart", "freeze": "thaw"}
+
+
+def measure(cluster: Broker, traffic: Traffic, fault: str, node: int) -> list[object]:
+    """Strike one broker, wait for the output, and cure it; the table's row for that."""
+    cluster.await_in_sync()
+    traffic.await_answers()
+    first = len(traffic.records)
+    cluster.control(fault, node)
+    time.sleep(2)
+    for _ in range(2):  # the backlog, and what came while it was worked off
+        traffic.await_answers()
+    plain, ours = traffic.longest_waits(first)
+    cluster.control(_CURES[fault], node)
+    return [fault, node, f"{plain:.1f}", f"{ours:.1f}", f"{ours - plain:.1f}"]
 
 
 def main() -> None:
@@ -32,21 +47,9 @@ def main() -> None:
         ) as fleet:
             fleet.await_balance([fleet.start("a"), fleet.start("b")])
             with running_traffic(fleet, labels, rate=100, seed=0) as traffic:
-
-                def measure(fault: str, node: int) -> list[object]:
-                    cluster.await_in_sync()
-                    traffic.await_answers()
-                    first = len(traffic.records)
-                    cluster.control(fault, node)
-                    time.sleep(2)
-                    for _ in range(2):  # the backlog, and what came while it was worked off
-                        traffic.await_answers()
-                    plain, ours = traffic.longest_waits(first)
-                    cluster.control(_CURES[fault], node)
-                    return [fault, node, f"{plain:.1f}", f"{ours:.1f}", f"{ours - plain:.1f}"]
-
                 header = ["fault", "broker", "plain producer, s", "output, s", "later by, s"]
-                print_table(header, (measure(f, n) for f in args.faults for n in args.nodes))
+                cases = itertools.product(args.faults, args.nodes)
+                print_table(header, (measure(cluster, traffic, *case) for case in cases))
 
 
 if __name__ == "__main__":

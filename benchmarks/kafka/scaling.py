@@ -8,12 +8,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-import orjson
 from kafka import TopicPartition
 
 from benchmarks.data import read_stream
 from benchmarks.kafka.broker import Broker, running_broker
-from benchmarks.kafka.speed import sms_records
+from benchmarks.kafka.speed import keyed, sms_records
 from benchmarks.kafka.workers import (
     Record,
     WorkerProcess,
@@ -33,15 +32,17 @@ _CPU = "process_cpu_seconds_total"
 
 
 @dataclass
-class Run:
+class GroupRun:
+    """What a group of workers has learned, and at what cost."""
+
     model: Model
     cpu: float  # seconds a record, of all the workers, until they have ended
     later_cpu: float  # the same, without the first tenth of the records
     sent_bytes: float
 
 
-def learn(broker: Broker, folder: Path, records: Sequence[Record], count: int) -> Run:
-    """The records appear all at once, in a transaction, when the workers are waiting for them."""
+def learn(broker: Broker, folder: Path, records: Sequence[Record], count: int) -> GroupRun:
+    """Have `count` workers learn the records, which appear all at once when they are waiting."""
     with (
         running_fleet(broker, folder, PARTITIONS) as fleet,
         open_producer(
@@ -53,9 +54,10 @@ def learn(broker: Broker, folder: Path, records: Sequence[Record], count: int) -
         producer.init_transactions()
         producer.begin_transaction()
         for number in range(PARTITIONS):
-            share = ((b"%d" % r["id"], orjson.dumps(r), None) for r in records[number::PARTITIONS])
+            share = map(keyed, records[number::PARTITIONS])
             confirm(producer, send_many(producer, TopicPartition(fleet.topic, number), share))
-        others, start = _children_cpu(), _totals(workers)
+        earlier_children_cpu = _children_cpu()
+        start = _totals(workers)
         producer.commit_transaction()
         early = _totals_after(workers, len(records) // 10)
         sent = _totals_after(workers, len(records))["model_topic_sent_bytes_total"]
@@ -63,16 +65,16 @@ def learn(broker: Broker, folder: Path, records: Sequence[Record], count: int) -
             worker.process.terminate()
         for worker in workers:
             worker.wait()
-        total = _children_cpu() - others
+        total_cpu = _children_cpu() - earlier_children_cpu
         # If a last update lost a race with a rebalance, the next start relearns its records.
         fleet.start("state0", "--until-end").wait()
         model = fleet.shared_model()
     assert model.records_learned == len(records)
-    cpu, later_cpu = (
-        (total - since[_CPU]) / max(1, len(records) - since["records_total"])
-        for since in (start, early)
-    )
-    return Run(model, cpu, later_cpu, sent)
+
+    def cpu_per_record(since: Counter[str]) -> float:
+        return (total_cpu - since[_CPU]) / max(1, len(records) - since["records_total"])
+
+    return GroupRun(model, cpu_per_record(start), cpu_per_record(early), sent)
 
 
 def _totals(workers: Sequence[WorkerProcess]) -> Counter[str]:
@@ -91,7 +93,8 @@ def _children_cpu() -> float:
 
 def held_out_loss(model: Model, texts: Sequence[str], labels: Sequence[str]) -> float:
     block = Block([None] * len(texts), texts, labels)
-    return float(Engine(model, learn=False).process(block).labelled.losses.mean())
+    outcome = Engine(model, learn=False).process(block)
+    return float(outcome.labelled.losses.mean())
 
 
 def accuracy(broker: Broker, folder: Path, streams: Sequence[str]) -> None:
@@ -99,12 +102,15 @@ def accuracy(broker: Broker, folder: Path, streams: Sequence[str]) -> None:
     for name in streams:
         texts, labels = read_stream(name)
         cut = len(texts) * 4 // 5
-        single, quarter = Model(), Model()
+        single = Model()
         single.run(texts[:cut], labels[:cut])
+        quarter = Model()
         quarter.run(texts[:cut:PARTITIONS], labels[:cut:PARTITIONS])
         shared = learn(broker, folder, as_records(texts[:cut], labels[:cut]), PARTITIONS).model
-        losses = [held_out_loss(m, texts[cut:], labels[cut:]) for m in (single, quarter, shared)]
-        rows.append([name, *(f"{loss:.4f}" for loss in losses), f"{losses[2] / losses[0]:.3f}"])
+        models = (single, quarter, shared)
+        losses = [held_out_loss(model, texts[cut:], labels[cut:]) for model in models]
+        four_over_one = losses[2] / losses[0]
+        rows.append([name, *(f"{loss:.4f}" for loss in losses), f"{four_over_one:.3f}"])
     print_table(["stream", "one learner", "a quarter alone", "four workers", "four / one"], rows)
 
 

@@ -1,6 +1,7 @@
 """Kills and freezes workers and brokers amid late labels, and counts what was lost or doubled."""
 
 import argparse
+import math
 import random
 import signal
 import sys
@@ -35,9 +36,14 @@ _RATE = 100
 
 
 class Soak:
+    """A running group, and the faults that can be done to it and its cluster."""
+
     def __init__(self, fleet: Fleet, label_topic: str, workers: int, seed: int) -> None:
-        self._fleet, self._cluster, self._label_topic = fleet, fleet.broker, label_topic
-        self._chance, self._partitions = random.Random(seed), _PARTITIONS
+        self._fleet = fleet
+        self._cluster = fleet.broker
+        self._label_topic = label_topic
+        self._chance = random.Random(seed)
+        self._partitions = _PARTITIONS
         self._states = [f"state{number}" for number in range(workers)]
         self.workers = [fleet.start(state) for state in self._states]
         fleet.await_balance(self.workers)
@@ -46,7 +52,14 @@ class Soak:
         """Cause the fault, end it, and wait for the backlog; the longest waits meanwhile."""
         first = len(traffic.records)
         time.sleep(self._chance.uniform(0.1, 0.6))
-        getattr(self, "_" + fault.replace(" ", "_"))()
+        actions = {
+            "kill worker": self._kill_worker,
+            "freeze worker": self._freeze_worker,
+            "kill broker": self._kill_broker,
+            "freeze broker": self._freeze_broker,
+            "add partition": self._add_partition,
+        }
+        actions[fault]()
         traffic.await_answers()
         return traffic.longest_waits(first)
 
@@ -93,7 +106,8 @@ def soak(
     label_topic = cluster.new_topic(_PARTITIONS)
     flags = [*FLAGS, f"--label-topic={label_topic}"]
     with running_fleet(cluster, folder, _PARTITIONS, *flags) as fleet:
-        run, waits = Soak(fleet, label_topic, workers, seed), []
+        run = Soak(fleet, label_topic, workers, seed)
+        waits = []
         with running_traffic(fleet, label_topic, _RATE, seed) as traffic:
             for number, fault in enumerate(faults, 1):
                 waits.append(run.strike(fault, traffic))
@@ -107,14 +121,22 @@ def soak(
         return len(traffic.records), counts, waits
 
 
+def draw_faults(count: int, seed: int) -> list[str]:
+    """Faults in a random order, in about the shares of `FAULTS`."""
+    deck = []
+    for fault, share in FAULTS.items():
+        deck += [fault] * share
+    decks = math.ceil(count / len(deck))
+    return random.Random(seed).sample(deck * decks, count)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     for name, default in {"faults": 20, "workers": 2, "seed": 0}.items():
         parser.add_argument(f"--{name}", type=int, default=default)
     parser.add_argument("--logs", type=Path, help="a new folder to keep the workers' logs in")
     args = parser.parse_args()
-    deck = [fault for fault, share in FAULTS.items() for _ in range(share)]
-    faults = random.Random(args.seed).sample(deck * -(-args.faults // len(deck)), args.faults)
+    faults = draw_faults(args.faults, args.seed)
     with tempfile.TemporaryDirectory() as folder, running_cluster() as cluster:
         if args.logs:
             args.logs.mkdir()
@@ -122,11 +144,11 @@ def main() -> None:
             cluster, args.logs or Path(folder), faults, args.workers, args.seed
         )
     rows = []
-    for kind in (kind for kind in FAULTS if kind in faults):
-        inputs, outputs = zip(
-            *(w for w, f in zip(waits, faults, strict=True) if f == kind), strict=True
-        )
-        rows.append([kind, len(inputs), f"{max(inputs):.1f}", f"{max(outputs):.1f}"])
+    for kind in FAULTS:
+        of_kind = [wait for wait, fault in zip(waits, faults, strict=True) if fault == kind]
+        if of_kind:
+            inputs, outputs = zip(*of_kind, strict=True)
+            rows.append([kind, len(of_kind), f"{max(inputs):.1f}", f"{max(outputs):.1f}"])
     print_table(["fault", "times", "longest stall of the input, s", "of the output, s"], rows)
     print_table(["records", *counts], [[f"{sent:,}", *counts.values()]])
     sys.exit(any(counts.values()))

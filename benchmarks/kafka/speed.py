@@ -35,20 +35,27 @@ def sms_records(count: int) -> list[Record]:
     """sms_spam over and over, each text with its number so that the dictionary goes on growing."""
     texts, labels = read_stream("sms_spam")
     rows = [number % len(texts) for number in range(count)]
-    return as_records([f"{texts[r]} {n}" for n, r in enumerate(rows)], [labels[r] for r in rows])
+    numbered_texts = [f"{texts[row]} {number}" for number, row in enumerate(rows)]
+    return as_records(numbered_texts, [labels[row] for row in rows])
+
+
+def keyed(record: Record) -> tuple[bytes, bytes, None]:
+    """A record as `send_many` takes it: its id as the key, its JSON, and no headers."""
+    return b"%d" % record["id"], orjson.dumps(record), None
 
 
 def filled_topic(broker: Broker, records: Sequence[Record]) -> str:
+    """A new topic with these records."""
     topic = broker.new_topic()
     with open_producer(broker.connection) as producer:
-        keyed = ((b"%d" % record["id"], orjson.dumps(record), None) for record in records)
-        confirm(producer, send_many(producer, TopicPartition(topic, 0), keyed))
+        confirm(producer, send_many(producer, TopicPartition(topic, 0), map(keyed, records)))
     return topic
 
 
 def timed(broker: Broker, loop: str, topic: str, count: int) -> np.ndarray:
     """Seconds by the clock, and of CPU, for a new process to get through the topic."""
-    output, group = broker.new_topic(), uuid.uuid4().hex
+    output = broker.new_topic()
+    group = uuid.uuid4().hex
     command = ["benchmarks.kafka.plain", loop, broker.address, topic, output, str(count)]
     if loop == "ours":
         command = ["stream_sfm", "consume", f"--brokers={broker.address}", f"--topic={topic}"]
@@ -70,11 +77,16 @@ def rates(broker: Broker, loops: Sequence[str], count: int, runs: int) -> float:
     topics = {size: filled_topic(broker, records[:size]) for size in {_WARM_UP, *sizes.values()}}
 
     def per_record(loop: str) -> np.ndarray:
-        short, long = (timed(broker, loop, topics[n], n) for n in (_WARM_UP, sizes[loop]))
-        return (long - short) / (sizes[loop] - _WARM_UP)
+        size = sizes[loop]
+        short = timed(broker, loop, topics[_WARM_UP], _WARM_UP)
+        long = timed(broker, loop, topics[size], size)
+        return (long - short) / (size - _WARM_UP)
 
     timed(broker, "ours", topics[_WARM_UP], _WARM_UP)  # compiles, and wakes the broker's own code
-    times = np.median([[per_record(loop) for loop in loops] for _ in range(runs)], axis=0)
+    rounds = []
+    for _ in range(runs):
+        rounds.append([per_record(loop) for loop in loops])
+    times = np.median(rounds, axis=0)
     ours = times[list(loops).index("ours"), 0]
     rows = [
         [LOOPS[loop], f"{1 / wall:,.0f}", f"{cpu * 1e6:.1f}", f"{wall / ours:.2f}"]
@@ -85,6 +97,7 @@ def rates(broker: Broker, loops: Sequence[str], count: int, runs: int) -> float:
 
 
 def latency(broker: Broker, folder: Path, rate: float, seconds: float) -> list[str]:
+    """The table's row for records that come at this rate."""
     records = sms_records(_WARM_UP + int(rate * seconds))
     with running_fleet(broker, folder, 1, "--checkpoint-seconds=20") as fleet:
         worker = fleet.start("state")
@@ -99,8 +112,9 @@ def latency(broker: Broker, folder: Path, rate: float, seconds: float) -> list[s
 
 def _paced_waits(broker: Broker, topic: str, records: Sequence[Record], rate: float) -> list[float]:
     """From when each record was due to be sent until a read_committed reader has its prediction."""
-    keyed = [(b"%d" % record["id"], orjson.dumps(record), None) for record in records]
-    source, output = TopicPartition(topic, 0), TopicPartition(f"{topic}.predictions", 0)
+    messages = [keyed(record) for record in records]
+    source = TopicPartition(topic, 0)
+    output = TopicPartition(f"{topic}.predictions", 0)
     with (
         quick_switching(),
         open_consumer(broker.connection) as reader,
@@ -110,10 +124,11 @@ def _paced_waits(broker: Broker, topic: str, records: Sequence[Record], rate: fl
         reader.seek(output, reader.end_offsets([output])[output])
         producer.partitions_for(topic)
         waits: list[float] = []
-        began, sent = time.perf_counter(), 0
-        while len(waits) < len(keyed):
-            due = min(len(keyed), int((time.perf_counter() - began) * rate))
-            send_many(producer, source, keyed[sent:due])
+        began = time.perf_counter()
+        sent = 0
+        while len(waits) < len(messages):
+            due = min(len(messages), int((time.perf_counter() - began) * rate))
+            send_many(producer, source, messages[sent:due])
             sent = due
             arrived = len(reader.poll(10).get(output, ()))
             now = time.perf_counter() - began

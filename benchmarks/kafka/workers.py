@@ -9,6 +9,7 @@ import urllib.request
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -58,8 +59,11 @@ def read_metrics(port: int) -> Counter[str]:
 
 
 class WorkerProcess:
+    """One `stream-sfm consume`, with its log in a file and its metrics on a port."""
+
     def __init__(self, arguments: Sequence[str], log: Path) -> None:
-        self.port, self._log = free_port(), log
+        self.port = free_port()
+        self._log = log
         self.is_killed = False
         command = [sys.executable, "-m", "stream_sfm", "consume", f"--metrics-port={self.port}"]
         with log.open("wb") as file:
@@ -69,7 +73,7 @@ class WorkerProcess:
         return self._log.read_text()
 
     def partitions(self) -> list[int]:
-        """Those that it last said it serves."""
+        """The partitions that it last said it serves."""
         if self.process.poll() is not None:
             raise RuntimeError(f"the worker has ended:\n{self.log()}")
         said = re.findall(r"serving partitions \[(.*?)\]", self.log())
@@ -96,7 +100,8 @@ class Fleet:
     """The workers of one group, on a topic of their own."""
 
     def __init__(self, broker: Broker, folder: Path, partitions: int, flags: Sequence[str]) -> None:
-        self.broker, self.topic = broker, broker.new_topic(partitions)
+        self.broker = broker
+        self.topic = broker.new_topic(partitions)
         self.folder = folder / self.topic
         self.folder.mkdir()
         self.model_topic = f"{self.topic}.{self.topic}.model"
@@ -105,16 +110,18 @@ class Fleet:
         self._flags = [f"--brokers={broker.address}", f"--topic={self.topic}", *flags]
 
     def start(self, state: str, *flags: str) -> WorkerProcess:
+        """Start a worker whose state folder has this name."""
         own = [f"--group={self.topic}", f"--state={self.folder / state}", *flags]
-        self.workers.append(
-            WorkerProcess(self._flags + own, self.folder / f"{len(self.workers)}.log")
-        )
-        return self.workers[-1]
+        worker = WorkerProcess(self._flags + own, self.folder / f"{len(self.workers)}.log")
+        self.workers.append(worker)
+        return worker
 
     def await_balance(self, workers: Sequence[WorkerProcess]) -> None:
+        """Wait until these workers serve all the partitions between them, and each has some."""
+
         def balanced() -> bool:
             shares = [worker.partitions() for worker in workers]
-            served = sorted(number for share in shares for number in share)
+            served = sorted(chain.from_iterable(shares))
             return all(shares) and served == list(range(self._partitions))
 
         wait_until(balanced, "the workers to share the partitions")

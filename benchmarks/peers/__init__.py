@@ -47,13 +47,15 @@ def measured(name: str) -> list[dict[str, str]]:
 def run_peer(set_up: str, texts: Sequence[str], truth: Array) -> Array:
     """A row of probabilities for each record. `truth` numbers the classes from 0."""
     family, *words = set_up.split()
-    return {"vw": _vw, "river": _river, "sklearn": _sklearn}[family](words, texts, truth)
+    runners = {"vw": _vw, "river": _river, "sklearn": _sklearn}
+    return runners[family](words, texts, truth)
 
 
 def _vw(words: list[str], texts: Sequence[str], truth: Array) -> Array:
     tokens, _, order, *rate = words
-    runs = ["--ngram", tokens[0] + order]  # in the first namespace only
-    return vw.probabilities(vw.lines(texts, truth, tokens), runs + rate, int(truth.max()) + 1)
+    ngrams = ["--ngram", tokens[0] + order]  # in the first namespace only
+    classes = int(truth.max()) + 1
+    return vw.probabilities(vw.lines(texts, truth, tokens), ngrams + rate, classes)
 
 
 def _river(words: list[str], texts: Sequence[str], truth: Array) -> Array:
@@ -66,15 +68,19 @@ def _river(words: list[str], texts: Sequence[str], truth: Array) -> Array:
         model = feature_extraction.TFIDF() | linear(optim.AdaGrad(0.5))
     proba = np.full((len(texts), classes), 1 / classes)
     for row, (text, label) in enumerate(zip(texts, truth.tolist(), strict=True)):
-        if label in (known := model.predict_proba_one(text)):
+        known = model.predict_proba_one(text)
+        if label in known:
             proba[row] = [known.get(k, 0) for k in range(classes)]
         model.learn_one(text, label)
     return proba
 
 
-def _stretches(text: str) -> set[str]:
-    """As a set, since scikit-learn's own `binary` would drop the buckets' signs."""
-    return {text[at : at + size] for size in range(1, 6) for at in range(len(text) - size + 1)}
+def _substrings(text: str) -> set[str]:
+    """Those of 1 to 5 symbols, as a set: scikit-learn's `binary` would drop the buckets' signs."""
+    found: set[str] = set()
+    for size in range(1, 6):
+        found.update(text[at : at + size] for at in range(len(text) - size + 1))
+    return found
 
 
 def _sklearn(words: list[str], texts: Sequence[str], truth: Array) -> Array:
@@ -82,7 +88,7 @@ def _sklearn(words: list[str], texts: Sequence[str], truth: Array) -> Array:
     from sklearn.linear_model import SGDClassifier
 
     classes = np.arange(truth.max() + 1)
-    rows = HashingVectorizer(analyzer=_stretches, n_features=1 << 18).transform(texts)
+    rows = HashingVectorizer(analyzer=_substrings, n_features=1 << 18).transform(texts)
     model = SGDClassifier(
         "log_loss", alpha=1e-7, learning_rate="constant", eta0=float(words[-1]), random_state=0
     )

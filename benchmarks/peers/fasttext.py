@@ -11,24 +11,29 @@ _LABEL = "__label__"
 
 
 def line(text: str, tags: Sequence[str]) -> str:
-    return " ".join([*(_LABEL + tag for tag in tags), *words(text)])
+    """A text and its tags in fastText's input format."""
+    labels = [_LABEL + tag for tag in tags]
+    return " ".join(labels + words(text))
 
 
 def command(path: Path, settings: Mapping[str, float]) -> list[object]:
+    """A process that trains on the file."""
     given = {"thread": 2, "verbose": 0, **settings}
     code = f"import sys, fasttext; fasttext.train_supervised(sys.argv[1], **{given})"
     return [sys.executable, "-c", code, path]
 
 
 def settings_of(set_up: str) -> dict[str, float]:
-    """From a name such as "fasttext epoch 25 lr 0.5"."""
+    """The settings in a set-up's name, such as "fasttext epoch 25 lr 0.5"."""
     _, *pairs = set_up.split()
-    values = (float(value) if "." in value else int(value) for value in pairs[1::2])
-    return dict(zip(pairs[::2], values, strict=True))
+    settings: dict[str, float] = {}
+    for name, value in zip(pairs[::2], pairs[1::2], strict=True):
+        settings[name] = float(value) if "." in value else int(value)
+    return settings
 
 
 def likeliest_tags(set_up: str, training: Sequence[str], texts: Sequence[str]) -> list[str]:
-    """On one thread, since only then is its result the same each time."""
+    """Train, and give each text's likeliest tag. Only one thread gives the same each time."""
     from fasttext import train_supervised
 
     with tempfile.TemporaryDirectory() as folder:

@@ -22,7 +22,9 @@ _VW_SYMBOLS = 500  # of each text: on long ones it is far more accurate without 
 _NAMESPACES = "abcdefgh"  # one for each text; n is the numbers'
 
 
-class Fields(NamedTuple):
+class SetLayout(NamedTuple):
+    """A set's task, and the names of its fields."""
+
     task: str
     texts: Sequence[str]
     numbers: Sequence[str] = ()
@@ -35,23 +37,24 @@ class Fields(NamedTuple):
 
 
 SETS = {
-    "airbnb_rooms": Fields(
+    "airbnb_rooms": SetLayout(
         "classification", ["title"], ["price", "nights", "reviews", "availability"]
     ),
-    "pricerunner": Fields("classification", ["title", "merchant"]),
-    "crisis_tweets": Fields("classification", ["text", "event"]),
-    "github_issues": Fields("classification", ["title", "body", "repo"]),
-    "sick_pairs": Fields("classification", ["premise", "hypothesis"]),
-    "bgl_logs": Fields("classification", ["content", "component", "level", "node"]),
-    "lipophilicity": Fields("regression", ["smiles"]),
-    "gb1_fitness": Fields("regression", ["sequence", "variant"]),
-    "jira_storypoints": Fields("regression", ["title", "description", "project"]),
-    "cooking_tags": Fields("multi-label", ["title"]),
-    "reuters_topics": Fields("multi-label", ["title", "body"]),
+    "pricerunner": SetLayout("classification", ["title", "merchant"]),
+    "crisis_tweets": SetLayout("classification", ["text", "event"]),
+    "github_issues": SetLayout("classification", ["title", "body", "repo"]),
+    "sick_pairs": SetLayout("classification", ["premise", "hypothesis"]),
+    "bgl_logs": SetLayout("classification", ["content", "component", "level", "node"]),
+    "lipophilicity": SetLayout("regression", ["smiles"]),
+    "gb1_fitness": SetLayout("regression", ["sequence", "variant"]),
+    "jira_storypoints": SetLayout("regression", ["title", "description", "project"]),
+    "cooking_tags": SetLayout("multi-label", ["title"]),
+    "reuters_topics": SetLayout("multi-label", ["title", "body"]),
 }
 
 
 def _bins(name: str, value: float) -> list[str]:
+    """A token for the number's bin at each width, on a logarithmic scale."""
     squashed = math.copysign(math.log1p(abs(value)), value)
     return [f"{name}_{width}_{math.floor(squashed / width)}" for width in _BIN_WIDTHS]
 
@@ -61,41 +64,57 @@ def _vw_targets(task: str, labels: list[Any]) -> Sequence[object]:
         return vw.targets(numbered(labels))
     if task == "regression":
         return labels
-    tags = {tag: str(number) for number, tag in enumerate(sorted(set().union(*labels)))}
-    return [",".join(tags[tag] for tag in label) for label in labels]
+    all_tags = sorted(set().union(*labels))
+    numbers = {tag: str(number) for number, tag in enumerate(all_tags)}
+    return [",".join(map(numbers.__getitem__, label)) for label in labels]
 
 
-def vw_input(set_up: str, fields: Fields, records: Sequence[Record]) -> tuple[list[str], list[str]]:
+def vw_input(
+    set_up: str, fields: SetLayout, records: Sequence[Record]
+) -> tuple[list[str], list[str]]:
     """Its lines, with a namespace for each text and the numbers in bins, and its flags."""
     _, tokens, order, *rate = set_up.split()
     split = vw.TOKENS[tokens]
-    spaces = dict(zip(_NAMESPACES, fields.texts, strict=False))
-    targets, lines = _vw_targets(fields.task, [record["label"] for record in records]), []
+    text_of_namespace = dict(zip(_NAMESPACES, fields.texts, strict=False))
+    targets = _vw_targets(fields.task, [record["label"] for record in records])
+    lines = []
     for record, target in zip(records, targets, strict=True):
-        parts = {space: split(record[name][:_VW_SYMBOLS]) for space, name in spaces.items()}
-        parts["n"] = [each for name in fields.numbers for each in _bins(name, record[name])]
-        shown = (f"|{space} {' '.join(part)}" for space, part in parts.items() if part)
+        parts = {}
+        for namespace, name in text_of_namespace.items():
+            parts[namespace] = split(record[name][:_VW_SYMBOLS])
+        parts["n"] = []
+        for name in fields.numbers:
+            parts["n"] += _bins(name, record[name])
+        shown = [f"|{namespace} {' '.join(part)}" for namespace, part in parts.items() if part]
         lines.append(f"{target} {' '.join(shown) or '|'}")
-    return lines, [*(word for space in spaces for word in ("--ngram", space + order)), *rate]
+    flags = []
+    for namespace in text_of_namespace:
+        flags += ["--ngram", namespace + order]
+    return lines, flags + rate
 
 
 def last_fifth(records: Sequence[Record]) -> int:
-    """Where it starts."""
+    """The index at which the last fifth of the records starts."""
     return len(records) * 4 // 5
 
 
 def score(set_up: str, name: str) -> float:
     """Log loss, squared error or precision at 1, as the set's task is."""
-    fields, records = SETS[name], read_records(name)
+    fields = SETS[name]
+    records = read_records(name)
     labels = [record["label"] for record in records]
     if fields.task == "multi-label":
-        texts, cut = list(map(fields.joined, records)), last_fifth(records)
+        texts = [fields.joined(record) for record in records]
+        cut = last_fifth(records)
         training = list(map(fasttext.line, texts[:cut], labels))
         found = fasttext.likeliest_tags(set_up, training, texts[cut:])
-        return float(np.mean(list(map(list.__contains__, labels[cut:], found))))
+        hits = [tag in tags for tag, tags in zip(found, labels[cut:], strict=True)]
+        return float(np.mean(hits))
     lines, flags = vw_input(set_up, fields, records)
     if fields.task == "regression":
-        return float(np.mean((vw.predictions(lines, flags, "squared") - labels) ** 2))
+        errors = vw.predictions(lines, flags, "squared") - labels
+        return float(np.mean(errors**2))
     truth = numbered(labels)
-    right = vw.probabilities(lines, flags, truth.max() + 1)[np.arange(len(truth)), truth]
-    return float(-np.log(right.clip(1e-6)).mean())
+    proba = vw.probabilities(lines, flags, truth.max() + 1)
+    of_true_class = proba[np.arange(len(truth)), truth]
+    return float(-np.log(of_true_class.clip(1e-6)).mean())

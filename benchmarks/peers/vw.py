@@ -25,25 +25,31 @@ def chars(text: str) -> list[str]:
 def placed(text: str) -> list[str]:
     """Each symbol, and each pair, with its offset. The last symbol pairs with the end."""
     symbols = chars(text[: _PLACED + 1])
-    pairs = list(map(str.__add__, symbols, [*symbols[1:], "END"]))
-    return [f"{at}_{part}" for parts in (symbols, pairs) for at, part in enumerate(parts[:_PLACED])]
+    followers = [*symbols[1:], "END"]
+    pairs = [symbol + follower for symbol, follower in zip(symbols, followers, strict=False)]
+    tokens = []
+    for parts in (symbols, pairs):
+        tokens += [f"{at}_{part}" for at, part in enumerate(parts[:_PLACED])]
+    return tokens
 
 
 TOKENS = {"words": words, "chars": chars, "placed": placed}
 
 
 def targets(truth: Array) -> list[int]:
-    """`truth` numbers the classes from 0."""
-    return list((2 * truth - 1 if truth.max() == 1 else truth + 1).tolist())
+    """Its labels for classes that are numbered from 0: -1 and 1 for two, and else from 1 on."""
+    if truth.max() == 1:
+        return list((2 * truth - 1).tolist())
+    return list((truth + 1).tolist())
 
 
 def lines(texts: Sequence[str], truth: Array, tokens: str) -> list[str]:
-    """`tokens` is one of TOKENS, or several joined by +. Each has a namespace of its name."""
-    kinds = tokens.split("+")
-    return [
-        f"{target} " + " ".join(f"|{kind} {' '.join(TOKENS[kind](text))}" for kind in kinds)
-        for text, target in zip(texts, targets(truth), strict=False)
-    ]
+    """Its input. `tokens` is one of TOKENS, or several joined by +, each in its own namespace."""
+    examples = []
+    for text, target in zip(texts, targets(truth), strict=False):
+        namespaces = [f"|{kind} {' '.join(TOKENS[kind](text))}" for kind in tokens.split("+")]
+        examples.append(f"{target} {' '.join(namespaces)}")
+    return examples
 
 
 def _options(path: Path, loss: str) -> list[str]:
@@ -61,13 +67,16 @@ def predictions(examples: Sequence[str], flags: Sequence[str], loss: str = "logi
     from vowpalwabbit import Workspace
 
     with tempfile.TemporaryDirectory() as folder:
-        data, output = Path(folder, "data"), Path(folder, "predictions")
+        data = Path(folder, "data")
+        output = Path(folder, "predictions")
         data.write_text("".join(f"{line}\n" for line in examples), encoding="utf-8")
         Workspace(arg_list=[*_options(data, loss), *flags, "-p", str(output)]).finish()
-        return np.array(re.sub(r"\d+:", "", output.read_text()).split(), float)
+        without_classes = re.sub(r"\d+:", "", output.read_text())
+        return np.array(without_classes.split(), float)
 
 
 def probabilities(examples: Sequence[str], flags: Sequence[str], classes: int) -> Array:
+    """A row for each example, with each class's probability."""
     if classes == 2:
         second = predictions(examples, [*flags, "--link", "logistic"])
         return np.column_stack([1 - second, second])

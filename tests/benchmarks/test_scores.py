@@ -75,7 +75,7 @@ def test_vowpal_wabbit_gets_positions_fields_and_bins_with_its_syntax_escaped():
         "-1 |chars a BAR |placed 0_a 1_BAR 0_aBAR 1_BAREND"
     ]
     assert len(vw.placed("x" * 100)) == 128
-    layout = fields.Fields("regression", ["t", "u"], ["p"])
+    layout = fields.SetLayout("regression", ["t", "u"], ["p"])
     found = fields.vw_input(
         "vw words 2 --coin", layout, [{"t": "A:b", "u": "", "p": 2, "label": 3}]
     )
