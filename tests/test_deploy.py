@@ -28,17 +28,34 @@ CASES = {
     "Reconnecting": ("failures_total", "0x50 1x9", "0+1x60"),
     "LabelsMissTheirRecords": ("unmatched_labels_share", "0.1x60", "0.8x60"),
     "NoRoomToWait": ("crowded_out_total", "7x60", "0+1x60"),
+    "LabelsStopped": ("seconds_since_label", "0+30x60", "600+60x60"),
+    "FieldStopped": ("field_stopped", "0x57 1x2", "0x40 1x19"),
+    "IdsAnsweredTwice": ("ids_answered_twice_total", "0+10x60", "0+500x60"),
+    "LossRising": ("loss_total", "0+30x60", "0+30x35 1150+100x24"),
     "SuspectLabels": ("in_episode", "0x60", "0x50 1x9"),
     "ModelSwitched": ("model_switches_total", "1x60", "0x50 1x9"),
     "ModelTopicGrows": ("model_topic_cut_failures_total", "0x60", "0x50 1x9"),
     "HistoryNotKept": ("history_failures_total", "0x60", "0x50 1x9"),
     "CheckpointOld": ("checkpoint_age_seconds", "40x60", "0+60x60"),
 }
+# A worker's other series, unless a case gives its own.
+USUAL = {"records_total": "0+1000x60", "outputs_total": "0+1000x60", "labels_total": "0+100x60"}
+# What must keep an alert quiet, though its series is ill.
+EXCUSES = [
+    ("LabelsStopped", {"outputs_total": "5000x60"}),
+    ("LossRising", {"labels_total": "0+2x60"}),
+    ("LossRising", {"log_loss": "0.01x60"}),
+    (
+        "LossRising",
+        {"labels_total": "0+100x35 3833+333x24"},
+    ),  # more labels, with the same loss each
+]
 
 
-def promtool_case(alert, metric, values, fires):
+def promtool_case(alert, metric, values, fires, others=None):
     rule, name = RULES[alert], metric if metric == "up" else f"stream_sfm_{metric}"
-    series = {name: values, "stream_sfm_records_total": "0+1000x60"}
+    series = {f"stream_sfm_{other}": v for other, v in (USUAL | (others or {})).items()}
+    series[name] = values
     labels = {"job": "stream-sfm", **rule["labels"]}
     expected = [{"exp_labels": labels, "exp_annotations": rule["annotations"]}] if fires else []
     return {
@@ -58,6 +75,9 @@ def test_promtool_finds_that_each_alert_fires_only_when_it_should(tmp_path):
         for name, (metric, well, ill) in CASES.items()
         for values, fires in [(well, False), (ill, True)]
     ]
+    for name, others in EXCUSES:
+        metric, _, ill = CASES[name]
+        tests.append(promtool_case(f"StreamSfm{name}", metric, ill, False, others))
     (path := tmp_path / "cases.yaml").write_text(
         yaml.dump({"rule_files": [str(ALERTS)], "tests": tests})
     )
@@ -67,7 +87,7 @@ def test_promtool_finds_that_each_alert_fires_only_when_it_should(tmp_path):
 
 def test_the_alerts_use_metrics_that_the_consumer_has():
     used = set(re.findall(r"stream_sfm_(\w+)", ALERTS.read_text()))
-    assert used - {"lag"} <= set(monitor.METRICS)
+    assert used - {"lag", "field_stopped"} <= set(monitor.METRICS)
 
 
 def test_kubernetes_mounts_what_the_settings_name_and_probes_both_routes():

@@ -46,6 +46,36 @@ groups:
         expr: increase(stream_sfm_crowded_out_total[15m]) > 0
         labels: { severity: warning }
         annotations: { summary: "Records expire before their labels come for lack of room." }
+      - alert: StreamSfmLabelsStopped
+        # If your labels come in batches, or later than an hour, raise the 3600.
+        expr: >
+          min by (job) (stream_sfm_seconds_since_label) > 3600
+          and sum by (job) (increase(stream_sfm_outputs_total[1h])) > 100
+        labels: { severity: warning }
+        annotations: { summary: "Records are answered, but no label has come for an hour." }
+      - alert: StreamSfmFieldStopped
+        expr: stream_sfm_field_stopped == 1
+        for: 10m
+        labels: { severity: warning }
+        annotations: { summary: "A field that is read has stopped coming; was it renamed?" }
+      - alert: StreamSfmIdsAnsweredTwice
+        expr: rate(stream_sfm_ids_answered_twice_total[10m]) > 0.1 * rate(stream_sfm_outputs_total[10m])
+        for: 10m
+        labels: { severity: warning }
+        annotations: { summary: "Over 10% of the outputs repeat an id; are labels taken for records?" }
+      - alert: StreamSfmLossRising
+        # The mean loss of half an hour against that of the day before, if there are labels enough
+        # and the model is not still nearly perfect.
+        expr: >
+          sum by (job) (increase(stream_sfm_loss_total[30m]))
+          / sum by (job) (increase(stream_sfm_labels_total[30m]))
+          > 1.5 * sum by (job) (increase(stream_sfm_loss_total[1d] offset 30m))
+          / sum by (job) (increase(stream_sfm_labels_total[1d] offset 30m))
+          and sum by (job) (increase(stream_sfm_labels_total[30m])) >= 200
+          unless max by (job) (stream_sfm_log_loss) < 0.05
+        for: 10m
+        labels: { severity: warning }
+        annotations: { summary: "The loss is half as high again as over the last day." }
       - alert: StreamSfmSuspectLabels
         expr: stream_sfm_in_episode == 1
         for: 2m

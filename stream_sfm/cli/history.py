@@ -46,6 +46,7 @@ def _facts(kept: "KeptModel") -> dict[str, Any]:
         "reason": kept.reason,
         "records_learned": kept.records_learned,
         "recent_loss": kept.recent_loss,
+        "can_relearn": bool(kept.progress_id),
     }
 
 
@@ -53,5 +54,7 @@ def _as_text(rows: list[dict[str, Any]]) -> str:
     lines = [[name.replace("_", " ") for name in rows[0]]]
     for row in rows:
         loss = "-" if row["recent_loss"] is None else f"{row['recent_loss']:.3f}"
-        lines.append([row["id"], row["time"], row["reason"], f"{row['records_learned']:,}", loss])
+        records = f"{row['records_learned']:,}"
+        can_relearn = "yes" if row["can_relearn"] else "no"
+        lines.append([row["id"], row["time"], row["reason"], records, loss, can_relearn])
     return table(lines, left=3)

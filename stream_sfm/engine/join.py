@@ -2,6 +2,8 @@
 
 The rules, for each id of a partition:
 
+- A row with a label and no text is a late label if its id waits or was lately joined, whatever
+  else it carries.
 - A record without a label waits. A newer record with its id takes its place.
 - A label finds the waiting record; if there is none yet, the label waits.
 - A label that carries its record never waits: if that record is not waiting, its copy is learned.
@@ -21,7 +23,14 @@ from collections.abc import Sequence
 from typing import Any
 
 from stream_sfm.engine.steps import LateLabel, Steps
-from stream_sfm.engine.waiting import WaitingLabel, WaitingQueue, WaitingRecord, WaitingRoom
+from stream_sfm.engine.waiting import (
+    LABELS_INLINE,
+    LABELS_LATE,
+    WaitingLabel,
+    WaitingQueue,
+    WaitingRecord,
+    WaitingRoom,
+)
 from stream_sfm.errors import ModelFileError, StreamSFMError
 from stream_sfm.records.block import Block, take
 from stream_sfm.records.canonical import canonical
@@ -29,6 +38,7 @@ from stream_sfm.records.changes import Change, resolve
 from stream_sfm.records.classes import Classes
 from stream_sfm.records.columns import Record
 from stream_sfm.records.fields import END_OF_TEXTS, pack
+from stream_sfm.records.proto_defaults import LabelDoubt
 
 logger = logging.getLogger(__name__)
 
@@ -92,6 +102,8 @@ class LabelJoin:
         room = self._rooms.get(partition)
         if block.changes or (room and not room.is_empty):
             return False
+        if block.label_doubts and not (room and room.label_source == LABELS_INLINE):
+            return False
         return None not in block.labels and None not in block.texts
 
     def plan(
@@ -132,9 +144,19 @@ class LabelJoin:
                 late = WaitingLabel(label or "", label_weight, row_time)
                 carried = block.carried[row] if block.carried else None
                 planner.add_label(row, canonical(record_id), late, carried)
+            elif label is not None and _is_label_with_fields(block, row, room):
+                text = None
+                # It was read as a record, which has a weight of 1 if it gives none.
+                label_weight = None if weight == 1 else weight
+                late = WaitingLabel(label, label_weight, row_time)
+                planner.add_label(row, canonical(record_id), late, None)
             else:
+                if block.label_doubts and not _is_label_meant(block.label_doubts[row], room):
+                    label = None
                 record = WaitingRecord(pack(records[row]), weight, row_time, room.labels_scored)
                 planner.add_record(row, canonical(record_id), record, label)
+            if block.label_doubts:
+                _note_label_source(room, block.label_doubts[row], is_late=text is None)
             room.clock.advance(min(row_time, present), self.max_age)
             self._expire(room, by_label=text is None, by_record=text is not None)
         return planner.steps(records)
@@ -205,6 +227,44 @@ class LabelJoin:
             raise ModelFileError(
                 f"the waiting records of partition {partition} are damaged: {error}"
             ) from None
+
+
+def _is_label_with_fields(block: Block, row: int, room: WaitingRoom) -> bool:
+    """Whether a labelled row that was read as a record is a late label after all."""
+    if block.brings_text(row):
+        return False
+    record_id = block.ids[row]
+    assert record_id is not None
+    key = canonical(record_id)
+    return key in room.records.entries or key in room.joined_ids.entries
+
+
+def _is_label_meant(doubt: LabelDoubt, room: WaitingRoom) -> bool:
+    """Whether a record's label counts, in a format where it may be a field that was never set.
+
+    It goes by how the partition's other labels come. Before any has, a zero counts and an empty
+    list does not: a schema can mark a number as optional, but not a list.
+    """
+    if doubt is LabelDoubt.NONE:
+        return True
+    if room.label_source is None:
+        return doubt is LabelDoubt.ZERO
+    return room.label_source == LABELS_INLINE
+
+
+def _note_label_source(room: WaitingRoom, doubt: LabelDoubt, is_late: bool) -> None:
+    """Remember how labels come. After one that was late, records can always come without."""
+    if not is_late:
+        if doubt is LabelDoubt.NONE and room.label_source is None:
+            room.label_source = LABELS_INLINE
+        return
+    if room.label_source != LABELS_LATE and room.labels.entries and room.labels_scored:
+        logger.warning(
+            "a late label has come, so records whose label was only unset may have been learned as "
+            "if it were 0, false or empty: make the label's field optional in the schema, or send "
+            "labels to a label_topic"
+        )
+    room.label_source = LABELS_LATE
 
 
 def _row_times(block: Block, present: float) -> list[float]:

@@ -15,6 +15,10 @@ _OUTPUT_BYTES = OUTPUT_TYPE.itemsize
 _ENTRY_BYTES = 48  # stored beside an entry's id, text and outputs
 _LARGEST_COUNT = 2**62
 
+# How a partition's labels come: with their records, or at least sometimes after them.
+LABELS_INLINE = "inline"
+LABELS_LATE = "late"
+
 
 @dataclass(slots=True)
 class WaitingRecord:
@@ -120,6 +124,7 @@ class WaitingRoom:
         self.labels: WaitingQueue[WaitingLabel] = WaitingQueue()
         self.joined_ids: WaitingQueue[WaitingLabel] = WaitingQueue()
         self.labels_scored = 0
+        self.label_source: str | None = None  # noted only where a label can be in doubt
         self.clock = Clock()
 
     @property
@@ -154,6 +159,8 @@ class WaitingRoom:
             "belief": [clock.watermark, clock.outliers, clock.outliers_since],
             "null_weights": True,
         }
+        if self.label_source:
+            data["label_source"] = self.label_source
         if changes_only:
             data["removed"] = [list(map(_encoded, queue.removed)) for queue in self.queues]
         return data
@@ -162,6 +169,9 @@ class WaitingRoom:
         """Take in a dump. Raises LookupError, TypeError or ValueError if it is damaged."""
         self.labels_scored = int(_within(data["turn"], self.labels_scored, _LARGEST_COUNT))
         self.clock = _restore_clock(data)
+        self.label_source = data.get("label_source")
+        if self.label_source not in (None, LABELS_INLINE, LABELS_LATE):
+            raise ValueError("no such source of labels")
         if "removed" in data:
             for queue, keys in zip(self.queues, data["removed"], strict=True):
                 for key in keys:

@@ -6,6 +6,8 @@ from typing import TypeVar, cast
 
 from stream_sfm.records.changes import Change
 from stream_sfm.records.columns import Columns, Record
+from stream_sfm.records.fields import NEXT_TEXT
+from stream_sfm.records.proto_defaults import LabelDoubt
 from stream_sfm.support.compiled import Array
 
 Label = str | int | bool | float
@@ -33,6 +35,8 @@ class Block:
     changes: Sequence[Change | None] | None = None
     # The packed record that each late label carries. There are none if no label carries one.
     carried: Sequence[str | None] | None = None
+    # There are none unless the format cannot tell a label from a field that was never set.
+    label_doubts: Sequence[LabelDoubt] | None = None
 
     def __len__(self) -> int:
         return len(self.texts)
@@ -44,6 +48,11 @@ class Block:
         if self.numbers is None:
             return texts
         return Columns(texts, self.numbers, self.vectors)
+
+    def brings_text(self, row: int) -> bool:
+        """Whether any of a row's texts is more than blank."""
+        text = self.texts[row]
+        return text is not None and text.strip(f" {NEXT_TEXT}") != ""
 
     def set_records(self, records: Sequence[Record]) -> None:
         """Take the texts, numbers and vectors from bare texts or from `Columns`."""
@@ -65,6 +74,8 @@ class Block:
             block.changes = take(self.changes, rows)
         if self.carried is not None:
             block.carried = take(self.carried, rows)
+        if self.label_doubts is not None:
+            block.label_doubts = take(self.label_doubts, rows)
         return block
 
 

@@ -1,6 +1,6 @@
 """From the bytes of messages' values to objects, each by the codec of its topic."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import repeat
 from operator import contains
 from typing import Any, NamedTuple
@@ -39,6 +39,16 @@ class BodyReader:
         self._codec_of_topic: dict[str, Codec] = {}
         has_registry = settings.schema_registry and self._codec.uses_schemas
         self.keys = KeyReader(self._codec if has_registry else None)
+
+    @property
+    def implicit_defaults(self) -> Mapping[str, Any]:
+        """What the records' fields read as when they are unset, if they cannot tell that."""
+        return self._codec.implicit_defaults
+
+    @property
+    def implicit_label_defaults(self) -> Mapping[str, Any]:
+        """The same for the messages that bring late labels."""
+        return self._label_codec.implicit_defaults
 
     def read(
         self,

@@ -19,6 +19,7 @@ from stream_sfm.records.numbers import read_number, read_vector
 from stream_sfm.records.passed_fields import add_fields
 from stream_sfm.records.paths import Body, leaves, pick
 from stream_sfm.records.places import FieldPlaces
+from stream_sfm.records.proto_defaults import LabelDoubt, ProtoDefaults
 from stream_sfm.records.settings import FormatSettings
 from stream_sfm.records.shape import Shape
 from stream_sfm.records.validator import Faults, Validator
@@ -71,6 +72,7 @@ class Decoded:
     refused: list[tuple[Message, str]] = field(default_factory=list)
     tombstones: int = 0  # and change events that bring nothing
     passed: dict[str, list[Any]] = field(default_factory=dict)  # a column for each of pass_fields
+    columns: dict[str, Sequence[Any]] = field(default_factory=dict)  # by role, as they came
 
     def with_passed_fields(self, rows: Sequence[int], outputs: list[bytes]) -> list[bytes]:
         """The JSON objects that answer `rows`, each with its record's chosen fields added."""
@@ -103,6 +105,7 @@ class Decoder:
     settings: FormatSettings = field(default_factory=FormatSettings)
     has_join: bool = False
     row_history: RowHistory | None = None
+    late_labels: bool = False  # records are known to come without, as with a label_topic
 
     def __post_init__(self) -> None:
         self._body_reader = BodyReader(
@@ -153,6 +156,7 @@ class Decoder:
         block.times = [message.timestamp / 1000 for message in kept]
         block.changes = changes
         block.carried = self._carried_records(block, kept, faults)
+        block.label_doubts = self._label_doubts(columns)
         self._refuse_empty_rows(block, kept, faults)
 
         good_rows: Sequence[int] = range(len(kept))
@@ -169,6 +173,7 @@ class Decoder:
             refused=[(kept[row], faults[row]) for row in sorted(faults)],
             tombstones=len(messages) - len(kept),
             passed=passed,
+            columns={role: take(column, good_rows) for role, column in columns.items()},
         )
 
     def _carried_records(
@@ -202,7 +207,9 @@ class Decoder:
             if message.topic == self.label_topic:
                 faults.setdefault(row, f"the record has no label ({self.label})")
             else:
-                faults.setdefault(row, f"the record has no text ({self.text})")
+                faults.setdefault(
+                    row, f"the record has no text ({self.text}) and no label ({self.label})"
+                )
 
     def unchecked(self, messages: Sequence[Message]) -> Unchecked:
         """Pick a batch's columns, leaving out tombstones and change events that bring nothing."""
@@ -218,6 +225,7 @@ class Decoder:
             for row, message in enumerate(kept):
                 if message.topic == self.label_topic:
                     self._drop_fields(columns, row)
+        self._clear_unset_values(columns)
 
         batch = Unchecked(kept, bodies, columns, faults)
         if events:
@@ -227,6 +235,21 @@ class Decoder:
                 for row, value in enumerate(batch.columns[role]):
                     _refuse_undecodable_decimal(path, value, row, batch.faults)
         return batch
+
+    def _clear_unset_values(self, columns: dict[str, list[Any]]) -> None:
+        """Take out the values that surely stand for fields which the producer never set."""
+        reader = self._body_reader
+        if reader.implicit_label_defaults:
+            ProtoDefaults(reader.implicit_label_defaults, self.paths).clear_beside_labels(columns)
+        if reader.implicit_defaults and (self.label_topic or self.late_labels):
+            ProtoDefaults(reader.implicit_defaults, self.paths).clear_labels_of_records(columns)
+
+    def _label_doubts(self, columns: dict[str, list[Any]]) -> list[LabelDoubt] | None:
+        """The doubts that are left, which the join settles by how the other labels come."""
+        defaults = self._body_reader.implicit_defaults
+        if not defaults or self.label_topic or self.late_labels:
+            return None
+        return ProtoDefaults(defaults, self.paths).label_doubts(columns)
 
     def _drop_fields(self, columns: dict[str, list[Any]], row: int) -> None:
         """Make a row only a label, whatever else it holds."""

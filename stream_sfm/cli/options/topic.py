@@ -55,7 +55,13 @@ def given_topic(args: argparse.Namespace, options: ReadOptions) -> "TopicRows | 
     settings = FormatSettings(**checked_values(SchemaSettings, schemas))
     history = RowHistory(_meaning_of_first_label(options))
     shape = replace(options.shape, layout=options.shape.layout.for_another_topic())
-    decoder = Decoder(**given, shape=shape, settings=settings, row_history=history)
+    decoder = Decoder(
+        **given,
+        shape=shape,
+        settings=settings,
+        row_history=history,
+        late_labels=bool(options.late_labels),
+    )
     return TopicRows(given_connection(args), args.topic, decoder, start, end, options.findings)
 
 

@@ -3,7 +3,7 @@
 import logging
 import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -20,9 +20,11 @@ from stream_sfm.kafka.client.group import Positions
 from stream_sfm.kafka.consumer.label_watch import LabelWatch
 from stream_sfm.kafka.consumer.metric_names import METRICS
 from stream_sfm.kafka.consumer.sink import CommitContents
+from stream_sfm.kafka.recent_ids import RecentIds
 from stream_sfm.kafka.roles.role import Role
 from stream_sfm.metrics.drift import LossDrift
 from stream_sfm.metrics.input_drift import InputDrift
+from stream_sfm.support.repeats import MAY_REPEAT
 from stream_sfm.tasks.recent import RecentScores
 
 logger = logging.getLogger(__name__)
@@ -35,7 +37,7 @@ _HUNG_SECONDS = 300
 _SAMPLE_SECONDS = 0.5
 _STARTING = "starting"
 _SUMMARY_TOTALS = ("records", "outputs", "labels", "dead_letters")
-_TOTALS = (*_SUMMARY_TOTALS, "tombstones", "failures")
+_TOTALS = (*_SUMMARY_TOTALS, "tombstones", "failures", "ids_answered_twice")
 
 
 class _Concern(NamedTuple):
@@ -83,6 +85,9 @@ class Monitor(Collector):
         self._totals: Counter[str] = Counter()
         self._recent = RecentScores()
         self._latencies = _LatencyHistogram()
+        self._loss_sum = 0.0
+        self._answered_ids = RecentIds()
+        self._stopped_fields: dict[str, bool] = {}  # by path
         self._label_watch = LabelWatch()
         self._gauges: dict[str, float | None] = {}  # the role's and the loop's
         self._lag: Positions = {}
@@ -95,6 +100,7 @@ class Monitor(Collector):
         self._alive_at = now  # a worker that waits for its group is alive, but does not beat
         self._sampled_at = now
         self._logged_at = now
+        self._labelled_at = now
 
     def warm_up(self) -> None:
         """Make the drift detectors. They load slowly, and a wrong setting should show first."""
@@ -103,7 +109,10 @@ class Monitor(Collector):
 
     def observe(self, outcome: Outcome) -> None:
         """Take in what the engine made of a block."""
-        self._totals["labels"] += len(outcome.labelled)
+        if len(outcome.labelled):
+            self._totals["labels"] += len(outcome.labelled)
+            self._loss_sum += float(np.nansum(outcome.labelled.losses))
+            self._labelled_at = time.monotonic()
         self._recent.update(outcome.labelled)
         if outcome.labelled.task.find_drift(outcome.labelled, self._loss_drift):
             logger.warning("drift: the loss has risen")
@@ -122,6 +131,7 @@ class Monitor(Collector):
             outputs=len(contents.outputs),
             dead_letters=len(contents.dead_letters),
             tombstones=contents.tombstones,
+            ids_answered_twice=self._answered_ids.add(contents.ids),
         )
         self._latencies.add([origin.timestamp for origin, _, _ in contents.outputs])
 
@@ -162,8 +172,14 @@ class Monitor(Collector):
                 logger.warning("%s", problem)
         elif earlier:
             first_sentence, _, _ = earlier.problem.partition(". ")
-            logger.info("no longer so: %s", first_sentence)
+            logger.info("no longer so: %s", first_sentence, extra=MAY_REPEAT)
         self._concerns = concerns
+
+    def report_fields(self, problems: Mapping[str, str | None]) -> None:
+        """Say, for each named field, why it is thought to have stopped coming; None if it comes."""
+        for path, problem in problems.items():
+            self.report(f"field {path}", problem, unhealthy=False)
+        self._stopped_fields = {path: problem is not None for path, problem in problems.items()}
 
     def beat(self, lag: Positions, **gauges: float) -> None:
         """The loop is turning."""
@@ -200,8 +216,11 @@ class Monitor(Collector):
         records_before = self._served_values.get("records_total") or 0
         new_records = self._totals["records"] - records_before
         totals = {f"{name}_total": self._totals[name] for name in _TOTALS}
+        is_learner = self._role.config.role == "learn"
         self._served_values = {
             **totals,
+            "loss_total": self._loss_sum,
+            "seconds_since_label": now - self._labelled_at if is_learner else None,
             "records_per_second": new_records / (now - self._sampled_at),
             **self._recent.scores(),
             "loss_drifts_total": self._loss_drift.changes,
@@ -244,4 +263,10 @@ class Monitor(Collector):
         for (topic, number), offsets in self._lag.items():
             lag.add_metric([topic, str(number)], offsets)
         yield lag
+        fields = GaugeMetricFamily(
+            f"{_PREFIX}field_stopped", "1 while a named field has stopped coming", labels=["field"]
+        )
+        for path, has_stopped in self._stopped_fields.items():
+            fields.add_metric([path], 1 if has_stopped else 0)
+        yield fields
         yield self._latencies.metric()

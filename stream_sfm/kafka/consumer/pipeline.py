@@ -6,7 +6,7 @@ answered since the last. After a failure nothing more is committed.
 """
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass
 from typing import Any
@@ -16,6 +16,7 @@ import orjson
 from stream_sfm.kafka.client.clients import in_background
 from stream_sfm.kafka.client.group import Positions
 from stream_sfm.kafka.config import BATCH
+from stream_sfm.kafka.consumer.field_watch import FieldWatch
 from stream_sfm.kafka.consumer.monitor import Monitor
 from stream_sfm.kafka.consumer.record_watch import RecordWatch
 from stream_sfm.kafka.consumer.sink import CommitContents, Sink
@@ -37,6 +38,7 @@ class PipelineStages:
     role: Role
     monitor: Monitor
     record_watch: RecordWatch
+    field_watch: FieldWatch
     on_output: Callable[[dict[str, Any]], object] | None
     names_topics: bool  # a record without an id is named by its topic too
 
@@ -83,6 +85,7 @@ class BatchPipeline:
         self._stages = stages
         self._sink = sink
         self._relearn_until = relearn_until
+        self._sent_letters = sink.sent_letters()
         self._batch: _RunningBatch | None = None
         self._answered = CommitContents()  # since the last commit began
         self._answered_positions = dict(committed)
@@ -98,7 +101,9 @@ class BatchPipeline:
     @property
     def is_all_committed(self) -> bool:
         """Whether all that the role has been given is committed."""
-        return not self.is_busy and self._answered_positions == self._committed_positions
+        if self.is_busy or self._answered.dead_letters:
+            return False
+        return self._answered_positions == self._committed_positions
 
     @property
     def is_crowded(self) -> bool:
@@ -153,10 +158,12 @@ class BatchPipeline:
             return
         now = time.monotonic()
         is_stale = now - self._committed_at > _RECOMMIT_SECONDS
+        # The dead letters of relearning move no offset, and need a commit all the same.
+        commits_all = is_stale or bool(self._answered.dead_letters)
         positions = {
             partition: offset
             for partition, offset in self._answered_positions.items()
-            if is_stale or offset != self._committed_positions.get(partition)
+            if commits_all or offset != self._committed_positions.get(partition)
         }
         if not positions:
             return
@@ -214,9 +221,16 @@ class BatchPipeline:
             answered = [messages[row] for row in answers.rows]
             if batch.relearning:
                 self._stages.record_watch.note(answered, [])
+                self._gather_new_refusals(messages, answers)
             else:
                 self._gather_share(share, answers, answered)
         self._note_answered(batch.positions)
+
+    def _gather_new_refusals(self, messages: Sequence[Message], answers: Answers) -> None:
+        """Make dead letters of the records that are refused only now, in relearning."""
+        for row, reason in answers.refused.items():
+            if messages[row] not in self._sent_letters:
+                self._answered.dead_letters.append((messages[row], reason))
 
     def _gather_share(
         self, share: _DecodedShare, answers: Answers, answered: list[Message]
@@ -231,6 +245,8 @@ class BatchPipeline:
         self._answered.records += share.size
         self._answered.tombstones += decoded.tombstones
         self._tell_record_watch(decoded, answers, answered, refused)
+        self._stages.field_watch.note(decoded, answers.rows)
+        self._stages.monitor.report_fields(self._stages.field_watch.problems())
         if answers.outcome:
             self._stages.monitor.observe(answers.outcome)
 

@@ -21,6 +21,7 @@ from stream_sfm.kafka.roles.predictor import FilePredictor, Replica
 from stream_sfm.kafka.roles.role import Role
 from stream_sfm.kafka.sharing.state_folder import StateFolder
 from stream_sfm.model.model import Model
+from stream_sfm.support.repeats import summing_up_repeats
 
 logger = logging.getLogger(__name__)
 
@@ -65,7 +66,7 @@ def run(
     on_output: Callable[[dict[str, Any]], object] | None = None,
 ) -> Model | None:
     """Run one worker, and return its model if its role has one."""
-    with ExitStack() as stack:
+    with summing_up_repeats(), ExitStack() as stack:
         if config.state:
             identity = stack.enter_context(StateFolder(config.state).locked())
         else:

@@ -11,8 +11,9 @@ from stream_sfm.kafka.client import clients
 from stream_sfm.kafka.client.group import Group, Positions
 from stream_sfm.kafka.client.internals import Outgoing
 from stream_sfm.kafka.client.library import KafkaAdminClient, TopicPartition, errors
-from stream_sfm.kafka.client.topics import ensure_topic, message_limit
+from stream_sfm.kafka.client.topics import ensure_topic, message_limit, topic_configs
 from stream_sfm.kafka.config import Config
+from stream_sfm.kafka.consumer.sent_letters import SentLetters
 from stream_sfm.kafka.consumer.start_offsets import BOOKMARK_BYTES, bookmark
 from stream_sfm.kafka.consumer.topic_watch import TopicWatch, partitions_of
 from stream_sfm.records.block import RecordId
@@ -30,6 +31,7 @@ class CommitContents:
 
     outputs: list[tuple[Message, bytes, bytes]] = field(default_factory=list)  # origin, key, value
     dead_letters: list[tuple[Message, str]] = field(default_factory=list)  # origin, reason
+    ids: list[RecordId | None] = field(default_factory=list)  # of the answered records
     records: int = 0
     tombstones: int = 0
 
@@ -39,6 +41,7 @@ class CommitContents:
         """Add outputs, each with the key of its record, or else with its id as the key."""
         keys = [one.key or str(name).encode() for one, name in zip(origins, ids, strict=True)]
         self.outputs += zip(origins, keys, values, strict=True)
+        self.ids += ids
 
 
 class Sink:
@@ -60,6 +63,7 @@ class Sink:
         self._leaderless_at_start = self._leaderless()
         self._output_limit = message_limit(admin, config.output_topic)
         self._dead_letter_limit = message_limit(admin, config.dead_letter_topic)
+        self._letters_need_keys = _may_be_compacted(admin, config.dead_letter_topic)
         self._producer = stack.enter_context(
             clients.open_producer(
                 config.connection,
@@ -101,6 +105,12 @@ class Sink:
     def output_partition(self, number: int) -> TopicPartition:
         """Where the outputs of an input number go. With one partition for all, they keep order."""
         return TopicPartition(self.output.name, number % self.output.partitions)
+
+    def sent_letters(self) -> SentLetters:
+        """The records that have a dead letter, as of the first time that this is asked."""
+        # On one partition the worker is alone, and so refuses in relearning what it did before.
+        is_alone = self._group.count == 1
+        return SentLetters(self._config.connection, self._dead_letter_topic, assumed=is_alone)
 
     def check_leaders(self) -> None:
         """Give up a commit that may be waiting for a partition with no leader."""
@@ -179,18 +189,26 @@ class Sink:
         for number, records in outgoing.items():
             deliveries += clients.send_many(self._producer, self.output_partition(number), records)
         for origin, reason in sorted(letters, key=lambda letter: letter[0].offset):
-            value, key, headers = dead_letter(origin, reason, self._dead_letter_limit)
+            limit = self._dead_letter_limit
+            value, key, headers = dead_letter(origin, reason, limit, self._letters_need_keys)
             number = usable[origin.partition % len(usable)]
             deliveries.append(self._producer.send(topic.name, value, key, headers, number))
         return deliveries
 
 
+def _may_be_compacted(admin: KafkaAdminClient, topic: str) -> bool:
+    """Whether the topic is compacted, and so refuses a record with no key, or that is not known."""
+    configs = topic_configs(admin, topic)
+    return configs is None or "compact" in configs.get("cleanup.policy", "")
+
+
 def dead_letter(
-    origin: Message, reason: str, limit: int
+    origin: Message, reason: str, limit: int, needs_key: bool = False
 ) -> tuple[bytes, bytes | None, list[tuple[str, bytes]]]:
     """The value, key and headers of a bad record's dead letter.
 
-    They are the record's own, cut only if they exceed `limit`, with our headers added.
+    They are the record's own, cut only if they exceed `limit`, with our headers added. If it
+    `needs_key`, a record that has none is given its place as one.
     """
     facts = {
         "reason": reason[:_LONGEST_REASON],
@@ -204,6 +222,8 @@ def dead_letter(
         ours.append((f"stream-sfm.{name}", str(fact).encode("utf-8", "replace")))
     value = origin.value or b""
     key = origin.key
+    if key is None and needs_key:
+        key = f"{origin.topic}:{origin.partition}:{origin.offset}".encode()
     headers = [(name, data or b"") for name, data in origin.headers] + ours
     if len(value) + len(key or b"") + _headers_size(headers) <= limit:
         return value, key, headers

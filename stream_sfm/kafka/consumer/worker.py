@@ -23,6 +23,7 @@ from stream_sfm.kafka.client.group import (
 from stream_sfm.kafka.client.library import KafkaAdminClient, TopicPartition, errors
 from stream_sfm.kafka.client.topics import Replication, Topic
 from stream_sfm.kafka.config import Config
+from stream_sfm.kafka.consumer.field_watch import FieldWatch
 from stream_sfm.kafka.consumer.loop import AssignmentLoop
 from stream_sfm.kafka.consumer.monitor import Monitor
 from stream_sfm.kafka.consumer.pipeline import PipelineStages
@@ -47,6 +48,7 @@ _NO_USE_RETRYING = (
     errors.AuthorizationError,
     errors.IncompatibleBrokerVersion,
     errors.InconsistentGroupProtocolError,
+    errors.InvalidRecordError,
     errors.InvalidSessionTimeoutError,
 )
 
@@ -71,7 +73,13 @@ class Worker:
         decoder = config.decoder()
         record_watch = RecordWatch(config, decoder, self._records_before)
         self._stages = PipelineStages(
-            decoder, role, monitor, record_watch, on_output, names_topics=len(config.topic) > 1
+            decoder,
+            role,
+            monitor,
+            record_watch,
+            FieldWatch(decoder),
+            on_output,
+            names_topics=len(config.topic) > 1,
         )
         self._started = False
         self._inputs: list[Topic] = []

@@ -12,10 +12,11 @@ from stream_sfm.kafka.sharing.history import (
     BEFORE_EPISODE,
     RECENT_SECONDS,
     SCHEDULED,
+    KeptModel,
     ModelHistory,
     open_history,
 )
-from stream_sfm.kafka.sharing.shared_model import SharedModel
+from stream_sfm.kafka.sharing.shared_model import ModelUpdate, SharedModel
 from stream_sfm.model.model import Model
 
 logger = logging.getLogger(__name__)
@@ -23,6 +24,7 @@ logger = logging.getLogger(__name__)
 _RETRY_SECONDS = 60
 _MOST_RECENT_EPISODES = 3
 _NEARLY_ALL = 0.9
+_GROWTH = 2  # a model is kept before its time once it has this many times the records of the last
 
 
 @dataclass
@@ -33,6 +35,7 @@ class _EpisodeStart:
     number: int
     records_before: float
     model_before: Model | None  # None if the episode was over before the batch was
+    progress: ModelUpdate | None = None  # known only for a model that was published
 
 
 class HistoryKeeper:
@@ -46,7 +49,7 @@ class HistoryKeeper:
         self.failures = 0
         self._retry_at = 0.0
         self._scheduled_at = 0.0  # the time of the next scheduled model, as far as is known here
-        self._kept_version: tuple[int, int] | None = None
+        self._kept_version: tuple[int, int] | None = None  # its generation and records
         self._generation = -1
         self._episodes_seen = 0
         # An episode is noticed in `watch`, given its model in `collect`, and then sent.
@@ -93,6 +96,7 @@ class HistoryKeeper:
         is_recent = published.records_learned >= _NEARLY_ALL * episode.records_before
         if episode.model_before is None or (is_calm and is_recent):
             episode.model_before = published.trusted_copy()
+            episode.progress = shared.progress_only()
         if episode.model_before.records_learned:
             self._unsent = episode
 
@@ -105,26 +109,38 @@ class HistoryKeeper:
         assert model is not None
         with suppress(StreamSFMError), self._open_history() as history:
             if self._is_wanted(episode, history):
-                _keep(history, model, BEFORE_EPISODE, episode.generation, episode.number)
+                kept = history.keep(
+                    model, BEFORE_EPISODE, episode.generation, episode.progress, episode.number
+                )
+                _log_kept(kept)
             self._unsent = None
 
     def keep_if_due(self, shared: SharedModel) -> None:
-        """Keep the shared model if its time has come, and it has learned since the last one."""
+        """Keep the shared model if it is due, and has learned since the last one."""
         model = shared.model
         has_news = model.records_learned > 0 and shared.version != self._kept_version
         if not self._config.history_models or not has_news:
             return
-        if time.time() < max(self._scheduled_at, self._retry_at):
+        if time.time() < self._retry_at or not self._is_due(model):
             return
         with suppress(StreamSFMError), self._open_history() as history:
             self._read_schedule(history)
-            if time.time() < self._scheduled_at or shared.version == self._kept_version:
+            if not self._is_due(model) or shared.version == self._kept_version:
                 return
             trusted = model.trusted_copy() if model.in_episode else model
             if (shared.generation, trusted.records_learned) != self._kept_version:
-                _keep(history, trusted, SCHEDULED, shared.generation)
+                _log_kept(
+                    history.keep(trusted, SCHEDULED, shared.generation, shared.progress_only())
+                )
             self._scheduled_at = time.time() + self._config.history_seconds
             self._kept_version = shared.version
+
+    def _is_due(self, model: Model) -> bool:
+        """Whether its time has come, or it has outgrown the last one, as young models soon do."""
+        if self._kept_version is None or time.time() >= self._scheduled_at:
+            return True
+        _, kept_records = self._kept_version
+        return model.records_learned >= _GROWTH * kept_records
 
     def _read_schedule(self, history: ModelHistory) -> None:
         """Find when the next model is due. Another worker may have kept the last."""
@@ -161,9 +177,6 @@ class HistoryKeeper:
             raise
 
 
-def _keep(
-    history: ModelHistory, model: Model, reason: str, generation: int, episode: int = 0
-) -> None:
-    history.keep(model, reason, generation, episode)
-    records = f"{model.records_learned:,}"
-    logger.info("kept a model in the history (%s): %s records", reason, records)
+def _log_kept(kept: KeptModel) -> None:
+    records = f"{kept.records_learned:,}"
+    logger.info("kept a model in the history (%s): %s records", kept.reason, records)

@@ -13,7 +13,6 @@ from concurrent.futures import Future
 from contextlib import ExitStack
 
 from stream_sfm.engine.engine import Engine
-from stream_sfm.engine.join import LabelJoin
 from stream_sfm.kafka.client.clients import UnavailableError, in_background
 from stream_sfm.kafka.client.group import Group, Positions
 from stream_sfm.kafka.client.library import KafkaAdminClient
@@ -35,6 +34,7 @@ from stream_sfm.kafka.sharing.shared_model import (
     Offsets,
     PartitionProgress,
     SharedModel,
+    new_join,
     restore_waiting,
     take_progress,
 )
@@ -394,14 +394,3 @@ class LearningRole(Role):
         self._generation = shared.generation
         self._published_records = shared.model.records_learned
         self._history.start_watching(model, self._generation)
-
-
-def new_join(config: Config) -> LabelJoin:
-    """An empty join of records and late labels, with the consumer's limits."""
-    return LabelJoin(
-        config.max_age,
-        config.max_waiting,
-        max_bytes=config.max_waiting_mb << 20,
-        two_streams=config.label_topic is not None,
-        live=True,
-    )

@@ -5,7 +5,8 @@ import time
 from collections.abc import Sequence
 from concurrent.futures import Future
 from contextlib import ExitStack
-from typing import NamedTuple
+from dataclasses import replace
+from typing import NamedTuple, cast
 
 from stream_sfm.engine.engine import Engine
 from stream_sfm.errors import StreamSFMError
@@ -13,6 +14,7 @@ from stream_sfm.kafka.client.clients import UnavailableError, in_background
 from stream_sfm.kafka.client.group import Group
 from stream_sfm.kafka.client.library import KafkaAdminClient
 from stream_sfm.kafka.config import Config
+from stream_sfm.kafka.recent_ids import RecentIds
 from stream_sfm.kafka.roles.recovery import changed_settings, check_fixed_settings, load_model_file
 from stream_sfm.kafka.roles.role import Answers, Role, predictions
 from stream_sfm.kafka.sharing.builder import ModelBuilder, TopicCursor
@@ -20,6 +22,8 @@ from stream_sfm.kafka.sharing.model_topic import ModelReader
 from stream_sfm.kafka.sharing.restore import describe_settings
 from stream_sfm.model.model import Model
 from stream_sfm.records.block import Block, RecordId
+from stream_sfm.records.canonical import canonical
+from stream_sfm.records.proto_defaults import LabelDoubt
 
 logger = logging.getLogger(__name__)
 
@@ -29,15 +33,44 @@ _LONGEST_POLL_SECONDS = 1
 class Predictor(Role):
     """The role `predict`: it answers each record, and learns nothing."""
 
+    def __init__(self, config: Config) -> None:
+        super().__init__(config)
+        self._unlabelled_ids = RecentIds()
+
     def process(self, block: Block, partition: int, names: Sequence[RecordId]) -> Answers:
         assert self.engine is not None
         version = self.engine.model.records_learned
+        block = self._without_fields_of_labels(block)
         answers = predictions(self.engine.process(block), names, model_version=version)
         # Late labels are meant for the learners that read the same topic.
         late_labels = [row for row in answers.refused if block.texts[row] is None]
         for row in late_labels:
             del answers.refused[row]
         return answers
+
+    def _without_fields_of_labels(self, block: Block) -> Block:
+        """The block with no text for the late labels that repeat a field of their record.
+
+        A learner knows them by their waiting id. Here it is one that lately came without a label.
+        """
+        unlabelled = []
+        textless = []
+        for row, (record_id, label) in enumerate(zip(block.ids, block.labels, strict=True)):
+            if record_id is None:
+                continue
+            is_in_doubt = block.label_doubts and block.label_doubts[row] is not LabelDoubt.NONE
+            if label is not None and not block.brings_text(row):
+                textless.append(row)
+            elif label is None or is_in_doubt:
+                unlabelled.append(canonical(record_id))
+        self._unlabelled_ids.add(unlabelled)
+        if not textless:
+            return block
+        texts = list(block.texts)
+        for row in textless:
+            if canonical(cast(RecordId, block.ids[row])) in self._unlabelled_ids:
+                texts[row] = None
+        return replace(block, texts=texts)
 
     def _use(self, model: Model) -> None:
         self.engine = Engine(model, learn=False, threads=self.config.threads, top=self.config.top)

@@ -2,5 +2,5 @@
 
 `transport` carries `pieces` to and from Kafka. `model_topic` gives them to `builder`, which applies
 each update to the `shared_model`. `state_folder` keeps checkpoints of it. `history` keeps older
-models on a second topic, and `restore` brings one back.
+models on a second topic, and `restore` brings one back, which `relearn` can first bring up to date.
 """

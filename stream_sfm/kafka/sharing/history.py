@@ -16,7 +16,13 @@ from stream_sfm.kafka.client import clients, topics
 from stream_sfm.kafka.client.library import KafkaAdminClient, errors
 from stream_sfm.kafka.config import Config
 from stream_sfm.kafka.sharing.pieces import Entry, EntryKind
-from stream_sfm.kafka.sharing.shared_model import exactly
+from stream_sfm.kafka.sharing.shared_model import (
+    ModelUpdate,
+    PartitionProgress,
+    exactly,
+    read_update,
+    write_update,
+)
 from stream_sfm.kafka.sharing.transport import EntryReader, EntryWriter, ensure_lasting_topic
 from stream_sfm.model.model import Model
 from stream_sfm.model.storage import model_file
@@ -51,6 +57,7 @@ class KeptModel:
     episode: int  # the number of the episode that followed it, or 0
     offset: int  # the model's pieces begin here, or soon after
     entry_id: bytes
+    progress_id: bytes = b""  # of the entry that says how far the model had read, if that is known
 
     def precedes(self, generation: int, episode: int, at: float) -> bool:
         """Whether this is the model from before the episode that a worker met at that time."""
@@ -92,23 +99,49 @@ class ModelHistory:
 
     def load(self, number: int) -> Model:
         """The kept model with this id."""
-        listed = {kept.id: kept for kept in self.models()}
-        if number not in listed:
-            raise StreamSFMError(
-                f"{self.topic} has no model {number}; `stream-sfm history` lists those it has"
-            )
-        kept = listed[number]
+        kept = self._find(number)
         name = f"model {number} of {self.topic}"
+        return model_file.read(self._read_entry(kept, kept.entry_id, name), name)
+
+    def load_progress(self, number: int) -> dict[int, PartitionProgress]:
+        """How far the kept model with this id had read, and what waited there."""
+        kept = self._find(number)
+        name = f"model {number} of {self.topic}"
+        if not kept.progress_id:
+            raise StreamSFMError(
+                f"it is not known how far {name} had read, so the topic cannot be learned again "
+                'from there; choose a model that has "yes" under "can relearn" in '
+                "`stream-sfm history`"
+            )
+        return read_update(self._read_entry(kept, kept.progress_id, name), name).ends
+
+    def _find(self, number: int) -> KeptModel:
+        for kept in self.models():
+            if kept.id == number:
+                return kept
+        raise StreamSFMError(
+            f"{self.topic} has no model {number}; `stream-sfm history` lists those it has"
+        )
+
+    def _read_entry(self, kept: KeptModel, entry_id: bytes, name: str) -> Chunks:
         for entry in self._reader.entries_from(kept.offset, _PARTITIONS[kept.reason]):
-            if entry.id == kept.entry_id:
+            if entry.id == entry_id:
                 entry.check_version(name)
-                return model_file.read(Chunks(entry.chunks), name)
+                return Chunks(entry.chunks)
         raise ModelFileError(f"{name} is damaged: some of its pieces are missing")
 
-    def keep(self, model: Model, reason: str, generation: int, episode: int = 0) -> KeptModel:
+    def keep(
+        self,
+        model: Model,
+        reason: str,
+        generation: int,
+        progress: ModelUpdate | None,
+        episode: int = 0,
+    ) -> KeptModel:
         """Add a model, and drop the oldest that were kept for the same reason.
 
-        Call `ensure_topic` first. The model must not change meanwhile.
+        `progress` is how far the model has read, as `SharedModel.progress_only` gives it. Call
+        `ensure_topic` first. The model must not change meanwhile.
         """
         partition = _PARTITIONS[reason]
         writer = EntryWriter(self._stack, self._config, self._admin, self.topic)
@@ -116,6 +149,11 @@ class ModelHistory:
         data = Chunks()
         model_file.write(model, data)
         entry_id = writer.send(EntryKind.UPDATE, data, number=partition)
+        progress_id = b""
+        if progress:
+            data = Chunks()
+            write_update(progress, data)
+            progress_id = writer.send(EntryKind.UPDATE, data, number=partition)
         new = KeptModel(
             id=0,  # known only once the index is read back
             reason=reason,
@@ -126,6 +164,7 @@ class ModelHistory:
             episode=episode,
             offset=offset,
             entry_id=entry_id,
+            progress_id=progress_id,
         )
         writer.send(EntryKind.UPDATE, index_data(new), number=_INDEX)
         listed = self.models()
@@ -211,6 +250,7 @@ def _check_values(kept: KeptModel) -> None:
     for number in (kept.records_learned, kept.generation, kept.episode, kept.offset):
         exactly(int, number)
     exactly(bytes, kept.entry_id)
+    exactly(bytes, kept.progress_id)
     if kept.recent_loss is not None and not math.isfinite(exactly(float, kept.recent_loss)):
         raise ValueError("the loss is not finite")
     if kept.reason not in _PARTITIONS or not 0 <= kept.time < _LAST_TIME:

@@ -14,6 +14,7 @@ from stream_sfm.kafka.sharing.builder import ModelBuilder, TopicCursor
 from stream_sfm.kafka.sharing.history import BEFORE_RESTORE, KeptModel, ModelHistory
 from stream_sfm.kafka.sharing.model_topic import ModelWriter
 from stream_sfm.kafka.sharing.pieces import EntryKind
+from stream_sfm.kafka.sharing.relearn import RelearnCounts, Relearner, TimeRange
 from stream_sfm.kafka.sharing.shared_model import InputNames, SharedModel, topic_name
 from stream_sfm.kafka.sharing.trial import try_model
 from stream_sfm.model.model import Model
@@ -27,11 +28,24 @@ _POLL_SECONDS = 0.2
 _PROGRESS_SECONDS = 5
 
 
-def restore(config: Config, wanted: int | str) -> tuple[Model, KeptModel | None]:
+@dataclasses.dataclass
+class Restored:
+    """The result of a restore."""
+
+    model: Model
+    replaced: KeptModel | None  # what the history says of the model before it
+    relearned: RelearnCounts | None
+
+
+def restore(
+    config: Config, wanted: int | str, relearn: bool = False, left_out: TimeRange | None = None
+) -> Restored:
     """Give the group the model `wanted`, which is a kept model's id or a file.
 
-    Returns that model, and what the history says of the one that it replaced.
+    With `relearn` it first learns the labels that came after it was kept, but for those `left_out`.
     """
+    if relearn and not isinstance(wanted, int):
+        raise StreamSFMError("--relearn needs the id of a kept model: a file has no offsets")
     with clients.clear_errors(config.connection), ExitStack() as stack:
         admin = stack.enter_context(clients.open_admin(config.connection))
         topics.find_topic(admin, config.model_topic)  # a wrong name must not create a topic
@@ -48,16 +62,25 @@ def restore(config: Config, wanted: int | str) -> tuple[Model, KeptModel | None]
         shared = _current(writer)
         model = _fitted(model, shared.model, name, config.force)
         try_model(config, admin, shared, model, name)
-        shared = _await_workers(config, admin, writer)
         _keep_names(model, shared.model)
+        relearner = None
+        if relearn:
+            relearner = Relearner(config, model, history.load_progress(int(wanted)), left_out, name)
+            relearner.catch_up(shared)
+        shared = _await_workers(config, admin, writer)
+        update = shared.restoring(model)
+        if relearner:
+            # The group's offsets go back to these, so the workers relearn what they add meanwhile.
+            update.ends = relearner.catch_up(shared)
+            relearner.check_result()
         logger.info("Keeping the present model in the history, and sending %s.", name)
         replaced = _keep_replaced(config, history, shared)
-        if not writer.publish(shared.restoring(model), EntryKind.UPDATE):
+        if not writer.publish(update, EntryKind.UPDATE):
             raise StreamSFMError(
                 f"{name} may not have been restored, since the group's model was replaced at the "
                 "same moment; run the command again"
             )
-        return model, replaced
+        return Restored(model, replaced, relearner.counts if relearner else None)
 
 
 def _current(writer: ModelWriter) -> SharedModel:
@@ -161,7 +184,8 @@ def _keep_replaced(config: Config, history: ModelHistory, shared: SharedModel) -
     try:
         with clients.clear_errors(config.connection):
             history.ensure_topic()
-            return history.keep(shared.model, BEFORE_RESTORE, shared.generation)
+            progress = shared.progress_only()
+            return history.keep(shared.model, BEFORE_RESTORE, shared.generation, progress)
     except StreamSFMError as error:
         problem = f"the present model cannot be kept: {error}"
         if not config.force:

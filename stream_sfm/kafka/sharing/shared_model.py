@@ -12,6 +12,7 @@ import numpy as np
 
 from stream_sfm.engine.join import LabelJoin
 from stream_sfm.errors import ModelFileError
+from stream_sfm.kafka.config import Config
 from stream_sfm.model.merging.merge import apply_changes
 from stream_sfm.model.model import Model
 from stream_sfm.model.settings import CHANGEABLE
@@ -143,6 +144,10 @@ class SharedModel:
             generation=self.generation,
         )
 
+    def progress_only(self) -> ModelUpdate:
+        """The offsets and what waits there, in the form of an update that has learned nothing."""
+        return ModelUpdate(self.owner, {}, dict(self.progress), b"", generation=self.generation)
+
     def restoring(self, model: Model) -> ModelUpdate:
         """An update that replaces the model, and leaves the offsets and what waits."""
         return ModelUpdate(self.owner, {}, {}, model, generation=self.generation, by_operator=True)
@@ -194,7 +199,20 @@ class SharedModel:
             return False
         if update.owner != self.owner:
             return is_workers_model
+        if update.by_operator:  # it may set the offsets back, to where its model stands
+            return True
         return all(update.starts.get(number, {}) == self.offsets(number) for number in update.ends)
+
+
+def new_join(config: Config) -> LabelJoin:
+    """An empty join of records and late labels, with the consumer's limits."""
+    return LabelJoin(
+        config.max_age,
+        config.max_waiting,
+        max_bytes=config.max_waiting_mb << 20,
+        two_streams=config.label_topic is not None,
+        live=True,
+    )
 
 
 def restore_waiting(

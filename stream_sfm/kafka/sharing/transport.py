@@ -155,11 +155,10 @@ class EntryWriter:
         error = clients.in_background(lambda: admin.delete_records(records)).exception()
         if isinstance(error, errors.BrokerResponseError):
             self.cut_failures += 1
-            if self.cut_failures.bit_count() == 1:  # ever more seldom
-                logger.warning(
-                    "%s cannot be cut, so it grows; may this user Delete from it? (%s)",
-                    self._topic,
-                    clients.describe(error),
-                )
+            logger.warning(
+                "%s cannot be cut, so it grows; may this user Delete from it? (%s)",
+                self._topic,
+                clients.describe(error),
+            )
         elif error:
             raise error

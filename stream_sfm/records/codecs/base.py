@@ -29,6 +29,8 @@ class Codec:
 
     def __init__(self, settings: SchemaSettings | None = None) -> None:
         self.settings = settings or SchemaSettings()
+        # What each field met so far reads as when it is unset, if it cannot tell that. By name.
+        self.implicit_defaults: dict[str, Any] = {}
 
     def for_subject(self, subject: str) -> Self:
         """A codec for the values whose schemas a registry keeps under this subject."""

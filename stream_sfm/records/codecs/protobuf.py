@@ -25,11 +25,11 @@ class ProtobufCodec(FramedCodec):
 
     def reader(self, schema: Schema) -> ValueReader:
         file, pool = proto_files.from_registry(schema)
-        return _ProtoFileReader(file, pool, None)
+        return _ProtoFileReader(file, pool, None, self.implicit_defaults)
 
     def file_reader(self, path: Path) -> ValueReader:
         file, pool = proto_files.from_file(path)
-        return _ProtoFileReader(file, pool, self.settings.schema_message)
+        return _ProtoFileReader(file, pool, self.settings.schema_message, self.implicit_defaults)
 
 
 class _FieldPlan(NamedTuple):
@@ -46,7 +46,10 @@ class _ProtoFileReader:
     Unless a name is given, a path of indexes at the end of the framing picks the message.
     """
 
-    def __init__(self, file: Any, pool: Any, message_name: str | None) -> None:
+    def __init__(
+        self, file: Any, pool: Any, message_name: str | None, implicit_defaults: dict[str, Any]
+    ) -> None:
+        self._implicit_defaults = implicit_defaults  # the codec's, to which each plan adds
         self._file = file
         self._pool = pool
         self._package_prefix = f"{file.package}." if file.package else ""
@@ -107,6 +110,9 @@ class _ProtoFileReader:
             convert = partial(_convert_list, convert) if convert else list
         elif not field.has_presence and field.type in (field.TYPE_STRING, field.TYPE_BYTES):
             convert = _none_if_empty
+        if not field.has_presence:
+            default = [] if field.is_repeated else field.default_value
+            self._implicit_defaults[field.name] = convert(default) if convert else default
         return _FieldPlan(field.name, field.has_presence, convert)
 
     def _converter(self, field: Any) -> _Convert | None:
