@@ -1,6 +1,6 @@
 """From a caller's records, texts or dicts, to the records that a model takes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from stream_sfm.embed.symbols import as_string
@@ -26,6 +26,7 @@ class RecordReader:
         self.names = fields.names
         self.warnings = InputWarnings(self.names)
         self._text_name = self.names[0] if self.names else "text"  # of a plain record
+        self._field_readers = _field_readers(fields)
 
     def remember(self, fields: Fields) -> None:
         """Read the one text under the name that the model has just come to know."""
@@ -85,15 +86,16 @@ class RecordReader:
 
     def _several_fields(self, x: Mapping[str, Any]) -> Record:
         fields = self.fields
-        texts = [_text(x.get(name), name) for name in fields.texts]
-        numbers = [read_number(x.get(name), f"the field {name!r}") for name in fields.numbers]
-        vectors = [read_vector(x.get(name), f"the field {name!r}") for name in fields.vectors]
-        if all(value is None for value in (*texts, *numbers, *vectors)):
+        values = [read(x.get(name), role) for name, role, read in self._field_readers]
+        if values[0] is None and all(value is None for value in values):
             raise RecordError(
                 f"the record has a value for none of the model's fields ({fields}); "
                 f"its own are: {_keys(x)}"
             )
-        return fields.record(texts, numbers, vectors)
+        numbers_start = len(fields.texts)
+        vectors_start = numbers_start + len(fields.numbers)
+        numbers = values[numbers_start:vectors_start]
+        return fields.record(values[:numbers_start], numbers, values[vectors_start:])
 
     def _all_values_joined(self, x: Mapping[Any, Any]) -> str:
         values = [x[key] for key in sorted(x, key=str)]
@@ -125,11 +127,26 @@ class RecordReader:
         return x[name]
 
 
-def _text(value: Any, name: str) -> str | None:
+def _field_readers(fields: Fields) -> list[tuple[str, str, Callable[[Any, str], Any]]]:
+    """For each field: its name, what an error calls it, and the function that reads it."""
+    by_kind: dict[str, Callable[[Any, str], Any]] = {
+        "texts": _read_text,
+        "numbers": read_number,
+        "vectors": read_vector,
+    }
+    readers = []
+    for kind, names in fields.by_kind().items():
+        readers += [(name, f"the field {name!r}", by_kind[kind]) for name in names]
+    return readers
+
+
+def _read_text(value: Any, role: str) -> str | None:
     """One of several texts. Python's bytes are a text even where they are not UTF-8."""
-    if isinstance(value, str | bytes):
+    if type(value) is str:
+        return value
+    if isinstance(value, bytes):
         return as_string(value)
-    return read_field_text(value, f"the field {name!r}")
+    return read_field_text(value, role)
 
 
 def _keys(x: Mapping[Any, Any]) -> str:

@@ -43,6 +43,8 @@ def _keep_last_space(columns: Columns) -> None:
 
 def checked_record(fields: Fields, record: object, max_length: int) -> Record:
     """As `checked_columns` for one record."""
+    if type(record) is str and len(record) <= max_length:  # the usual case, without a call
+        return record.strip()
     if not isinstance(record, FieldValues):
         return checked_text(record, max_length)
     text = checked_text(record.text, max_length)

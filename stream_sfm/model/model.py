@@ -29,6 +29,7 @@ from stream_sfm.records.fields import Fields
 from stream_sfm.records.input_layout import InputLayout
 from stream_sfm.records.values import checked_weight
 from stream_sfm.support.compiled import Array
+from stream_sfm.support.compiled.references import by_reference
 from stream_sfm.support.threads import available_cores
 
 # How much is parsed in one go: symbols, and features of the caller's vectors.
@@ -381,7 +382,7 @@ class Model:
             self._last_scored = None
             job.weights[0] = weight
             guard.learn_scored(feed, job, record, label)
-            if self.beta is None:
+            if not self.estimate.fixed and not self.settings.beta:
                 (self.estimate,) = self.estimate.after_each([self.fields.readable(record)])
 
     def _job_of_one(self, label: Any) -> Job | None:
@@ -463,6 +464,6 @@ class Model:
 
 def _unreported_job(targets: Targets) -> Job:
     """A job of one record, whose prediction stays in the scratch."""
-    job = new_job(targets, np.ones(1), 0)
-    job.known[0] = 0
-    return job
+    weights = np.zeros(1)  # the caller sets it
+    known = np.zeros(1, np.int64)
+    return by_reference(Job(targets, weights, np.zeros((1, 0)), known, np.zeros(1)))

@@ -12,7 +12,7 @@ from stream_sfm.model.model import Model
 from stream_sfm.model.settings import Settings
 from stream_sfm.model.storage import model_file
 from stream_sfm.records.block import Block
-from stream_sfm.records.validator import purpose
+from stream_sfm.records.shape import purpose
 from stream_sfm.replay.river_model import load_river_model
 from stream_sfm.support.options import option_names
 from stream_sfm.tasks.predictions import LabelledPredictions

@@ -9,7 +9,8 @@ from stream_sfm.records.block import Block
 from stream_sfm.records.columns import Record, text_of
 from stream_sfm.records.fields import Fields
 from stream_sfm.records.paths import pick
-from stream_sfm.records.validator import Faults, Shape, Validator
+from stream_sfm.records.shape import Shape
+from stream_sfm.records.validator import Faults, Validator
 from stream_sfm.records.values import kind_of
 
 

@@ -187,7 +187,8 @@ class _ColumnChooser:
         self._take_if_single("text", self._remembered(layout.text_place))
         self._take_remembered_labels()
         self._take_if_single("id", self._remembered(layout.id))
-        if layout.weight and options.need_texts and options.labels != "unused":
+        needs_weights = options.need_texts and options.labels != "unused"
+        if layout.weight and options.weight is None and needs_weights:
             self._take_if_single("weight", self._remembered(layout.weight))
             if not self._has("weight"):
                 logger.warning(
