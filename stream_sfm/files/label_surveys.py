@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stream_sfm.files.rows import Origin, OriginOfRow
+from stream_sfm.files.rows import OriginOfRow
 from stream_sfm.records.block import Label
 from stream_sfm.records.labels import unpack_tags
 from stream_sfm.support.terminal import printable
@@ -34,11 +34,12 @@ _ENOUGH_TARGETS = 10
 
 
 class LabelSurvey:
-    """What holds for labels of any task. Each task has a subclass."""
+    """A look at all the labels of a source. Classes, tags and targets have a subclass each."""
 
     def __init__(self) -> None:
         self._rows = 0
         self._labelled = 0
+        self._first_spellings: dict[str, str] = {}
 
     def add(self, labels: Labels, origin: OriginOfRow) -> None:
         """Look at the labels of some usable rows."""
@@ -62,6 +63,24 @@ class LabelSurvey:
                 f"{self._rows:,}",
             )
 
+    def _check_name(self, name: str, noun: str, plural: str) -> None:
+        """Warn of a new class or tag that may mean no label, or the same as another."""
+        if name in _OFTEN_MISSING:
+            logger.warning(
+                "The label %s counts as a %s; if it means no label, add --missing-label %s",
+                name,
+                noun,
+                shlex.quote(name),
+            )
+        first = self._first_spellings.setdefault(name.casefold(), name)
+        if first != name and first.casefold() not in ("true", "false"):
+            logger.warning(
+                "The labels %r and %r differ only by case, and count as two %s",
+                printable(first, 40),
+                printable(name, 40),
+                plural,
+            )
+
 
 class ClassSurvey(LabelSurvey):
     """Watches for classes that may mean no label, or the same as another."""
@@ -70,7 +89,6 @@ class ClassSurvey(LabelSurvey):
         super().__init__()
         self._counts: Counter[Label | None] = Counter()
         self._rejected: Counter[Label] = Counter()
-        self._first_spellings: dict[str, str] = {}
 
     def add(self, labels: Labels, origin: OriginOfRow) -> None:
         super().add(labels, origin)
@@ -79,7 +97,7 @@ class ClassSurvey(LabelSurvey):
                 if len(self._counts) >= _MAX_WATCHED:
                     continue
                 if isinstance(label, str):
-                    self._check_new(label)
+                    self._check_name(label, "class", "classes")
             self._counts[label] += count
 
     def add_rejected(self, label: Label) -> None:
@@ -94,16 +112,6 @@ class ClassSurvey(LabelSurvey):
                 rows = rejected + self._counts[label]
                 return f"{rejected:,} of the {rows:,} rows of the class {printable(label, 40)!r}"
         return None
-
-    def _check_new(self, label: str) -> None:
-        _warn_if_often_missing(label, "class")
-        first = self._first_spellings.setdefault(label.casefold(), label)
-        if first != label and first.casefold() not in ("true", "false"):
-            logger.warning(
-                "The labels %r and %r differ only by case, and count as two classes",
-                printable(first, 40),
-                printable(label, 40),
-            )
 
 
 class TagSurvey(LabelSurvey):
@@ -150,7 +158,7 @@ class TagSurvey(LabelSurvey):
             )
 
     def _check_new(self, tag: str) -> None:
-        _warn_if_often_missing(tag, "tag")
+        self._check_name(tag, "tag", "tags")
         if tag in _OFTEN_MISSING or self._warned_of_unsplit or not _LEFT_UNSPLIT.search(tag):
             return
         self._warned_of_unsplit = True
@@ -165,7 +173,8 @@ class TagSurvey(LabelSurvey):
 class _ExtremeTarget:
     """One of the two smallest or two largest targets so far."""
 
-    origin: Origin  # of its first row
+    origin: OriginOfRow  # which is slow, and so is asked only for a warning
+    first_row: int
     count: int = 0
 
 
@@ -188,7 +197,7 @@ class TargetSurvey(LabelSurvey):
         for value in extremes:
             rows = np.flatnonzero(targets == value)
             if value not in self._extremes:
-                self._extremes[value] = _ExtremeTarget(origin(int(rows[0])))
+                self._extremes[value] = _ExtremeTarget(origin, int(rows[0]))
             self._extremes[value].count += len(rows)
 
     def add_rejected(self, label: Label) -> None:
@@ -227,7 +236,7 @@ class TargetSurvey(LabelSurvey):
         logger.warning(
             "%s%s: the target %.15g is far from all the others, which are from %g to %g. If it is "
             "a total or means no label, add --missing-label=%.15g",
-            printable(extreme.origin),
+            printable(extreme.origin(extreme.first_row)),
             others,
             target,
             low,
@@ -240,13 +249,3 @@ def _both_ends(values: list[float]) -> list[float]:
     """The two smallest and the two largest distinct values."""
     in_order = sorted(set(values))
     return sorted({*in_order[:2], *in_order[-2:]})
-
-
-def _warn_if_often_missing(label: str, noun: str) -> None:
-    if label in _OFTEN_MISSING:
-        logger.warning(
-            "The label %s counts as a %s; if it means no label, add --missing-label %s",
-            label,
-            noun,
-            shlex.quote(label),
-        )

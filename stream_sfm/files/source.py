@@ -154,6 +154,8 @@ class Source:
             raise StreamSFMError(f"{self._stream.name}: {problem}")
         self._survey.finish(self._options.labels == "needed" and not self._options.late_labels)
         self._check_rejected()
+        if marks := self._builder.number_columns.marks():
+            self.findings.layout["decimal_marks"] = marks
 
     def _check_rejected(self) -> None:
         """Fail if the rows that are left cannot stand for the whole."""
@@ -174,7 +176,7 @@ class Source:
             )
 
     def _unread_numbers(self, rows: int) -> str | None:
-        for column in self._builder.number_columns.values():
+        for column in self._builder.number_columns.by_role.values():
             if column.unread >= max(_UNREAD_NUMBERS, _UNREAD_SHARE * rows):
                 example = printable(column.first_unread, 40)
                 return f"{column.unread:,} in which {column.name} is written like {example!r}"

@@ -2,7 +2,7 @@
 
 import logging
 from contextlib import suppress
-from itertools import chain
+from itertools import chain, filterfalse, islice
 from typing import Any
 
 from stream_sfm.errors import RecordError, StreamSFMError
@@ -11,6 +11,7 @@ from stream_sfm.files.options import ReadOptions
 from stream_sfm.files.rows import role_kind
 from stream_sfm.records.labels import is_indicator, read_flag
 from stream_sfm.records.tag_cells import TAG_SEPARATORS, is_enclosed, parse_tag_cell
+from stream_sfm.records.validator import convert
 from stream_sfm.records.values import read_label
 from stream_sfm.support.terminal import printable
 
@@ -28,7 +29,7 @@ class TagColumns:
 
     def __init__(self, options: ReadOptions) -> None:
         self._settled = False
-        self._separator = options.shape.tag_separator
+        self.separator = options.shape.tag_separator
         self._by_position = False  # a cell is a list with a 0 or 1 for each tag
         self._hold_names = False  # each of several columns holds a tag's name, and not a flag
         self._unknown = set(map(_spelling, options.missing_label)) - {None}
@@ -48,24 +49,27 @@ class TagColumns:
         elif self._absent or self._unknown:
             for role in roles:
                 self._check_guess(columns[role], source)
-                columns[role] = [self._flag(cell) for cell in columns[role]]
+                columns[role] = convert(columns[role], self._flag, {})
 
     def _study(self, columns: list[list[Any]], source: str) -> None:
-        cells = [cell for cell in chain.from_iterable(columns) if cell or cell == 0]
-        cells = [cell for cell in cells if not self._says_nothing(cell)]
+        in_row_order = chain.from_iterable(zip(*columns, strict=True))
+        cells = list(islice(filterfalse(self._says_nothing, in_row_order), SAMPLE_ROWS))
         if not cells:
             return
         self._settled = True
         if len(columns) == 1:
-            self._study_one_column(cells[:SAMPLE_ROWS], source)
+            self._study_one_column(cells, source)
         elif sum(map(_is_flag, cells)) < len(cells) / 2:
             self._hold_names = True
             announce(source, "each label column holds the name of a tag")
         else:
-            self._study_flags(set(map(_spelling, cells)), len(columns[0]), source)
+            spellings = _spellings(list(chain.from_iterable(columns)))
+            self._study_flags(spellings - self._unknown - self._absent, len(columns[0]), source)
 
     def _says_nothing(self, cell: object) -> bool:
         """Whether a cell is unknown or a stand-in for no tag, and so shows no form of tags."""
+        if cell is None or cell == "" or cell == []:
+            return True
         spelling = _spelling(cell)
         if spelling in self._unknown or spelling in self._absent:
             return True
@@ -74,12 +78,12 @@ class TagColumns:
         return False
 
     def _study_one_column(self, cells: list[Any], source: str) -> None:
-        if not self._separator:
-            self._separator = _likely_separator(
+        if not self.separator:
+            self.separator = _likely_separator(
                 [cell.strip() for cell in cells if isinstance(cell, str)]
             )
-            if self._separator:
-                announce(source, f"tags are separated by {self._separator!r} (see --tag-separator)")
+            if self.separator:
+                announce(source, f"tags are separated by {self.separator!r} (see --tag-separator)")
         lists = list(map(self._parsed, cells))
         if all(map(is_indicator, lists)) and len(set(map(len, lists))) == 1 and len(lists[0]) > 1:
             self._by_position = True
@@ -115,7 +119,7 @@ class TagColumns:
 
     def _check_guess(self, cells: list[Any], source: str) -> None:
         guess = self._guessed_absent
-        if guess is not None and any(map(_says_absent, set(map(_spelling, cells)))):
+        if guess is not None and any(map(_says_absent, _spellings(cells))):
             raise StreamSFMError(
                 f"{source}: the first rows had no 0 for any tag, and later ones do; say what "
                 f"{guess or 'an empty cell'} means with --absent-label={guess!r} or "
@@ -124,16 +128,14 @@ class TagColumns:
 
     def _one_column(self, cells: list[Any]) -> list[Any]:
         if self._absent or self._unknown:
-            cells = [self._whole_cell(cell) for cell in cells]
-        if not self._separator and not self._by_position:
+            cells = convert(cells, self._whole_cell, {})
+        if not self._by_position:
             return cells
-        lists = list(map(self._parsed, cells))
-        if self._by_position:
-            return [dict(enumerate(tags)) if is_indicator(tags) else tags for tags in lists]
-        return lists
+        lists = map(self._parsed, cells)
+        return [dict(enumerate(tags)) if is_indicator(tags) else tags for tags in lists]
 
     def _parsed(self, cell: Any) -> Any:
-        return parse_tag_cell(cell.strip(), self._separator) if isinstance(cell, str) else cell
+        return parse_tag_cell(cell.strip(), self.separator) if isinstance(cell, str) else cell
 
     def _whole_cell(self, cell: Any) -> Any:
         spelling = _spelling(cell)
@@ -165,6 +167,10 @@ def _spelling(cell: object) -> str | None:
         with suppress(RecordError):
             return read_label(cell) or ""
     return None
+
+
+def _spellings(cells: list[Any]) -> set[str | None]:
+    return set(convert(cells, _spelling, {}))
 
 
 def _says_absent(spelling: str | None) -> bool:

@@ -10,7 +10,7 @@ from stream_sfm.files.tag_columns import TagColumns
 from stream_sfm.files.times import TimeParser
 from stream_sfm.records.block import Block
 from stream_sfm.records.canonical import canonical
-from stream_sfm.records.number_columns import NumberColumn
+from stream_sfm.records.number_columns import NumberColumns
 from stream_sfm.records.validator import Validator, convert
 from stream_sfm.records.values import read_label
 from stream_sfm.support.terminal import printable
@@ -35,7 +35,7 @@ class BlockBuilder:
         self._met_empty_text = False
 
     @property
-    def number_columns(self) -> dict[str, NumberColumn]:
+    def number_columns(self) -> NumberColumns:
         return self._validator.number_columns
 
     def block(self, rows: Rows) -> Block:
@@ -48,10 +48,13 @@ class BlockBuilder:
             columns = {role: cells for role, cells in columns.items() if role_kind(role) != "label"}
         if self._tags:
             self._tags.rewrite(columns, rows.source or rows.origin(0).source)
+            if self._tags.separator:
+                self._validator.use_tag_separator(self._tags.separator)
         elif self._missing_labels and not self._are_classes and "label" in columns:
             columns["label"] = list(map(self._unless_missing, columns["label"]))
         if "id" in columns and not rows.typed:
             columns["id"] = [cell and cell.strip() for cell in columns["id"]]
+        self.number_columns.study(columns)
         block = self._validator.block(columns, count, rows.faults)
         if "id" not in columns:
             block.ids = range(self._rows_before + 1, self._rows_before + count + 1)
@@ -71,7 +74,7 @@ class BlockBuilder:
         """Each file may write its times and its numbers in its own way."""
         self._source = source
         self._times = None
-        for column in self.number_columns.values():
+        for column in self.number_columns.by_role.values():
             column.start_source()
 
     def _unless_missing(self, cell: Any) -> Any:

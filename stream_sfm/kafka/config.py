@@ -12,6 +12,7 @@ from stream_sfm.kafka.client.connection import Connection
 from stream_sfm.maps.settings import FeatureSettings
 from stream_sfm.model.settings import Settings
 from stream_sfm.records.settings import FORMATS, FormatSettings
+from stream_sfm.records.written_numbers import COMMA, POINT
 from stream_sfm.support.options import (
     ENVIRONMENT_PREFIX,
     checked_values,
@@ -76,6 +77,9 @@ class Config:
         repeatable=True,
     )
     tag_separator: str | None = option(None, "between the tags in a string (default: , ; or |)")
+    decimal_mark: str | None = option(
+        None, "of numbers in strings, as in 1,234.5 or 1.234,5", choices=(POINT, COMMA)
+    )
     id: str | None = option(None, "where the id is (default: the model's, or id)")
     weight: str | None = option(
         None, "where the sample weight is; empty for none (default: the model's)", may_be_empty=True
@@ -138,6 +142,7 @@ class Config:
             self.label,
             task=TASKS[self.settings["task"]] if "task" in self.settings else NO_TASK,
             tag_separator=self.tag_separator,
+            decimal_mark=self.decimal_mark,
         )
 
     @property

@@ -8,5 +8,8 @@ From any source: `values`, `numbers`, `labels` and `tags` say what each value ma
 `validator` holds columns to that to make a `block`, whose records are `columns`. `canonical` gives
 labels and ids one spelling, and `classes` finds a label's class.
 
+As people write them: `tag_cells` opens a cell of tags, `written_numbers` reads one number, and
+`number_columns` settles a column's decimal mark.
+
 What to read: a model has `fields` and an `input_layout`, and a `shape` joins those with the flags.
 """

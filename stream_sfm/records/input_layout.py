@@ -6,8 +6,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from stream_sfm.records.block import Label
+from stream_sfm.records.written_numbers import COMMA, POINT
 
-_LABEL_SOURCES = ("label", "label_pattern", "label_from")  # a source has one of these at most
+# A new value for one of a group replaces all of them.
+_ALTERNATIVES = (("label", "label_pattern", "label_from"), ("decimal_mark", "decimal_marks"))
 
 
 @dataclass(frozen=True)
@@ -28,9 +30,14 @@ class InputLayout:
     envelope: str | None = None
     tag_separator: str | None = None
     missing_label: tuple[str, ...] = ()
+    absent_label: tuple[str, ...] = ()
     first_label: bool = False
     label_pattern: str | None = None
     label_from: str | None = None
+
+    # These settle only the numbers that are ambiguous, such as 1.779.
+    decimal_mark: str | None = None
+    decimal_marks: tuple[str, ...] = ()  # by role, as in "numbers price: comma"
 
     # Where the one text was, if that was no field: a column's number, a key or a header.
     text_place: str | None = None
@@ -49,12 +56,20 @@ class InputLayout:
         names = [field.name for field in dataclasses.fields(cls)]
         return cls.from_stored({name: flags[name] for name in names if _is_set(flags.get(name))})
 
+    def decimal_mark_of(self, role: str) -> str | None:
+        """The decimal mark that a column of numbers had, if it showed one."""
+        for mark in (POINT, COMMA):
+            if f"{role}: {mark}" in self.decimal_marks:
+                return mark
+        return self.decimal_mark if self.decimal_mark in (POINT, COMMA) else None
+
     def overridden_by(self, newer: "InputLayout") -> "InputLayout":
         """This layout, but with each value that `newer` has."""
         kept = self.stored()
         changes = newer.stored()
-        if any(name in changes for name in _LABEL_SOURCES):
-            kept = {name: value for name, value in kept.items() if name not in _LABEL_SOURCES}
+        for group in _ALTERNATIVES:
+            if any(name in changes for name in group):
+                kept = {name: value for name, value in kept.items() if name not in group}
         changes["exact_names"] = tuple(sorted({*self.exact_names, *newer.exact_names}))
         return InputLayout(**kept | changes)
 

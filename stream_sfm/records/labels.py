@@ -13,7 +13,7 @@ import orjson
 
 from stream_sfm.errors import RecordError
 from stream_sfm.records.canonical import canonical
-from stream_sfm.records.numbers import read_number
+from stream_sfm.records.numbers import means_no_number, read_number
 from stream_sfm.records.tag_cells import BETWEEN_TAGS, parse_tag_cell
 from stream_sfm.records.tags import Tags
 from stream_sfm.records.values import checked_target, is_missing, read_label, utf8
@@ -21,8 +21,8 @@ from stream_sfm.records.values import checked_target, is_missing, read_label, ut
 _NUMBER = re.compile(r"[-+]?[\d.]+([eE][-+]?\d+)?")
 _FLAGS = dict.fromkeys(("1", "true", "yes", "t", "y", "x"), True)
 _FLAGS |= dict.fromkeys(("0", "false", "no", "f", "n"), False)
+_INDICATORS = frozenset(("0", "1", "true", "false", None))
 _NAME_KEYS = ("name", "tag", "label", "title")  # of an object that stands for a tag
-_UNKNOWN = {"", "na", "n/a", "nan", "null", "none", "?", "\\n", "<na>"}
 
 
 def read_target(value: object) -> str | None:
@@ -50,23 +50,27 @@ def read_tags(value: Any, separator: str | None = None) -> str | None:
     if is_missing(value):
         return None
     tags = value if isinstance(value, list) else [value]
-    if len(tags) > 2 and is_indicator(tags):  # as a set of tags it would repeat one
+    names = list(map(_tag_name, tags))
+    # As a set of tags, three flags would repeat one.
+    if len(names) > 2 and _INDICATORS.issuperset(names) and is_indicator(tags):
         return flagged_tags(enumerate(tags))
-    return _pack_tags(present=map(_tag_name, tags))
+    return _pack_tags(present=names)
 
 
 def is_indicator(tags: object) -> bool:
     """Whether it is a list with a 0 or a 1 for each tag, as a row of scikit-learn's matrix is."""
-    if not isinstance(tags, list) or not tags:
+    if not isinstance(tags, list):
         return False
+    known = [tag for tag in tags if not is_missing(tag)]
     with suppress(RecordError):
-        spellings = set(map(read_label, tags)) - {None}
-        return bool(spellings) and spellings <= {"0", "1", "true", "false"}
+        return bool(known) and all(read_label(tag) in _INDICATORS - {None} for tag in known)
     return False
 
 
 def _tag_name(tag: object) -> str | None:
     """The name of a tag, which may be an object, as GitHub's labels are."""
+    if type(tag) is str:
+        return _spelled_tag(tag)
     if not isinstance(tag, dict):
         return read_label(tag)
     for key in _NAME_KEYS:
@@ -76,6 +80,11 @@ def _tag_name(tag: object) -> str | None:
         f"a tag is an object with none of the keys {', '.join(_NAME_KEYS)}; write the tags as a "
         "list of their names"
     )
+
+
+@lru_cache(maxsize=4096)
+def _spelled_tag(tag: str) -> str | None:
+    return read_label(tag)
 
 
 def flagged_tags(flags: Iterable[tuple[object, object]]) -> str | None:
@@ -100,7 +109,7 @@ def flagged_tags(flags: Iterable[tuple[object, object]]) -> str | None:
 def read_flag(value: object, tag: object = "") -> bool | None:
     """Whether a cell says that its tag is present, or None if it does not know."""
     spelling = (read_label(value) or "").lower()
-    if spelling in _UNKNOWN:
+    if means_no_number(spelling) and spelling != "-":  # a dash as often means absent
         return None
     if spelling not in _FLAGS:
         raise RecordError(

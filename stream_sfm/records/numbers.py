@@ -21,6 +21,7 @@ _LARGEST_ITEM = float(np.finfo(np.float32).max)
 _NO_VALUE = {"", "nan", "na", "n/a", "<na>", "null", "none", "\\n", "?", "-", "\u2013", "\u2014"}
 # A spreadsheet's formula that has no result.
 _NO_VALUE |= {"#n/a", "#na", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"}
+_PLAIN_NUMBER = re.compile(r"-?[0-9]{1,20}(?:\.[0-9]+)?")  # the usual case, and always finite
 _BETWEEN_ITEMS = re.compile(r"\s*[,;]\s*|\s+")
 _DECIMAL_COMMAS = re.compile(r"-?\d+(,\d+)?((\s*;\s*|\s+)-?\d+(,\d+)?)+")
 
@@ -35,6 +36,8 @@ def read_number(value: Any, role: str = "the number") -> float | None:
     """
     if type(value) is float and math.isfinite(value):
         return value
+    if type(value) is str and _PLAIN_NUMBER.fullmatch(value):
+        return float(value)
     if isinstance(value, bytes):
         value = utf8(value)
     if _is_blank(value):

@@ -15,7 +15,7 @@ from stream_sfm.records.columns import NO_VECTOR, Columns
 from stream_sfm.records.fields import joined_texts
 from stream_sfm.records.label_form import NO_TASK
 from stream_sfm.records.labels import flagged_tags, likelier_task
-from stream_sfm.records.number_columns import NumberColumn
+from stream_sfm.records.number_columns import NumberColumns
 from stream_sfm.records.numbers import read_number, read_vector
 from stream_sfm.records.shape import Shape as Shape
 from stream_sfm.records.shape import purpose as purpose
@@ -56,7 +56,11 @@ class Validator:
         self._task_watch = _WrongTaskWatch() if learns_classes else None
         self._unseen_fields = shape.field_roles()  # those that no record has had yet
         self._records = 0
-        self.number_columns = _number_columns(shape)  # by role
+        self.number_columns = NumberColumns(shape)
+
+    def use_tag_separator(self, separator: str) -> None:
+        """Split tags at the separator that a file's first rows have shown."""
+        self._read_label = partial(self._read_label, separator=separator)
 
     def block(self, columns: Mapping[str, list[Any]], count: int, faults: Faults) -> Block:
         """The block of `count` rows. A bad row keeps its place, and gets a fault.
@@ -93,9 +97,8 @@ class Validator:
 
     def _values(self, role: str, columns: Mapping[str, list[Any]], faults: Faults) -> list[Any]:
         """A column's values, with any numbers among them read as that column writes them."""
-        if role in self.number_columns:
-            return self.number_columns[role].numbers(columns[role], faults)
-        return columns[role]
+        reader = self.number_columns.by_role.get(role)
+        return reader.numbers(columns[role], faults) if reader else columns[role]
 
     def _field_columns(
         self, columns: Mapping[str, list[Any]], count: int, faults: Faults
@@ -148,20 +151,6 @@ class Validator:
         for name in self._unseen_fields.values():
             logger.warning("none of the first %d records has the field %r", self._records, name)
         self._unseen_fields = {}
-
-
-def _number_columns(shape: Shape) -> dict[str, NumberColumn]:
-    """A reader for each column of numbers, by role."""
-    names = {f"numbers {name}": f"the field {name!r}" for name in shape.fields.numbers}
-    if shape.task.has_numbers:
-        names["label"] = "the label"
-    if shape.decimal_mark:
-        names["weight"] = "the weight"
-    expected: dict[str, str] = {}
-    return {
-        role: NumberColumn(name, shape.decimal_mark, expected.get(role))
-        for role, name in names.items()
-    }
 
 
 class _WrongTaskWatch:

@@ -8,7 +8,10 @@ POINT = "point"
 COMMA = "comma"
 
 _LONGEST = 64
-_PLAIN_SYMBOLS = str.maketrans("\u00a0\u202f\u2009\u2212\u2013\u2019\uff05", "   --'%")
+# Other spaces, dashes and apostrophes, and the full-width signs of East Asian keyboards.
+_PLAIN_SYMBOLS = str.maketrans(
+    "\u00a0\u202f\u2009\u2212\u2013\u2019．，－＋％＄￥", "   --'.,-+%$¥"
+)
 # Currencies that are written in letters. Any three capitals would also take in codes of products.
 _CURRENCY_NAMES = re.compile(
     "AED|ARS|AUD|BRL|CAD|CHF|CLP|CNY|COP|CZK|DKK|EGP|EUR|GBP|HKD|HUF|IDR|ILS|INR|JPY|KRW|MXN|MYR"

@@ -87,6 +87,17 @@ def test_minus_one_beside_zero_is_unknown(caplog):
     assert tags(content, "--absent-label=-1")[-1].absent == ("meat", "rice")
 
 
+def test_an_odd_cell_costs_its_row_and_not_its_tag():
+    content = flag_table("1", "0") + "a stew,#N/A,1.00E+00,0\nTotal,12,13,12\n"
+    found = read(content, "t.csv", "--task=multi-label")
+    assert unpack_tags(found.column("labels")[-1]) == (("meat",), ("fish",), ("rice",))
+    assert list(found.reasons) == [27]
+
+
+def test_a_row_above_the_names_may_name_their_groups():
+    assert present("Dish,Contents,,\n" + flag_table("1", "0").replace("text,", "dish,")) == SETS
+
+
 def test_several_columns_may_hold_names():
     content = table([[*some, ""][:2] for some in SETS] + [["", ""]], ["first", "second"])
     assert present(content, "--label=first", "--label=second") == [*SETS, None]
@@ -104,6 +115,7 @@ def test_a_cell_may_stand_for_no_tags():
         (["NA", "fish"], "add --missing-label NA"),
         (["Vector(fish, rice)", "fish"], "'Vector(fish' counts as one tag"),
         (['["fish;rice"]', '["fish"]'], "'fish;rice' counts as one tag"),
+        (["fish", "Fish"], "differ only by case, and count as two tags"),
         (["[]"], "Every label is an empty set"),
         (["0110", "1000"], "all made of 0 and 1"),
         (["food|fish", "food|rice"], "No record lacks the tag 'food'"),

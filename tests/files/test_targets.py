@@ -41,6 +41,11 @@ def test_an_ambiguous_column_fails():
         targets(table(["5", "1,200", "7", "2,400", "3,100"]))
 
 
+def test_another_column_settles_an_ambiguous_one():
+    found = read(table(["1.200;2,5"], "text;price;size"), "t.csv", REGRESSION, "--numbers=size")
+    assert found.column("labels") == ["1200"]
+
+
 def test_each_file_has_its_own_decimal_mark(tmp_path):
     (tmp_path / "a.csv").write_text(table(["1.200", "2,5"]))
     (tmp_path / "b.csv").write_text(table(["1,200", "2.5"]))

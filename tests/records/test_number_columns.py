@@ -9,10 +9,12 @@ from stream_sfm.records.written_numbers import written_number
 
 
 def read(*batches, **known):
-    """The last batch's numbers, and its faults."""
+    """The last batch's numbers and its faults, as a file gives them."""
     column = NumberColumn("the price", **known)
     for batch in batches:
         faults = {}
+        if in_doubt := column.study(batch):
+            column.guess(in_doubt, None)
         values = column.numbers(batch, faults)
     return list(map(read_number, values)), faults
 
@@ -34,6 +36,7 @@ def read(*batches, **known):
         ("Rs. 12,34,567", 1_234_567),
         ("1,2345,6789円", 123_456_789),
         ("25,-", 25),
+        ("－２００５．７", -2005.7),
         ("0,779", 0.779),
         ("1,2345", 1.2345),
         ("1,5E+03", 1500),
@@ -121,6 +124,13 @@ def test_mixed_units_get_a_warning(texts, caplog):
     assert "mixes" not in caplog.text
     read(texts)
     assert "The price mixes units" in caplog.text
+
+
+def test_in_a_stream_no_number_depends_on_another():
+    column, faults = NumberColumn("the price"), {}
+    numbers = column.numbers(["1.779", "1,779", "3,5", "2.5", b"$7", "1.779"], faults)
+    assert numbers == [1.779, None, 3.5, 2.5, 7, None]
+    assert list(faults) == [1, 5]
 
 
 def test_a_lone_value_is_read_only_with_a_decimal_point():

@@ -7,7 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from stream_sfm.cli.main import main
 from stream_sfm.errors import RecordError
+from stream_sfm.kafka.config import Config
 from stream_sfm.records.fields import Fields
 from stream_sfm.records.labels import read_tags, read_target, unpack_tags
 from stream_sfm.records.messages import Decoder
@@ -113,6 +115,35 @@ def test_bad_numbers_are_rejected_and_missing_ones_unlabelled(replay):
     summary = replay("a.csv", "--task", "regression")
     assert (summary["records"], summary["labelled"], summary["rejected"]) == (3, 2, 2)
     assert summary["mae"] == 1000
+
+
+def test_a_model_reads_ambiguous_numbers_as_its_training_did(replay, capsys):
+    header = "text;price;latitude;label"
+    rows = [f"a flat;{900 * n},5;40.7{n};{'dear' if n % 9 else 'cheap'}" for n in range(9)]
+    Path("a.csv").write_text(lines(header, *rows))
+    replay("a.csv", "--numbers=price", "--numbers=latitude", "--save=m.sfm")
+
+    def predicted(row):
+        Path("b.csv").write_text(lines(header, row))
+        assert main(["predict", "m.sfm", "b.csv"]) == 0
+        return capsys.readouterr().out
+
+    plain = predicted("a flat;1800;40.7120;")
+    assert predicted("a flat;1.800;40.712;") == predicted("a flat;1800,0;40.712;") == plain
+    assert predicted("a flat;1.8000;40.712;") != plain
+
+
+def test_a_topic_takes_the_decimal_mark_from_its_settings_or_its_model():
+    def target(mark, layout=None):
+        config = Config(topic=("t",), decimal_mark=mark)
+        decoder = Decoder(shape=config.shape)
+        decoder.follow(TASKS["regression"], Fields(), layout)
+        value = json.dumps({"text": "a flat", "label": "1.800 €"}).encode()
+        return decoder.decode([message(value)]).block.labels, config
+
+    labels, config = target("comma")
+    assert labels == target(None, config.input_layout)[0] == ["1800"]
+    assert target(None)[0] == ["1.8"]
 
 
 def test_too_many_tags_stop_a_replay(replay):

@@ -10,6 +10,7 @@ from typing import Any
 
 from stream_sfm.files.detect.logs import COMPACT_DATE, MONTH, WEEKDAY
 from stream_sfm.records.numbers import means_no_number
+from stream_sfm.records.values import label_spelling
 from stream_sfm.records.written_numbers import written_number
 from stream_sfm.support.terminal import printable
 
@@ -49,7 +50,7 @@ _DAY_OR_MONTH = re.compile(rf"\W*({MONTH}|{WEEKDAY})\W*|{COMPACT_DATE}", re.IGNO
 _PART_OF_DATA = {"train", "training", "test", "testing", "val", "valid", "validation", "dev"}
 _NUMBER_OR_DATE = re.compile(r"[-+]?[\d.][-+\d.,:/ eETZ]*")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
-_FLAGS = {"0", "1", "-1", "0.0", "1.0", "-1.0", "true", "false", "yes", "no", "na", "nan"}
+_FLAGS = {"0", "1", "-1", "true", "false", "yes", "no"}
 _DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?[/.]\d\d?[/.]\d{4}|\d\d:\d\d|1\d{9}")
 _FEW_ROWS = 20
 _LONGEST_LABEL = 100
@@ -103,8 +104,11 @@ class Column:
 
     @property
     def is_flags(self) -> bool:
-        """Whether every value says yes, no or unknown."""
-        return bool(self.values) and set(map(str.lower, self.values)) <= _FLAGS
+        """Whether its values say yes or no. An odd one must not cost a whole tag."""
+        known = [value.lower() for value in self.values if not means_no_number(value)]
+        odd = sum(label_spelling(value) not in _FLAGS for value in known)
+        allowed = max(1, len(known) / 100) if len(known) >= _FEW_ROWS else 0
+        return bool(self.values) and odd <= allowed
 
     @property
     def is_key_or_time(self) -> bool:

@@ -248,11 +248,23 @@ def _find_header(rows: Sequence[TableRow], options: ReadOptions) -> int | None:
             break  # a record, and no header comes below one
         if not _could_be_header(row, below):
             continue
-        if _known_names(row, options) or _is_unlike_rows_below(row, below):
+        if _known_names(row, options):
+            return place
+        if _is_unlike_rows_below(row, below) and not _heads_groups(row, below):
             return place
     if rows and len(rows[0].cells) == 1 and _names_text(rows[0], options):
         return 0
     return None
+
+
+def _heads_groups(row: TableRow, below: Sequence[TableRow]) -> bool:
+    """Whether a row with gaps names groups of columns, whose own names are in the next row."""
+    if len(below) < 2 or all(map(str.strip, row.cells[1:])):
+        return False
+    names, *records = below
+    if len(names.cells) < len(row.cells) or not all(map(str.strip, names.cells)):
+        return False
+    return _could_be_header(names, records) and _is_unlike_rows_below(names, records)
 
 
 def _starts_with_title(rows: Sequence[TableRow]) -> bool:
