@@ -1,9 +1,10 @@
-"""The heads on a vector: SFM's features, any embedding with any map, or the user's own.
+"""The heads on a vector: SFM's features, any embedding with any map, the user's or the encoder's.
 
 A vector that begins with NaN is missing: its head scores 0 and learns nothing.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +18,8 @@ DAMPING = 1e-3
 MEMORY = 10_000  # records over which the mean and variance are taken
 VARIANCE_FLOOR = np.float32(0.1)  # in units of 1 / dim
 COSINE_SCALE = np.float32(8)
+_LEAST_SQUARES = np.float32(0.01)  # of a unit vector; less off the centre's direction may be noise
+_TINY = np.float32(1e-20)
 _SETTLED = 500  # until then the mean needs every record, also those with nothing to learn
 
 
@@ -32,7 +35,11 @@ def score_dense(state: State, record: ParsedRecord) -> None:
             continue
         mean = weights.dense_moments[head, 0]
         _score(weights.dense[head], mean, record.dense[head], scratch.centred[head], scores)
-        if state.plan.by_means[head]:
+        if not state.plan.by_means[head]:
+            continue
+        if state.plan.careful:
+            _to_centred_cosines(weights.dense[head], mean, scratch.centred[head], scores)
+        else:
             _to_cosines(weights.dense[head], scores)
 
 
@@ -62,10 +69,12 @@ def _learn_weights(state: State, record: ParsedRecord, head: int) -> None:
 def _learn_means(state: State, record: ParsedRecord, head: int) -> None:
     weights = state.weights
     scratch = state.scratch
+    # Older models keep the means of centred vectors, which suffer from the first, poor centres.
+    vector = record.dense[head] if state.plan.careful else scratch.centred[head]
     for k in scratch.met[1 : 1 + scratch.met[0]]:
         amount = record.weight * scratch.truth[k]
         share = amount / (weights.classes[k, MASS] + amount + 1)
-        _approach(weights.dense[head, k], scratch.centred[head], share)
+        _approach(weights.dense[head, k], vector, share)
     totals = weights.dense_totals[head]
     totals[DENSE_RECORDS] += 1
     share = 1 / min(totals[DENSE_RECORDS], MEMORY)
@@ -92,6 +101,32 @@ def _to_cosines(means: Array, scores: Array) -> None:
         for i in range(means.shape[1]):
             squares += means[k, i] * means[k, i]
         scores[k] *= COSINE_SCALE / np.sqrt(squares)
+
+
+@summing_step
+def _to_centred_cosines(means: Array, centre: Array, centred: Array, scores: Array) -> None:
+    """Turn products with the classes' means into cosines, with the centre's direction left out.
+
+    Unlike subtracting the centre, that does not depend on the length of a class's mean.
+    """
+    centre_squares = _dot(centre, centre) + _TINY
+    record_along = _dot(centred, centre)
+    record_squares = _dot(centred, centred) - record_along * record_along / centre_squares
+    scale = COSINE_SCALE / np.sqrt(max(record_squares, _LEAST_SQUARES))
+    for k in range(len(scores)):
+        squares = _dot(means[k], means[k])
+        along = _dot(means[k], centre)
+        product = scores[k] - along * record_along / centre_squares
+        squares_left = max(squares - along * along / centre_squares, _LEAST_SQUARES * squares)
+        scores[k] = scale * product / np.sqrt(squares_left + _TINY)
+
+
+@summing_step
+def _dot(one: Array, other: Array) -> Any:
+    total = np.float32(0)
+    for i in range(len(one)):
+        total += one[i] * other[i]
+    return total
 
 
 @summing_step

@@ -14,6 +14,7 @@ LEAST_PROBABILITY = 1e-6  # in a loss
 # A young model leans on the heads that do not care in which order their examples came.
 FIRST_BLEND = {
     "centroids": 2.0,
+    "encoder.means": 1.0,  # more would cost too much where the encoder knows nothing
     "sfm": 0.0,
     "nodes": 0.25,
     "counts.nodes": 0.0,
