@@ -14,7 +14,6 @@ LEAST_PROBABILITY = 1e-6  # in a loss
 # A young model leans on the heads that do not care in which order their examples came.
 FIRST_BLEND = {
     "centroids": 2.0,
-    "encoder.means": 1.0,  # more would cost too much where the encoder knows nothing
     "sfm": 0.0,
     "nodes": 0.25,
     "counts.nodes": 0.0,
@@ -22,6 +21,8 @@ FIRST_BLEND = {
     "counts.long": 0.5,
     "shares": 0.5,
 }
+# An encoder's centroids take the lead. More would cost too much on texts that it knows nothing of.
+FIRST_WITH_ENCODER = FIRST_BLEND | {"encoder.means": 1.0, "centroids": 0.5}
 _OTHER_WEIGHT = 0.25
 
 
@@ -84,7 +85,8 @@ class Objective(ABC):
     def first_blend(self, signals: list[str], heads: int, careful: bool) -> tuple[Array, float]:
         """The blend's weights before any label, and how firmly they are held."""
         if "centroids" in signals:
-            return np.array([FIRST_BLEND.get(name, _OTHER_WEIGHT) for name in signals]), 1
+            first = FIRST_WITH_ENCODER if "encoder.means" in signals else FIRST_BLEND
+            return np.array([first.get(name, _OTHER_WEIGHT) for name in signals]), 1
         weights = np.full(len(signals), 1 / heads)
         weights[-1] = 1  # of the prior
         return weights, 1
