@@ -28,6 +28,8 @@ def _folder() -> Path:
 
 
 DATA = _folder()
+# Streams in their real order, with drift and bursts. They have a folder of their own.
+ORDERED = ("news_topics", "eclipse_products", "hadoop_templates")
 
 
 def existing(path: Path) -> Path:
@@ -37,8 +39,8 @@ def existing(path: Path) -> Path:
     return path
 
 
-def stream_path(name: str) -> Path:
-    return DATA / "streams" / f"{name}.tsv.gz"
+def stream_path(name: str, folder: Path | None = None) -> Path:
+    return (folder or DATA) / ("ordered" if name in ORDERED else "streams") / f"{name}.tsv.gz"
 
 
 def read_stream(name: str) -> tuple[list[str], list[str]]:

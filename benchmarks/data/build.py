@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from benchmarks.data import records, streams
+from benchmarks.data import records, stream_path, streams
 from benchmarks.data.repository import DataError, Repository
 from stream_sfm.support.atomic import atomic_write
 
@@ -42,7 +42,7 @@ class DataSet:
 
     def path(self, folder: Path) -> Path:
         if self.is_stream:
-            return folder / "streams" / f"{self.name}.tsv.gz"
+            return stream_path(self.name, folder)
         return folder / "records" / f"{self.name}.jsonl.gz"
 
 
@@ -61,6 +61,8 @@ def content(data_set: DataSet, source: Repository) -> bytes:
     if data_set.shuffled:
         random.Random(0).shuffle(rows)
     if data_set.is_stream:
+        if data_set.masked:
+            rows = [(label, _masked({"text": text})["text"]) for label, text in rows]
         lines = ["label\ttext"]
         lines += [f"{label}\t{text.translate(_BREAKS)}" for label, text in rows]
     else:

@@ -2,6 +2,7 @@
 
 import io
 import json
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import PurePosixPath
 from typing import Any
@@ -10,6 +11,7 @@ from benchmarks.data.repository import DataError, Repository
 
 Pairs = Iterator[tuple[str, str]]
 
+_FEWEST_BUGS = 50  # of a product that counts as a class
 _TREC_CLASSES = ("DESC", "ENTY", "ABBR", "HUM", "LOC", "NUM")
 
 
@@ -107,3 +109,29 @@ def log_hdfs_sessions(source: Repository) -> Pairs:
         sessions.setdefault(block, []).append(" ".join(event.values()))
     for block, lines in sessions.items():
         yield "normal" if normal[block] else "anomaly", " | ".join(lines)
+
+
+def _one_line(text: str) -> str:
+    return " ".join(text.split())
+
+
+def news_topics(source: Repository) -> Pairs:
+    """Headlines in the order of their posting, with the forum that each was posted to."""
+    headlines = json.loads(source.read("headlines.json"))
+    for headline in sorted(headlines, key=lambda headline: headline["timestamp"]):
+        yield headline["category"], _one_line(headline["title"])
+
+
+def eclipse_products(source: Repository) -> Pairs:
+    """The summaries of bugs in the order of their numbers, with the product that each is in."""
+    rows = source.rows("DataSet/OriginalDataSet/Eclipse.csv", separator=";")
+    bugs = {int(row["bugID"]): row for row in rows}  # one is listed twice
+    sizes = Counter(bug["pd"] for bug in bugs.values())
+    for _, bug in sorted(bugs.items()):
+        if sizes[bug["pd"]] >= _FEWEST_BUGS:
+            yield bug["pd"], _one_line(bug["sd"])
+
+
+def hadoop_templates(source: Repository) -> Pairs:
+    for row in source.rows("Hadoop/Hadoop_2k.log_structured.csv"):
+        yield row["EventId"], _one_line(row["Content"])

@@ -134,7 +134,7 @@ def test_the_folder_is_the_named_one_or_one_beside_the_checkout_or_the_cache(tmp
 
 
 def test_each_listed_set_has_one_recipe():
-    assert [hasattr(streams, name) + hasattr(records, name) for name in data_sets()] == [1] * 24
+    assert [hasattr(streams, name) + hasattr(records, name) for name in data_sets()] == [1] * 27
 
 
 def test_the_real_data_has_the_listed_checksums(data):
