@@ -19,7 +19,7 @@ test: $(VENV)/.has-dev
 
 test-fast: $(VENV)/.has-dev
 	$(BIN)/python -m stream_sfm.cli.precompile
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 -m 'not broker and not slow'
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --durations 5 -m 'not broker and not slow'
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .

@@ -1,8 +1,6 @@
 """Debezium's change events, whole or flattened, as rows and what each event means for its row."""
 
 from collections.abc import Callable, Sequence
-from itertools import repeat
-from operator import contains
 from typing import Any, NamedTuple
 
 from stream_sfm.errors import RecordError
@@ -63,9 +61,9 @@ class EventReader:
             return False
         if self._reads_whole_events:
             return True
-        for mark in (_FLAT_OPERATION, _FLAT_DELETED, "schema"):
-            if any(map(contains, bodies, repeat(mark))):
-                return True
+        names: set[Any] = set().union(*bodies)
+        if not names.isdisjoint((_FLAT_OPERATION, _FLAT_DELETED, "schema")):
+            return True
         return any(map(_has_row_headers, filter(None, headers)))
 
     def read(self, body: Body, headers: Headers, is_on_label_topic: bool) -> RowEvent | None:

@@ -231,7 +231,7 @@ class Decoder:
         if events:
             batch = self._with_changes(batch, events)
         for role, path in self._field_paths.items():
-            if role.startswith("numbers ") and str in map(type, batch.columns[role]):
+            if role.startswith("numbers ") and str in set(map(type, batch.columns[role])):
                 for row, value in enumerate(batch.columns[role]):
                     _refuse_undecodable_decimal(path, value, row, batch.faults)
         return batch
@@ -292,7 +292,7 @@ class Decoder:
     ) -> list[Any]:
         """A column, with the numbers and ids that came wrapped in objects taken out of them."""
         column = self._column(messages, bodies, path)
-        if dict in map(type, column):
+        if dict in set(map(type, column)):
             return list(map(unwrapped, column))
         return column
 
@@ -322,8 +322,9 @@ class Decoder:
         self._warn_of_upserts(events)
         ids = batch.columns["id"]
         for row in events:
-            if ids[row] is None:
-                message = batch.messages[row]
+            message = batch.messages[row]
+            # The key of a table of labels need not be that of the records.
+            if ids[row] is None and message.topic != self.label_topic:
                 ids[row] = self._body_reader.keys.primary_key(message.topic, message.key)
 
         changes: list[Change | None] = [None] * len(ids)

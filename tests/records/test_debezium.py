@@ -80,6 +80,12 @@ def test_a_row_without_the_id_column_is_known_by_its_key(setup):
     assert learn(decoder, events(setup)) == (PREDICTED_IDS, LEARNED)
 
 
+def test_the_key_of_a_table_of_labels_is_not_taken_for_a_records_id():
+    decoder = decoder_for("debezium", id="ticket", label_topic="in")
+    block = decoder.decode(events("default")[:1]).block
+    assert (block.ids, block.texts, block.labels) == ([None], [None], ["billing"])
+
+
 @pytest.mark.parametrize("setup", SETUPS)
 def test_a_command_that_reads_a_stretch_comes_to_the_same(setup):
     def read(first_label):

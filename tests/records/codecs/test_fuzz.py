@@ -50,6 +50,7 @@ def fuzz(format, path, seed):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the memory cap needs Linux")
+@pytest.mark.slow
 def test_damaged_values_under_a_memory_cap(stand_in, tmp_path):
     body = {"text": "hello", "label": "b", "items": [{"k": b"v", "": None}, {}], "id": b"\1\2"}
     frame = b"\0\0\0\0\1"
