@@ -127,7 +127,9 @@ def test_a_column_that_before_lacks_or_after_leaves_out_is_unchanged():
 
 def test_a_wrong_name_for_the_text_of_flattened_events_is_not_passed_over():
     decoded = decoder_for(texts=("bod",)).decode(events("flat")[:2])
-    assert [reason for _, reason in decoded.refused] == ["the record has no text (bod)"]
+    assert [reason for _, reason in decoded.refused] == [
+        "the record has no text (bod) and no label (team)"
+    ]
     assert decoded.block.changes == [Change.RECORD]
 
 

@@ -22,7 +22,7 @@ def test_a_path_goes_on_into_json_within_a_string():
     reader = decoder("json", {"text": "log.msg", "label": "log.ctx.0.level"})
     assert rows(reader, values) == [
         (None, "disk full", "error"),
-        *["the record has no text (log.msg)"] * 2,
+        *["the record has no text (log.msg) and no label (log.ctx.0.level)"] * 2,
     ]
     assert reader.fields(message(values[0]))["log.msg"] == "disk full"
     assert reader.fields(message(b"\xff")) == {}
