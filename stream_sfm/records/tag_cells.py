@@ -39,10 +39,10 @@ def parse_tag_cell(cell: str, separator: str | None = None) -> Any:
                 return collection
             if brackets != "()":
                 cell = cell[1:-1]
-    if _IN_ANGLES.fullmatch(cell):
-        return re.findall("<([^<>]+)>", cell)
     if separator:
         return cell.split(separator.strip() or None)
+    if _IN_ANGLES.fullmatch(cell):
+        return re.findall("<([^<>]+)>", cell)
     return BETWEEN_TAGS.split(cell)
 
 

@@ -21,8 +21,9 @@ _CURRENCY_NAMES = re.compile(
 # Whoever puts these before a number means thousands by the comma of "$1,779".
 _BEFORE_DECIMAL_POINTS = ("$", "US$", "£", "¥", "₹")
 _UNIT = r"[^\d\s()+-]*"
+_ABBREVIATION = r"[^\W\d]+\."  # its point is no decimal mark, as in Rs.500
 _PARTS = re.compile(
-    rf"(?P<before>[-+(]? ?(?P<prefix>{_UNIT}?) *[-+(]?)"
+    rf"(?P<before>[-+(]? ?(?P<prefix>{_ABBREVIATION}|{_UNIT}?) *[-+(]?)"
     r"(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?)(?P<exponent>[eE][-+]?\d+)?"
     r"(?:[.,]--?)?"  # as in the price 25,-
     rf"(?P<after>[-+)]? *(?P<suffix>{_UNIT})[-+)]?)"

@@ -51,6 +51,10 @@ def test_lists_as_programs_print_them(spell, caplog):
     assert not [record for record in caplog.records if record.levelname == "WARNING"]
 
 
+def test_a_given_separator_keeps_the_angle_brackets():
+    assert present(table([["<a> <b>"]]), "--tag-separator= ") == [["<a>", "<b>"]]
+
+
 def test_numbered_and_empty_lists():
     cells = ["[3 1]", "[ 2 10]", "set()", "character(0)", "[0 1]"]
     assert present(table([cell] for cell in cells)) == [["1", "3"], ["10", "2"], [], [], ["0", "1"]]
