@@ -8,12 +8,15 @@ import pytest
 
 from stream_sfm import StreamSFMError
 from tests.manual import PAGES, ROOT, has_examples, run_page
+from tests.model.encoder.support import real_encoder
 
 REFERENCE = runpy.run_path(str(ROOT / "docs" / "build_reference.py"))
 
 
 @pytest.mark.parametrize("page", list(filter(has_examples, PAGES)), ids=lambda page: page.name)
 def test_examples(page):
+    if page.name == "encoder.md":
+        real_encoder()
     wrong = [
         f"line {one.first_line}: {one.source.strip()}\nshows\n{one.shown}but gives\n{one.output}"
         for one in run_page(page)

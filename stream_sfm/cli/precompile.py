@@ -18,9 +18,15 @@ import sys
 import tempfile
 from pathlib import Path
 
+import numpy as np
+
 from stream_sfm.cli.main import main as run_command
 from stream_sfm.estimators.classifier import StringClassifier
+from stream_sfm.maps.exact import exact_kernel
 from stream_sfm.maps.pipeline import MAPS
+from stream_sfm.maps.sketch import StableSketch
+from stream_sfm.maps.transformers import ESP
+from stream_sfm.metrics.ranking import EXACT_CELLS, Ranking
 from stream_sfm.model.merging.merge import warm_up_merging
 from stream_sfm.model.settings import PIPELINE_HEADS
 from stream_sfm.support.compiled.cache import SHIPPED, SUFFIX, portable_environment
@@ -35,6 +41,11 @@ _LABELS = {
     "tags": "multi-label",
     "size": "regression",
 }
+_FEATURES = [
+    *(f"--dim 8 --map {name}" for name in MAPS),
+    "--dim 8 --map sfm --generator pool",
+    "--dim 8 --map stable --p 1.5",
+]
 
 
 def compile_all() -> None:
@@ -48,13 +59,17 @@ def compile_all() -> None:
             _run("explain model.sfm refused")
             _run("inspect model.sfm")
             _run("merge model.sfm model.sfm --output merged.sfm")
-        small = "--dim 8 --output out.libsvm"
-        for name in MAPS:
-            _run(f"features sample.jsonl --text text --label kind --map {name} {small}")
+        for flags in _FEATURES:
+            _run(f"features sample.jsonl --text text --label kind --output out.libsvm {flags}")
     estimator = StringClassifier(heads=PIPELINE_HEADS, dim=8)
     estimator.learn_one("a text", "a class")
     estimator.predict_one("a text")
     warm_up_merging()
+    ESP().learn_one("a text")
+    StableSketch(p=0.5).update({"a feature": 1})
+    exact_kernel(["a text"])
+    rows = EXACT_CELLS // 2 + 1  # as in a long replay
+    Ranking().update(np.full((rows, 2), 0.5), np.zeros(rows, np.int64))
 
 
 def _write_sample(path: Path) -> None:
