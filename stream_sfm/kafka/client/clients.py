@@ -246,16 +246,16 @@ def describe(error: BaseException) -> str:
 
 
 def _connect(client_class: Any, connection: Connection, options: dict[str, Any]) -> Any:
-    """A connected client of this class, on our own `Network`."""
-    networks: list[internals.Network] = []
+    """A connected client of this class, on our own `BrokerNetwork`."""
+    networks: list[internals.BrokerNetwork] = []
     known_brokers = cluster_facts(connection).brokers
     try:
         settings = connection.client_options()
     except NoAnswerError as error:  # from the issuer of tokens
         raise UnavailableError(str(error)) from None
 
-    def make_network(**given: Any) -> internals.Network:
-        networks.append(internals.Network(known_brokers, **given))
+    def make_network(**given: Any) -> internals.BrokerNetwork:
+        networks.append(internals.BrokerNetwork(known_brokers, **given))
         return networks[0]
 
     # The addresses that were given may all have gone since the last connection.

@@ -16,7 +16,7 @@ from stream_sfm.kafka.client.internals.consuming import (
     seconds_unanswered,
     use_own_batch_reader,
 )
-from stream_sfm.kafka.client.internals.network import Address, Network, fences_offsets
+from stream_sfm.kafka.client.internals.network import Address, BrokerNetwork, fences_offsets
 from stream_sfm.kafka.client.internals.producing import (
     Outgoing,
     abandon,
@@ -28,8 +28,8 @@ from stream_sfm.kafka.client.internals.producing import (
 
 __all__ = [
     "Address",
+    "BrokerNetwork",
     "ConsumerProtocolAssignment",
-    "Network",
     "Outgoing",
     "abandon",
     "add_to_transaction",

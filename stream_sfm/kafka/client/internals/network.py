@@ -25,7 +25,7 @@ _PAUSE_MS = 20
 _FIRST_FENCING_VERSION = 3  # of TxnOffsetCommit
 
 
-class Network(KafkaNetClient):  # type: ignore[misc]
+class BrokerNetwork(KafkaNetClient):  # type: ignore[misc]
     """A client's `kafka_client`. It keeps `brokers` current, the last to answer first."""
 
     def __init__(self, brokers: list[Address], **settings: Any) -> None:
