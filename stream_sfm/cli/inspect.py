@@ -59,6 +59,7 @@ def _facts(model: "Model", top: int) -> dict[str, Any]:
     return {
         "task": model.settings.task,
         "fields": dataclasses.asdict(model.fields),
+        "input_layout": model.input_layout.stored(),
         "records_learned": model.records_learned,
         "classes": {canonical(label): count for label, count in model.class_counts.items()},
         "settings": dataclasses.asdict(model.settings) | {"beta": model.beta},
@@ -78,6 +79,7 @@ def _as_text(facts: dict[str, Any]) -> str:
             del settings[name]
     overview = [("task", settings.pop("task"))]
     overview += [(kind, ", ".join(names)) for kind, names in facts["fields"].items() if names]
+    overview += _layout_rows(facts["input_layout"])
     overview += [(name.replace("_", " "), f"{facts[name]:,}") for name in counts]
     overview += [
         (name, "automatic" if value is None else value) for name, value in settings.items()
@@ -91,6 +93,16 @@ def _as_text(facts: dict[str, Any]) -> str:
             _pattern_table(facts),
         ]
     )
+
+
+def _layout_rows(layout: dict[str, Any]) -> list[tuple[str, str]]:
+    """What the model remembers of its input, beside its fields."""
+    rows = []
+    for name, value in layout.items():
+        shown = ", ".join(map(str, value)) if isinstance(value, tuple) else str(value)
+        if shown and name != "exact_names":
+            rows.append((name.replace("_", " "), shown))
+    return rows
 
 
 def _guard_table(guard: dict[str, float]) -> str:

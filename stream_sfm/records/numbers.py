@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 
 from stream_sfm.errors import RecordError
-from stream_sfm.records.values import is_missing as is_missing
-from stream_sfm.records.values import shown, utf8
+from stream_sfm.records.values import is_missing, shown, utf8
 from stream_sfm.records.written_numbers import COMMA, written_number
 from stream_sfm.support.compiled import Array
 

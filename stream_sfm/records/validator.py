@@ -17,8 +17,7 @@ from stream_sfm.records.label_form import NO_TASK
 from stream_sfm.records.labels import flagged_tags, likelier_task
 from stream_sfm.records.number_columns import NumberColumns
 from stream_sfm.records.numbers import read_number, read_vector
-from stream_sfm.records.shape import Shape as Shape
-from stream_sfm.records.shape import purpose as purpose
+from stream_sfm.records.shape import Shape
 from stream_sfm.records.values import (
     MAX_ID_LENGTH,
     STORABLE_INTEGERS,

@@ -97,6 +97,16 @@ def test_a_flag_changes_what_is_remembered_unless_nothing_is_learned(replay):
     assert model_file.load("m.sfm").input_layout == InputLayout(("sold",), weight="times")
 
 
+def test_an_empty_weight_ends_weighting_and_inspect_shows_the_rest(replay, capsys):
+    replay("goods.csv", "--text=title", "--label=shelf", "--weight=times", "--save=m.sfm")
+    for flags in (["--weight="], []):
+        replay("goods.csv", "--model=m.sfm", *flags, "--save=m.sfm")
+    assert model_file.load("m.sfm").records_learned == 15 + 30 + 30
+    assert main(["inspect", "m.sfm"]) == 0
+    rows = [line.split() for line in capsys.readouterr().out.splitlines()]
+    assert rows[1:4] == [["texts", "title"], ["label", "shelf"], ["records", "learned", "75"]]
+
+
 def test_the_default_form_is_read_with_a_warning_for_each_name_that_it_lacks(replay):
     replay("goods.csv", "--text=title", "--label=shelf", "--weight=times", "--save=m.sfm")
     FRAME[["title", "shelf"]].set_axis(["text", "label"], axis=1).to_csv("usual.csv", index=False)

@@ -53,6 +53,13 @@ def test_names_given_later_hold_for_the_group_and_an_empty_one_is_forgotten(job)
     assert behaviour(job.run(state=None)) == behaviour(undisturbed(RECORDS))
 
 
+def test_a_group_that_finds_no_label_names_the_fields_that_it_does_not_read(job, caplog):
+    job.send([{"text": record["text"], "team": record["label"]} for record in RECORDS])
+    job.run()
+    (warning,) = (line for line in caplog.messages if "has a label in 'label'" in line)
+    assert warning.endswith("These are not read: team")
+
+
 def test_a_group_remembers_its_envelope(job):
     events = [{"op": "c", "before": None, "after": record} for record in RECORDS]
     job.send(events[:30])
