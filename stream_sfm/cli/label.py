@@ -21,6 +21,7 @@ from stream_sfm.cli.options.source import (
 )
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.records.settings import FormatSettings
+from stream_sfm.support.repeats import summing_up_repeats
 from stream_sfm.support.threads import quick_switching
 
 if TYPE_CHECKING:
@@ -47,6 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--save", metavar="MODEL", help="keep the model in this file")
     add("--classes", metavar="A,B,...", help="classes or tags to offer from the start")
+    add("--unlabelled", action="store_true", help="take no column of the file for its labels")
     add("--no-browser", action="store_true", help="only print the page's address")
     add_server_arguments(parser)
     add_source_arguments(parser, topic=False)
@@ -60,7 +62,8 @@ def run(args: argparse.Namespace) -> None:
     from stream_sfm.web.server import listen
 
     config = given_group_instead(args, args.files, "FILE")
-    with listen(given_server(args), DEFAULT_PORT) as listener, quick_switching():
+    settings = given_server(args)
+    with listen(settings, DEFAULT_PORT) as listener, quick_switching(), summing_up_repeats():
         if config is None:
             _label_files(args, listener)
         else:
@@ -78,11 +81,14 @@ def _label_files(args: argparse.Namespace, listener: "Listener") -> None:
     _check_files(args, labels_path)
     shape = given_shape(args)
     model = _new_model(given_settings(args), shape)
+    need_labels = None if args.unlabelled else False
     with closing(Pool(model.fields)) as pool:
-        with open_source(args, args.files, need_labels=False, shape=shape) as source:
+        with open_source(args, args.files, need_labels=need_labels, shape=shape) as source:
             fill_pool(pool, source, model)
-        if not source.records:
-            raise StreamSFMError(f"{', '.join(args.files)}: there are no records")
+        if not pool.count_unlabelled():
+            cause = "every record has a label; if those are no labels, add --unlabelled"
+            cause = cause if source.records else "there are no records"
+            raise StreamSFMError(f"{', '.join(args.files)}: {cause}")
         remember_input(model, source)
         title = ", ".join(Path(name).name for name in args.files)
         session = FileSession(title, pool, model, _classes(args), labels_path, args.save)

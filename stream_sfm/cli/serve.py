@@ -9,6 +9,7 @@ from stream_sfm.cli.options.group import add_group_arguments
 from stream_sfm.cli.options.model import add_min_probability_argument
 from stream_sfm.cli.options.running import positive
 from stream_sfm.cli.options.server import add_server_arguments, given_group_instead, given_server
+from stream_sfm.support.repeats import summing_up_repeats
 
 if TYPE_CHECKING:
     from stream_sfm.web.serving.models import ServedModel
@@ -31,7 +32,7 @@ def run(args: argparse.Namespace) -> None:
     from stream_sfm.web import server
     from stream_sfm.web.serving.site import serving_site
 
-    with ExitStack() as stack:
+    with summing_up_repeats(), ExitStack() as stack:
         listener = stack.enter_context(server.listen(given_server(args), DEFAULT_PORT))
         served = _served_model(args, stack)
         stack.enter_context(served.refresher.running())
@@ -44,9 +45,8 @@ def _served_model(args: argparse.Namespace, stack: ExitStack) -> "ServedModel":
 
     config = given_group_instead(args, args.file, "MODEL")
     if config is None:
-        served = ServedModel(
-            ModelFileWatch(args.file).newer, _changes(args.min_probability), args.top
-        )
+        watch = ModelFileWatch(args.file)
+        served = ServedModel(watch.newer, _changes(args.min_probability), args.top)
         served.refresh()
         return served
     from stream_sfm.web.group_model import GroupModel

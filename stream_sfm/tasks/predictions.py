@@ -56,6 +56,8 @@ class Predictions:
 
     def _cuts(self) -> list[int]:
         """The edges of short runs of rows for which the model knew the same classes."""
+        if len(self) == 1:  # as a server mostly has it
+            return [0, 1]
         class_changes = (np.flatnonzero(np.diff(self.known)) + 1).tolist()
         numbers_a_row = max(self.top or len(self.classes), 1)
         longest_run = 1 + _NUMBERS_AT_ONCE // numbers_a_row

@@ -7,10 +7,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import binomtest
 
+from benchmarks.accuracy.labelling import ENCODER
 from benchmarks.servers import running
 from stream_sfm.cli.main import main
+from stream_sfm.model.encoder.encoder import encoder_of
+from stream_sfm.model.model import Model
+from stream_sfm.model.settings import Settings
 from stream_sfm.model.storage import model_file
 from stream_sfm.records.fields import Fields
+from stream_sfm.support.synthetic import log_stream
 from stream_sfm.web.labelling.answers import Answer, Picked, kind_for
 from stream_sfm.web.labelling.estimate import RandomCheck, estimate
 from stream_sfm.web.labelling.labels_file import LabelsFile
@@ -62,6 +67,7 @@ def test_the_first_picks_find_rare_kinds_and_no_text_comes_twice(job):
     assert sorted(offer["text"] for offer in first + rest) == sorted(set(common + rare))
 
 
+@pytest.mark.slow
 def test_after_a_kill_the_same_command_goes_on(job):
     with running(*job.words) as client:
         client("/api/skip", [{"id": client("/api/next")[0]["id"]}])
@@ -220,6 +226,36 @@ def test_mistakes_at_start(job, capsys):
     assert "'novelty'" in refusal(capsys, *job.words, "--text", "a", "--text", "novelty")
     job.log.write_text(json.dumps({"text": "a" * 1_000_001}) + "\n")
     assert "1,000,000 symbols" in refusal(capsys, *job.words, "--format", "jsonl")
+
+
+def test_a_column_that_only_looks_like_labels_can_be_left_out(job, capsys):
+    write_csv(job.log, ["host", "message"], [(f"h{len(text) % 3}", text) for text in TEXTS])
+    assert "add --unlabelled" in refusal(capsys, *job.words)
+    with serving(*job.words, "--unlabelled") as client:
+        assert client("/api/state")["unlabelled"] == len(TRUTH)
+
+
+def test_a_vector_of_another_length_is_rejected_before_it_is_offered(job):
+    write_csv(job.log, ["text", "v"], [["a", "[0.1, 2]"], ["b", "[1]"], ["c", ""]])
+    with serving(*job.words, "--vectors", "v") as client:
+        offers = label_next(client, 2, lambda offer: offer["text"])
+    assert sorted(len(offer.get("v", [])) for offer in offers) == [0, 2]
+    with serving(*job.words, "--vectors", "v") as client:
+        assert client("/api/next") == []
+
+
+@pytest.mark.slow
+def test_with_an_encoder_labelling_starts_before_the_file_is_encoded(job):
+    write_csv(job.log, ["text"], zip(log_stream(5000, seed=5)[0]))
+    encoder = encoder_of(Model(Settings(encoder=ENCODER)).settings)
+    before = encoder.texts_encoded
+    with serving(*job.words, "--encoder", ENCODER) as client:
+        label_next(client, 6, lambda offer: offer["text"][0])
+        client("/api/undo", {})
+        assert client("/api/next?reasons=true")[0]["proba"]
+        assert 0 < encoder.texts_encoded - before < 4000
+    with serving("serve", job.model) as client:
+        assert client("/predict", "disk full")["prediction"] in model_file.load(job.model).classes
 
 
 def test_the_interval_is_wilsons():

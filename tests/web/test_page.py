@@ -10,6 +10,7 @@ from tests.requirements import require
 from tests.web.support import TRUTH, read_csv, serving, write_csv
 
 QUIET = "gpu quic background-networking component-update sync"
+pytestmark = pytest.mark.slow
 expect.set_options(timeout=30_000)
 
 

@@ -51,7 +51,7 @@ def client(model):
     "flags",
     [
         "",
-        "--text host --numbers size",
+        "--text host --numbers size --min-probability 0.99",
         "--task multi-label --label tags",
         "--task regression --label size",
     ],
@@ -77,10 +77,19 @@ def test_requests_that_come_together_each_get_their_own_answer(client):
     assert client("/predict", []) == []
 
 
+def test_min_probability_can_be_given_to_the_server(model, client):
+    answers = client("/predict", TEXTS[200:])
+    expected = [one["prediction"] if max(one["proba"].values()) >= 0.9 else None for one in answers]
+    assert 0 < expected.count(None) < len(expected)
+    with serving("serve", model, "--min-probability", 0.9) as careful:
+        assert [one["prediction"] for one in careful("/predict", TEXTS[200:])] == expected
+
+
 def test_a_bad_request_does_not_fail_those_in_its_block(model):
-    answerer = Answerer(model_file.load(model))
-    first, bad, last = answerer.predict([["a", "b"], ["c", {"text": 5}], ["d"]])
+    answerer = Answerer(model_file.load(model).with_settings({"max_length": 5}))
+    first, bad, last = answerer.predict([["a", "b"], ["c", "too long"], ["d"]])
     assert isinstance(bad, RecordError)
+    assert str(bad).startswith("record 2: the text has 8 symbols")
     assert [first, last] == answerer.predict([["a", "b"], ["d"]])
     assert [json.loads(one)["id"] for one in first + last] == [1, 2, 1]
 

@@ -16,7 +16,6 @@ from stream_sfm.errors import RecordError, StreamSFMError
 from stream_sfm.files.source import Source
 from stream_sfm.model.model import Model
 from stream_sfm.model.storage import model_file
-from stream_sfm.records.block import Block
 from stream_sfm.records.canonical import canonical
 from stream_sfm.records.classes import Classes
 from stream_sfm.records.values import read_label
@@ -24,7 +23,7 @@ from stream_sfm.web.labelling.answers import Answer, Picked
 from stream_sfm.web.labelling.estimate import RandomCheck
 from stream_sfm.web.labelling.labels_file import LabelsFile
 from stream_sfm.web.labelling.loop_model import LOOP_SETTINGS, LoopModel
-from stream_sfm.web.labelling.pool import MAX_RECORD_SYMBOLS, Candidate, Pool, storable
+from stream_sfm.web.labelling.pool import Candidate, Pool, RecordCheck, storable
 from stream_sfm.web.labelling.session import MAX_ANSWERS, Session
 
 _LEARNED_AT_ONCE = 256
@@ -34,16 +33,14 @@ _SAVING_SHARE = 0.02  # of the time, at most
 
 def fill_pool(pool: Pool, source: Source, model: Model) -> None:
     """Put a source's records in the pool, and reject those that the model would refuse."""
-    lengths = [0] * len(model.fields.vectors)
+    check = RecordCheck(model)
     for block in source:
-        refused = model.refusals(block.records, None, None) | _odd_vectors(block, lengths)
         rows = []
         for row, record in enumerate(block.records):
             packed = storable(record)
-            if len(packed) > MAX_RECORD_SYMBOLS:
-                refused[row] = f"label takes records of up to {MAX_RECORD_SYMBOLS:,} symbols"
-            if row in refused:
-                source.reject(block, row, refused[row])
+            fault = check.fault(record, packed)
+            if fault:
+                source.reject(block, row, fault)
             elif packed:
                 record_id = block.ids[row]
                 label = block.labels[row]
@@ -51,17 +48,6 @@ def fill_pool(pool: Pool, source: Source, model: Model) -> None:
                 rows.append(("row" if record_id is None else record_id, packed, spelled))
         pool.add(rows)
     pool.index()
-
-
-def _odd_vectors(block: Block, lengths: list[int]) -> dict[int, str]:
-    """The rows with a vector that is not as long as its field's first, which `lengths` keeps."""
-    refused = {}
-    for field, column in enumerate(block.vectors):
-        for row, vector in enumerate(column):
-            lengths[field] = lengths[field] or len(vector)
-            if len(vector) not in (0, lengths[field]):
-                refused[row] = f"a vector has {len(vector):,} numbers, not {lengths[field]:,}"
-    return refused
 
 
 class FileSession(Session):

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 from hashlib import blake2b
 from typing import Any, NamedTuple
 
+from stream_sfm.model.model import Model
 from stream_sfm.records.block import RecordId
 from stream_sfm.records.canonical import canonical
 from stream_sfm.records.columns import Record
@@ -15,6 +16,7 @@ from stream_sfm.records.fields import Fields, pack
 
 DIGESTS = 1 << 63
 MAX_RECORD_SYMBOLS = 1_000_000
+_VECTOR_ITEM_BYTES = 4
 _CACHE_KB = 64 << 10
 _LARGEST_EXACT_ID = 1 << 53  # a browser would round a larger number
 
@@ -55,6 +57,28 @@ def safe_id(record_id: RecordId) -> RecordId:
     """An id that survives a trip through a browser."""
     is_huge = isinstance(record_id, int) and abs(record_id) > _LARGEST_EXACT_ID
     return str(record_id) if is_huge else record_id
+
+
+class RecordCheck:
+    """Keeps out of a pool what the model would refuse, and what is too long to show."""
+
+    def __init__(self, model: Model) -> None:
+        self._most_symbols = min(MAX_RECORD_SYMBOLS, model.settings.max_length)
+        self._vector_lengths = list(model.vector_lengths)  # 0 until a field's first vector
+
+    def fault(self, record: Record, packed: str) -> str | None:
+        """Why a record cannot be labelled, if it cannot."""
+        if len(packed) > self._most_symbols:
+            return f"label takes records of up to {self._most_symbols:,} symbols"
+        if isinstance(record, str):
+            return None
+        for field, vector in enumerate(record.vectors):
+            length = len(vector) // _VECTOR_ITEM_BYTES
+            expected = self._vector_lengths[field] or length
+            if length not in (0, expected):
+                return f"a vector has {length:,} numbers, but {expected:,} in earlier records"
+            self._vector_lengths[field] = expected
+        return None
 
 
 class Pool:

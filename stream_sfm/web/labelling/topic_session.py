@@ -20,9 +20,9 @@ from stream_sfm.web.labelling.answers import Answer, Picked
 from stream_sfm.web.labelling.estimate import RandomCheck
 from stream_sfm.web.labelling.loop_model import LOOP_SETTINGS, LoopModel
 from stream_sfm.web.labelling.pool import (
-    MAX_RECORD_SYMBOLS,
     Candidate,
     Pool,
+    RecordCheck,
     digest_of,
     safe_id,
     storable,
@@ -73,6 +73,7 @@ class TopicSession(Session):
         self._offers: OrderedDict[str, tuple[Candidate, Place]] = OrderedDict()  # by id
         self._on_their_way: list[tuple[Answer, Delivery]] = []
         self._repeaters: list[Repeater] = []
+        self._check = RecordCheck(model)
         self._sent = 0
         self._mismatch: str | None = None  # how the group's model differs from what is read
         pool.index()
@@ -92,7 +93,8 @@ class TopicSession(Session):
         def read_model() -> None:
             snapshot = group.newer()
             if snapshot:
-                on_thread(self._follow, snapshot)
+                model = snapshot.model.with_settings(LOOP_SETTINGS)
+                on_thread(self._follow, snapshot._replace(model=model))
 
         with ExitStack() as stack:
             stack.enter_context(closing(self._reader))
@@ -144,10 +146,9 @@ class TopicSession(Session):
     def _add(self, place: Place, packed: str) -> None:
         digest = digest_of(packed)
         is_known = digest in self._places or digest in self._labelled or digest in self.answers
-        if is_known or not 0 < len(packed) <= MAX_RECORD_SYMBOLS:
+        if is_known or not packed:
             return
-        model = self.loop_model.model
-        if not model.refusals([model.fields.unpack(packed)], None, None):
+        if not self._check.fault(self.loop_model.model.fields.unpack(packed), packed):
             self.pool.add([(place.id, packed, None)])
             self._places[digest] = place
             self._digests[canonical(place.id)] = digest
@@ -171,7 +172,7 @@ class TopicSession(Session):
             self._mismatch = f"the group's model is for {now}, not {before}: start this again"
             return
         self._mismatch = None
-        self.loop_model = LoopModel(snapshot.model.with_settings(LOOP_SETTINGS))
+        self.loop_model = LoopModel(snapshot.model)
         self._on_their_way = [
             (answer, sent)
             for answer, sent in self._on_their_way

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import islice
 from typing import Any
 
@@ -30,12 +31,12 @@ class Answerer:
         faults: Faults = {}
         block = self._reader.block([record for one in requests for record in one], faults)
         block.ids = _numbered(block.ids, requests)
-        faults = faults or self._engine.refusals(block)
         if not faults:
-            messages = iter(self._engine.served(block, self._scores(block.records)).messages())
-            return [list(islice(messages, len(records))) for records in requests]
+            with suppress(RecordError):  # it is rare, so the record is looked for only afterwards
+                messages = iter(self._engine.served(block, self._scores(block.records)).messages())
+                return [list(islice(messages, len(records))) for records in requests]
         if len(requests) == 1:
-            return [_first_fault(faults, len(block))]
+            return [_first_fault(faults or self._engine.refusals(block), len(block))]
         return [self.predict([records])[0] for records in requests]
 
     def _scores(self, records: Sequence[Record]) -> Scores:

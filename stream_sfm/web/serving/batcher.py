@@ -46,6 +46,7 @@ class Batcher:
 
     async def _answer_all(self) -> None:
         while self._waiting:
+            await asyncio.sleep(0)  # for the requests that have been read, but not yet routed
             async with self._turn:
                 batch = self._take_batch()
                 try:
