@@ -1,6 +1,8 @@
 """`stream-sfm demo`: learn a synthetic log stream, and show the error falling."""
 
 import argparse
+import csv
+import io
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
@@ -16,7 +18,11 @@ _BAR_WIDTH = 50
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="of the stream")
-    parser.add_argument("--output", metavar="OUT.tsv", help="also write the stream to a file")
+    parser.add_argument(
+        "--output",
+        metavar="OUT",
+        help="also write the stream, as CSV if OUT ends in .csv or else as TSV",
+    )
 
 
 def run(args: argparse.Namespace) -> None:
@@ -24,9 +30,7 @@ def run(args: argparse.Namespace) -> None:
 
     texts, labels = log_stream(_STAGES[-1], args.seed)
     if args.output:
-        rows = zip(["label", *labels], ["text", *texts], strict=True)
-        with atomic_write(args.output) as file:
-            file.writelines(f"{label}\t{text}\n".encode() for label, text in rows)
+        _write(args.output, texts, labels)
     print(f"{len(texts):,} synthetic log lines; 1% have a random label. For example:\n")
     for label in dict.fromkeys(labels):
         print(f"  {label:9} {texts[labels.index(label)]}")
@@ -41,6 +45,17 @@ def run(args: argparse.Namespace) -> None:
         bar = "#" * round(_BAR_WIDTH * error)
         print(f"{lines:>17}  {error:5.1%}  {bar}")
     print("\nOn a log of your own: stream-sfm replay FILE --report report.html")
+
+
+def _write(path: str, texts: list[str], labels: list[str]) -> None:
+    rows = zip(["label", *labels], ["text", *texts], strict=True)
+    table = io.StringIO()
+    if path.lower().endswith(".csv"):
+        csv.writer(table, lineterminator="\n").writerows(rows)
+    else:
+        table.writelines(f"{label}\t{text}\n" for label, text in rows)
+    with atomic_write(path) as file:
+        file.write(table.getvalue().encode())
 
 
 def _error(model: "Model", texts: list[str], labels: list[str]) -> float:

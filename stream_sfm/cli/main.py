@@ -24,6 +24,7 @@ from stream_sfm.cli import (
     replay,
     restore,
     serve,
+    train,
 )
 from stream_sfm.cli.options.parser import FlagParser
 from stream_sfm.errors import StreamSFMError
@@ -42,6 +43,7 @@ class Command(NamedTuple):
 
 COMMANDS = {
     "demo": Command(demo, "learn a synthetic log stream and watch the error fall"),
+    "train": Command(train, "make a model of the labelled records in a file, and score it"),
     "replay": Command(replay, "predict and then learn each record of a log, and score the result"),
     "predict": Command(predict, "predict each record of a file with a saved model"),
     "label": Command(label, "label a file or a topic in the browser, with the model's help"),

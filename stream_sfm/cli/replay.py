@@ -3,7 +3,6 @@
 import argparse
 import json
 import logging
-import math
 import os
 import re
 import time
@@ -11,11 +10,16 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from stream_sfm.cli.options.model import add_model_arguments, given_settings
-from stream_sfm.cli.options.running import add_running_arguments, positive
+from stream_sfm.cli.options.model import add_model_arguments, starting_model
+from stream_sfm.cli.options.running import (
+    add_precision_argument,
+    add_running_arguments,
+    check_outputs,
+    positive,
+    share,
+)
 from stream_sfm.cli.options.source import (
     add_source_arguments,
-    given_shape,
     open_labels,
     open_source,
     remember_input,
@@ -60,20 +64,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_running_arguments(parser)
 
-    add = parser.add_argument_group("output").add_argument
+    output = parser.add_argument_group("output")
+    add = output.add_argument
     add("--save", metavar="OUT", help="write the trained model")
     add("--predictions", metavar="OUT.jsonl", help="write a prediction for each record")
     add("--report", metavar="OUT.html", help="write a page of charts")
     add("--json", action="store_true", help="print one JSON object instead of the tables")
-    add(
-        "--precision",
-        action="append",
-        default=[],
-        type=_share,
-        metavar="SHARE",
-        help="show the min_probability at which this share of the answers is right; may be "
-        "repeated (default: 0.9, 0.95 and 0.99)",
-    )
+    add_precision_argument(output)
 
     _add_label_arguments(parser)
     add_source_arguments(parser)
@@ -89,7 +86,7 @@ def _add_label_arguments(parser: argparse.ArgumentParser) -> None:
         help="a label comes just before the Nth record after its own, as in River; or after a "
         "duration on the time column, such as 90s, 15m, 2h or 7d",
     )
-    add("--reveal", type=_share, metavar="SHARE", help="learn only this share, such as 0.1")
+    add("--reveal", type=share, metavar="SHARE", help="learn only this share, such as 0.1")
     add("--labels", metavar="FILE", help="take the labels from this file, by id")
     add(
         "--late-labels",
@@ -117,12 +114,12 @@ def run(args: argparse.Namespace) -> None:
     from stream_sfm.replay.tables import terminal_text
 
     _check_flags(args)
-    _check_outputs(args)
+    check_outputs(args, _OUTPUTS)
     with ExitStack() as stack:
         # Opened first, so that a wrong path fails before the work and not after it.
         paths = {name: getattr(args, name) for name in _OUTPUTS if getattr(args, name)}
         outputs = {name: stack.enter_context(atomic_write(path)) for name, path in paths.items()}
-        model, shape = _model(args)
+        model, shape = starting_model(args)
         replay = _set_up(args, model, _labelling(args, model, shape, stack))
         replay.predictions = outputs.get("predictions")
         summary = _timed_run(args, replay, shape)
@@ -154,22 +151,6 @@ def _check_flags(args: argparse.Namespace) -> None:
         )
 
 
-def _check_outputs(args: argparse.Namespace) -> None:
-    """Refuse an output that would overwrite an input or another output."""
-    taken = {Path(name).resolve() for name in [*args.files, args.labels, args.rejects] if name}
-    model_path = Path(args.model).resolve() if args.model else None
-    for flag in _OUTPUTS:
-        name = getattr(args, flag)
-        if not name:
-            continue
-        path = Path(name).resolve()
-        if path in taken or (path == model_path and flag != "save"):
-            raise StreamSFMError(f"--{flag} {name}: the replay already uses that file")
-        if path.is_dir():
-            raise StreamSFMError(f"--{flag} {name}: that is a folder")
-        taken.add(path)
-
-
 def _labelling(
     args: argparse.Namespace, model: "Model", shape: "Shape", stack: ExitStack
 ) -> "Labelling":
@@ -193,20 +174,6 @@ def _labelling(
     if args.late_labels:
         labelling.join_limits = (args.max_age, args.max_waiting)
     return labelling
-
-
-def _model(args: argparse.Namespace) -> tuple["Model", "Shape"]:
-    """The model to start from, and what to read for it."""
-    from stream_sfm.model.model import Model
-    from stream_sfm.model.settings import Settings
-    from stream_sfm.model.storage import model_file
-
-    if args.model:
-        model = model_file.load_with(args.model, given_settings(args))
-        return model, given_shape(args, model)
-    shape = given_shape(args)
-    fields = None if shape.fields.plain else shape.fields
-    return Model(Settings(**given_settings(args)), fields), shape
 
 
 def _set_up(args: argparse.Namespace, model: "Model", labelling: "Labelling") -> "Replay":
@@ -259,16 +226,6 @@ def _shuffles(args: argparse.Namespace, labelling: "Labelling") -> bool:
         logging.getLogger(__name__).info("Shuffling the records; --no-shuffle keeps their order.")
         return True
     return bool(args.shuffle)
-
-
-def _share(text: str) -> float:
-    try:
-        share = float(text[:-1]) / 100 if text.endswith("%") else float(text)
-    except ValueError:
-        share = math.nan
-    if not 0 < share <= 1:
-        raise argparse.ArgumentTypeError(f"must be above 0 and at most 1, not {text!r}")
-    return share
 
 
 def _duration(text: str) -> float:

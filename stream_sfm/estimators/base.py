@@ -15,10 +15,12 @@ from stream_sfm.estimators.reader import RecordReader
 from stream_sfm.model.explain import Explanation, explain
 from stream_sfm.model.model import Model
 from stream_sfm.model.storage import model_file
-from stream_sfm.records.block import Label
+from stream_sfm.records.block import Block, Label
 from stream_sfm.records.fields import Fields
 from stream_sfm.records.input_layout import InputLayout
 from stream_sfm.support.compiled import Array
+from stream_sfm.training.trainer import Trainer
+from stream_sfm.training.training_set import TrainingSet
 
 CLASS_NAMES = {
     "classification": "StringClassifier",
@@ -201,8 +203,22 @@ class StringEstimator(Parameters, base.Estimator):
         model = self._model
         was_new = not model.records_learned
         model.run(examples.records, examples.labels, examples.weights)
-        if not model.records_learned:
-            return
+        if model.records_learned:
+            self._remember_names(examples, was_new)
+
+    def _train(self, examples: Examples, epochs: int | None) -> int:
+        """Replace a new model by one that has made passes over a batch, and count those."""
+        start = self._model
+        block = Block((), (), examples.labels, examples.weights)
+        block.set_records(start.fields.columns(examples.records))
+        training_set = TrainingSet([block], start.settings.seed, in_memory=True)
+        self._model, epochs, _ = Trainer(start, training_set).train(epochs, scored=False)
+        self._remember_names(examples, was_new=True)
+        return epochs
+
+    def _remember_names(self, examples: Examples, was_new: bool) -> None:
+        """Keep the names that came with a batch that has been learned, and check its classes."""
+        model = self._model
         model.input_layout = model.input_layout.overridden_by(examples.layout)
         if was_new and examples.text_name and not self._reader.names:
             self._remember_text(examples.text_name)

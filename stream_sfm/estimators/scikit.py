@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from numbers import Real
 from typing import Any, ClassVar, Self
@@ -27,7 +27,14 @@ from stream_sfm.support.compiled import Array
 from stream_sfm.tasks.multi_label import tag_cut
 
 
-class _Estimator(Parameters, BaseEstimator):  # type: ignore[misc]
+@dataclass(eq=False, repr=False, kw_only=True)
+class _FitParameters(Parameters):
+    """The parameters of the River estimators, and those that only `fit` has a use for."""
+
+    epochs: int | None = None
+
+
+class _Estimator(_FitParameters, BaseEstimator):  # type: ignore[misc]
     """A River estimator, `model_`, behind scikit-learn's interface."""
 
     _river_class: ClassVar[type[StringEstimator]]
@@ -41,7 +48,7 @@ class _Estimator(Parameters, BaseEstimator):  # type: ignore[misc]
         return tags
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Start afresh, and learn each record once, in an order drawn from `seed`."""
+        """Start afresh, and make passes over the records as `stream-sfm train` does."""
         return self._learn(X, y, sample_weight, None, afresh=True)
 
     def partial_fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
@@ -88,16 +95,17 @@ class _Estimator(Parameters, BaseEstimator):  # type: ignore[misc]
         rows = np.flatnonzero(examples.weights)
         if is_new and not len(rows):
             raise RecordError("there is nothing to learn: no records, or all weights are zero")
-        if afresh:
-            rows = np.random.default_rng(self.seed).permutation(rows)
-        else:
+        if not afresh:
             river._reader.warnings.check_order(examples.labels)
 
         for label in examples.labels:
             named_classes += river._model.objective.classes_in(label)
         if classes is not None:
             named_classes += map(checked_label, column_of(classes, "classes"))
-        river._learn(examples.select(rows.tolist()))
+        if afresh:
+            self.epochs_ = river._train(examples, self.epochs)
+        else:
+            river._learn(examples.select(rows.tolist()))
         self.model_ = river
         self._set_classes(named_classes)
         return self
@@ -105,6 +113,7 @@ class _Estimator(Parameters, BaseEstimator):  # type: ignore[misc]
     def _new_river_estimator(self, X: Any) -> StringEstimator:
         """An empty one. If the caller has named no field, it reads those that `X` has."""
         parameters = self.get_params()
+        del parameters["epochs"]
         if any(parameters[name] is not None for name in FIELD_PARAMETERS):
             return self._river_class(**parameters)
         records = records_of(X)
@@ -222,6 +231,8 @@ class StringClassifier(_Classifier):
         As in `stream_sfm.StringClassifier`.
     min_probability
         If no class is this likely, `predict` gives None. It can be changed after `fit`.
+    epochs
+        The passes that `fit` makes. By default it makes as many as help, and `epochs_` counts them.
 
     Examples
     --------
@@ -260,6 +271,8 @@ class StringMultiLabelClassifier(_Classifier):
     ----------
     on, numbers, vectors, heads, loss, dim, beta, seed, memory_mb, max_length, max_classes, guard
         As in `stream_sfm.sklearn.StringClassifier`.
+    epochs
+        As there too.
     min_probability
         A tag is predicted from this probability up; by default, if it is likelier than not.
 
@@ -321,6 +334,8 @@ class StringRegressor(RegressorMixin, _Estimator):  # type: ignore[misc]
     ----------
     on, numbers, vectors, heads, dim, beta, seed, memory_mb, max_length, guard
         As in `stream_sfm.sklearn.StringClassifier`.
+    epochs
+        As there too.
     loss, max_classes, min_probability
         These have no meaning here.
 

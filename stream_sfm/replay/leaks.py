@@ -52,7 +52,14 @@ class Leaks:
         numbers = {name: values.get(name, -np.inf) for name in self._fields.numbers}
         return texts | numbers
 
-    def found(self) -> Iterator[str]:
+    def warnings(self) -> Iterator[str]:
+        for name in self._found():
+            yield (
+                f"The field {name!r} gives the label away. Leave it out unless it is known before "
+                "the label is."
+            )
+
+    def _found(self) -> Iterator[str]:
         """The names of the fields that give the label away."""
         if len(self._sample) < _FEWEST_LABELS:
             return

@@ -5,23 +5,21 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import BinaryIO, NamedTuple, Protocol
 
+from stream_sfm.engine.admission import Admission
 from stream_sfm.engine.engine import Engine, EngineModel, Outcome, accepted_rows
 from stream_sfm.engine.join import LabelJoin
-from stream_sfm.errors import RecordError, StreamSFMError
+from stream_sfm.engine.shuffle import shuffled
 from stream_sfm.metrics.baselines import Repeats
 from stream_sfm.metrics.drift import LossDrift
 from stream_sfm.metrics.input_drift import InputDrift
-from stream_sfm.model.intake import vector_lengths
 from stream_sfm.model.model import Model
-from stream_sfm.records.block import Block, Label, take
-from stream_sfm.records.labels import likelier_task, unpack_tags
+from stream_sfm.records.block import Block, take
 from stream_sfm.replay.delay import Delay, Delayed
 from stream_sfm.replay.label_file import LabelFile
 from stream_sfm.replay.leaks import Leaks
 from stream_sfm.replay.model_run import ModelRun
 from stream_sfm.replay.pipeline import BlockPipeline
 from stream_sfm.replay.report.history import History
-from stream_sfm.replay.shuffle import shuffled
 from stream_sfm.tasks.registry import TASKS
 
 _MAX_CHANGES = 1000
@@ -103,11 +101,7 @@ class Replay:
         # The history looks at the model between blocks, and a user's code stays on its own thread.
         is_parallel = not report and all(isinstance(one, Model) for one in rivals.values())
         self._pipeline = BlockPipeline(threads if is_parallel else 1)
-        self._classes = [
-            self.task.known_classes(one.classes, one.settings.max_classes)
-            for one in (model, *rivals.values())
-        ]
-        self._vector_lengths = model.vector_lengths
+        self._admission = Admission([model_run.engine for model_run in self.model_runs])
         self._guard_before = model.guard_facts()
         self.leaks = Leaks(model.fields, self.task)
         self.records = 0
@@ -147,52 +141,13 @@ class Replay:
         """The rows of a block that every model takes. The log is told of the others."""
         label_file = self.labelling.file
         part = _Part(*label_file.attach(block)) if label_file else _Part(block)
-        refused = self._refusals(part.block)
+        refused = self._admission.refusals(part.block)
         for row in sorted(refused):
             log.reject(block, row, refused[row])
         part = part.select(accepted_rows(block, refused))
-        self._check_classes(part.block.labels)
+        self._admission.check_classes(part.block.labels)
         self.leaks.update(part.block)
         return part
-
-    def _refusals(self, block: Block) -> dict[int, str]:
-        """What one model refuses no model gets, so that all are scored on the same records."""
-        refused: dict[int, str] = {}
-        for model_run in self.model_runs:
-            refused |= model_run.engine.refusals(block)
-        if not self._vector_lengths:
-            return refused
-        # The models may not have come to the earlier blocks yet, which settle a vector's length.
-        fields = self.model.fields
-        for row, record in enumerate(block.records):
-            if block.texts[row] is None or row in refused:
-                continue
-            try:
-                self._vector_lengths = vector_lengths(fields, [record], self._vector_lengths)
-            except RecordError as error:
-                refused[row] = str(error)
-        return refused
-
-    def _check_classes(self, labels: Sequence[Label | None]) -> None:
-        """Stop at too many classes: they mean that the file is misread."""
-        distinct = dict.fromkeys(labels)
-        for classes in self._classes:
-            try:
-                for label in distinct:
-                    classes.add(label)
-            except RecordError:
-                names = list(classes.all)
-                if self.task.has_tags:  # one record may bring them all
-                    names += unpack_tags(str(label)).present
-                examples = [str(name)[:30] for name in names]
-                problem = (
-                    f"there are more than {classes.limit:,} {self.task.classes_noun}, such as "
-                    f"{', '.join(map(repr, examples[-3:]))}: check --label, or raise --max-classes"
-                )
-                hint = likelier_task(examples, len(examples))
-                if hint and self.task.has_one_class:
-                    problem += f". {hint}"
-                raise StreamSFMError(problem) from None
 
     def _submit(self, piece: Block | Delayed) -> None:
         self._pipeline.submit(lambda: self._process(piece), self._observe)

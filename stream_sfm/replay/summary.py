@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from dataclasses import asdict
 
 from stream_sfm.metrics.answers import AnswerPoint
+from stream_sfm.model.settings import Settings
 from stream_sfm.replay.model_run import ModelRun
 from stream_sfm.replay.river_model import RiverModel
 from stream_sfm.replay.run import Replay
 from stream_sfm.replay.warnings import find_warnings
 from stream_sfm.tasks.task import Evaluation, Summary, Task
 
-WANTED_PRECISIONS = (0.9, 0.95, 0.99)
+_USUAL_PRECISIONS = (0.9, 0.95, 0.99)
 _INTERVAL_SCORES = ("coverage", "recent_coverage", "interval_width")
 
 
@@ -35,8 +36,8 @@ def summarise(
         "answers": answer_summary(
             replay.task,
             main.evaluation,
-            replay.model.settings.min_probability,
-            precisions or WANTED_PRECISIONS,
+            replay.model.settings,
+            precisions,
         ),
         "compare": {rival.name: _scores(rival) | {"seconds": rival.seconds} for rival in rivals},
         "drift": {"loss": replay.loss_changes, "input": replay.input_changes},
@@ -49,7 +50,7 @@ def summarise(
 
 
 def answer_summary(
-    task: Task, evaluation: Evaluation, min_probability: float | None, precisions: Sequence[float]
+    task: Task, evaluation: Evaluation, settings: Settings, precisions: Sequence[float]
 ) -> Summary | None:
     """What the model's `min_probability` gave, and which value meets each wanted precision."""
     curve = evaluation.answers
@@ -60,10 +61,11 @@ def answer_summary(
         names = ("min_probability", task.answer_share, "error")
         return {name: getattr(point, name) if point else None for name in names}
 
+    min_probability = settings.min_probability
     own = None if min_probability is None else figures(curve.at(min_probability))
     wanted = [
         {"precision": precision, **figures(curve.lowest_for(precision))}
-        for precision in sorted(set(precisions))
+        for precision in sorted(set(precisions or _USUAL_PRECISIONS))
     ]
     return {"as_set": own, "for_precision": wanted}
 

@@ -21,13 +21,18 @@ def terminal_text(summary: Summary) -> str:
     speed = f"in {summary['seconds']:.2f} s, {summary['records_per_s']:,.0f} a second"
     paragraphs = [f"{headline(summary)} {speed}"]
     if summary["labelled"]:
-        paragraphs.append(table(score_rows(summary)))
-    paragraphs.append(_class_table(summary))
-    answers = answer_rows(summary)
-    if len(answers) > 1:
-        paragraphs.append(table(answers))
+        paragraphs += score_tables(summary)
     paragraphs.append("\n".join(notes(summary)))
     return "\n\n".join(filter(None, paragraphs))
+
+
+def score_tables(summary: Summary) -> list[str]:
+    """The overall scores, those of the classes, and the values for `min_probability`."""
+    tables = [table(score_rows(summary)), _class_table(summary)]
+    answers = answer_rows(summary)
+    if len(answers) > 1:
+        tables.append(table(answers))
+    return list(filter(None, tables))
 
 
 def _class_table(summary: Summary) -> str:
@@ -54,8 +59,8 @@ def score_rows(summary: Summary) -> Rows:
     task = TASKS[summary["task"]]
     columns = task.score_columns(summary)
     scores_by_name = {"model": summary, **summary["compare"]}
-    for key, title in task.baseline_titles.items():
-        scores_by_name[title] = summary["baselines"][key]
+    for key, scores in summary["baselines"].items():
+        scores_by_name[task.baseline_titles[key]] = scores
     rows = [["", *(column.title for column in columns)]]
     for name, scores in scores_by_name.items():
         cells = [_cell(scores.get(column.key), column.style) for column in columns]

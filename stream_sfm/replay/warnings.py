@@ -24,11 +24,7 @@ def find_warnings(replay: Replay, late_labels: dict[str, int], saving: bool) -> 
         yield "No record has a label, so nothing was scored or learned."
     if replay.labelling.reveal:
         yield from _about_the_guard(replay, saving)
-    for name in replay.leaks.found():
-        yield (
-            f"The field {name!r} gives the label away. Leave it out unless it is known before "
-            "the label is."
-        )
+    yield from replay.leaks.warnings()
     share = replay.repeats.share
     if share >= _DUPLICATE_SHARE:
         yield (

@@ -135,6 +135,10 @@ class Task(LabelForm):
     def misses(self, labelled: LabelledPredictions) -> Flags:
         """Whether each prediction counts as wrong."""
 
+    def could_foresee(self, labelled: LabelledPredictions) -> Flags:
+        """Whether the model had learned enough to get each label right at all."""
+        return labelled.known > 0
+
     def find_drift(self, labelled: LabelledPredictions, drift: LossDrift) -> list[int]:
         """Show the losses to `drift`, and return the rises that it finds."""
         return drift.update(labelled.losses)

@@ -3,7 +3,7 @@ import tracemalloc
 
 import pytest
 
-from stream_sfm.metrics import baselines, ranking
+from stream_sfm.metrics import baselines, input_drift, ranking
 from stream_sfm.records.block import Block
 from stream_sfm.replay.delay import Delay
 from stream_sfm.replay.run import Labelling, Replay
@@ -14,6 +14,7 @@ from tests.engine.tally import Tally
 def test_what_a_replay_keeps_does_not_grow_with_the_log(monkeypatch, delay):
     monkeypatch.setattr(ranking, "EXACT_CELLS", 1000)
     monkeypatch.setattr(baselines, "_KEPT_HASHES", 500)
+    monkeypatch.setattr(input_drift, "_REFERENCE", 32)
     model, kept = Tally(), []
     replay = Replay(model, {}, Labelling(delay=delay), threads=1, report=False)
 

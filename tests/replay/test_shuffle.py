@@ -2,8 +2,8 @@ import tracemalloc
 
 import pytest
 
+from stream_sfm.engine import shuffle
 from stream_sfm.records.block import Block
-from stream_sfm.replay import shuffle
 from tests.files.test_folders import write
 from tests.files.tickets import TICKETS
 from tests.replay.support import read_rows, write_rows
@@ -29,12 +29,12 @@ def test_the_order_depends_on_the_seed_alone(monkeypatch):
     assert sorted(first) == list(range(3000))
     assert 400 < sum(n < 1500 for n in first[:1000]) < 600
     assert order(3000, 4096, seed=1) != first
-    monkeypatch.setattr(shuffle, "_HELD_SIZE", 15_000)  # so that some files are dealt again
+    monkeypatch.setattr(shuffle, "HELD_SIZE", 15_000)  # so that some files are dealt again
     assert order(3000, 7) == first
 
 
 def test_memory_is_bounded(monkeypatch):
-    monkeypatch.setattr(shuffle, "_HELD_SIZE", 1 << 20)
+    monkeypatch.setattr(shuffle, "HELD_SIZE", 1 << 20)
     tracemalloc.start()
     count = sum(map(len, shuffle.shuffled(blocks(3000, 20, length=10_000), 0)))
     peak = tracemalloc.get_traced_memory()[1]

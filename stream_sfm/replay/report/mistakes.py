@@ -52,6 +52,10 @@ class MistakeWatcher:
         return self._model.fields
 
     @property
+    def vector_lengths(self) -> list[int]:
+        return self._model.vector_lengths
+
+    @property
     def classes(self) -> list[Label]:
         return self._model.classes
 
