@@ -109,7 +109,7 @@ class Engine(Generic[M]):
 
     def served(self, block: Block, scores: Scores) -> Predictions:
         """The predictions for a block that has no refusals, from the model's scores for it."""
-        steps = Steps(range(len(block)), block.records, block.labels, None)
+        steps = Steps(range(len(block)), block.records, [None] * len(block), None)
         return self._predictions(block, steps, scores, self._output_names())
 
     def refusals(self, block: Block) -> dict[int, str]:

@@ -22,12 +22,6 @@ from stream_sfm.support.compiled import Array
 from stream_sfm.training.trainer import Trainer
 from stream_sfm.training.training_set import TrainingSet
 
-CLASS_NAMES = {
-    "classification": "StringClassifier",
-    "multi-label": "StringMultiLabelClassifier",
-    "regression": "StringRegressor",
-}
-
 
 @dataclass
 class Examples:
@@ -131,6 +125,8 @@ class StringEstimator(Parameters, base.Estimator):
         model = model_file.load(path)
         task = model.settings.task
         if task != cls._task:
+            from stream_sfm.estimators.registry import CLASS_NAMES  # which imports this module
+
             raise StreamSFMError(
                 f"{os.fspath(path)} is a {task} model: open it with {CLASS_NAMES[task]}.load"
             )

@@ -1,7 +1,7 @@
 """The estimator for a model's task, and merging estimators."""
 
 from collections.abc import Iterable
-from typing import TypeVar, cast
+from typing import TypeVar, cast, get_args
 
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.estimators.base import StringEstimator
@@ -13,11 +13,8 @@ from stream_sfm.model.model import Model
 
 AnyEstimator = StringClassifier | StringMultiLabelClassifier | StringRegressor
 SameEstimator = TypeVar("SameEstimator", bound=StringEstimator)
-_BY_TASK: dict[str, type[AnyEstimator]] = {
-    StringClassifier._task: StringClassifier,
-    StringMultiLabelClassifier._task: StringMultiLabelClassifier,
-    StringRegressor._task: StringRegressor,
-}
+_BY_TASK: dict[str, type[AnyEstimator]] = {kind._task: kind for kind in get_args(AnyEstimator)}
+CLASS_NAMES = {task: kind.__name__ for task, kind in _BY_TASK.items()}
 
 
 def estimator_for(model: Model) -> AnyEstimator:

@@ -118,9 +118,6 @@ class Classification(Task):
         misses: Flags = predicted_columns(labelled) != labelled.truth
         return misses
 
-    def could_foresee(self, labelled: LabelledPredictions) -> Flags:
-        return was_known(labelled)
-
     def recent_scores(self, recent: RollingMetrics) -> dict[str, float]:
         return {"log_loss": recent.mean_loss, "error": recent.miss_share}
 

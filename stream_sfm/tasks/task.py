@@ -135,10 +135,6 @@ class Task(LabelForm):
     def misses(self, labelled: LabelledPredictions) -> Flags:
         """Whether each prediction counts as wrong."""
 
-    def could_foresee(self, labelled: LabelledPredictions) -> Flags:
-        """Whether the model had learned enough to get each label right at all."""
-        return labelled.known > 0
-
     def find_drift(self, labelled: LabelledPredictions, drift: LossDrift) -> list[int]:
         """Show the losses to `drift`, and return the rises that it finds."""
         return drift.update(labelled.losses)
@@ -157,7 +153,7 @@ class Task(LabelForm):
 
     @abstractmethod
     def score_columns(self, summary: Summary) -> Sequence[ScoreColumn]:
-        """The scores that a replay shows in its table."""
+        """The scores in a replay's table. The first is a loss, which `train` lowers."""
 
 
 def commonest_first(names: Iterable[str], counts: Ints) -> dict[str, int]:

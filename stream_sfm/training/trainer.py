@@ -36,8 +36,8 @@ class Trial:
 
     epochs: int
     evaluation: Evaluation
-    loss: float  # the mean, of the records that the model could have got right
-    unknown_share: float  # of records whose classes it had never met
+    loss: float  # the task's first score
+    is_telling: bool  # whether it says anything of a model that learns all the records
 
 
 class Trainer:
@@ -79,11 +79,10 @@ class Trainer:
         trial = None
         if epochs is None:
             trial = self._best_trial()
-            epochs = trial.epochs
+            epochs = trial.epochs if trial.is_telling else _SMALL_SET_EPOCHS
         elif scored and held_out >= _FEWEST_TO_SCORE:
             trial = self._trial_of(epochs)
-        # With about one example a class, a held-out record says nothing of the final model.
-        if trial and (trial.unknown_share > 0.5 or not trial.evaluation.labelled):
+        if trial and not trial.is_telling:
             trial = None
         model = self._new_model()
         for number in range(1, epochs + 1):
@@ -133,18 +132,19 @@ class Trainer:
 
     def _scored(self, model: Model, epochs: int) -> Trial:
         evaluation = self._task.evaluation(model.settings, frozen=False)
-        losses = [np.zeros(0)]
         for block in self._set.sample(self._held_out_share):
             self._keep_vectors(block)
-            labels = self._model_labels(block.labels)
-            labelled = self._predicted(model, block, labels)
-            evaluation.update(labelled)
-            losses.append(labelled.losses[self._task.could_foresee(labelled)])
-        foreseeable = np.concatenate(losses)
-        loss = float(foreseeable.mean()) if len(foreseeable) else math.inf
-        if self._shows_progress and len(foreseeable):
-            logger.info("Trial, pass %d: the loss on held-out records is %#.4g.", epochs, loss)
-        return Trial(epochs, evaluation, loss, 1 - len(foreseeable) / max(evaluation.labelled, 1))
+            evaluation.update(self._predicted(model, block, self._model_labels(block.labels)))
+        if not evaluation.labelled:
+            return Trial(epochs, evaluation, math.inf, is_telling=False)
+        scores = evaluation.scores()
+        main = self._task.score_columns(scores)[0]
+        loss = scores[main.key]
+        # With about one example a class, a held-out record says nothing of the final model.
+        is_telling = scores.get("unknown_class", 0) <= evaluation.labelled / 2
+        if self._shows_progress and is_telling:
+            logger.info("Trial, pass %d: %s %s", epochs, main.title, format(loss, main.style))
+        return Trial(epochs, evaluation, loss, is_telling)
 
     def _predicted(self, model: Model, block: Block, labels: Sequence[Any]) -> LabelledPredictions:
         outputs, known, _ = model.run(block.records, threads=self._threads)

@@ -9,8 +9,7 @@ from river import checks
 
 import stream_sfm
 from stream_sfm import StreamSFMError, merge
-from stream_sfm.estimators.base import CLASS_NAMES
-from stream_sfm.estimators.registry import estimator_for
+from stream_sfm.estimators.registry import CLASS_NAMES, estimator_for
 from tests.model.streams import mistakes, new_model, stream
 
 FIELDS = {"on": ["service", "line"], "numbers": ["size"], "vectors": ["vector"]}

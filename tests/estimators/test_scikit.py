@@ -14,7 +14,7 @@ from sklearn.utils import estimator_checks
 
 import stream_sfm
 from stream_sfm import sklearn as ours
-from stream_sfm.estimators.base import CLASS_NAMES
+from stream_sfm.estimators.registry import CLASS_NAMES
 from tests.model.streams import stream
 from tests.test_sklearn import CHECKS_WITHOUT_DATA
 

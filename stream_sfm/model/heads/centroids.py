@@ -11,6 +11,7 @@ import numpy as np
 
 from stream_sfm.model.dictionary.sums import score_roots
 from stream_sfm.model.heads.head import OWN, Head, HeadSpan, ScoredRecord, learn_nothing
+from stream_sfm.model.objectives.registry import OBJECTIVES
 from stream_sfm.model.settings import Settings
 from stream_sfm.model.state import PATTERNS, ParsedRecord, State
 from stream_sfm.records.fields import Fields
@@ -53,7 +54,7 @@ def _add_contributions(scored: ScoredRecord, out: Array) -> None:
 
 
 def _is_wanted(settings: Settings, fields: Fields) -> bool:
-    has_classes = settings.task != "regression"
+    has_classes = not OBJECTIVES[settings.task].columns
     return has_classes and "nodes" in settings.heads and "counts" in settings.heads
 
 

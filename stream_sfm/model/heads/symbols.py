@@ -11,6 +11,7 @@ from stream_sfm.embed.hashing import extend
 from stream_sfm.embed.patterns import NODE, Patterns, put_pattern
 from stream_sfm.model.heads.head import NODES, SHAPES, HeadInput
 from stream_sfm.model.heads.linear import linear_head
+from stream_sfm.model.objectives.registry import OBJECTIVES
 from stream_sfm.support.compiled import step
 
 _KEY = np.uint64(0x629A292A367CD507)
@@ -35,7 +36,7 @@ def _find(source: HeadInput, out: Patterns, first: int) -> int:
 
 SYMBOLS_HEAD = linear_head(
     "symbols",
-    lambda settings, _: settings.task == "regression" and "nodes" in settings.heads,
+    lambda settings, _: OBJECTIVES[settings.task].columns > 0 and "nodes" in settings.heads,
     find=_find,
     most_patterns=lambda records, symbols, _: 2 * symbols + records,
 )
