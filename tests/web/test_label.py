@@ -7,12 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import binomtest
 
-from benchmarks.accuracy.labelling import ENCODER
 from benchmarks.servers import running
 from stream_sfm.cli.main import main
-from stream_sfm.model.encoder.encoder import encoder_of
-from stream_sfm.model.model import Model
-from stream_sfm.model.settings import Settings
 from stream_sfm.model.storage import model_file
 from stream_sfm.records.fields import Fields
 from stream_sfm.support.synthetic import log_stream
@@ -20,6 +16,7 @@ from stream_sfm.web.labelling.answers import Answer, Picked, kind_for
 from stream_sfm.web.labelling.estimate import RandomCheck, estimate
 from stream_sfm.web.labelling.labels_file import LabelsFile
 from stream_sfm.web.labelling.pool import Candidate, digest_of, storable
+from tests.model.encoder.support import NAME, real_encoder
 from tests.web.support import (
     LABELS,
     TEXTS,
@@ -47,7 +44,7 @@ def test_the_model_learns_and_the_estimate_counts_only_random_records(job):
         state = client("/api/state")
     assert [offer["picked"] for offer in offers] == (["chosen"] * 4 + ["random"]) * 12
     were_right = [offer["prediction"] == TRUTH[offer["text"]] for offer in offers[4::5]]
-    assert state["estimate"]["curve"][-1]["accuracy"] == sum(were_right[-6:]) / 6
+    assert state["estimate"]["curve"][-1]["accuracy"] == sum(were_right[-10:]) / 10
     assert (state["labelled"], state["unlabelled"]) == (60, len(TRUTH) - 60)
     model = model_file.load(job.model)
     assert (model.fields.texts, model.settings.guard) == (("message",), "follow")
@@ -247,9 +244,9 @@ def test_a_vector_of_another_length_is_rejected_before_it_is_offered(job):
 @pytest.mark.slow
 def test_with_an_encoder_labelling_starts_before_the_file_is_encoded(job):
     write_csv(job.log, ["text"], zip(log_stream(5000, seed=5)[0]))
-    encoder = encoder_of(Model(Settings(encoder=ENCODER)).settings)
+    encoder = real_encoder()
     before = encoder.texts_encoded
-    with serving(*job.words, "--encoder", ENCODER) as client:
+    with serving(*job.words, "--encoder", NAME) as client:
         label_next(client, 6, lambda offer: offer["text"][0])
         client("/api/undo", {})
         assert client("/api/next?reasons=true")[0]["proba"]

@@ -7,7 +7,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from stream_sfm.model.storage import model_file
 from tests.requirements import require
-from tests.web.support import TRUTH, read_csv, serving, write_csv
+from tests.web.support import TRUTH, label_next, read_csv, serving, write_csv
 
 QUIET = "gpu quic background-networking component-update sync"
 pytestmark = pytest.mark.slow
@@ -59,13 +59,15 @@ def test_from_the_first_label_to_a_saved_model_by_keyboard(page, job):
         page.on("request", lambda request: asked.append(request.url))
         page.goto(client.url)
         expect(page.locator("#search")).to_be_focused()
-        for _ in range(25):
+        for _ in range(15):
             label = TRUTH[shown(page)[0]]
             names = page.locator(".choice .name").all_text_contents()
             if label not in names:
                 search(page, label)
             else:
                 press(page, "Enter" if label == names[0] else str(names.index(label) + 1))
+        label_next(client, 35)  # quicker, and enough for an estimate
+        page.reload()
         expect(page.locator("#accuracy")).to_contain_text("%")
         expect(page.locator("#record mark").first).to_be_visible()
 
@@ -88,7 +90,7 @@ def test_from_the_first_label_to_a_saved_model_by_keyboard(page, job):
         model = model_file.load(job.model)
     rows = read_csv(job.labels)
     assert [row["label"] for row in rows] == [TRUTH[r["text"]].replace("ok", "fine") for r in rows]
-    assert (len(rows), set(model.classes)) == (25, {row["label"] for row in rows})
+    assert (len(rows), set(model.classes)) == (50, {row["label"] for row in rows})
     assert all(url.startswith(client.url) for url in asked)
 
     press(page, "Enter")

@@ -8,7 +8,7 @@ import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-FEWEST_CHECKS = 5
+FEWEST_CHECKS = 10
 _MOST_CHECKS = 200
 _CURVE_POINTS = 60
 _Z = 1.645  # for an interval of 90%
