@@ -6,6 +6,7 @@ A survey is shown each block, and has its last word when the source ends.
 import logging
 import re
 import shlex
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 
@@ -72,12 +73,16 @@ class LabelSurvey:
                 noun,
                 shlex.quote(name),
             )
-        first = self._first_spellings.setdefault(name.casefold(), name)
+        loose_spelling = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
+        first = self._first_spellings.setdefault(loose_spelling, name)
         if first != name and first.casefold() not in ("true", "false"):
             logger.warning(
-                "The labels %r and %r differ only by case, and count as two %s",
+                "The labels %r and %r differ only by %s, and count as two %s",
                 printable(first, 40),
                 printable(name, 40),
+                "case"
+                if first.casefold() == name.casefold()
+                else "a full stop or the letters' form",
                 plural,
             )
 

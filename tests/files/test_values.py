@@ -21,6 +21,12 @@ def test_labels_that_differ_by_case_get_one_warning(caplog):
     assert caplog.text.count("'spam' and 'Spam' differ only by case") == 1
 
 
+@pytest.mark.parametrize("other", ["spam.", "ｓｐａｍ"])
+def test_labels_that_look_the_same_get_a_warning(other, caplog):
+    read(tsv([("spam", "a"), (other, "b")]))
+    assert f"'spam' and '{other}' differ only by" in caplog.text
+
+
 def test_an_empty_text_is_a_record_with_a_warning(caplog):
     assert read(tsv() + "broken\nTotal\t\n").records[-1] == ("Total", "")
     assert "line 11 and maybe others: an empty text counts as a record" in caplog.text
