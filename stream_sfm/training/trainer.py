@@ -53,7 +53,7 @@ class Trainer:
         start: Model,
         training_set: TrainingSet,
         model_labels: Callable[[Sequence[Any]], Sequence[Any]] = list,
-        threads: int = 1,
+        threads: int | None = None,
         shows_progress: bool = False,
     ) -> None:
         self._start = start

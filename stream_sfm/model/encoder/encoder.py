@@ -97,7 +97,7 @@ def _with_progress(results: Iterator[tuple[int, Array]], count: int) -> Iterator
     from tqdm import tqdm
 
     bar = {"unit": " texts", "delay": _QUIET_SECONDS, "leave": False, "disable": None}
-    return iter(tqdm(results, "encoding", count, **bar))
+    yield from tqdm(results, "encoding", count, **bar)
 
 
 def with_encoder_digest(settings: Settings) -> Settings:
@@ -133,10 +133,13 @@ def encoder_of(settings: Settings) -> Encoder:
 @contextlib.contextmanager
 def _naming_the_encoder(name: str) -> Iterator[None]:
     """Check for the extra, and say in any error which encoder it is about."""
+    needs_extra = f"the encoder {name!r:.200} needs: pip install 'stream-sfm[encoder]'"
     if not all(map(find_spec, _LIBRARIES)):
-        raise StreamSFMError(f"the encoder {name!r:.200} needs: pip install 'stream-sfm[encoder]'")
+        raise StreamSFMError(needs_extra)
     try:
         yield
+    except ImportError as error:  # an older release of one of them is installed
+        raise StreamSFMError(f"{needs_extra} ({error})") from None
     except (StreamSFMError, OSError) as error:
         raise StreamSFMError(f"cannot use the encoder {name!r:.200}: {error}") from None
 

@@ -1,9 +1,11 @@
 """An encoder's files: where they are, and what they say. All are data; none is run as Python."""
 
+import contextlib
 import hashlib
 import json
 import os
 import re
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -79,10 +81,11 @@ def find_files(name: str, download: bool) -> EncoderFiles:
 def _hub_folder(name: str, download: bool) -> Path:
     from huggingface_hub import snapshot_download
     from huggingface_hub.errors import RepositoryNotFoundError
-    from huggingface_hub.utils import disable_progress_bars
+    from huggingface_hub.utils.tqdm import disable_progress_bars
 
+    is_watched = download and sys.stderr is not None and sys.stderr.isatty()
     try:
-        with disable_progress_bars():
+        with contextlib.nullcontext() if is_watched else disable_progress_bars():
             folder = snapshot_download(name, allow_patterns=_FILES, local_files_only=not download)
     except RepositoryNotFoundError:
         raise StreamSFMError(
