@@ -25,6 +25,11 @@ from benchmarks.peers.fields import (
     vw_input,
 )
 from benchmarks.tables import print_table, run_sections
+from stream_sfm.model.heads.feature_sets import FEATURE_SETS, HEADS_LEFT_OUT, NEWEST_FEATURE_SET
+from stream_sfm.model.heads.registry import HEAD_NAMES
+from stream_sfm.model.model import Model, Scores
+from stream_sfm.model.settings import Settings
+from stream_sfm.records.fields import Fields
 
 Examples = Sequence[tuple[Any, Any]]
 
@@ -127,6 +132,84 @@ def embedding() -> None:
     print_table(["log loss", "text alone", "with the embedding", "ratio"], rows())
 
 
+def _whole_run(name: str, feature_set: int = NEWEST_FEATURE_SET) -> tuple[Model, Scores, list[Any]]:
+    """A model that has predicted and learned each record, its predictions, and the labels."""
+    about = SETS[name]
+    fields = Fields(tuple(about.texts), tuple(about.numbers))
+    rows = read_records(name)
+    records = [
+        fields.record([row[text] for text in about.texts], [row[one] for one in about.numbers])
+        for row in rows
+    ]
+    labels = [row["label"] for row in rows]
+    model = Model(Settings(task=about.task), fields, feature_set)
+    return model, model.run(records, labels), labels
+
+
+def _truth_table(model: Model, labels: Sequence[Any]) -> Any:
+    """Whether each record has each class or tag."""
+    truth = np.zeros((len(labels), len(model.classes)), bool)
+    for row, label in enumerate(labels):
+        for one in label if isinstance(label, list) else [label]:
+            truth[row, model.numbers[one]] = True
+    return truth
+
+
+def _loss_without(name: str, left_out: set[str]) -> tuple[float, list[str]]:
+    """The loss of a model without some heads, and the names of those that it has.
+
+    A class or tag that the model has not met yet counts in no loss.
+    """
+    trial = max(FEATURE_SETS) + 1
+    FEATURE_SETS[trial] = FEATURE_SETS[NEWEST_FEATURE_SET]
+    HEADS_LEFT_OUT[trial] = left_out
+    model, scores, labels = _whole_run(name, trial)
+    heads = [head.name for _, head in model.guard.trusted.layout.present]
+    if SETS[name].task == "regression":
+        return float(np.square(scores.proba[1:, 0] - labels[1:]).mean()), heads
+    truth = _truth_table(model, labels)
+    counted = np.arange(truth.shape[1]) < scores.known[:, None]
+    if SETS[name].task == "classification":
+        counted &= truth
+    right = np.where(truth, scores.proba, 1 - scores.proba)[counted]
+    return float(-np.log(right.clip(1e-6)).sum()), heads
+
+
+def heads() -> None:
+    """Each head's worth: the loss without it, over the loss with it."""
+    usual = HEADS_LEFT_OUT[NEWEST_FEATURE_SET]
+    ratios: dict[str, dict[str, float]] = {head: {} for head in HEAD_NAMES}
+    for name in SETS:
+        default, _ = _loss_without(name, usual)
+        _, possible = _loss_without(name, set())
+        for head in possible:
+            # The centroids need what these two find.
+            needing = {"centroids"} if head in ("nodes", "counts") else set()
+            loss, _ = _loss_without(name, (usual ^ {head}) | needing)
+            ratios[head][name] = default / loss if head in usual else loss / default
+
+    def rows() -> Iterator[Sequence[object]]:
+        for head, by_set in ratios.items():
+            best = max(by_set, key=by_set.__getitem__)
+            mean = statistics.geometric_mean(by_set.values())
+            yield f"`{head}`", len(by_set), f"{mean:.3f}", f"{by_set[best]:.3f}", best
+
+    print_table(["head", "sets", "loss without it", "at most", "on"], rows())
+
+
+def tag_calibration() -> None:
+    def rows() -> Iterator[Sequence[object]]:
+        for name in [name for name in SETS if SETS[name].task == "multi-label"]:
+            model, scores, labels = _whole_run(name)
+            truth = _truth_table(model, labels)
+            for low, high in ((0.5, 0.7), (0.7, 0.9), (0.9, 1)):
+                chosen = (scores.proba > low) & (scores.proba <= high)
+                shares = f"{scores.proba[chosen].mean():.3f}", f"{truth[chosen].mean():.3f}"
+                yield name, f"{low} to {high}", f"{chosen.sum():,}", *shares
+
+    print_table(["set", "probability", "tags", "their mean", "came true"], rows())
+
+
 def _commands(stem: Path, name: str, count: int) -> dict[str, timing.Command]:
     """Each peer in its most accurate set-up, but for one epoch; Vowpal Wabbit on words for tags."""
     fields, records = SETS[name], read_records(name)
@@ -186,8 +269,10 @@ if __name__ == "__main__":
         "regression": partial(accuracy, "regression", "squared error", "coverage"),
         "tags": partial(accuracy, "multi-label", "precision at 1"),
         "embedding": embedding,
+        "tag-calibration": tag_calibration,
+        "heads": heads,
         "speed": speed,
         "peers": peers,
         "all-peers": partial(peers, every_set_up=True),
     }
-    run_sections(__doc__, sections, slow=["embedding", "speed", "peers", "all-peers"])
+    run_sections(__doc__, sections, slow=["heads", "embedding", "speed", "peers", "all-peers"])

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from benchmarks.data import DATA, numbered, read_stream
+from benchmarks.data import DATA, ORDERED, numbered, read_stream
 from benchmarks.peers import SET_UPS, measured, read_table, run_peer
 from benchmarks.tables import print_table, run_sections
 from stream_sfm.metrics.calibration import Calibration
@@ -16,6 +16,8 @@ from stream_sfm.model.model import Model
 from stream_sfm.model.settings import DEFAULT_HEADS, Settings
 from stream_sfm.support.compiled import Array
 from stream_sfm.support.synthetic import log_stream
+
+_ORDERED_SET_UPS = ("vw chars+placed ngram 5 -l 0.5", "vw chars+placed ngram 5 -l 2")
 
 
 class Result(NamedTuple):
@@ -132,6 +134,20 @@ def peers(set_ups: Callable[[str], Sequence[str]] | None = None) -> None:
         print(f"\nAgainst {DATA / 'peers.tsv'}: {summary(own, outside_peers())}")
 
 
+def ordered() -> None:
+    """The streams in their real order, beside the better of Vowpal Wabbit's two best rates."""
+
+    def rows() -> Iterator[Sequence[object]]:
+        for name in ORDERED:
+            own = ours(name)
+            peer = min(_run(set_up, name) for set_up in _ORDERED_SET_UPS)
+            losses = f"{own.log_loss:.4f}", f"{peer.log_loss:.4f}"
+            errors = f"{own.error:.2%}", f"{peer.error:.2%}"
+            yield name, *losses, f"{own.log_loss / peer.log_loss:.2f}", *errors, f"`{peer.set_up}`"
+
+    print_table(["stream", "log loss", "peer's", "ratio", "error", "peer's", "peer"], rows())
+
+
 def _recorded_set_ups(name: str) -> list[str]:
     return [run.set_up for run in recorded_runs()[name]]
 
@@ -212,6 +228,7 @@ if __name__ == "__main__":
     sections = {
         "peers": functools.partial(peers, _recorded_set_ups),
         "recorded-peers": peers,
+        "ordered": ordered,
         "calibration": calibration,
         "drift": drift,
         "heads": heads,

@@ -27,7 +27,7 @@ def first_weights(settings: Settings, fields: Fields, feature_set: int, classes:
     layout = layout_of(settings, fields, feature_set)
     objective = OBJECTIVES[settings.task]
     careful = FEATURE_SETS[feature_set].careful
-    blend, firmness = objective.first_blend(layout.signals, len(settings.heads), careful)
+    blend, firmness = objective.first_blend(layout.signals, len(settings.heads))
     return new_weights(
         dense=len(layout.dense),
         dim=settings.dim,

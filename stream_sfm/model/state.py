@@ -99,7 +99,7 @@ class ParsedRecord(NamedTuple):
 
 
 def new_weights(
-    dense: int, dim: int, width: int, tiers: int, blend: Array, firmness: float, task: Array
+    dense: int, dim: int, width: int, tiers: int, blend: Array, firmness: Array | float, task: Array
 ) -> Weights:
     """The weights of `dense` dense heads and `width` classes that have learned nothing."""
     return Weights(

@@ -13,6 +13,7 @@ class FeatureSet(NamedTuple):
     sparse_sfm: bool  # see maps/tail.py; or else maps/pool.py
     has_length: bool  # among the position head's patterns
     number_widths: int  # how many of the numbers head's widths it uses
+    numbers_length: float  # of that head's vector, for one number
     careful: bool  # with young classes, repeated records and far targets: see blend.py
 
 
@@ -22,10 +23,11 @@ _FIRST = FeatureSet(
     sparse_sfm=False,
     has_length=False,
     number_widths=6,
+    numbers_length=0.5,
     careful=False,
 )
 _SECOND = _FIRST._replace(height=2, longest_sfm_node=3, sparse_sfm=True, has_length=True)
-_THIRD = _SECOND._replace(number_widths=9, careful=True)
+_THIRD = _SECOND._replace(number_widths=9, numbers_length=0.65, careful=True)
 FEATURE_SETS = {1: _FIRST, 2: _SECOND, 3: _THIRD}
 # The heads that a model of each set never has. The others depend on its settings and fields.
 HEADS_LEFT_OUT = {

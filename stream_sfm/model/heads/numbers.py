@@ -25,7 +25,9 @@ _MISSING = -1  # the bin of a missing number
 @step
 def _find(source: HeadInput, out: Patterns, at: int) -> int:
     widths = source.features.number_widths
-    value = 0.5 / math.sqrt(widths * math.sqrt(max(len(source.numbers), 1)))
+    value = source.features.numbers_length / math.sqrt(
+        widths * math.sqrt(max(len(source.numbers), 1))
+    )
     for field in range(len(source.numbers)):
         number = source.numbers[field]
         key = extend(_KEY, field)

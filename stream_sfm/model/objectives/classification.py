@@ -154,9 +154,9 @@ class ClassObjective(Objective):
         blend = state.weights.blend[state.scratch.tier[0]]
         return np.outer(blend, sides), float(state.scratch.offsets @ sides)
 
-    def first_blend(self, signals: list[str], heads: int, careful: bool) -> tuple[Array, float]:
+    def first_blend(self, signals: list[str], heads: int) -> tuple[Array, Array | float]:
         if "words" not in signals or "centroids" in signals:
-            return super().first_blend(signals, heads, careful)
+            return super().first_blend(signals, heads)
         # Several texts bring so many signals that the first surprises would throw the blend about.
         weights = [_USUAL_BLEND.get(name, _USUAL_WEIGHT) for name in signals]
         return np.array(weights, np.float64), _FIRM_START

@@ -82,7 +82,7 @@ class Objective(ABC):
         """A label from what msgpack made of it."""
         return stored
 
-    def first_blend(self, signals: list[str], heads: int, careful: bool) -> tuple[Array, float]:
+    def first_blend(self, signals: list[str], heads: int) -> tuple[Array, Array | float]:
         """The blend's weights before any label, and how firmly they are held."""
         if "centroids" in signals:
             first = FIRST_WITH_ENCODER if "encoder.means" in signals else FIRST_BLEND

@@ -24,7 +24,7 @@ _SAMPLE = 64  # the first targets are kept, to find an outlier among them
 _FARTHEST = 8.0  # standard deviations; a target beyond counts as one there
 _MEMORY = 20_000
 _RATES = (0.6, 0.15)  # of a linear head's two columns
-_FIRST_TOTAL = 2.0  # of the blend's weights: a young head understates what it has seen
+_TEXT_FIRMNESS = 16  # or the first few targets would throw the text's heads' weights about
 _FIRST_REACH = 0.5
 _LONGEST_REACH = 20.0
 _LEAST_REACH_RATE = 0.03
@@ -230,11 +230,12 @@ class NumberObjective(Objective):
         # The rest is the mean, unless the prediction was raised to 0.
         return factors, float(state.scratch.proba[0] - (factors * state.scratch.signals).sum())
 
-    def first_blend(self, signals: list[str], heads: int, careful: bool) -> tuple[Array, float]:
+    def first_blend(self, signals: list[str], heads: int) -> tuple[Array, Array | float]:
         """Equal shares for the linear heads, with a weight for each of a signal's two columns."""
         is_linear = [not name.startswith(("counts.", "categories", "shares")) for name in signals]
-        total = _FIRST_TOTAL if careful else 1
-        return total * np.repeat(is_linear, 2) / (2 * max(sum(is_linear), 1)), 1
+        weights = np.repeat(is_linear, 2) / (2 * max(sum(is_linear), 1))
+        firmness = [1 if name == "numbers" else _TEXT_FIRMNESS for name in signals]
+        return weights, np.repeat(firmness, 2)
 
     def first_state(self) -> Array:
         task = np.zeros(_FIRST + _SAMPLE)
