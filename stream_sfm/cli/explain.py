@@ -32,7 +32,7 @@ def run(args: argparse.Namespace) -> None:
 
     model = load(args.model)
     task = TASKS[model.settings.task]
-    if args.label is not None and task.has_numbers:
+    if args.label is not None and task.output_names:
         raise StreamSFMError("--label has no meaning for a regression")
     fields = model.fields
     record = args.text if fields.plain else _record(fields, args.text)
@@ -44,7 +44,7 @@ def run(args: argparse.Namespace) -> None:
     if not fields.plain:
         values = fields.by_name(record)
         texts = {name: values[name] for name in fields.texts if name in values}
-    if task.has_numbers:
+    if task.output_names:
         prediction, low, high = model.predict_one(record).values()
         print(f"{prediction:.6g} (90% interval {low:.6g} to {high:.6g})")
     else:
