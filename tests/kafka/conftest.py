@@ -23,3 +23,9 @@ def cluster(three_brokers):
 @pytest.fixture
 def job(broker, tmp_path):
     return Job(broker, tmp_path)
+
+
+@pytest.fixture
+def no_history(monkeypatch):
+    """Keeping a model takes a good part of a short run, so tests that never look at one skip it."""
+    monkeypatch.setenv("STREAM_SFM_HISTORY_MODELS", "0")

@@ -34,6 +34,8 @@ from tests.tasks.contract import (
     unlabelled,
 )
 
+pytestmark = pytest.mark.usefixtures("no_history")
+
 METRICS = {"classification": "error", "multi-label": "precision_at_1", "regression": "rmse"}
 
 

@@ -12,6 +12,8 @@ from stream_sfm.kafka.recent_ids import RecentIds
 from stream_sfm.kafka.roles import learner
 from tests.kafka.support import Job
 
+pytestmark = pytest.mark.usefixtures("no_history")
+
 RECORDS = synthetic_records(200)
 
 

@@ -76,7 +76,7 @@ def test_a_failure_and_then_a_crash_after_each_step(job, step, monkeypatch):
             patch.setattr(learner, "take_journal", lambda model: None)
         patch.setattr(owner, name, failing)
         job.run(**EAGER, history_models=0, on_output=lambda _: time.sleep(0.0005))
-    assert behaviour(job.run()) == behaviour(undisturbed(RECORDS))
+    assert behaviour(job.run(history_models=0)) == behaviour(undisturbed(RECORDS))
     assert (job.ids(), len(job.dead_letters())) == (list(range(1, 401)), 1)
 
 

@@ -8,6 +8,8 @@ from stream_sfm.model.storage import model_file
 from stream_sfm.records.codecs import proto_files
 from tests.kafka.support import Job
 
+pytestmark = pytest.mark.usefixtures("no_history")
+
 RECORDS = synthetic_records(60)
 IDS = list(range(1, 61))
 FIELDS = {"text": "body", "numbers": "priority"}
@@ -77,7 +79,7 @@ def test_unset_tags_numbers_and_weights_do_not_spoil_late_labels(job, tmp_path, 
     assert (model.records_learned, job.ids(), job.dead_letters()) == (60, IDS, [])
 
 
-def test_an_empty_list_is_a_label_where_records_bring_their_tags(job, proto, caplog):
+def test_an_empty_list_is_a_label_where_records_bring_their_tags(job, proto):
     settings, ticket = proto
     tagged_first = sorted(RECORDS, key=lambda one: not tags_of(one))
     for part in (tagged_first[:1], tagged_first[:0:-1]):  # a restart must not forget it

@@ -24,6 +24,8 @@ from stream_sfm.kafka.sharing.state_folder import load_from_folder
 from tests.kafka.broker import PASSWORD, USER
 from tests.kafka.support import Job, behaviour, undisturbed
 
+pytestmark = pytest.mark.usefixtures("no_history")
+
 RECORDS = synthetic_records(300)
 
 

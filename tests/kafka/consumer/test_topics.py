@@ -21,6 +21,8 @@ from stream_sfm.kafka.consumer.topic_watch import TopicWatch
 from stream_sfm.kafka.roles import role
 from tests.kafka.support import Job, behaviour, health, undisturbed
 
+pytestmark = pytest.mark.usefixtures("no_history")
+
 RECORDS = synthetic_records(300)
 FEATURES = {"role": "features", "dim": 8}
 

@@ -12,6 +12,8 @@ from stream_sfm.errors import StreamSFMError
 from stream_sfm.kafka.consumer import label_watch, record_watch
 from tests.kafka.support import Job, health
 
+pytestmark = pytest.mark.usefixtures("no_history")
+
 RECORDS = synthetic_records(300)
 BAD = [b"not json %d" % number for number in range(100)]
 

@@ -29,6 +29,8 @@ from tests.kafka.sharing.samples import (
 )
 from tests.kafka.support import Job, behaviour, undisturbed
 
+pytestmark = pytest.mark.usefixtures("no_history")
+
 RECORDS = synthetic_records(200)
 FOR_EVER = {"retention.ms": "-1"}
 

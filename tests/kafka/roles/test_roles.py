@@ -18,6 +18,8 @@ from stream_sfm.maps.pipeline import FeaturePipeline
 from stream_sfm.model.storage import model_file
 from tests.kafka.support import Job, undisturbed
 
+pytestmark = pytest.mark.usefixtures("no_history")
+
 CONSUMERS = Path(__file__).parents[3] / "consumers"
 RECORDS = synthetic_records(400)
 TEXTS = [record["text"] for record in RECORDS]
