@@ -69,8 +69,8 @@ def _left_out(args: argparse.Namespace) -> "TimeRange | None":
     parser.study("--leave-out", args.leave_out)
     try:
         start, end = map(parser.seconds, args.leave_out)
-    except RecordError as error:
-        raise StreamSFMError(f"--leave-out: {error}") from None
+    except RecordError:
+        raise StreamSFMError("--leave-out needs two times, such as 2026-03-05T14:00") from None
     if start >= end:
         raise StreamSFMError("--leave-out needs two times, the earlier one first")
     return TimeRange(start, end)

@@ -44,7 +44,7 @@ class WaitingLabel:
     size: int = 0
 
 
-class _Entry(Protocol):
+class _Queued(Protocol):
     """What a queue needs of the things in it."""
 
     text: str
@@ -52,7 +52,7 @@ class _Entry(Protocol):
     size: int
 
 
-E = TypeVar("E", bound=_Entry)
+E = TypeVar("E", bound=_Queued)
 
 
 class WaitingQueue(Generic[E]):

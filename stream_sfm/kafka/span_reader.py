@@ -7,7 +7,6 @@ from collections import deque
 from collections.abc import Iterator
 from operator import attrgetter
 
-from stream_sfm.errors import StreamSFMError
 from stream_sfm.kafka.client import clients
 from stream_sfm.kafka.client.group import Positions
 from stream_sfm.kafka.client.library import KafkaConsumer, TopicPartition
@@ -64,7 +63,9 @@ class SpanReader:
                 least_remaining = remaining
                 deadline = time.monotonic() + 2 * clients.REQUEST_SECONDS
             elif time.monotonic() > deadline:  # with the broker gone, poll says nothing
-                raise StreamSFMError(f"topic {partition.topic}: the broker has stopped answering")
+                raise clients.UnavailableError(
+                    f"topic {partition.topic}: the broker has stopped answering"
+                )
             self._poll(partition)
         return True
 

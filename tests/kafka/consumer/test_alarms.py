@@ -4,12 +4,14 @@ import math
 
 import orjson
 import pytest
+from kafka.admin import ACLOperation
 
 from benchmarks.kafka.broker import free_port
 from benchmarks.kafka.workers import fetch, read_metrics, synthetic_records, wait_until
 from stream_sfm.kafka.consumer.field_watch import _FieldPresence
 from stream_sfm.kafka.recent_ids import RecentIds
 from stream_sfm.kafka.roles import learner
+from tests.kafka.roles.support import as_guest
 from tests.kafka.support import Job
 
 pytestmark = pytest.mark.usefixtures("no_history")
@@ -107,3 +109,18 @@ def test_workers_that_pass_max_classes_between_them_send_each_dead_letter_once(
     assert sorted(one["label"] for one in letters) == [lost_class] * 5 + ["refused at once"] * 2
     assert len({one["id"] for one in letters}) == 7
     assert (model.records_learned, len(job.ids())) == (25, 30)
+
+
+def test_a_worker_that_may_not_read_dead_letters_sends_one_again_rather_than_none(
+    broker, tmp_path, monkeypatch, caplog
+):
+    job = Job(broker, tmp_path, partitions=2)
+    guest = as_guest(job, ACLOperation.READ, f"{job.topic}.dead-letters")
+    job.send([*RECORDS[:10], {"id": "long", "text": "x" * 500}])
+    with monkeypatch.context() as patch:  # as if it were killed before it could publish
+        patch.setattr(learner.LearningRole, "_take_unpublished", lambda _: None)
+        with job.running(**guest, max_length=400):
+            wait_until(lambda: job.future.done() or "first dead letter" in caplog.text, "a letter")
+    assert job.run(**guest).records_learned == 10
+    assert (len(job.dead_letters()), len(job.ids())) == (2, 10)
+    assert "may not read" in caplog.text
