@@ -92,19 +92,17 @@ def newton_step(state: State, weight: float) -> None:
     _solve(curvature, newton, gradient)
     for a in range(len(blend)):
         blend[a] -= weight * gradient[a]
-    _pass_on(state.weights, tier)
+    if state.plan.careful and tier == NOVEL and not state.weights.lessons[FAMILIAR]:
+        _pass_on(state.weights)
 
 
 @step
-def _pass_on(weights: Weights, tier: int) -> None:
-    """Until a more familiar tier has had a record, it follows this one."""
-    for later in range(tier + 1, len(weights.lessons)):
-        if weights.lessons[later]:
-            return
-        for a in range(weights.blend.shape[1]):
-            weights.blend[later, a] = weights.blend[tier, a]
-            for b in range(a + 1):
-                weights.curvature[later, a, b] = weights.curvature[tier, a, b]
+def _pass_on(weights: Weights) -> None:
+    """The tier of familiar records starts from where that of novel ones has got to."""
+    for a in range(weights.blend.shape[1]):
+        weights.blend[FAMILIAR, a] = weights.blend[NOVEL, a]
+        for b in range(a + 1):
+            weights.curvature[FAMILIAR, a, b] = weights.curvature[NOVEL, a, b]
 
 
 @step

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_sfm.embed.table import find_slots, has_room, learn_patterns
+from stream_sfm.model.blend import REPEATED
 from stream_sfm.model.dictionary.cells import END, LIVE, SQUARES, WIDEST_INLINE
 from stream_sfm.model.dictionary.store import ENTRY_BYTES, WORD_BYTES
 from stream_sfm.model.dictionary.sums import meet_classes, prefetch_blocks, room_for_record
@@ -227,8 +228,20 @@ def _teach_heads(state: State, record: ParsedRecord) -> None:
 
 @step
 def _teach_blend(state: State, record: ParsedRecord) -> None:
-    if state.plan.classes:
-        learn_blend(state.plan.objective, (state, record.weight))
+    """Teach the blend of the record's tier, and also that of repeats.
+
+    Any record may come again, so that one must be ready for kinds that have not yet done so.
+    """
+    plan = state.plan
+    if not plan.classes:
+        return
+    learn_blend(plan.objective, (state, record.weight, True))
+    if plan.careful and state.scratch.tier[0] != REPEATED:
+        own_tier = state.scratch.tier[0]
+        state.scratch.tier[0] = REPEATED
+        predict(plan.objective, (state,))
+        learn_blend(plan.objective, (state, record.weight, False))
+        state.scratch.tier[0] = own_tier
 
 
 @step

@@ -2,9 +2,10 @@
 
 import statistics
 
+import numpy as np
 import pytest
 
-from benchmarks.accuracy import merging
+from benchmarks.accuracy import few_examples, merging
 from benchmarks.accuracy import streams as accuracy
 
 pytestmark = pytest.mark.usefixtures("data")
@@ -33,3 +34,11 @@ def test_four_workers_come_close_to_one_learner(name):
     shared = merging.held_out_loss(name, merging.sharing(name))
     assert shared <= 1.1 * merging.one_learner(name)
     assert shared < merging.held_out_loss(name, merging.alone(name, 4))
+
+
+def test_few_examples_class_by_class_come_close_to_an_svm():
+    cases = [("hadoop_templates", 1), ("trec6", 10), ("names_language", 5), ("banking77", 2)]
+    svm, fitted, streamed, own = np.mean([few_examples.few_errors(*case) for case in cases], axis=0)
+    assert fitted <= svm + 0.01
+    assert streamed <= svm + 0.06
+    assert own == 0

@@ -74,8 +74,8 @@ class PlainModel:
             return []
         lately = np.minimum((self.class_records - 2) / (self.ages + 20), 1 / self.known)
         newcomers = np.maximum(lately * self.records / np.maximum(self.class_records, 1), 1)
-        offsets = self.bias + 0.7 * np.log(newcomers)
-        return softmax(self.blends[self.tier] @ self.signals + offsets[: self.known])
+        self.offsets = (self.bias + 0.7 * np.log(newcomers))[: self.known]
+        return softmax(self.blends[self.tier] @ self.signals + self.offsets)
 
     def errors(self, signal, target):
         scores, errors = self.signals[signal], np.zeros(len(self.mass))
@@ -110,7 +110,11 @@ class PlainModel:
         for label in self.nodes:
             self.counts[label][target] += weight
         if self.ages[target] > self.class_records[target]:
-            self.learn_blend(proba, target, weight)
+            self.learn_blend(self.tier, proba, target, weight)
+            if self.tier != 2:
+                as_repeat = softmax(self.blends[2] @ self.signals + self.offsets)
+                self.learn_blend(2, as_repeat, target, weight)
+            self.learn_biases(proba, target, weight)
         self.mass[target] += weight
         self.patterns[target] += weight * len(self.nodes)
         self.class_records[target] += 1
@@ -139,19 +143,18 @@ class PlainModel:
         notable = errors * (errors**2 > 1e-5 * (errors @ errors))
         self.dense -= 12 / math.sqrt(self.dense_squares + 1e-3) * np.outer(notable, direction)
 
-    def learn_blend(self, proba, target, weight):
+    def learn_blend(self, tier, proba, target, weight):
         centred = self.signals - (self.signals @ proba)[:, None]
         gradient = -centred[:, target]
         seen = 0.9 * (centred * proba) @ centred.T + 0.1 * np.outer(gradient, gradient)
-        curvature = self.curvatures[self.tier]
+        curvature = self.curvatures[tier]
         curvature += weight * seen + (3 * np.eye(8) - curvature) / 2000
-        self.blends[self.tier] -= weight * np.linalg.solve(curvature, gradient)
-        self.lessons[self.tier] += 1
-        for later in range(self.tier + 1, 3):
-            if self.lessons[later]:
-                break
-            self.blends[later] = self.blends[self.tier].copy()
-            self.curvatures[later] = curvature.copy()
+        self.blends[tier] -= weight * np.linalg.solve(curvature, gradient)
+        self.lessons[tier] += 1
+        if tier == 0 and not self.lessons[1]:
+            self.blends[1], self.curvatures[1] = self.blends[0].copy(), curvature.copy()
+
+    def learn_biases(self, proba, target, weight):
         errors, known = weight * (proba - (np.arange(self.known) == target)), slice(self.known)
         self.bias_squares[known] += errors**2
         self.bias[known] -= 0.15 * errors / np.sqrt(1 + self.bias_squares[known])

@@ -108,7 +108,7 @@ def _judge(state: State, frozen: bool) -> tuple[float, float]:
 
 
 @step
-def _learn_blend(state: State, weight: float) -> None:
+def _learn_blend(state: State, weight: float, with_shared: bool) -> None:
     weights = state.weights
     scratch = state.scratch
     if is_in_first_run(state, scratch.met[1]):
@@ -121,6 +121,8 @@ def _learn_blend(state: State, weight: float) -> None:
     for signal in range(len(means)):
         gradient[signal] = means[signal] - scratch.signals[signal, scratch.met[1]]
     newton_step(state, weight)
+    if not with_shared:
+        return
     errors = scratch.sums[: len(proba)]
     for k in range(len(proba)):
         errors[k] = proba[k] - scratch.truth[k]

@@ -108,7 +108,7 @@ def _judge(state: State, frozen: bool) -> tuple[float, float]:
 
 
 @step
-def _learn_blend(state: State, weight: float) -> None:
+def _learn_blend(state: State, weight: float, with_shared: bool) -> None:
     """The blend learns from its own error, before the link."""
     weights = state.weights
     scratch = state.scratch
@@ -135,7 +135,8 @@ def _learn_blend(state: State, weight: float) -> None:
         errors[k] = proba[k] - truth[k] if truth[k] >= 0 else 0.0
     weighted_sums(scratch.signals, errors, scratch.newton[-1])
     newton_step(state, weight)
-    learn_biases(weights.classes, errors, weight)
+    if with_shared:
+        learn_biases(weights.classes, errors, weight)
     for k in scratch.met[1 : 1 + scratch.met[0]]:
         truth[k] = 1  # the record is yet to be counted
 

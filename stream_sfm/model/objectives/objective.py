@@ -42,7 +42,8 @@ class CompiledSteps(NamedTuple):
     take_label: Callable[[State, Array, Array], None]  # its columns and values into `Scratch`
     judge: Callable[[State, bool], tuple[float, float]]  # the loss, and the guard's evidence
     head_errors: Callable[[Array, Array, Array, bool, Array], None]  # one head's gradient
-    learn_blend: Callable[[State, float], None]
+    # Given the record's weight, and whether to learn also what all tiers share.
+    learn_blend: Callable[[State, float, bool], None]
 
 
 class Objective(ABC):

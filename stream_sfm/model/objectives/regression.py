@@ -100,7 +100,7 @@ def _judge(state: State, frozen: bool) -> tuple[float, float]:
 
 
 @step
-def _learn_blend(state: State, weight: float) -> None:
+def _learn_blend(state: State, weight: float, with_shared: bool) -> None:
     weights = state.weights
     scratch = state.scratch
     blend = weights.blend[scratch.tier[0]]
@@ -116,6 +116,8 @@ def _learn_blend(state: State, weight: float) -> None:
             scratch.newton[a, b] = inputs[a] * inputs[b]
     newton_step(state, weight)
     _follow_interval(state)
+    if not with_shared:
+        return
     _follow_moments(state)
     if scratch.label[0] < 0:
         weights.totals[NEGATIVE_TARGETS] += 1
