@@ -39,6 +39,7 @@ bench: data $(VENV)/.has-bench
 	$(BIN)/python -m benchmarks.speed.rates
 	$(BIN)/python -m benchmarks.accuracy.records
 	$(BIN)/python -m benchmarks.accuracy.training
+	$(BIN)/python -m benchmarks.accuracy.few_examples
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "stream-sfm needs Python 3.11 or later: run make PYTHON=/path/to/python3.11")'

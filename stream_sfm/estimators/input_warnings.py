@@ -88,8 +88,8 @@ class InputWarnings:
         if self._label_order.looks_sorted(labels):
             self.once(
                 "sorted",
-                "The records look sorted by label, so the model will favour the labels that came "
-                "last. Shuffle them first, as with DataFrame.sample(frac=1), or use `fit` of "
+                "The records look sorted by label, so the model will learn less from them than "
+                "it could. Shuffle them first, as with DataFrame.sample(frac=1), or use `fit` of "
                 "stream_sfm.sklearn, which shuffles.",
             )
 

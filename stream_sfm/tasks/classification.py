@@ -329,7 +329,7 @@ class ClassEvaluation(Evaluation):
         is_grouped = switches < np.count_nonzero(self.counts) and switches <= expected / 2
         has_long_runs = switches <= _SORTED_SWITCH_SHARE * expected
         if expected >= _FEWEST_EXPECTED_SWITCHES and (is_grouped or has_long_runs):
-            harm = ", and the saved model favours the classes that came last" if saving else ""
+            harm = ", and the saved model learns less than it could" if saving else ""
             yield (
                 f"The log looks sorted by label: label changes number {switches:,}, against about "
                 f"{expected:,.0f} in a random order. That flatters the result{harm}. Add --shuffle "
