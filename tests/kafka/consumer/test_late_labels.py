@@ -4,6 +4,7 @@ import pytest
 from google.protobuf import message_factory
 
 from benchmarks.kafka.workers import synthetic_records
+from stream_sfm.cli.main import main
 from stream_sfm.model.storage import model_file
 from stream_sfm.records.codecs import proto_files
 from tests.kafka.support import Job
@@ -77,6 +78,11 @@ def test_unset_tags_numbers_and_weights_do_not_spoil_late_labels(job, tmp_path, 
     model = job.run(**settings | given)
     assert answers(model) == answers(in_json.run(**given))
     assert (model.records_learned, job.ids(), job.dead_letters()) == (60, IDS, [])
+
+    source = settings | given | {"brokers": job.broker.address, "topic": job.topic}
+    flags = [f"--{name.replace('_', '-')}={value}" for name, value in source.items()]
+    assert main(["replay", *flags, "--late-labels", f"--save={tmp_path / 'm.sfm'}"]) == 0
+    assert answers(model_file.load(tmp_path / "m.sfm")) == answers(model)
 
 
 def test_an_empty_list_is_a_label_where_records_bring_their_tags(job, proto):
