@@ -35,11 +35,10 @@ class GroupModel:
         try:
             with clients.clear_errors(self._connection):
                 shared = self._connected().catch_up()
-        except topics.MissingTopicError:
+        except StreamSFMError as error:
             self.close()
-            return None
-        except StreamSFMError:
-            self.close()
+            if isinstance(error, topics.MissingTopicError) and self._copied is None:
+                return None  # the group has not started yet
             raise
         if shared is None:
             return None

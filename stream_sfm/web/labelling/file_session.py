@@ -4,6 +4,7 @@ The model depends only on the input's own labels and on the answers, in their or
 rename, the answers are changed and the model is made again, so that nothing of the old ones stays.
 """
 
+import os
 import time
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
@@ -71,7 +72,7 @@ class FileSession(Session):
         self._next_save = 0.0
         self._save_problem: str | None = None
         answers = self._file.read()
-        if not answers:
+        if not os.path.exists(labels_path):
             self._file.write(answers)  # a wrong path fails now, and not at the first answer
         self.answers = {answer.candidate.digest: answer for answer in answers}
         self.unlabelled = pool.count_unlabelled() - sum(map(pool.is_unlabelled, self.answers))

@@ -52,14 +52,23 @@ class ServedModel:
         self._changes = dict(changes)  # to each model's settings
         self._top = top
         self._loads = 0
+        self._unusable: str | None = None  # why the newest model is not in use
         self.answerer: Answerer | None = None
         self.refresher = Repeater(self.refresh)
 
     def refresh(self) -> None:
         """Take the newer model into use, if there is one."""
         model = self._newer()
-        if model is None:
-            return
+        if model is not None:
+            try:
+                self._use(model)
+                self._unusable = None
+            except StreamSFMError as error:  # such as an encoder that cannot be had
+                self._unusable = str(error)
+        if self._unusable:
+            raise StreamSFMError(self._unusable)
+
+    def _use(self, model: Model) -> None:
         if self._changes:
             model = model.with_settings(self._changes)
         if self.answerer is None or self.answerer.model.settings != model.settings:
