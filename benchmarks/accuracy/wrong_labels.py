@@ -6,18 +6,28 @@ Each stream's first records are learned with their right labels: 3,000, or fewer
 import functools
 import logging
 import random
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from benchmarks.accuracy.streams import Result, best_peers, numbered_stream, predictions
+from benchmarks.data import ORDERED, numbered, read_records, read_stream
 from benchmarks.peers import run_peer
+from benchmarks.peers.fields import SETS
 from benchmarks.tables import print_table, run_sections
+from stream_sfm.model.guard.guard import ALL
 from stream_sfm.model.model import Model
 from stream_sfm.model.settings import Settings
+from stream_sfm.records.columns import Record
+from stream_sfm.records.fields import Fields
 from stream_sfm.support.compiled import Array
 
-_LONGEST_BURST, _RECOVERY, _PROBES = 1000, 300, 1000
+_LONGEST_BURST = 1000
+_RECOVERY = 300
+_PROBES = 1000
+_SWAPPED = 3000
+_STUCK = 1500
 _PEER = "vw chars+placed ngram 5 -l 2"
 
 
@@ -62,8 +72,9 @@ class Stream:
         )
 
 
-def streams() -> Iterator[tuple[str, Stream]]:
-    return ((name, Stream(name)) for name in best_peers())
+@functools.cache
+def streams() -> list[tuple[str, Stream]]:
+    return [(name, Stream(name)) for name in best_peers()]
 
 
 def ours(stream: Stream, burst: str, guard: str = Settings.guard) -> float:
@@ -105,8 +116,8 @@ def corrections(stream: Stream) -> str:
     return f"{before:.1%} to {stream.error(model, probes):.1%}"
 
 
-def false_episodes(stream: Stream) -> int:
-    """Under one label in ten drawn at random, and true waves of three classes."""
+def false_episodes(stream: Stream) -> str:
+    """The episodes, and the labels lost, under 10% of random labels and under three true waves."""
     chance, rows = random.Random(0), slice(stream.start, stream.start + 2000)
     noisy = [
         chance.choice(stream.classes) if chance.random() < 0.1 else y for y in stream.truth[rows]
@@ -118,7 +129,9 @@ def false_episodes(stream: Stream) -> int:
     models = [stream.model() for _ in trials]
     for model, trial in zip(models, trials, strict=True):
         model.run(*trial)
-    return sum(model.episodes for model in models)
+    episodes = sum(model.episodes for model in models)
+    lost = sum(model.guard.discarded + model.guard.contradicting[ALL] for model in models)
+    return f"{episodes} ({lost} lost)" if episodes else "0"
 
 
 def calm_cost(stream: Stream) -> str:
@@ -143,7 +156,113 @@ def others() -> None:
     print_table(["", *header], rows)
 
 
+class PublicSet(NamedTuple):
+    """Any of the public sets, as a model reads it."""
+
+    name: str
+    task: str
+    fields: Fields
+    records: Sequence[Record]
+    labels: Sequence[Any]
+
+    def model(self, guard: str = Settings.guard) -> Model:
+        return Model(Settings(task=self.task, guard=guard), self.fields)
+
+
+def public_sets() -> Iterator[PublicSet]:
+    for name in (*best_peers(), *ORDERED):
+        yield PublicSet(name, "classification", Fields(), *read_stream(name))
+    for name, layout in SETS.items():
+        fields = Fields(tuple(layout.texts), tuple(layout.numbers))
+        rows = read_records(name)
+        records = [
+            fields.record([row[key] for key in fields.texts], [row[key] for key in fields.numbers])
+            for row in rows
+        ]
+        yield PublicSet(name, layout.task, fields, records, [row["label"] for row in rows])
+    rows = read_records("udhr_languages")
+    texts = [row["text"] for row in rows]
+    yield PublicSet("udhr_languages", "classification", Fields(), texts, [r["label"] for r in rows])
+
+
+def true_labels() -> None:
+    """Every set, whole and in its own order."""
+
+    def rows() -> Iterator[Sequence[object]]:
+        for data in public_sets():
+            model = data.model()
+            model.run(data.records, data.labels)
+            facts = model.guard_facts()
+            yield data.name, facts["episodes"], facts["labels_discarded"], facts["labels_held"]
+
+    print_table(["true labels", "episodes", "discarded", "held at the end"], rows())
+
+
+def swap(data: PublicSet) -> Sequence[object]:
+    """Swap the two largest classes, once the model knows them: from a third of each, or 200."""
+    truth = numbered(data.labels)
+    pair = np.argsort(-np.bincount(truth), kind="stable")[:2]
+    rows_of = [np.flatnonzero(truth == k) for k in pair]
+    known_from = max(rows[min(len(rows) // 3, 200)] for rows in rows_of)
+    start = max(min(3000, len(truth) * 2 // 5), known_from)
+    end = start + min(_SWAPPED, (len(truth) - start) * 2 // 3)
+    is_of_pair = np.isin(truth, pair)
+    swapped = np.where(is_of_pair, pair.sum() - truth, truth)
+    probes = end + np.flatnonzero(is_of_pair[end:])[:_PROBES]
+    trained = data.model()
+    trained.run(data.records[:start], truth[:start].tolist())
+
+    def after(guard: str, labels: Array) -> Model:
+        model = trained.with_settings({"guard": guard})
+        model.run(data.records[start:end], labels[start:end].tolist())
+        return model
+
+    def error(model: Model, labels: Array) -> str:
+        proba = model.run([data.records[row] for row in probes]).proba
+        return f"{(np.array(model.classes)[proba.argmax(axis=1)] != labels[probes]).mean():.0%}"
+
+    followed = after("follow", swapped)
+    return (
+        data.name,
+        error(after("resist", truth), truth),
+        error(after("resist", swapped), truth),
+        error(after("off", swapped), truth),
+        error(followed, swapped),
+        followed.episodes,
+        "yes" if set(followed.suspect_classes) == set(pair.tolist()) else "no",
+    )
+
+
+def swaps() -> None:
+    header = ["error on the two", "no swap", "`resist`", "`off`", "`follow`", "episodes", "named"]
+    classified = (data for data in public_sets() if data.task == "classification")
+    print_table(header, (swap(data) for data in classified if len(set(data.labels)) >= 3))
+
+
+def stuck_errors(stream: Stream) -> Iterator[str]:
+    """The error before the job is stuck, and while it is: on a new class, and on known ones."""
+    end = min(stream.start + _STUCK, len(stream.texts) - _RECOVERY)
+    probes = slice(end, end + _PROBES)
+    yield f"{stream.error(stream.model(), probes):.1%}"
+    for label in (len(stream.classes), stream.classes[0], stream.classes[-1]):
+        model = stream.model()
+        model.run(stream.texts[stream.start : end], [int(label)] * (end - stream.start))
+        yield f"{stream.error(model, probes):.1%}"
+
+
+def stuck() -> None:
+    rows = ([name, *stuck_errors(one)] for name, one in streams())
+    print_table(["error meanwhile", "before", "a new class", "the rarest", "the commonest"], rows)
+
+
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
-    sections = {"bursts": bursts, "others": others, "peer": functools.partial(bursts, peer)}
+    sections = {
+        "true-labels": true_labels,
+        "swaps": swaps,
+        "stuck": stuck,
+        "bursts": bursts,
+        "others": others,
+        "peer": functools.partial(bursts, peer),
+    }
     run_sections(__doc__, sections)

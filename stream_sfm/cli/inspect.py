@@ -66,6 +66,7 @@ def _facts(model: "Model", top: int) -> dict[str, Any]:
         "dictionary_size": model.dictionary_size,
         "restarts": model.restarts,
         "guard": model.guard_facts(),
+        "suspect_classes": [canonical(label) for label in model.suspect_classes],
         "head_weights": model.head_weights(),
         "patterns": patterns,
     }
@@ -88,7 +89,7 @@ def _as_text(facts: dict[str, Any]) -> str:
     return "\n\n".join(
         [
             table(overview, left=2),
-            _guard_table(facts["guard"]),
+            _guard_table(facts["guard"], facts["suspect_classes"]),
             table([("head", "weight"), *heads]),
             _pattern_table(facts),
         ]
@@ -105,11 +106,14 @@ def _layout_rows(layout: dict[str, Any]) -> list[tuple[str, str]]:
     return rows
 
 
-def _guard_table(guard: dict[str, float]) -> str:
+def _guard_table(guard: dict[str, float], suspect_classes: list[str]) -> str:
     state = "suspects the latest labels" if guard["labels_held"] else "is calm"
     if guard["in_episode"]:
         serving = "a fresh model" if guard["serving_fresh_model"] else "the old model"
         state = f"is in an episode: the labels contradict what was learned, and {serving} predicts"
+        if suspect_classes:
+            names = " and ".join(f"{name!r:.60}" for name in suspect_classes)
+            state += f".\nIt began mostly with the labels {names}"
     counts = ("labels_held", "labels_discarded", "episodes", "model_switches")
     rows = [(name.replace("_", " "), f"{guard[name]:,}") for name in counts]
     return f"The guard {state}.\n" + table([("suspicion", f"{guard['suspicion']:.0%}"), *rows])

@@ -150,6 +150,11 @@ class Model:
         return self.guard.stage is Stage.EPISODE
 
     @property
+    def suspect_classes(self) -> list[Label]:
+        """The one or two classes that began the latest episode; none if it was about many."""
+        return [self.classes[k] for k in self.guard.suspect_classes]
+
+    @property
     def recent_loss(self) -> float | None:
         """The mean loss on about the last 1,000 labels that the trusted model learned."""
         return float(self.guard.trusted.weights.totals[RECENT_LOSS]) or None
@@ -323,7 +328,7 @@ class Model:
         record = intake.checked_record(self.fields, text, self.settings.max_length)
         with self.lock:
             trusted = self.guard.trusted
-            if self.guard.contest or (self.objective.outputs and not trusted.records):
+            if self.in_episode or (self.objective.outputs and not trusted.records):
                 scores = self.run([record])
                 proba = scores.proba[0, : scores.known[0]]
             else:
@@ -439,9 +444,9 @@ class Model:
             return model
 
     def trusted_copy(self) -> "Model":
-        """A copy. During an episode it is the model as it was before, with the labels dropped."""
+        """A copy. During an episode it is the model that was set aside, without those labels."""
         model = self.copy()
-        model.guard.drop_episode(model.current_beta)
+        model.guard.drop_episode()
         return model
 
     def with_settings(self, changes: dict[str, Any]) -> "Model":

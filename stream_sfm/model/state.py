@@ -9,14 +9,14 @@ from stream_sfm.model.dictionary.cells import Cells
 from stream_sfm.support.compiled import Array
 
 # Columns of `Weights.classes`. MASS is the records' weight, and PATTERNS that of their shared
-# patterns. AGE counts all records from the class's first on.
-RECORDS, MASS, BIAS, BIAS_SQUARES, USUAL_EVIDENCE, PATTERNS, AGE = range(7)
+# patterns. AGE counts all records from the class's first on. For the AS_ two see guard/cusum.py.
+RECORDS, MASS, BIAS, BIAS_SQUARES, AS_LABEL, AS_PREDICTION, PATTERNS, AGE = range(8)
 # Columns of `Weights.dense_totals`.
 DENSE_RECORDS, DENSE_SQUARES = range(2)
 # Places in `Weights.totals`, after RECORDS and MASS.
 RECENT_LOSS = 2
 NEGATIVE_TARGETS = 3
-WATCH_SIZE = 7
+WATCH_SIZE = 13
 
 BLEND_RIDGE = 3.0
 ABSENT = -1
@@ -48,7 +48,7 @@ class Weights(NamedTuple):
     dense_totals: Array
     classes: Array  # a row a class
     totals: Array
-    watch: Array  # see guard/witness.py
+    watch: Array  # see guard/cusum.py
     # These have a row for each tier of novelty: see blend.py.
     blend: Array  # a weight a signal, unless the objective has more
     curvature: Array  # of the blend's loss

@@ -9,7 +9,8 @@ from stream_sfm.model.blend import REPEATED
 from stream_sfm.model.dictionary.cells import END, LIVE, SQUARES, WIDEST_INLINE
 from stream_sfm.model.dictionary.store import ENTRY_BYTES, WORD_BYTES
 from stream_sfm.model.dictionary.sums import meet_classes, prefetch_blocks, room_for_record
-from stream_sfm.model.guard.witness import SUSPECT, add_evidence
+from stream_sfm.model.guard.corrections import correction_weight, is_correction
+from stream_sfm.model.guard.cusum import SUSPECT, add_evidence
 from stream_sfm.model.heads.dense import learn_dense, score_dense
 from stream_sfm.model.heads.head import OWN, SUBSTRINGS
 from stream_sfm.model.heads.registry import learn_heads, score_heads
@@ -99,6 +100,10 @@ def run_records(
             return row, reason, needed
         if not rehearsed and _is_held(state, mode):
             return row + 1, HELD, 0
+        corrects = mode == GUARDED and is_correction(state)
+        if corrects:
+            weight = record.weight * correction_weight(state)
+            record = ParsedRecord(record.bounds, counts, record.dense, weight, rehearsed)
 
         codes = feed.inputs.codes[feed.inputs.offsets[row] : feed.inputs.offsets[row + 1]]
         slots = scratch.slots[: end - first]
@@ -107,8 +112,9 @@ def run_records(
             unknown = scratch.spare.view(np.uint32)
             learn_patterns(state.table, parsed.patterns, first, codes, slots, unknown)
         _teach_heads(state, record)
-        if not rehearsed:
+        if not (rehearsed or corrects):
             _teach_blend(state, record)
+        if not rehearsed:
             _count(state, record)
         if _is_crowded(state):
             return row + 1, CROWDED, 0
@@ -200,10 +206,11 @@ def _needs_new_arena(state: State, words: int) -> bool:
 def _is_held(state: State, mode: int) -> bool:
     """Judge the label. One that is not held counts in the recent loss."""
     totals = state.weights.totals
-    loss, evidence = judge(state.plan.objective, (state, mode == FROZEN))
-    suspicion = 0.0 if mode == TRUSTING else add_evidence(state.weights.watch, evidence)
-    if suspicion > SUSPECT or mode == FROZEN:
-        return True
+    loss, surprise = judge(state.plan.objective, (state, mode == FROZEN))
+    if mode != TRUSTING:
+        suspicion = add_evidence(state, surprise)
+        if suspicion > SUSPECT or mode == FROZEN:
+            return True
     totals[RECENT_LOSS] += (loss - totals[RECENT_LOSS]) / min(totals[RECORDS] + 1, _RECENT_LABELS)
     return False
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from stream_sfm.records.canonical import canonical
 from stream_sfm.replay.run import Replay
 
 _DUPLICATE_SHARE = 0.2
@@ -54,7 +55,7 @@ def _about_the_guard(replay: Replay, saving: bool) -> Iterator[str]:
             "Labels kept contradicting the model, and a fresh one took its place. If they were "
             "wrong, --guard resist keeps the old model."
         )
-    elif facts["episodes"] and not facts["in_episode"]:
+    elif facts["labels_discarded"] and not facts["in_episode"]:
         yield (
             f"A run of labels contradicted the model, and {facts['labels_discarded']:,} were "
             "discarded. They still count in the scores."
@@ -69,3 +70,6 @@ def _about_the_guard(replay: Replay, saving: bool) -> Iterator[str]:
                 " The model is saved in the midst of this episode, and goes on with it when loaded."
             )
         yield warning
+    suspects = [f"{canonical(label)!r:.60}" for label in replay.model.suspect_classes]
+    if suspects and (facts["in_episode"] or facts["labels_discarded"] or facts["model_switches"]):
+        yield f"The latest episode began mostly with the labels {' and '.join(suspects)}."

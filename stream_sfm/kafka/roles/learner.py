@@ -388,6 +388,10 @@ class LearningRole(Role):
             logger.info("the group's model was restored, or has other settings; going on with it")
         model = shared.model.copy()
         model.keep_journal()
+        if self.engine:
+            model.guard.log_changes_since(self.engine.model.guard)
+        elif model.in_episode:
+            logger.warning("the group's model is set aside, in an episode of suspect labels")
         self.engine = Engine(
             model, join=self._join, threads=self.config.threads, top=self.config.top
         )

@@ -12,6 +12,7 @@ import numpy as np
 
 from stream_sfm.model.ensemble import Ensemble
 from stream_sfm.model.objectives.objective import Targets
+from stream_sfm.model.state import RECORDS
 from stream_sfm.support.compiled import Array
 
 # The three rivals, as places in `Contest.weights` and `Contest.losses`.
@@ -20,6 +21,9 @@ _MIXING = 0.01  # of the weights is spread evenly after each label, so that none
 _OUTVOTED = 0.25  # the trusted model's weight, below which the new labels are what is served
 _TABLE_MEMORY = 100  # labels of one predicted class
 _LOSS_MEMORY = 1000
+# A clear lead in the loss: on a label, and on all labels together.
+_CLEAR_LEAD = 0.1
+_CLEAR_TOTAL_LEAD = 30
 _MOST_RELABELLED = 1024  # classes; the table is their number squared
 _NEGLIGIBLE = 0.01  # of the likeliest class's probability
 # Each row of the table starts as so many labels that follow the prediction, and at random.
@@ -38,6 +42,10 @@ class Contest:
     table: Array = field(default_factory=lambda: np.zeros((0, 0), np.float32))  # predicted, label
 
     @property
+    def _relabels(self) -> bool:
+        return self.fresh.objective.exclusive and self.fresh.classes <= _MOST_RELABELLED
+
+    @property
     def follows_new_labels(self) -> bool:
         return bool(self.weights[TRUSTED] < _OUTVOTED)
 
@@ -45,9 +53,20 @@ class Contest:
     def fresh_is_better(self) -> bool:
         return bool(self.losses[FRESH] < self.losses[TRUSTED])
 
+    @property
+    def fresh_leads(self) -> bool:
+        """Whether it clearly beats the trusted model under any renaming, and the bare shares."""
+        if not self._relabels:
+            return False
+        counts = self.fresh.weights.classes[:, RECORDS]
+        shares = counts[counts > 0] / counts.sum()
+        by_shares = -shares @ np.log(shares)
+        lead = min(self.losses[TRUSTED], self.losses[RELABELLED], by_shares) - self.losses[FRESH]
+        return bool(lead > _CLEAR_LEAD and lead * self.fresh.records > _CLEAR_TOTAL_LEAD)
+
     def serve(self, trusted: Array, fresh: Array, target: Targets | None) -> Array:
         """The prediction for a record. Its label, if it has one, then moves the weights."""
-        relabels = self.fresh.objective.exclusive and len(trusted) <= _MOST_RELABELLED
+        relabels = self._relabels
         relabelled = self._relabelled(trusted) if relabels else trusted
         rivals = np.array([trusted, fresh, relabelled])
         served: Array = self.weights @ rivals
@@ -59,6 +78,16 @@ class Contest:
             row *= np.float32(1 - 1 / _TABLE_MEMORY)
             row[target.columns[0]] += 1
         return served
+
+    def serve_trusted(self) -> None:
+        """Serve the trusted model alone, until labels move the weights again."""
+        self.weights = np.array([1.0, 0.0, 0.0])
+
+    def sit_out(self, classes: int) -> None:
+        """Learn nothing from some labels, but know as many classes as the trusted model."""
+        if self.fresh.classes < classes:
+            self.fresh.widen(classes)
+            self.fresh.refresh()
 
     def _reweigh(self, rivals: Array, target: Targets) -> None:
         """Bayes' rule, with a chance after each label that another rival has become the best."""

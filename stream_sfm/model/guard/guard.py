@@ -5,30 +5,45 @@ import enum
 import logging
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from stream_sfm.model.ensemble import Ensemble, first_weights
+from stream_sfm.model.guard import cusum
 from stream_sfm.model.guard.contest import Contest
-from stream_sfm.model.guard.witness import CERTAIN, REPEATS, SUSPECT, SUSPICION
-from stream_sfm.model.objectives.objective import Targets
+from stream_sfm.model.guard.cusum import CERTAIN, SUSPECT
+from stream_sfm.model.guard.inquiry import Inquiry
+from stream_sfm.model.guard.one_sided import one_sided_sample
+from stream_sfm.model.guard.suspects import confused_classes, examine
+from stream_sfm.model.objectives.objective import LEAST_PROBABILITY, Targets
 from stream_sfm.model.parsing.parser import RecordParser
 from stream_sfm.model.parsing.ring import RecordFeed
 from stream_sfm.model.settings import Settings
-from stream_sfm.model.state import AGE, RECORDS
+from stream_sfm.model.state import ABSENT, AGE, AS_LABEL, AS_PREDICTION, RECORDS
 from stream_sfm.model.step import FROZEN, GUARDED, TRUSTING, Job, job_rows, new_job
 from stream_sfm.records.columns import Record
 from stream_sfm.records.fields import pack
+from stream_sfm.support.compiled import Array
 
 logger = logging.getLogger(__name__)
 
 ALL = -1  # the key of the records' total among counts by class
-MOST_HELD = 500
+MOST_HELD = 10_000
 _HELD_SHARE = 64  # of the budget, in symbols
+_LONGEST_SUSPICION = 1500  # labels
+_EXAMINED = 30  # the latest suspects that are looked at together
+# A job is stuck if its one label has outlasted so many changes of the prediction.
+_STUCK_CHANGES = 6
+_LONG_RUN = 40  # labels of one class, which show no lasting change even if the job is not stuck
+_DOUBTFUL_WEIGHT = 0.1
+# The labels of an episode within which a fresh model can show it to be a false alarm.
+_SHORTEST_APPEAL = 100
+_LONGEST_APPEAL = 1000
 _FRESH_SHARE = 20  # the least of the budget that a fresh model gets
 # An episode is taken for a lasting change after as many labels as were learned, within these.
 _LEAST_PATIENCE = 5000
@@ -39,8 +54,8 @@ class Stage(enum.Enum):
     """What the guard is doing with labels."""
 
     CALM = "each is learned at once"
-    SUSPICION = "the latest are held back, and may yet be learned"
-    EPISODE = "they have contradicted the model for too long to be chance"
+    SUSPICION = "suspect ones are held back, and the others are learned at once"
+    EPISODE = "suspect ones are kept from the trusted model, and the others wait for its end"
 
 
 class StoredRecord(NamedTuple):
@@ -58,19 +73,24 @@ class Guard:
     trusted: Ensemble
     numbers: dict[Any, int]  # the model's own map from classes to their numbers
     held: list[StoredRecord] = field(default_factory=list)  # they may yet be learned
-    contradicting: int = 0  # labels of this episode that the trusted model will never learn
+    # By class, the labels of this episode that the trusted model will never learn.
+    contradicting: Counter[int] = field(default_factory=Counter)
+    # Their records, as long as the episode may turn out a false alarm.
+    on_appeal: list[StoredRecord] = field(default_factory=list)
+    inquiry: Inquiry = field(default_factory=Inquiry)
     contest: Contest | None = None  # in an episode, under the setting "follow"
+    suspect_classes: list[int] = field(default_factory=list)  # those that began the latest episode
     episodes: int = 0
     switches: int = 0
     discarded: int = 0  # labels of episodes that have ended
     bypassed: Counter[int] = field(default_factory=Counter)  # counted, but not in `trusted`
     _quiet: bool = False
 
-    @property
-    def stage(self) -> Stage:
-        if self.contradicting:
-            return Stage.EPISODE
-        return Stage.SUSPICION if self.held else Stage.CALM
+    def __post_init__(self) -> None:
+        self._set_held(self.held)
+        self.stage = Stage.SUSPICION if self.held else Stage.CALM
+        if self.contradicting[ALL]:
+            self.stage = Stage.EPISODE
 
     @property
     def calm(self) -> bool:
@@ -91,12 +111,14 @@ class Guard:
         """The figures that users see; docs/wrong-labels.md explains them."""
         held = len(self.held)
         discarded = self.discarded
-        if self.contest:  # the fresh model has learned them, and may yet take over
-            held += self.contradicting
+        if self.contest or self.on_appeal:  # a fresh model may take over, or the alarm be false
+            held += self.contradicting[ALL]
         else:
-            discarded += self.contradicting
+            discarded += self.contradicting[ALL]
+        watch = self.trusted.weights.watch
+        suspicion = max(watch[cusum.ALL_LABELS], watch[cusum.SUSPICION], self.inquiry.evidence)
         return {
-            "suspicion": float(self.trusted.weights.watch[SUSPICION]) / CERTAIN,
+            "suspicion": float(suspicion) / CERTAIN,
             "labels_held": held,
             "labels_discarded": discarded,
             "episodes": self.episodes,
@@ -113,66 +135,179 @@ class Guard:
         end = 0
         while end < len(records):
             start = end
-            end, is_held = self.trusted.run(feed, job, start, len(records), self._mode)
-            if self.contest:
+            was_calm = self.calm
+            stuck_on = self._stuck_class if self.stage is Stage.EPISODE else None
+            # In an episode each label comes back as held. In a suspicion all must be seen too.
+            stop = start + 1 if self.stage is Stage.SUSPICION else len(records)
+            end, is_held = self.trusted.run(feed, job, start, stop, self._mode)
+            if stuck_on is not None:
+                self._discount_if_new(stuck_on, job.proba[start:end])
+                if self.contest:
+                    self.contest.sit_out(self.trusted.classes)
+            elif self.contest:
                 self._compete(self.contest, records[start:end], job_rows(job, start, end), beta)
+            row = end - 1
             if is_held:
-                row = end - 1
-                self._hold(records[row], labels[row], float(job.weights[row]), beta)
+                self._hold(StoredRecord(pack(records[row]), labels[row], float(job.weights[row])))
+            if is_held or (job.weights[row] and not was_calm):
+                self._review(beta)
 
     def learn_scored(self, feed: RecordFeed, job: Job, record: Record, label: Any) -> None:
         """Learn or hold the one record that the trusted model has just scored, when calm."""
         _, is_held = self.trusted.run(feed, job, 0, 1, self._mode, True)
         if is_held:
-            self._hold(record, label, float(job.weights[0]), feed.inputs.beta)
+            self._hold(StoredRecord(pack(record), label, float(job.weights[0])))
+            self._review(feed.inputs.beta)
 
     @property
     def _mode(self) -> int:
-        if self.held or self.contradicting:
+        if self.stage is Stage.EPISODE:
             return FROZEN
         return TRUSTING if self.trusted.settings.guard == "off" else GUARDED
 
-    def _hold(self, record: Record, label: Any, weight: float, beta: float) -> None:
-        """Keep a label back, and move to the stage that the evidence now calls for."""
-        stored = StoredRecord(pack(record), label, weight)
-        self.held.append(stored)
-        self.bypassed.update(self.counts_of([stored]))
-        suspicion = self.trusted.weights.watch[SUSPICION]
-        symbols = sum(len(one.text) for one in self.held)
-        full = len(self.held) >= MOST_HELD or symbols > self.trusted.budget // _HELD_SHARE
-        if suspicion >= CERTAIN or (full and self.stage is Stage.EPISODE):
-            self._reject_held(beta)
-        elif full or not suspicion:
+    @property
+    def _stuck_class(self) -> int | None:
+        """The class of the latest labels, if they have stayed the same while the texts have not."""
+        watch = self.trusted.weights.watch
+        return int(watch[cusum.GIVEN]) if watch[cusum.RUN_CHANGES] >= _STUCK_CHANGES else None
+
+    def _discount_if_new(self, stuck_on: int, proba: Array) -> None:
+        """Take out of predictions a class that only the stuck job's first labels have taught."""
+        row = self.trusted.weights.classes[stuck_on]
+        if self.trusted.objective.exclusive and row[AGE] <= row[RECORDS]:
+            proba[:, stuck_on] = 0
+            proba[:, stuck_on] = LEAST_PROBABILITY * proba.sum(axis=1) + 1e-300
+            proba /= proba.sum(axis=1, keepdims=True)
+
+    # From one stage to the next.
+
+    def _hold(self, record: StoredRecord) -> None:
+        """Keep the latest label from the trusted model: for now, or in an episode for good."""
+        counts = self.counts_of([record])
+        self.bypassed.update(counts)
+        watch = self.trusted.weights.watch
+        contradicts = watch[cusum.SUSPICION] > SUSPECT and not watch[cusum.HIT_EVIDENCE]
+        if self.stage is Stage.EPISODE and contradicts:
+            self.contradicting.update(counts)
+            if self.on_appeal:
+                self.on_appeal.append(record)
+            return
+        given = int(watch[cusum.GIVEN])
+        if self.stage is Stage.EPISODE and self.inquiry.is_confirmed and given != ABSENT:
+            # The texts of this class get other labels now, so this one is likely of another class.
+            is_doubtful = self.trusted.weights.classes[given, AS_PREDICTION] > SUSPECT
+            if is_doubtful:
+                record = record._replace(weight=_DOUBTFUL_WEIGHT * record.weight)
+        self.held.append(record)
+        self._held_symbols += len(record.text)
+        if self.stage is Stage.CALM:
+            self.stage = Stage.SUSPICION
+            self.inquiry = Inquiry(evidence=SUSPECT)
+
+    def _review(self, beta: float) -> None:
+        """Move to the stage that the evidence calls for, after a label that was in doubt."""
+        self.inquiry.add_latest(self.trusted.weights)
+        suspicion = self.trusted.weights.watch[cusum.SUSPICION]
+        if self.inquiry.is_over(self.trusted.weights):
             self._calm_down(beta)
-        if self.contest:
-            self._age(self.contest, beta)
+        elif self.stage is Stage.EPISODE:
+            if self._is_full:
+                self._learn_innocent(beta)
+            if self.on_appeal:
+                self._hear_appeal(beta)
+            if self.contest:
+                self._age(self.contest, beta)
+        elif suspicion >= CERTAIN and self.inquiry.is_notable:
+            self._examine_suspects(beta)
+        elif self.inquiry.labels >= _LONGEST_SUSPICION:
+            self._clear_sums()
+            self._calm_down(beta)
+        elif self._is_full or self.inquiry.is_refuted:
+            self._calm_down(beta)
 
-    def _reject_held(self, beta: float) -> None:
-        """The trusted model will never learn the labels that are held."""
-        follows = self.trusted.settings.guard == "follow"
-        if self.stage is not Stage.EPISODE:
-            self.episodes += 1
-            action = "a fresh one competes with it" if follows else "they are discarded"
-            self._log(
-                f"The labels contradict what was learned. The model is set aside, and {action} "
-                "until they agree with it again."
-            )
-        if follows and not self.contest:
-            self._start_contest(beta)
-        self.contradicting += len(self.held)
-        self.held = []
+    @property
+    def _is_full(self) -> bool:
+        return len(self.held) >= MOST_HELD or self._held_symbols > self._most_symbols
 
-    def _start_contest(self, beta: float) -> None:
-        """Make a fresh model, and let it compete on the labels that are held."""
-        self.contest = Contest(self.trusted.blank(self._spare_budget, self.trusted.classes))
-        self.fit_budget()
+    @property
+    def _most_symbols(self) -> int:
+        return self.trusted.budget // _HELD_SHARE
+
+    def _examine_suspects(self, beta: float) -> None:
+        """Start an episode, unless the texts themselves explain their labels."""
+        weights = self.trusted.weights
+        given = int(weights.watch[cusum.GIVEN])
+        # Examples of a new class, or a job that is stuck on one: only the texts can tell.
+        run = weights.watch[cusum.RUN_LENGTH]
+        is_one_run = run >= min(len(self.held), _EXAMINED)
+        is_new_class = is_one_run and weights.classes[given, RECORDS] < cusum.YOUNG + run
+        if is_new_class and len(self.held) < _EXAMINED and not self._is_full:
+            return
+        latest = self.held[-_EXAMINED:]
+        suspects = examine(self.trusted, self._parser, self.records_of(latest), beta)
+        if suspects.are_unfamiliar or (is_new_class and suspects.are_of_one_kind):
+            self._clear_sums()
+            self._calm_down(beta)
+            return
+        self.suspect_classes = []
+        if self.trusted.objective.exclusive:
+            labels = self._targets(latest).columns.tolist()
+            self.suspect_classes = confused_classes(suspects.predicted, labels)
+        self._start_episode(beta)
+
+    def _start_episode(self, beta: float) -> None:
+        """Set the trusted model aside, and reject the held labels that it does not agree with."""
+        self.stage = Stage.EPISODE
+        self.episodes += 1
+        self.inquiry = Inquiry(evidence=CERTAIN)
+        self._log_start()
         records = self.records_of(self.held)
         job = self._job(self.held)
         weights = job.weights.copy()
         job.weights[:] = 0  # the trusted model only predicts them
         self._run_aside(self.trusted, records, job, beta)
         job.weights[:] = weights
-        self._compete(self.contest, records, job, beta)
+
+        agrees = np.zeros(len(records), bool)
+        if self.trusted.objective.exclusive:
+            agrees = job.proba.argmax(axis=1) == job.targets.columns
+            agrees[-1] = False  # it began the episode
+        rejected = list(compress(self.held, ~agrees))
+        self.contradicting = self.counts_of(rejected)
+        self.on_appeal = rejected
+        self._set_held(list(compress(self.held, agrees)))
+
+        if self.trusted.settings.guard == "follow":
+            self.contest = Contest(self.trusted.blank(self._spare_budget, self.trusted.classes))
+            self.fit_budget()
+            self._compete(self.contest, records, job, beta)
+            if self._stuck_class is not None:
+                self.contest.serve_trusted()
+
+    def _hear_appeal(self, beta: float) -> None:
+        """End a young episode if its labels prove to be sound, or give up that hope.
+
+        A broken job renames classes, or gives labels that the texts do not explain. But if a model
+        of few labels beats the trusted one under any renaming, the subject has changed.
+        """
+        inquiry = self.inquiry
+        is_late = inquiry.labels > min(_LONGEST_APPEAL, self.trusted.records // 2)
+        is_full = sum(len(record.text) for record in self.on_appeal) > self._most_symbols
+        if is_full or (inquiry.is_confirmed and (is_late or not self.contest)):
+            self.on_appeal = []
+            return
+        # Not while the labels are coming back, which a fresh model can also follow first.
+        is_ripe = not is_late and inquiry.last_suspect == inquiry.labels >= _SHORTEST_APPEAL
+        if inquiry.is_refuted or (is_ripe and self.contest and self.contest.fresh_leads):
+            self._end_false_alarm(beta)
+
+    def _end_false_alarm(self, beta: float) -> None:
+        """End an episode, and learn all of its labels."""
+        self._log_false_alarm()
+        held = _interleaved(self.held, self.on_appeal)
+        self._clear_sums()
+        self._become_calm()
+        self._learn_held(held, beta)
 
     def _compete(self, contest: Contest, records: Sequence[Record], job: Job, beta: float) -> None:
         """Replace the trusted model's predictions in `job` by those to serve."""
@@ -192,7 +327,9 @@ class Guard:
     def _age(self, contest: Contest, beta: float) -> None:
         """Count a label of the contest, and decide it once it has lasted long enough."""
         # A labelling job that is stuck on one class is no change to follow, however long it lasts.
-        if self.trusted.weights.watch[REPEATS] < 0.99:
+        if self._stuck_class is not None:
+            contest.serve_trusted()
+        elif self.trusted.weights.watch[cusum.RUN_LENGTH] < _LONG_RUN:
             contest.age += 1
         patience = min(max(self.trusted.records, _LEAST_PATIENCE), _MOST_PATIENCE)
         if contest.age < patience:
@@ -202,45 +339,90 @@ class Guard:
         else:
             self._calm_down(beta)
 
+    def _learn_innocent(self, beta: float) -> None:
+        """Make room in an episode: learn the held labels of the classes that are not suspect.
+
+        The others agree with the model too, but a stuck job would slowly draw it to its class. They
+        wait for the end of the episode, as far as there is room.
+        """
+        is_suspect = self.trusted.weights.classes[:, AS_LABEL] > SUSPECT
+        starts, columns, values = self._targets(self.held)
+        innocent = []
+        waiting = []
+        for row, record in enumerate(self.held):
+            cells = slice(starts[row], starts[row + 1])
+            own = columns[cells][values[cells] > 0]
+            if self.trusted.objective.columns or not len(own) or is_suspect[own].any():
+                waiting.append(record)
+            else:
+                innocent.append(record)
+        self._set_held(waiting)
+        self._learn_held(innocent, beta)
+        self.fit_budget()
+        if self._is_full:
+            oldest = (len(waiting) + 1) // 2
+            self.contradicting.update(self.counts_of(waiting[:oldest]))
+            self.on_appeal = []
+            self._set_held(waiting[oldest:])
+
     def _calm_down(self, beta: float) -> None:
-        """Learn what is held, and drop all else of an episode."""
-        held = self.held
-        self.held = []
-        self.contest = None
-        self.trusted.weights.watch[SUSPICION] = 0
-        if self.contradicting:
-            self._log(
-                "The model that was set aside is learning again; "
-                f"{self.contradicting:,} labels that contradicted it were discarded."
-            )
-            self.discarded += self.contradicting
-            self.contradicting = 0
-        if held:
-            self.bypassed.subtract(self.counts_of(held))
-            self._run_aside(self.trusted, self.records_of(held), self._job(held), beta)
+        """Learn what is held, and drop all else of an episode if that was ever confirmed."""
+        if self.on_appeal and not self.inquiry.is_confirmed:
+            self._end_false_alarm(beta)
+            return
+        if self.stage is Stage.EPISODE:
+            self._log_end(self.contradicting[ALL])
+            self.discarded += self.contradicting[ALL]
+            self._clear_sums()
+        self._learn_held(self.held, beta)
+        self._become_calm()
 
     def _switch(self, fresh: Ensemble) -> None:
         """Put the fresh model in the trusted one's place."""
-        self._log(
-            f"The labels have contradicted the old model for {fresh.records:,} records. The fresh "
-            "one takes its place for good."
-        )
         self.bypassed.update(learned_counts(self.trusted))
         self.bypassed.subtract(learned_counts(fresh))
         fresh.set_budget(self.trusted.budget)
         self.trusted = fresh
-        self.held = []
-        self.contradicting = 0
-        self.contest = None
         self.switches += 1
+        self._log_switch()
+        self._become_calm()
 
-    def drop_episode(self, beta: float) -> None:
-        """End an episode, if there is one, without learning any of its labels."""
+    def drop_episode(self) -> None:
+        """End an episode, if there is one, as if its unlearned labels had never come."""
         if self.stage is Stage.EPISODE:
-            self.contradicting += len(self.held)
-            self.held = []
-            with self.quietly():
-                self._calm_down(beta)
+            self.bypassed.subtract(self.contradicting)
+            self.bypassed.subtract(self.counts_of(self.held))
+            self._clear_sums()
+            self._become_calm()
+
+    def _become_calm(self) -> None:
+        self.stage = Stage.CALM
+        self.contradicting = Counter()
+        self.on_appeal = []
+        self.inquiry = Inquiry()
+        self.contest = None
+        self._set_held([])
+
+    def _clear_sums(self) -> None:
+        weights = self.trusted.weights
+        weights.watch[[cusum.ALL_LABELS, cusum.SUSPICION]] = 0
+        weights.classes[:, [AS_LABEL, AS_PREDICTION]] = 0
+
+    def _set_held(self, held: list[StoredRecord]) -> None:
+        self.held = held
+        self._held_symbols = sum(len(record.text) for record in held)
+
+    def _learn_held(self, held: Sequence[StoredRecord], beta: float) -> None:
+        """Learn labels that were held. They have been judged already."""
+        if not held:
+            return
+        counts = self.counts_of(held)
+        self.bypassed.subtract(counts)
+        watch = self.trusted.weights.watch.copy()
+        one_sided = self.stage is Stage.EPISODE and self.trusted.objective.exclusive
+        with one_sided_sample(self.trusted, counts) if one_sided else nullcontext():
+            self._run_aside(self.trusted, self.records_of(held), self._job(held), beta)
+        self.trusted.weights.watch[:] = watch
 
     def change_settings(self, settings: Settings, beta: float) -> None:
         if settings.guard != "follow":
@@ -250,6 +432,8 @@ class Guard:
         self.trusted.set_budget(settings.memory_mb << 20)
         self.fit_budget()
         if settings.guard == "off":
+            self.on_appeal = []
+            self._clear_sums()
             self._calm_down(beta)
 
     @property
@@ -274,15 +458,25 @@ class Guard:
         """Count labels that another model has met and that this one will not learn."""
         self.bypassed.update(counts)
 
-    def count_discards_of(self, other: "Guard") -> None:
-        self.discarded += other.discarded
-        self.contradicting += other.contradicting
+    def count_discards(self, discarded: int, contradicting: Counter[int]) -> None:
+        """Count what another model has discarded. If it is in an episode, this one must be too."""
+        self.discarded += discarded
+        self.contradicting.update(contradicting)
+        if contradicting[ALL]:
+            self.on_appeal = []  # it would not have them all
 
-    def suspect_next_labels(self) -> None:
-        """The next labels are ones that another model held back."""
-        if self.trusted.settings.guard != "off":
-            watch = self.trusted.weights.watch
-            watch[SUSPICION] = max(watch[SUSPICION], SUSPECT)
+    def hold_too(self, held: Sequence[StoredRecord], beta: float) -> None:
+        """Take over labels that another model held back. The next labels decide about them."""
+        self.bypassed.update(self.counts_of(held))
+        self._set_held([*self.held, *held])
+        if self.stage is Stage.CALM:
+            self.stage = Stage.SUSPICION
+        if self._is_full or self.trusted.settings.guard == "off":
+            unlearned = self.held
+            self._set_held([])
+            self._learn_held(unlearned, beta)
+            if self.stage is Stage.SUSPICION:
+                self._become_calm()
 
     def catch_up_with_switches(self, switches: int, beta: float) -> None:
         """Another worker's fresh model has taken over, so forget what the labels taught here.
@@ -301,13 +495,20 @@ class Guard:
         self.switches = switches
 
     @contextmanager
-    def quietly(self) -> Iterator[None]:
-        """Log nothing meanwhile."""
+    def relearning(self, most_episodes: int | None) -> Iterator[None]:
+        """Meanwhile, labels are learned that another worker has met and has logged.
+
+        The workers' shares of one bad stretch arrive one after another, and may each start and end
+        an episode here. So no more are counted than that worker had, if it met one itself.
+        """
+        episodes = self.episodes
         self._quiet = True
         try:
             yield
         finally:
             self._quiet = False
+            if most_episodes is not None:
+                self.episodes = max(episodes, min(self.episodes, most_episodes))
 
     def copy(self, numbers: dict[Any, int]) -> "Guard":
         twin = dataclasses.replace(
@@ -315,6 +516,9 @@ class Guard:
             trusted=self.trusted.copy(),
             numbers=numbers,
             held=list(self.held),
+            contradicting=self.contradicting.copy(),
+            on_appeal=list(self.on_appeal),
+            inquiry=dataclasses.replace(self.inquiry),
             contest=self.contest.copy() if self.contest else None,
             bypassed=self.bypassed.copy(),
         )
@@ -357,10 +561,64 @@ class Guard:
         with self._parser.many(records, beta, 1) as feed:
             ensemble.run(feed, job, 0, len(records), TRUSTING)
 
+    # What the operator hears.
+
+    def log_changes_since(self, earlier: "Guard") -> None:
+        """Log what other workers' labels did, as a worker goes from its model to the shared one."""
+        was_in_episode = earlier.stage is Stage.EPISODE
+        is_in_episode = self.stage is Stage.EPISODE
+        if self.switches > earlier.switches:
+            self._log_switch()
+        elif was_in_episode and not is_in_episode:
+            self._log_end(max(self.discarded - earlier.discarded, 0))
+        elif is_in_episode and not was_in_episode:
+            self._log_start()
+
+    def _log_start(self) -> None:
+        names = {k: label for label, k in reversed(self.numbers.items()) if label is not None}
+        match [f"{names[k]!r:.60}" for k in self.suspect_classes]:
+            case [one, other]:
+                which = f", mostly between the classes {one} and {other}"
+            case [one]:
+                which = f", mostly with the label {one}"
+            case _:
+                which = ""
+        follows = self.trusted.settings.guard == "follow"
+        action = "a fresh one competes with it" if follows else "they are discarded"
+        self._log(
+            f"The labels contradict what was learned{which}. The model is set aside, and {action} "
+            "until they agree with it again."
+        )
+
+    def _log_end(self, discarded: int) -> None:
+        self._log(
+            "The model that was set aside is learning again; "
+            f"{discarded:,} labels that contradicted it were discarded."
+        )
+
+    def _log_false_alarm(self) -> None:
+        self._log(
+            "The model that was set aside is learning again. It was a false alarm, and no label "
+            "was discarded."
+        )
+
+    def _log_switch(self) -> None:
+        self._log(
+            f"The labels have contradicted the old model for {self.trusted.records:,} records. The "
+            "fresh one takes its place for good."
+        )
+
     def _log(self, message: str) -> None:
         if not self._quiet:
             records = self.trusted.records + self.bypassed[ALL]
             logger.warning("After %s labels: %s", f"{records:,}", message)
+
+
+def _interleaved(some: list[StoredRecord], others: list[StoredRecord]) -> list[StoredRecord]:
+    """Two lists as one, with each spread evenly over it."""
+    records = some + others
+    places = np.append(np.linspace(0, 1, len(some)), np.linspace(0, 1, len(others)))
+    return [records[row] for row in np.argsort(places, kind="stable")]
 
 
 def learned_counts(ensemble: Ensemble) -> dict[int, int]:

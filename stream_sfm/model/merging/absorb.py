@@ -15,9 +15,17 @@ from stream_sfm.embed.table import FREQUENCY, MAX_FREQUENCY, Entries
 from stream_sfm.model.dictionary.cells import SQUARES
 from stream_sfm.model.dictionary.transfer import MergeFactors
 from stream_sfm.model.ensemble import Ensemble
-from stream_sfm.model.guard.witness import SHARPNESS, USUAL_DOUBT
+from stream_sfm.model.guard.cusum import CHANGES_FORESEEN, SHARPNESS, SUSPECT, USUAL_DOUBT
 from stream_sfm.model.merging.changes import AVERAGED_COLUMNS, Difference
-from stream_sfm.model.state import DENSE_RECORDS, MASS, RECENT_LOSS, RECORDS, Weights
+from stream_sfm.model.state import (
+    AS_LABEL,
+    AS_PREDICTION,
+    DENSE_RECORDS,
+    MASS,
+    RECENT_LOSS,
+    RECORDS,
+    Weights,
+)
 from stream_sfm.support.compiled import Array
 
 # A shared blend must follow the heads as they are now, so a change counts for at least this.
@@ -97,10 +105,16 @@ def _absorb_blend(weights: Weights, change: Weights, columns: Array, least_share
         average = getattr(weights, name)
         average += share * (getattr(change, name) - average)
     classes = _in_columns(change.classes.T, columns, len(weights.classes))
+    # The guard's sums add up too, but only until the next miss is held, and so judged by all.
+    sums = [AS_LABEL, AS_PREDICTION]
+    limits = np.maximum(weights.classes[:, sums], SUSPECT)
     _add_or_average(weights.classes.T, classes, AVERAGED_COLUMNS, share)
+    weights.classes[:, sums] = weights.classes[:, sums].clip(0, limits)
     _add_or_average(weights.totals, change.totals, [RECENT_LOSS], share)
+    watch = weights.watch
     usual = [SHARPNESS, USUAL_DOUBT]
-    weights.watch[usual] = (1 - share) * weights.watch[usual] + share * change.watch[usual]
+    watch[usual] += share * (change.watch[usual] - watch[usual])
+    watch[CHANGES_FORESEEN] = max(watch[CHANGES_FORESEEN], change.watch[CHANGES_FORESEEN])
 
 
 def _add_or_average(own: Array, theirs: Array, averaged_rows: list[int], share: float) -> None:

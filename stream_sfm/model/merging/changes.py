@@ -16,7 +16,6 @@ from stream_sfm.model.state import (
     BIAS,
     DENSE_RECORDS,
     RECENT_LOSS,
-    USUAL_EVIDENCE,
     Weights,
     widened,
 )
@@ -27,7 +26,7 @@ from stream_sfm.support.chunks import Chunks
 from stream_sfm.support.compiled import Array
 
 MAGIC = b"\x89SFMchng"
-AVERAGED_COLUMNS = [BIAS, USUAL_EVIDENCE]  # of `Weights.classes`
+AVERAGED_COLUMNS = [BIAS]  # of `Weights.classes`
 
 
 @dataclasses.dataclass

@@ -4,13 +4,12 @@ Another copy of the model that learns them again becomes exactly equal to the fi
 """
 
 import io
-from collections.abc import Sequence
 
 from stream_sfm.errors import ModelFileError, RecordError
 from stream_sfm.model.guard.guard import StoredRecord
 from stream_sfm.model.model import Model
 from stream_sfm.model.storage.container import read_container, write_container
-from stream_sfm.model.storage.contents import Description, as_corruption, checked_records
+from stream_sfm.model.storage.contents import Description, as_corruption, checked_records, count
 from stream_sfm.records.fields import pack
 from stream_sfm.support.chunks import Chunks
 
@@ -18,14 +17,17 @@ MAGIC = b"\x89SFMjrnl"
 _MODEL_BYTES_A_SYMBOL = 64  # learning a symbol takes as long as sending so much of a model
 
 
-def journal_bytes(model: Model) -> bytes:
-    """The model's journal as it stands. Hold the model's lock."""
+def journal_bytes(model: Model, episodes: int | None = None) -> bytes:
+    """The model's journal as it stands. Hold the model's lock.
+
+    One of several workers gives its count of `episodes` if these records were part of one.
+    """
     records: list[StoredRecord] = []
     for block in model.journal or ():
         labels = map(model.objective.checked, block.labels)
         records += map(StoredRecord, map(pack, block.records), labels, block.weights.tolist())
     buffer = io.BytesIO()
-    write_container(buffer, MAGIC, {"records": records}, {})
+    write_container(buffer, MAGIC, {"records": records, "episodes": episodes}, {})
     return buffer.getvalue()
 
 
@@ -47,15 +49,12 @@ def relearn(model: Model, data: bytes | memoryview, name: str) -> None:
     header, _ = read_container(Chunks([data]), MAGIC, name)
     with as_corruption(name):
         records = checked_records(header["records"], Description.of(model))
-    try:
-        learn_quietly(model, records)
-    except RecordError as error:
-        raise ModelFileError(f"{name}: {error}") from None
-
-
-def learn_quietly(model: Model, records: Sequence[StoredRecord]) -> None:
-    """Learn records with no warnings: whoever learned them first has logged what they caused."""
+        episodes = header.get("episodes")
+        most_episodes = None if episodes is None else count(episodes, "episodes")
     labels = [record.label for record in records]
     weights = [record.weight for record in records]
-    with model.lock, model.guard.quietly():
-        model.run(model.guard.records_of(records), labels, weights)
+    try:
+        with model.lock, model.guard.relearning(most_episodes):
+            model.run(model.guard.records_of(records), labels, weights)
+    except RecordError as error:
+        raise ModelFileError(f"{name}: {error}") from None

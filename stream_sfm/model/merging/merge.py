@@ -22,6 +22,7 @@ from stream_sfm.model.settings import CHANGEABLE, Settings
 from stream_sfm.model.state import RECORDS
 from stream_sfm.model.storage import model_file
 from stream_sfm.model.storage.contents import Description
+from stream_sfm.records.block import Label
 from stream_sfm.support.compiled import Array
 
 _Mismatch = tuple[str, object, object]  # what differs between two models, and how in each
@@ -69,7 +70,10 @@ def _merge_into(merged: Model, model: Model) -> None:
             fresh = difference(contest.fresh)
             _fit_features(fresh, contest.fresh, guard.contest.fresh)
             absorb(guard.contest.fresh, fresh, columns, averaged, 0)
-        guard.count_discards_of(model.guard)
+        unlearned = model.guard.contradicting.copy()
+        if model.in_episode:
+            unlearned.update(model.guard.counts_of(model.guard.held))
+        guard.count_discards(model.guard.discarded, _renumbered(unlearned, columns))
 
 
 def _fit_features(learned: Difference, source: Ensemble, target: Ensemble) -> None:
@@ -83,13 +87,14 @@ def _fit_features(learned: Difference, source: Ensemble, target: Ensemble) -> No
 def changes(local: Model, base: Model) -> bytes:
     """What `local`, once a copy of `base`, has learned since.
 
-    Around an episode that is its journal: the shared model must judge those labels for itself.
+    Around suspect labels that is its journal: the shared model must judge those labels for itself.
     """
     with local.lock, base.lock:
         listed = sum(len(block.records) for block in local.journal or ())
-        disturbed = not base.guard.calm or local.episodes != base.episodes
+        met_episode = base.in_episode or local.episodes != base.episodes
+        disturbed = met_episode or not base.guard.calm or not local.guard.calm
         if disturbed and listed == local.records_learned - base.records_learned:
-            return journal.journal_bytes(local)
+            return journal.journal_bytes(local, local.episodes if met_episode else None)
         return changes_since(local, base).to_bytes()
 
 
@@ -193,13 +198,26 @@ def take_in(shared: Model, learned: Changes, rule: Rule, least_blend_share: floa
             counts[ALL] += int(change.totals[RECORDS])
             for k in range(len(about.classes)):
                 counts[k] += int(change.classes[k, RECORDS])
-        for k, count in counts.items():
-            guard.count_bypassed({ALL if k == ALL else int(columns[k]): count})
+        guard.count_bypassed(_renumbered(counts, columns))
         if learned.held:
-            guard.suspect_next_labels()
-            journal.learn_quietly(shared, learned.held)
+            shared.add_classes(_new_classes(shared, learned))
+            guard.hold_too(learned.held, shared.current_beta)
         guard.fit_budget()
         return columns
+
+
+def _renumbered(counts: Counter[int], columns: Array) -> Counter[int]:
+    """Another model's counts by class, under the numbers that its classes have here."""
+    renumbered: Counter[int] = Counter()
+    for k, count in counts.items():
+        renumbered[ALL if k == ALL else int(columns[k])] += count
+    return renumbered
+
+
+def _new_classes(shared: Model, learned: Changes) -> list[Label]:
+    """The classes of the held labels, as far as `shared` does not know them by those names."""
+    labels = [record.label for record in learned.held]
+    return intake.checked_labels(shared.objective, labels, shared.numbers)[1]
 
 
 def _check_room(shared: Model, learned: Changes) -> None:
@@ -207,6 +225,5 @@ def _check_room(shared: Model, learned: Changes) -> None:
     settings = shared.settings
     records = shared.guard.records_of(learned.held)
     intake.checked_columns(shared.fields, records, settings.max_length)
-    labels = [record.label for record in learned.held]
-    _, new_classes = intake.checked_labels(shared.objective, labels, shared.numbers)
-    intake.numbered(shared.classes, learned.about.classes + new_classes, settings.max_classes)
+    named = learned.about.classes + _new_classes(shared, learned)
+    intake.numbered(shared.classes, named, settings.max_classes)

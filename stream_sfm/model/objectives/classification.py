@@ -14,7 +14,8 @@ from stream_sfm.model.blend import (
     weighted_products,
     weighted_sums,
 )
-from stream_sfm.model.guard.witness import class_evidence
+from stream_sfm.model.guard.cusum import class_surprise
+from stream_sfm.model.guard.judge import judge_classes
 from stream_sfm.model.objectives.objective import (
     LEAST_PROBABILITY,
     CompiledSteps,
@@ -104,7 +105,9 @@ def _hinge_errors(scores: Array, truth: Array, out: Array) -> None:
 @step
 def _judge(state: State, frozen: bool) -> tuple[float, float]:
     loss = -math.log(max(state.scratch.proba[state.scratch.met[1]], LEAST_PROBABILITY))
-    return loss, class_evidence(state, frozen)
+    judged = state.scratch.sums[: state.plan.classes]
+    judge_classes(state, judged, frozen)
+    return loss, class_surprise(state, judged, frozen)
 
 
 @step

@@ -15,7 +15,7 @@ from stream_sfm.model.blend import (
     weighted_products,
     weighted_sums,
 )
-from stream_sfm.model.guard.witness import class_evidence
+from stream_sfm.model.guard.cusum import class_surprise, classless_surprise
 from stream_sfm.model.objectives.link import is_link, learn_link, logistic, new_link, stretch_at
 from stream_sfm.model.objectives.objective import (
     LEAST_PROBABILITY,
@@ -94,17 +94,17 @@ def _total_loss(proba: Array, truth: Array) -> float:
 
 @step
 def _judge(state: State, frozen: bool) -> tuple[float, float]:
-    """A record with no tag is evidence as far as tags were expected."""
+    """A record with no tag is a surprise as far as tags were expected."""
     scratch = state.scratch
     proba = scratch.proba[: state.plan.classes]
     loss = _total_loss(proba, scratch.truth) / max(len(proba), 1)
     if scratch.met[0]:
-        return loss, class_evidence(state, frozen)
+        return loss, class_surprise(state, proba, frozen)
     expected_tags = 0.0
     for k in range(len(proba)):
         if scratch.truth[k] == 0:
             expected_tags += proba[k]
-    return loss, min(expected_tags, 2.0) - 0.5
+    return loss, classless_surprise(state, min(expected_tags, 2.0) - 0.8)
 
 
 @step

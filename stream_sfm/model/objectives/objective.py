@@ -40,7 +40,7 @@ class CompiledSteps(NamedTuple):
     set_prior: Callable[[State], None]  # before the heads: the last signal, and the lifts
     predict: Callable[[State], None]  # after them
     take_label: Callable[[State, Array, Array], None]  # its columns and values into `Scratch`
-    judge: Callable[[State, bool], tuple[float, float]]  # the loss, and the guard's evidence
+    judge: Callable[[State, bool], tuple[float, float]]  # the loss, and see guard/cusum.py
     head_errors: Callable[[Array, Array, Array, bool, Array], None]  # one head's gradient
     # Given the record's weight, and whether to learn also what all tiers share.
     learn_blend: Callable[[State, float, bool], None]

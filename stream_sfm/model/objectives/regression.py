@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from stream_sfm.model.blend import newton_step
+from stream_sfm.model.guard.cusum import classless_surprise
 from stream_sfm.model.objectives.objective import CompiledSteps, Objective, Targets, class_shares
 from stream_sfm.model.state import NEGATIVE_TARGETS, RECORDS, State, Weights
 from stream_sfm.records.values import MAX_TARGET, checked_target
@@ -90,13 +91,13 @@ def _head_errors(scores: Array, prior: Array, truth: Array, hinge: bool, out: Ar
 
 @step
 def _judge(state: State, frozen: bool) -> tuple[float, float]:
-    """A target outside the interval is evidence, and more so far outside."""
+    """A target outside the interval is a surprise, as far as it lies outside."""
     target = state.scratch.label[0]
     guess, low, high = state.scratch.proba[:3]
     beyond = max(low - target, target - high) / max(high - low, 1e-200)
-    evidence = -0.2 if beyond <= 0 else min(1.3 + 0.7 * beyond, 2.0)
     young = state.weights.totals[RECORDS] < 2 * _SAMPLE or high == low
-    return min((target - guess) ** 2, 1e29), 0.0 if young else evidence
+    surprise = -0.5 if young or beyond <= 0 else 2 * min(beyond, 1.0)
+    return min((target - guess) ** 2, 1e29), classless_surprise(state, surprise)
 
 
 @step

@@ -21,20 +21,21 @@ from stream_sfm.model import intake
 from stream_sfm.model.beta import SAMPLE, BetaEstimate
 from stream_sfm.model.dictionary.store import width_for
 from stream_sfm.model.ensemble import first_weights
+from stream_sfm.model.guard.cusum import GIVEN, PREDICTED
 from stream_sfm.model.guard.guard import ALL, StoredRecord
 from stream_sfm.model.heads.feature_sets import FEATURE_SETS
 from stream_sfm.model.heads.registry import layout_of
 from stream_sfm.model.model import Model
 from stream_sfm.model.objectives.registry import OBJECTIVES
 from stream_sfm.model.settings import Settings
-from stream_sfm.model.state import AGE, BIAS_SQUARES, MASS, PATTERNS, RECORDS, Weights
+from stream_sfm.model.state import ABSENT, AGE, BIAS_SQUARES, MASS, PATTERNS, RECORDS, Weights
 from stream_sfm.records.fields import Fields
 from stream_sfm.records.values import checked_weight
 from stream_sfm.support.compiled import Array
 
 LARGEST = 1e30  # far above anything learned, and far below overflow in float32
 _LARGEST_IN_TASK = 1e210  # a regression keeps the square of a target there
-_LARGEST_COUNT = 1 << 62
+LARGEST_COUNT = 1 << 62
 _SIDE_BY_SIDE = 64
 
 Header = dict[str, Any]
@@ -130,7 +131,7 @@ def expect(condition: object, part: str) -> None:
 
 def count(value: Any, part: str, low: int = 0) -> int:
     """A stored whole number, checked."""
-    expect(type(value) is int and low <= value < _LARGEST_COUNT, part)
+    expect(type(value) is int and low <= value < LARGEST_COUNT, part)
     return int(value)
 
 
@@ -151,7 +152,7 @@ def stored_counts(counts: Counter[int], classes: int) -> list[int]:
 
 
 def checked_counts(stored: Any, classes: int) -> Counter[int]:
-    counts = (count(value, "bypassed", -_LARGEST_COUNT) for value in stored)
+    counts = (count(value, "bypassed", -LARGEST_COUNT) for value in stored)
     return Counter(dict(zip(range(ALL, classes), counts, strict=True)))
 
 
@@ -184,10 +185,12 @@ def checked_weights(arrays: Arrays, about: Description) -> Weights:
     sums = weights.classes[:, [RECORDS, MASS, BIAS_SQUARES, PATTERNS, AGE]]
     expect(within(sums, 0) and not weights.classes[about.columns :].any(), "classes")
     expect(within(weights.dense_totals, 0) and within(weights.totals, 0), "totals")
-    expect(max(weights.totals[RECORDS], sums[:, RECORDS].max()) < _LARGEST_COUNT, "totals")
+    expect(max(weights.totals[RECORDS], sums[:, RECORDS].max()) < LARGEST_COUNT, "totals")
     expect(within(weights.dense_moments[:, 1], 0), "dense_moments")
     expect(within(weights.lessons, 0), "lessons")
     expect(all(map(OBJECTIVES[settings.task].is_possible, weights.task)), "task")
+    latest_classes = weights.watch[[GIVEN, PREDICTED]]
+    expect(within(latest_classes, ABSENT, max(about.columns - 1, 0)), "watch")
     return weights
 
 

@@ -15,7 +15,9 @@ from stream_sfm.model.dictionary.transfer import is_sound
 from stream_sfm.model.encoder.encoder import replace_settings
 from stream_sfm.model.ensemble import Ensemble
 from stream_sfm.model.guard.contest import Contest
+from stream_sfm.model.guard.cusum import CERTAIN
 from stream_sfm.model.guard.guard import MOST_HELD, Guard
+from stream_sfm.model.guard.inquiry import Inquiry
 from stream_sfm.model.model import Model
 from stream_sfm.model.storage import contents, format1, format2
 from stream_sfm.model.storage.container import Readable, Writable, read_versioned, write_container
@@ -88,7 +90,10 @@ def stored(model: Model) -> tuple[Header, Arrays]:
     header = Description.of(model).stored() | {
         "episodes": guard.episodes,
         "discarded": guard.discarded,
-        "contradicting": guard.contradicting,
+        "contradicting": contents.stored_counts(guard.contradicting, len(model.classes)),
+        "on_appeal": guard.on_appeal,
+        "inquiry": dataclasses.astuple(guard.inquiry),
+        "suspect_classes": guard.suspect_classes,
         "bypassed": contents.stored_counts(guard.bypassed, len(model.classes)),
         "held": guard.held,
         "input_layout": model.input_layout.stored(),
@@ -129,11 +134,18 @@ def _model(header: Header, arrays: Arrays) -> Model:
     model.set_classes(about.classes)
     model.estimate = about.estimate
     model.vector_lengths = about.vector_lengths
+    contradicting = contents.checked_counts(header["contradicting"], len(about.classes))
+    expect(min(contradicting.values()) >= 0, "contradicting")
+    suspect_classes = [count(k, "suspect_classes") for k in header["suspect_classes"]]
+    expect(all(k < len(about.classes) for k in suspect_classes), "suspect_classes")
     model.guard = Guard(
         trusted=trusted,
         numbers=model.numbers,
         held=contents.checked_records(header["held"], about),
-        contradicting=count(header["contradicting"], "contradicting"),
+        contradicting=contradicting,
+        on_appeal=contents.checked_records(header["on_appeal"], about),
+        inquiry=_inquiry(*header["inquiry"]),
+        suspect_classes=suspect_classes,
         contest=_contest(header, arrays, about) if "fresh_budget" in header else None,
         episodes=count(header["episodes"], "episodes"),
         switches=about.restarts,
@@ -147,10 +159,20 @@ def _model(header: Header, arrays: Arrays) -> Model:
     return model
 
 
+def _inquiry(evidence: Any, labels: Any, last_suspect: Any, excess_misses: Any) -> Inquiry:
+    expect(0 <= evidence <= CERTAIN, "inquiry")
+    return Inquiry(
+        float(evidence),
+        count(labels, "inquiry"),
+        count(last_suspect, "inquiry"),
+        count(excess_misses, "inquiry", low=-contents.LARGEST_COUNT),
+    )
+
+
 def _check_held(model: Model) -> None:
     """The labels that are held must be of the model's classes, though perhaps spelled otherwise."""
-    held = model.guard.held
-    expect(len(held) <= MOST_HELD and model.records_learned >= 0, "held")
+    held = model.guard.held + model.guard.on_appeal
+    expect(len(model.guard.held) <= MOST_HELD and model.records_learned >= 0, "held")
     named: list[Any] = []
     for record in held:
         named += model.objective.classes_in(record.label)

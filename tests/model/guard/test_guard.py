@@ -4,6 +4,7 @@ import pytest
 
 from stream_sfm.model.guard.contest import FRESH
 from stream_sfm.model.merging.merge import apply_changes, changes, merge_models
+from stream_sfm.model.model import Model
 from stream_sfm.model.storage.model_file import from_bytes, to_bytes
 from tests.model.streams import CLASSES, mistakes, new_model, rotated, stream
 
@@ -88,6 +89,103 @@ def test_noise_and_a_true_wave_start_no_episode(trained):
     assert model.episodes == 0
 
 
+def six_classes(texts, labels):
+    return [
+        f"ok {text[0] < 'h'} {text[0] in 'bm'}" if y == "ok" else y
+        for text, y in zip(texts, labels, strict=True)
+    ]
+
+
+def swapped(labels):
+    return [{"network": "storage", "storage": "network"}.get(y, y) for y in labels]
+
+
+def error_on_the_two(model, answers):
+    rows = [row for row, y in enumerate(answers) if y in ("network", "storage")]
+    return mistakes(model, [PROBES[row] for row in rows], [answers[row] for row in rows])
+
+
+@pytest.mark.parametrize("classes", [lambda _, labels: labels, six_classes])
+def test_a_swap_of_two_classes_is_resisted_and_only_its_labels_are_dropped(classes):
+    labels = classes(TEXTS, LABELS)
+    model = new_model("classification", guard="resist")
+    model.run(TEXTS[:1500], labels[:1500])
+    model.run(TEXTS[1500:3500], swapped(labels[1500:3500]))
+    assert (model.episodes, model.in_episode) == (1, True)
+    assert error_on_the_two(model, ANSWERS) < 0.05
+    model.run(TEXTS[3500:3800], labels[3500:3800])
+    wrong = sum(y in ("network", "storage") for y in labels[1500:3500])
+    assert (model.episodes, model.guard.calm) == (1, True)
+    assert model.guard_facts()["labels_discarded"] == pytest.approx(wrong, abs=10)
+    assert model.guard.trusted.records == 3800 - model.guard_facts()["labels_discarded"]
+    assert error_on_the_two(model, ANSWERS) < 0.05
+
+
+def test_a_swap_is_followed_and_its_classes_are_named(trained, caplog):
+    model = from_bytes(to_bytes(after(trained, swapped(LABELS[:400]))))
+    assert set(model.suspect_classes) == {"network", "storage"}
+    assert all(name in caplog.text for name in ("'network'", "'storage'"))
+    assert error_on_the_two(model, swapped(ANSWERS)) < 0.05
+
+
+@pytest.mark.parametrize("guard", ["follow", "resist"])
+@pytest.mark.parametrize("stuck", ["unknown", *CLASSES])
+def test_the_old_model_is_served_while_a_job_is_stuck(trained, stuck, guard):
+    model = after(trained, [stuck] * 600, guard=guard)
+    assert (model.in_episode, model.guard_facts()["serving_fresh_model"]) == (True, 0)
+    assert mistakes(model, PROBES, ANSWERS) < 0.03
+
+
+def test_the_model_from_before_an_episode_does_not_count_its_labels(trained):
+    before = after(trained, ["unknown"] * 600).trusted_copy()
+    assert 1500 <= before.records_learned == sum(before.class_counts.values()) < 1510
+    assert before.guard_facts()["labels_discarded"] == 0
+
+
+def test_a_long_episode_learns_the_innocent_labels_when_it_runs_out_of_room():
+    model = new_model("classification", guard="resist", memory_mb=2, dim=64)
+    model.run(TEXTS[:1500], LABELS[:1500])
+    model.run(TEXTS[1500:4500], swapped(LABELS[1500:4500]))
+    assert (model.episodes, model.in_episode) == (1, True)
+    assert model.guard.trusted.records > 3000
+    assert error_on_the_two(model, ANSWERS) < 0.05
+
+
+def test_a_few_wrong_labels_are_a_false_alarm_and_none_is_discarded(trained, caplog):
+    model = after(trained, rotated(LABELS[:17]) + LABELS[17:400])
+    assert (model.episodes, model.guard.trusted.records) == (1, 1900)
+    assert "false alarm" in caplog.text
+
+
+def test_the_targets_of_a_new_kind_of_text_are_learned():
+    chance = random.Random(0)
+    prices = {"lamp": 20, "chair": 100, "table": 450, "sofa": 1500, "piano": 6000, "organ": 12_000}
+    usual = list(prices)[:-1]
+    items = chance.choices(usual, k=600) + ["organ"] * 100 + chance.choices(usual, k=100)
+    words = ["red", "old", "tall", "oak"]
+    texts = [f"{chance.choice(words)} {item} lot {chance.randrange(9999)}" for item in items]
+    model = new_model("regression")
+    model.run(texts, [prices[item] * chance.uniform(0.9, 1.1) for item in items])
+    assert (model.guard_facts()["labels_discarded"], model.in_episode) == (0, False)
+    assert model.predict_one("old organ lot 5")["prediction"] > 9000
+
+
+def test_a_time_in_the_texts_does_not_excuse_wrong_labels():
+    model = new_model("classification")
+    texts = [f"12:{row // 100:02}:{row // 20} {text}" for row, text in enumerate(TEXTS[:1700])]
+    model.run(texts, LABELS[:1500] + rotated(LABELS[1500:1700]))
+    assert model.guard_facts()["labels_held"] > 190
+
+
+@pytest.mark.parametrize("records", [40, 400, 2000])
+@pytest.mark.parametrize("order", [sorted, list])
+def test_a_file_that_is_learned_several_times_starts_no_episode(records, order):
+    labels, texts = zip(*order(zip(LABELS[:records], TEXTS, strict=False)), strict=True)
+    model = Model()
+    model.run(texts * 3, labels * 3)
+    assert model.episodes == 0
+
+
 def test_corrections_alone_lower_the_error():
     model = new_model("classification")
     model.run(*stream("classification", 60))
@@ -122,3 +220,27 @@ def test_a_switch_wins_over_changes_made_without_it(trained, order, journal):
         apply_changes(shared, changes(local, trained), "changes")
     assert (shared.records_learned, sum(shared.class_counts.values())) == (7100, 7100)
     assert (shared.restarts, mistakes(shared, PROBES, rotated(ANSWERS)) < 0.04) == (1, True)
+
+
+def test_two_workers_count_each_burst_once_and_log_its_start_and_end(trained, caplog):
+    shared = trained.copy()
+    said = [[], []]
+    labels = [rotated([y])[0] if row % 900 < 375 else y for row, y in enumerate(LABELS[:3600])]
+    for start in range(0, len(labels), 150):
+        base = shared.copy()
+        workers = [base.copy(), base.copy()]
+        for number, local in enumerate(workers):
+            caplog.clear()
+            local.keep_journal()
+            rows = slice(start + number, start + 150, 2)
+            local.run(TEXTS[rows], labels[rows])
+            apply_changes(shared, changes(local, base), "changes")
+            said[number] += caplog.messages
+        for number, local in enumerate(workers):
+            caplog.clear()
+            shared.guard.log_changes_since(local.guard)
+            said[number] += caplog.messages
+    assert (shared.episodes, shared.in_episode) == (4, False)
+    for messages in said:
+        starts = ["contradict what was learned" in message for message in messages]
+        assert starts == [True, False] * (len(starts) // 2) != []
