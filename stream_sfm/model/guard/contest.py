@@ -64,10 +64,18 @@ class Contest:
         lead = min(self.losses[TRUSTED], self.losses[RELABELLED], by_shares) - self.losses[FRESH]
         return bool(lead > _CLEAR_LEAD and lead * self.fresh.records > _CLEAR_TOTAL_LEAD)
 
-    def serve(self, trusted: Array, fresh: Array, target: Targets | None) -> Array:
-        """The prediction for a record. Its label, if it has one, then moves the weights."""
+    @property
+    def relabelling_is_useless(self) -> bool:
+        """Whether the trusted model fits the labels better as it is, as it never does a swap."""
+        return self._relabels and bool(self.losses[TRUSTED] < self.losses[RELABELLED])
+
+    def serve(self, trusted: Array, fresh: Array, target: Targets | None, suspect: Array) -> Array:
+        """The prediction for a record. Its label, if it has one, then moves the weights.
+
+        `suspect` says which of the predicted classes may be relabelled.
+        """
         relabels = self._relabels
-        relabelled = self._relabelled(trusted) if relabels else trusted
+        relabelled = self._relabelled(trusted, suspect) if relabels else trusted
         rivals = np.array([trusted, fresh, relabelled])
         served: Array = self.weights @ rivals
         if target is None or target.columns.max(initial=0) >= len(trusted):  # a new class
@@ -97,14 +105,18 @@ class Contest:
         weights = (self.weights + _MIXING / 3) * np.exp(losses.min() - losses)
         self.weights = (1 - _MIXING) * weights / weights.sum() + _MIXING / 3
 
-    def _relabelled(self, proba: Array) -> Array:
+    def _relabelled(self, proba: Array, suspect: Array) -> Array:
         """A prediction through the table. One that no label has followed yet stands for itself."""
         if len(proba) > len(self.table):
             self.table = np.pad(self.table, (0, len(proba) - len(self.table)))
-        likely = np.flatnonzero(proba > _NEGLIGIBLE * proba.max())
+        suspect = suspect[: len(proba)]
+        likely = np.flatnonzero(suspect & (proba > _NEGLIGIBLE * proba.max()))
+        if not len(likely):
+            return proba
         counts = self.table[likely, : len(proba)]
         counts = counts + _LABELS_AS_PREDICTED * proba + _LABELS_AT_RANDOM / len(proba)
         mixed = proba[likely] @ (counts / counts.sum(axis=1, keepdims=True))
+        mixed += np.where(suspect, 0, proba)
         return np.asarray(mixed / mixed.sum())
 
     def copy(self) -> "Contest":

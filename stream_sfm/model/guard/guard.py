@@ -137,6 +137,7 @@ class Guard:
             start = end
             was_calm = self.calm
             stuck_on = self._stuck_class if self.stage is Stage.EPISODE else None
+            suspect = self._suspect_predictions() if self.contest else None
             # In an episode each label comes back as held. In a suspicion all must be seen too.
             stop = start + 1 if self.stage is Stage.SUSPICION else len(records)
             end, is_held = self.trusted.run(feed, job, start, stop, self._mode)
@@ -144,8 +145,8 @@ class Guard:
                 self._discount_if_new(stuck_on, job.proba[start:end])
                 if self.contest:
                     self.contest.sit_out(self.trusted.classes)
-            elif self.contest:
-                self._compete(self.contest, records[start:end], job_rows(job, start, end), beta)
+            elif suspect is not None:
+                self._compete(records[start:end], job_rows(job, start, end), suspect, beta)
             row = end - 1
             if is_held:
                 self._hold(StoredRecord(pack(records[row]), labels[row], float(job.weights[row])))
@@ -280,15 +281,15 @@ class Guard:
         if self.trusted.settings.guard == "follow":
             self.contest = Contest(self.trusted.blank(self._spare_budget, self.trusted.classes))
             self.fit_budget()
-            self._compete(self.contest, records, job, beta)
+            self._compete(records, job, self._suspect_predictions(), beta)
             if self._stuck_class is not None:
                 self.contest.serve_trusted()
 
     def _hear_appeal(self, beta: float) -> None:
         """End a young episode if its labels prove to be sound, or give up that hope.
 
-        A broken job renames classes, or gives labels that the texts do not explain. But if a model
-        of few labels beats the trusted one under any renaming, the subject has changed.
+        A broken job renames classes, or gives labels that the texts do not explain. Either way the
+        trusted model would do better if relabelled, and a model of few labels could not beat that.
         """
         inquiry = self.inquiry
         is_late = inquiry.labels > min(_LONGEST_APPEAL, self.trusted.records // 2)
@@ -298,7 +299,10 @@ class Guard:
             return
         # Not while the labels are coming back, which a fresh model can also follow first.
         is_ripe = not is_late and inquiry.last_suspect == inquiry.labels >= _SHORTEST_APPEAL
-        if inquiry.is_refuted or (is_ripe and self.contest and self.contest.fresh_leads):
+        contest = self.contest if is_ripe and self._stuck_class is None else None
+        if inquiry.is_refuted or (
+            contest and (contest.fresh_leads or contest.relabelling_is_useless)
+        ):
             self._end_false_alarm(beta)
 
     def _end_false_alarm(self, beta: float) -> None:
@@ -309,8 +313,16 @@ class Guard:
         self._become_calm()
         self._learn_held(held, beta)
 
-    def _compete(self, contest: Contest, records: Sequence[Record], job: Job, beta: float) -> None:
+    def _suspect_predictions(self) -> Array:
+        """For each class, whether the texts that are predicted as it now get other labels."""
+        weights = self.trusted.weights
+        all_are = weights.watch[cusum.ALL_LABELS] > SUSPECT
+        return np.asarray((weights.classes[:, AS_PREDICTION] > SUSPECT) | all_are)
+
+    def _compete(self, records: Sequence[Record], job: Job, suspect: Array, beta: float) -> None:
         """Replace the trusted model's predictions in `job` by those to serve."""
+        contest = self.contest
+        assert contest is not None
         fresh = new_job(job.targets, job.weights, job.proba.shape[1])
         self._run_aside(contest.fresh, records, fresh, beta)
         starts, columns, values = job.targets
@@ -321,7 +333,7 @@ class Guard:
                 target = Targets(starts, columns[cells], values[cells])
             known = slice(job.known[row])
             job.proba[row, known] = contest.serve(
-                job.proba[row, known], fresh.proba[row, known], target
+                job.proba[row, known], fresh.proba[row, known], target, suspect
             )
 
     def _age(self, contest: Contest, beta: float) -> None:

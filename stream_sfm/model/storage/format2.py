@@ -8,7 +8,7 @@ import numpy as np
 
 from stream_sfm.embed.table import FREQUENCY
 from stream_sfm.model.guard import cusum
-from stream_sfm.model.state import AS_LABEL, MASS, RECENT_LOSS, RECORDS, WATCH_SIZE
+from stream_sfm.model.state import AS_LABEL, AS_PREDICTION, MASS, RECENT_LOSS, RECORDS, WATCH_SIZE
 from stream_sfm.model.storage.contents import Arrays, Header
 from stream_sfm.support.compiled import Array
 
@@ -62,7 +62,10 @@ def migrated_model(header: Header, arrays: Arrays) -> tuple[Header, Arrays]:
     header["on_appeal"] = []
     header["inquiry"] = [0.0, 0, 0, 0]
     header["suspect_classes"] = []
-    return _migrated(header, arrays)
+    header, arrays = _migrated(header, arrays)
+    if "fresh_budget" in header:  # all classes were suspect, and were relabelled
+        arrays["classes"][: len(header["classes"]), AS_PREDICTION] = cusum.CERTAIN
+    return header, arrays
 
 
 def migrated_changes(header: Header, arrays: Arrays) -> tuple[Header, Arrays]:
