@@ -13,8 +13,7 @@ import numpy as np
 
 import stream_sfm
 from benchmarks import timing
-from benchmarks.data import DATA, read_records, read_stream
-from benchmarks.data.embedding import embed
+from benchmarks.data import DATA, read_records
 from benchmarks.peers import fasttext, measured, read_table, vw
 from benchmarks.peers.fields import (
     FASTTEXT_SET_UPS,
@@ -33,7 +32,6 @@ from stream_sfm.records.fields import Fields
 
 Examples = Sequence[tuple[Any, Any]]
 
-_EMBEDDED_RECORDS = 4000
 # Each set is repeated to this many records, so that its replay lasts seconds.
 _TIMED = {
     "airbnb_rooms": 200_000,
@@ -116,20 +114,6 @@ def accuracy(task: str, measure: str, *others: str) -> None:
         ratios = {name: round(own / best[name], 3) for name, own in scores.items()}
         mean = statistics.geometric_mean(ratios.values())
         print(f"\nOver `best` in {path}: {ratios}, geometric mean {mean:.3f}")
-
-
-def embedding() -> None:
-    def rows() -> Iterator[Sequence[object]]:
-        for name in ("trec6", "banking77"):
-            texts, labels = (column[:_EMBEDDED_RECORDS] for column in read_stream(name))
-            pairs = zip(texts, embed(texts).tolist(), strict=True)
-            inputs = [{"text": text, "embedding": vector} for text, vector in pairs]
-            with_vectors = stream_sfm.StringClassifier(on=["text"], vectors=["embedding"])
-            both = log_loss(with_vectors, list(zip(inputs, labels, strict=True)))
-            alone = log_loss(stream_sfm.StringClassifier(), list(zip(texts, labels, strict=True)))
-            yield name, f"{alone:.4f}", f"{both:.4f}", f"{both / alone:.2f}"
-
-    print_table(["log loss", "text alone", "with the embedding", "ratio"], rows())
 
 
 def _whole_run(name: str, feature_set: int = NEWEST_FEATURE_SET) -> tuple[Model, Scores, list[Any]]:
@@ -268,11 +252,10 @@ if __name__ == "__main__":
         "fields": partial(accuracy, "classification", "log loss"),
         "regression": partial(accuracy, "regression", "squared error", "coverage"),
         "tags": partial(accuracy, "multi-label", "precision at 1"),
-        "embedding": embedding,
         "tag-calibration": tag_calibration,
         "heads": heads,
         "speed": speed,
         "peers": peers,
         "all-peers": partial(peers, every_set_up=True),
     }
-    run_sections(__doc__, sections, slow=["heads", "embedding", "speed", "peers", "all-peers"])
+    run_sections(__doc__, sections, slow=["heads", "speed", "peers", "all-peers"])

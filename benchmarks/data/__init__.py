@@ -2,7 +2,7 @@
 
 This file finds and reads it. `python -m benchmarks.data` builds it: sources.toml says where each
 set comes from, `repository` reads from there, `streams` and `records` hold a recipe for each set,
-and `build` orders, checks and writes the result. `embedding` gives texts a vector.
+and `build` orders, checks and writes the result.
 """
 
 import gzip

@@ -4,10 +4,12 @@ It builds the wheel, unless STREAM_SFM_WHEEL names one.
 """
 
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from subprocess import PIPE
 
 from llvmlite.binding import get_host_cpu_name
 
@@ -23,19 +25,18 @@ model.learn_one("win a prize now", "spam")
 model.learn_one("see you at lunch", "ham")
 assert model.predict_one("a prize to win") == "spam"
 """
-# Prints the least CPU time in which a new model learns a stream, in microseconds a record.
-_LEARNING = """
+_TURNS = 40
+# At each line of input, a new model learns a stream's start. It prints CPU microseconds a record.
+_LEARNER = """
 import sys, time
 from benchmarks.data import read_stream
 from stream_sfm.model.model import Model
-texts, labels = read_stream(sys.argv[1])
-times = []
-for _ in range(4):
+texts, labels = (column[:3000] for column in read_stream(sys.argv[1]))
+for _ in sys.stdin:
     model = Model()
     began = time.process_time()
     model.run(texts, labels)
-    times.append(time.process_time() - began)
-print(min(times) * 1e6 / len(texts))
+    print((time.process_time() - began) * 1e6 / len(texts), flush=True)
 """
 
 
@@ -57,18 +58,26 @@ def _first_prediction(installed: dict[str, str]) -> Times:
         return time_command(command, **installed, HOME=os.devnull, NUMBA_CACHE_DIR=empty)
 
 
-def _learning(stream: str, environment: dict[str, str]) -> float:
-    command = [sys.executable, "-c", _LEARNING, stream]
-    return float(subprocess.check_output(command, env=os.environ | environment))
+def _learner(stream: str, environment: dict[str, str]) -> subprocess.Popen[str]:
+    command = [sys.executable, "-c", _LEARNER, stream]
+    return subprocess.Popen(
+        command, env=os.environ | environment, stdin=PIPE, stdout=PIPE, text=True
+    )
+
+
+def _one_turn(learner: subprocess.Popen[str]) -> float:
+    print(file=learner.stdin, flush=True)
+    return float(learner.stdout.readline())
 
 
 def _speed_row(stream: str, installed: dict[str, str]) -> list[str]:
+    """The two take short turns, so that a busy spell slows both."""
     # Naming a processor turns the shipped code down.
-    native = installed | {"NUMBA_CPU_NAME": get_host_cpu_name()}
-    runs = [(_learning(stream, installed), _learning(stream, native)) for _ in range(_ROUNDS)]
-    shipped_time, native_time = map(min, zip(*runs, strict=True))
-    ratio = shipped_time / native_time
-    return [stream, f"{shipped_time:.1f}", f"{native_time:.1f}", f"{ratio:.2f}"]
+    for_this_cpu = installed | {"NUMBA_CPU_NAME": get_host_cpu_name()}
+    with _learner(stream, installed) as shipped, _learner(stream, for_this_cpu) as native:
+        ratios = [_one_turn(shipped) / _one_turn(native) for _ in range(_TURNS)]
+    low, middle, high = statistics.quantiles(ratios)
+    return [stream, f"{middle:.2f}", f"{low:.2f} to {high:.2f}"]
 
 
 if __name__ == "__main__":
@@ -79,4 +88,4 @@ if __name__ == "__main__":
         print_table(["seconds: clock (CPU)", ""], [["first prediction, with an empty cache", wait]])
         streams = ("sms_spam", "smiles_hiv", "reviews_music", "banking77")
         rows = (_speed_row(stream, installed) for stream in streams)
-        print_table(["CPU microseconds a record", "shipped", "native", "ratio"], rows)
+        print_table(["CPU time, shipped over native", "median", "quartiles"], rows)
