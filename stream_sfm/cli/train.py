@@ -31,6 +31,8 @@ if TYPE_CHECKING:
 
 logger = logging.getLogger(__name__)
 
+_FEW_SCORED = 100
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
@@ -73,7 +75,7 @@ def run(args: argparse.Namespace) -> None:
         "epochs": epochs,
         "held_out": trial and _held_out_scores(trial, model, args.precision),
         "unused_columns": source.findings.unused,
-        "warnings": list(_warnings(model, leaks)),
+        "warnings": list(_warnings(model, training_set, leaks)),
         "seconds": time.perf_counter() - began,
     }
     print(json.dumps(summary) if args.json else _as_text(summary, model), flush=True)
@@ -131,11 +133,13 @@ def _held_out_scores(trial: "Trial", model: "Model", precisions: Sequence[float]
     return summary
 
 
-def _warnings(model: "Model", leaks: "Leaks") -> Iterator[str]:
+def _warnings(model: "Model", training_set: "TrainingSet", leaks: "Leaks") -> Iterator[str]:
     from stream_sfm.tasks.registry import TASKS
 
     if TASKS[model.settings.task].has_one_class and len(model.classes) == 1:
         yield "All labels are of one class, so the model will give every record that class."
+    if training_set.distinct_records == 1 and training_set.records > 1:
+        yield "All records are the same, so the model cannot tell them apart: check --text."
     yield from leaks.warnings()
 
 
@@ -155,10 +159,13 @@ def _as_text(summary: "Summary", model: "Model") -> str:
     ]
     held_out = summary["held_out"]
     if held_out:
-        paragraphs.append(
+        method = (
             f"A trial scored {held_out['labelled']:,} records that it had not learned. The saved "
             "model has learned those too."
         )
+        if held_out["labelled"] < _FEW_SCORED:
+            method += "\nSo few records give only a rough idea."
+        paragraphs.append(method)
         paragraphs += tables.score_tables({"task": summary["task"], "compare": {}, **held_out})
     else:
         paragraphs.append("There are too few examples to hold some out, so there is no score.")

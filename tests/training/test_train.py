@@ -112,6 +112,14 @@ def test_it_counts_what_it_cannot_learn_and_keeps_its_settings(train, tmp_path):
     assert (model.fields.texts, model.input_layout.label) == (("body",), ("team",))
 
 
+def test_it_says_when_a_score_or_a_model_is_worth_little(train, tmp_path):
+    log = tmp_path / "log.jsonl"
+    assert "only a rough idea" in train(write_log(log, TEXTS[:80], LABELS[:80]))
+    (same,) = train(write_log(log, ["x"] * 9, LABELS[:9]), "--json")["warnings"]
+    (one_class,) = train(write_log(log, TEXTS[:9], ["a"] * 9), "--json")["warnings"]
+    assert "records are the same" in same and "of one class" in one_class
+
+
 def test_a_failure_leaves_the_old_model(train, tmp_path):
     (tmp_path / "m.sfm").write_bytes(b"old")
     log = write_log(tmp_path / "log.jsonl", TEXTS[:9], LABELS[:9], w=[0] * 9)
