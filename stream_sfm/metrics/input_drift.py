@@ -28,18 +28,13 @@ _REFERENCE = 256
 _RIDGE = 3.0
 _THRESHOLD = 22.0  # chance averages at most _DIM / (1 + _RIDGE)
 
-# Counters and timestamps change all the time in a stream that stays the same.
-_DAYS_AND_MONTHS = (
-    "mon(?:day)?|tue(?:sday)?|wed(?:nesday)?|thu(?:rsday)?|fri(?:day)?|sat(?:urday)?|sun(?:day)?|"
-    "jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?|sep(?:tember)?|"
-    "oct(?:ober)?|nov(?:ember)?|dec(?:ember)?|[ap]m"
-)
-_RUNNING_VALUE = re.compile(
-    rf"""
-      \b (?: 0x[0-9a-f]+ | (?=[a-f]*\d)[0-9a-f]{{4,}} | {_DAYS_AND_MONTHS} ) \b
-    | \d+ (?: ,\d\d\d )*
-    """,
-    re.VERBOSE | re.IGNORECASE,
+# Counters and timestamps change all the time in a stream that stays the same. A pattern is several
+# times as quick if its first symbol is one of a few, so these are two, and they heed case.
+_NUMBER = re.compile(r"[0-9][0-9a-fA-Fx]*(?:,[0-9]{3})*")
+_DAY_OR_MONTH = re.compile(
+    r"(?:Mon|Tue|Tues|Wed|Wednes|Thu|Thurs|Fri|Sat|Satur|Sun|Jan|January|Feb|February|Mar|March|Apr"
+    r"|April|May|June?|July?|Aug|August|Sep|September|Oct|October|Nov|November|Dec|December|AM|PM)"
+    r"(?:day)?\b"
 )
 
 
@@ -107,7 +102,8 @@ class InputDrift:
         rows = rows[(rows >= 0) & (rows < len(records))]
         for row in rows.tolist():
             text = readable(records[row])[: 2 * _SYMBOLS]  # its end must not move with a counter
-            self._samples.append(_RUNNING_VALUE.sub("0", text)[:_SYMBOLS])
+            steady = _DAY_OR_MONTH.sub("0", _NUMBER.sub("0", text))
+            self._samples.append(steady[:_SYMBOLS])
 
     def _sketch(self, texts: Sequence[str]) -> Floats:
         """A row for each text, of about length 1."""

@@ -131,7 +131,13 @@ def test_a_vectors_length_holds_across_blocks(replay):
 def test_a_late_label_is_refused_if_its_vector_no_longer_fits():
     engine = Engine(Model(fields=FIELDS), join=LabelJoin())
     short, long = (packed({"place": place}) for place in ([1], [1, 2]))
-    engine.process(Block([1], [short], [None]))
-    engine.process(Block([2], [long], ["a"]))
-    outcome = engine.process(Block([1, 3, 3], [None, long, None], ["b", None, "a"]))
+
+    def process(ids, given, labels):
+        block = Block(ids, (), labels)
+        block.set_records(FIELDS.columns(given))
+        return engine.process(block)
+
+    process([1], [short], [None])
+    process([2], [long], ["a"])
+    outcome = process([1, 3, 3], [None, long, None], ["b", None, "a"])
     assert (list(outcome.refused), outcome.predictions.ids, outcome.labelled.ids) == ([0], [3], [3])
