@@ -6,6 +6,7 @@ import pytest
 
 from stream_sfm.engine.engine import Engine
 from stream_sfm.model.model import Model
+from stream_sfm.model.settings import Settings
 from stream_sfm.records.block import Block
 from stream_sfm.replay.report.highlight import highlight
 from stream_sfm.replay.report.history import History
@@ -87,7 +88,7 @@ def test_the_history_keeps_the_worst_mistakes_and_few_moments(stream):
 
 
 def test_a_mistake_is_explained_by_the_model_that_made_it():
-    model = Model()
+    model = Model(Settings(guard="off"))  # so that the label is learned at once
     model.run(["win a prize", "see you soon"] * 50, ["spam", "ham"] * 50)
     before, history = highlight(model, "win a prize, Zoe", "ham"), History(model)
     history.update(Engine(history.mistakes).process(Block([1], ["win a prize, Zoe"], ["ham"])))
