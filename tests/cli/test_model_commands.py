@@ -130,6 +130,16 @@ def test_inspect_shows_an_episode(run):
     assert json.loads(run("inspect", "m.sfm", "--json"))["guard"]["labels_held"] > 200
 
 
+def test_inspect_names_the_classes_of_a_swap(run):
+    swap = {"ok": "network", "network": "ok"}
+    texts, labels = stream("classification", 1200)
+    model = new_model("classification")
+    model.run(texts, labels[:1000] + [swap.get(label, label) for label in labels[1000:]])
+    model_file.save(model, "m.sfm")
+    assert set(json.loads(run("inspect", "m.sfm", "--json"))["suspect_classes"]) == set(swap)
+    assert "It began mostly with the labels '" in run("inspect", "m.sfm")
+
+
 def test_a_class_that_the_output_cannot_encode_is_escaped(run, monkeypatch):
     save("m.sfm", ["\u72ac" if label == "ok" else "\u732b" for label in LABELS])
     pipe = io.TextIOWrapper(io.BytesIO(), encoding="cp1252")

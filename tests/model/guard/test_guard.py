@@ -198,6 +198,21 @@ def test_corrections_alone_lower_the_error():
     assert model.episodes == 0
 
 
+@pytest.mark.parametrize("guard", ["follow", "off"])
+def test_a_long_run_of_corrections_leaves_the_blend_alone(guard):
+    chance = random.Random(0)
+    noisy = [chance.choice(CLASSES) if chance.random() < 0.4 else y for y in LABELS[:1400]]
+    model = new_model("classification", guard=guard)
+    model.run(TEXTS[:1000], noisy[:1000])
+    blends = []
+    for text, label in zip(TEXTS[1000:], noisy[1000:], strict=False):
+        proba = model.predict_one(text)
+        if max(proba, key=proba.get) != label:
+            model.learn_one(text, label)
+            blends.append(model.guard.trusted.weights.blend.tolist())
+    assert (blends[20] == blends[35]) == (guard == "follow")
+
+
 @pytest.mark.parametrize("order", [1, -1])
 @pytest.mark.parametrize("wrong", [8, 300])
 def test_merging_carries_an_episode_on(trained, order, wrong):
