@@ -17,7 +17,7 @@ _BAR_WIDTH = 50
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--seed", type=int, default=0, metavar="N", help="of the stream")
+    parser.add_argument("--seed", type=int, default=0, metavar="N", help="the stream's seed")
     parser.add_argument(
         "--output",
         metavar="OUT",

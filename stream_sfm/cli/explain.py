@@ -15,12 +15,14 @@ if TYPE_CHECKING:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("model", metavar="MODEL")
+    parser.add_argument("model", metavar="MODEL", help="a model file")
     parser.add_argument(
         "text", metavar="TEXT", help="the text; one JSON object if the model reads several fields"
     )
     parser.add_argument("--label", help="the class or tag to explain (default: the prediction)")
-    parser.add_argument("--top", type=int, default=12, metavar="N", help="words to list")
+    parser.add_argument(
+        "--top", type=int, default=12, metavar="N", help="words to list (default: 12)"
+    )
     parser.add_argument("--json", action="store_true", help="print all the parts as JSON")
 
 

@@ -15,9 +15,16 @@ if TYPE_CHECKING:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("model", nargs="?", metavar="MODEL-OR-STATE-DIR")
+    parser.add_argument(
+        "model",
+        nargs="?",
+        metavar="MODEL-OR-STATE-DIR",
+        help="a model file, or a consumer's --state",
+    )
     parser.add_argument("--json", action="store_true", help="print one JSON object")
-    parser.add_argument("--top", type=int, default=5, metavar="N", help="patterns for each class")
+    parser.add_argument(
+        "--top", type=int, default=5, metavar="N", help="patterns for each class (default: 5)"
+    )
     parser.add_argument("--save", metavar="OUT", help="also write the model to a model file")
     add_model_topic_arguments(parser)
 

@@ -5,7 +5,7 @@ import logging
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("models", nargs="+", metavar="MODEL")
+    parser.add_argument("models", nargs="+", metavar="MODEL", help="the model files")
     parser.add_argument("--output", required=True, metavar="OUT", help="the model file to write")
 
 

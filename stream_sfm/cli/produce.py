@@ -24,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("files", metavar="FILE", nargs="*", help="read in order (default: standard input)")
     add("--topic", dest="destination", metavar="TOPIC", required=True, help="where to send them")
     add("--partitions", type=int, default=1, metavar="N", help="if the topic is new (default: 1)")
-    add("--compression", choices=("gzip", "snappy", "lz4", "zstd"))
+    add("--compression", choices=("gzip", "snappy", "lz4", "zstd"), help="default: none")
     add("--unlabelled", action="store_true", help="send no labels")
     add("--late-labels", action="store_true", help="a row with an id and a label needs no text")
     add("--task", choices=TASKS, help="send each label as a class, a list of tags or a number")

@@ -22,7 +22,7 @@ DEFAULT_PORT = 8750
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("file", nargs="?", metavar="MODEL", help="a model file, which is read again when replaced")
-    add("--top", type=positive, metavar="N", help="give only the N likeliest classes in proba")
+    add("--top", type=positive, metavar="N", help="write only the N likeliest classes in proba")
     add_min_probability_argument(parser)
     add_server_arguments(parser)
     add_group_arguments(parser)

@@ -25,7 +25,9 @@ TASKS = ("classification", "multi-label", "regression")
 class Settings:
     """The choices that a model is made with. Those in `CHANGEABLE` can be changed later."""
 
-    heads: tuple[str, ...] = option(DEFAULT_HEADS, f"any of {', '.join(HEADS)}")
+    heads: tuple[str, ...] = option(
+        DEFAULT_HEADS, f"the linear models to blend, of {', '.join(HEADS)}"
+    )
     loss: str = option("logistic", "what the heads minimise", choices=("logistic", "hinge"))
     dim: int = option(1024, "number of random features", between=(4, 1 << 20))
     beta: float | None = option(

@@ -16,7 +16,10 @@ def add_running_arguments(parser: argparse.ArgumentParser) -> None:
 
 def add_threads_argument(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--threads", type=positive, metavar="N", help="default: the cores available"
+        "--threads",
+        type=positive,
+        metavar="N",
+        help="never changes a result (default: the cores available)",
     )
 
 

@@ -50,15 +50,15 @@ def _add_column_arguments(group: argparse._ArgumentGroup) -> None:
         "text": "a text, or a category; may be repeated",
         "numbers": "a number; may be repeated",
         "vectors": "a list of numbers, such as an embedding; may be repeated",
-        "label": "its class, tags or number; repeated, a 0/1 column for each tag; in plain lines "
-        "and FASTA headers, the number of a word (-1 is the last), or in a log the word level",
+        "label": "the class, tags or number; repeat it for a 0/1 column a tag. In plain lines and "
+        "FASTA headers give a word's number (-1 is the last), or `level` for a log's level",
     }.items():
         group.add_argument(f"--{role}", action="append", default=[], metavar="COL", help=meaning)
     group.add_argument(
         "--tag-separator", metavar="TEXT", help="between the tags in a cell (default: , ; or |)"
     )
     for role, meaning in {
-        "id": "its id (default: a column called id, or the row number)",
+        "id": "the record's id (default: a column called id, or the row number)",
         "weight": "how much it counts in learning (default: 1)",
         "time": "when it happened",
     }.items():
@@ -106,7 +106,9 @@ def _add_file_arguments(group: argparse._ArgumentGroup) -> None:
     switch = argparse.BooleanOptionalAction
     formats = dict.fromkeys([*FORMATS, *TOPIC_FORMATS])
     group.add_argument("--format", choices=formats, help="text: a record a line; document: a file")
-    group.add_argument("--encoding", type=_encoding, metavar="NAME", help="such as cp1251")
+    group.add_argument(
+        "--encoding", type=_encoding, metavar="NAME", help="such as cp1251 or utf-16"
+    )
     group.add_argument("--separator", type=_separator, metavar="CHAR", help="between cells")
     group.add_argument("--header", action=switch, help="whether a table names its columns")
     group.add_argument("--quoting", action=switch, help="whether quotes may enclose a cell")

@@ -29,7 +29,10 @@ def add_topic_arguments(parser: argparse.ArgumentParser) -> None:
     for side, meaning in {"from": "start at", "to": "stop before"}.items():
         either = group.add_mutually_exclusive_group()
         either.add_argument(
-            f"--{side}-offset", type=int, metavar="N", help=f"{meaning} this in each partition"
+            f"--{side}-offset",
+            type=int,
+            metavar="N",
+            help=f"{meaning} this offset in each partition",
         )
         either.add_argument(f"--{side}-time", metavar="TIME", help=f"{meaning} this time (UTC)")
     add_option_arguments(parser, SchemaSettings, "a topic's schemas and envelope")
