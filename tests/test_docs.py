@@ -11,6 +11,7 @@ from tests.manual import PAGES, ROOT, has_examples, run_page
 from tests.model.encoder.support import real_encoder
 
 REFERENCE = runpy.run_path(str(ROOT / "docs" / "build_reference.py"))
+COMMANDS = runpy.run_path(str(ROOT / "docs" / "build_commands.py"))
 
 
 @pytest.mark.parametrize("page", list(filter(has_examples, PAGES)), ids=lambda page: page.name)
@@ -40,6 +41,12 @@ def test_the_reference_is_current():
     stored = REFERENCE["PAGE"].read_text(encoding="utf-8")
     assert stored == REFERENCE["reference"](), "run python docs/build_reference.py"
     assert "|  |" not in stored, "a public method has no docstring"
+
+
+def test_the_page_of_commands_is_current():
+    stored = COMMANDS["PAGE"].read_text(encoding="utf-8")
+    assert stored == COMMANDS["commands"](), "run python docs/build_commands.py"
+    assert "`: \n" not in stored, "a flag has no help"
 
 
 def test_everything_public_has_its_parameters_and_an_example():
