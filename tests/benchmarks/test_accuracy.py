@@ -26,7 +26,7 @@ def test_the_default_model_has_a_lower_log_loss_than_the_best_peer_on_every_stre
 @pytest.mark.parametrize("name", ["sms_spam", "trec6"])
 def test_it_recovers_from_rotated_labels(name):
     after_change, fresh = accuracy.errors_after_rotation(name)
-    assert after_change <= 1.25 * fresh + 0.002  # three records; sms_spam has only about 15 errors
+    assert after_change <= 1.25 * fresh
 
 
 @pytest.mark.parametrize("name", merging.STREAMS)
