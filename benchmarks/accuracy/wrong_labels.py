@@ -16,7 +16,7 @@ from benchmarks.data import ORDERED, numbered, read_records, read_stream
 from benchmarks.peers import run_peer
 from benchmarks.peers.fields import SETS
 from benchmarks.tables import print_table, run_sections
-from stream_sfm.model.guard.guard import ALL
+from stream_sfm.model.guard.stored import ALL
 from stream_sfm.model.model import Model
 from stream_sfm.model.settings import Settings
 from stream_sfm.records.columns import Record

@@ -14,7 +14,8 @@ from stream_sfm.model import intake
 from stream_sfm.model.beta import SAMPLE, BetaEstimate
 from stream_sfm.model.encoder.encoder import encoder_of, with_encoder_digest
 from stream_sfm.model.ensemble import Ensemble
-from stream_sfm.model.guard.guard import ALL, Guard, Stage, learned_counts
+from stream_sfm.model.guard.guard import Guard, Stage
+from stream_sfm.model.guard.stored import ALL, learned_counts
 from stream_sfm.model.heads.feature_sets import NEWEST_FEATURE_SET
 from stream_sfm.model.objectives.objective import Targets
 from stream_sfm.model.objectives.registry import OBJECTIVES

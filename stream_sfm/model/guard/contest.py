@@ -13,6 +13,7 @@ import numpy as np
 from stream_sfm.model.ensemble import Ensemble
 from stream_sfm.model.objectives.objective import Targets
 from stream_sfm.model.state import RECORDS
+from stream_sfm.model.step import Job
 from stream_sfm.support.compiled import Array
 
 # The three rivals, as places in `Contest.weights` and `Contest.losses`.
@@ -69,11 +70,24 @@ class Contest:
         """Whether the trusted model fits the labels better as it is, as it never does a swap."""
         return self._relabels and bool(self.losses[TRUSTED] < self.losses[RELABELLED])
 
-    def serve(self, trusted: Array, fresh: Array, target: Targets | None, suspect: Array) -> Array:
-        """The prediction for a record. Its label, if it has one, then moves the weights.
+    def serve_rows(self, job: Job, fresh: Job, suspect: Array) -> None:
+        """Replace the trusted model's predictions in `job`, given the fresh one's for its records.
 
         `suspect` says which of the predicted classes may be relabelled.
         """
+        starts, columns, values = job.targets
+        for row in np.flatnonzero(fresh.known).tolist():
+            target = None
+            if job.weights[row]:
+                cells = slice(starts[row], starts[row + 1])
+                target = Targets(starts, columns[cells], values[cells])
+            known = slice(job.known[row])
+            job.proba[row, known] = self._serve(
+                job.proba[row, known], fresh.proba[row, known], target, suspect
+            )
+
+    def _serve(self, trusted: Array, fresh: Array, target: Targets | None, suspect: Array) -> Array:
+        """The prediction for a record. Its label, if it has one, then moves the weights."""
         relabels = self._relabels
         relabelled = self._relabelled(trusted, suspect) if relabels else trusted
         rivals = np.array([trusted, fresh, relabelled])

@@ -7,21 +7,26 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field
-from functools import cached_property
 from itertools import compress
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from stream_sfm.model.ensemble import Ensemble, first_weights
-from stream_sfm.model.guard import cusum
+from stream_sfm.model.guard import cusum, messages
 from stream_sfm.model.guard.contest import Contest
 from stream_sfm.model.guard.cusum import CERTAIN, SUSPECT
 from stream_sfm.model.guard.inquiry import Inquiry
 from stream_sfm.model.guard.one_sided import one_sided_sample
+from stream_sfm.model.guard.stored import (
+    ALL,
+    StoredReader,
+    StoredRecord,
+    interleaved,
+    learned_counts,
+)
+from stream_sfm.model.guard.stuck import discount_if_new, stuck_class
 from stream_sfm.model.guard.suspects import confused_classes, examine
-from stream_sfm.model.objectives.objective import LEAST_PROBABILITY, Targets
-from stream_sfm.model.parsing.parser import RecordParser
 from stream_sfm.model.parsing.ring import RecordFeed
 from stream_sfm.model.settings import Settings
 from stream_sfm.model.state import ABSENT, AGE, AS_LABEL, AS_PREDICTION, RECORDS
@@ -32,13 +37,10 @@ from stream_sfm.support.compiled import Array
 
 logger = logging.getLogger(__name__)
 
-ALL = -1  # the key of the records' total among counts by class
 MOST_HELD = 10_000
 _HELD_SHARE = 64  # of the budget, in symbols
 _LONGEST_SUSPICION = 1500  # labels
 _EXAMINED = 30  # the latest suspects that are looked at together
-# A job is stuck if its one label has outlasted so many changes of the prediction.
-_STUCK_CHANGES = 6
 _LONG_RUN = 40  # labels of one class, which show no lasting change even if the job is not stuck
 _DOUBTFUL_WEIGHT = 0.1
 # The labels of an episode within which a fresh model can show it to be a false alarm.
@@ -56,14 +58,6 @@ class Stage(enum.Enum):
     CALM = "each is learned at once"
     SUSPICION = "suspect ones are held back, and the others are learned at once"
     EPISODE = "suspect ones are kept from the trusted model, and the others wait for its end"
-
-
-class StoredRecord(NamedTuple):
-    """A labelled record that is kept to be learned later."""
-
-    text: str  # the record, packed
-    label: Any
-    weight: float
 
 
 @dataclass(eq=False)
@@ -87,6 +81,7 @@ class Guard:
     _quiet: bool = False
 
     def __post_init__(self) -> None:
+        self.reader = StoredReader(self.trusted, self.numbers)
         self._set_held(self.held)
         self.stage = Stage.SUSPICION if self.held else Stage.CALM
         if self.contradicting[ALL]:
@@ -136,13 +131,13 @@ class Guard:
         while end < len(records):
             start = end
             was_calm = self.calm
-            stuck_on = self._stuck_class if self.stage is Stage.EPISODE else None
+            stuck_on = stuck_class(self.trusted) if self.stage is Stage.EPISODE else None
             suspect = self._suspect_predictions() if self.contest else None
             # In an episode each label comes back as held. In a suspicion all must be seen too.
             stop = start + 1 if self.stage is Stage.SUSPICION else len(records)
             end, is_held = self.trusted.run(feed, job, start, stop, self._mode)
             if stuck_on is not None:
-                self._discount_if_new(stuck_on, job.proba[start:end])
+                discount_if_new(self.trusted, stuck_on, job.proba[start:end])
                 if self.contest:
                     self.contest.sit_out(self.trusted.classes)
             elif suspect is not None:
@@ -166,25 +161,11 @@ class Guard:
             return FROZEN
         return TRUSTING if self.trusted.settings.guard == "off" else GUARDED
 
-    @property
-    def _stuck_class(self) -> int | None:
-        """The class of the latest labels, if they have stayed the same while the texts have not."""
-        watch = self.trusted.weights.watch
-        return int(watch[cusum.GIVEN]) if watch[cusum.RUN_CHANGES] >= _STUCK_CHANGES else None
-
-    def _discount_if_new(self, stuck_on: int, proba: Array) -> None:
-        """Take out of predictions a class that only the stuck job's first labels have taught."""
-        row = self.trusted.weights.classes[stuck_on]
-        if self.trusted.objective.exclusive and row[AGE] <= row[RECORDS]:
-            proba[:, stuck_on] = 0
-            proba[:, stuck_on] = LEAST_PROBABILITY * proba.sum(axis=1) + 1e-300
-            proba /= proba.sum(axis=1, keepdims=True)
-
     # From one stage to the next.
 
     def _hold(self, record: StoredRecord) -> None:
         """Keep the latest label from the trusted model: for now, or in an episode for good."""
-        counts = self.counts_of([record])
+        counts = self.reader.counts([record])
         self.bypassed.update(counts)
         watch = self.trusted.weights.watch
         contradicts = watch[cusum.SUSPICION] > SUSPECT and not watch[cusum.HIT_EVIDENCE]
@@ -245,14 +226,14 @@ class Guard:
         if is_new_class and len(self.held) < _EXAMINED and not self._is_full:
             return
         latest = self.held[-_EXAMINED:]
-        suspects = examine(self.trusted, self._parser, self.records_of(latest), beta)
+        suspects = examine(self.trusted, self.reader.parser, self.reader.records(latest), beta)
         if suspects.are_unfamiliar or (is_new_class and suspects.are_of_one_kind):
             self._clear_sums()
             self._calm_down(beta)
             return
         self.suspect_classes = []
         if self.trusted.objective.exclusive:
-            labels = self._targets(latest).columns.tolist()
+            labels = self.reader.targets(latest).columns.tolist()
             self.suspect_classes = confused_classes(suspects.predicted, labels)
         self._start_episode(beta)
 
@@ -262,11 +243,11 @@ class Guard:
         self.episodes += 1
         self.inquiry = Inquiry(evidence=CERTAIN)
         self._log_start()
-        records = self.records_of(self.held)
-        job = self._job(self.held)
+        records = self.reader.records(self.held)
+        job = self.reader.job(self.held, self.trusted)
         weights = job.weights.copy()
         job.weights[:] = 0  # the trusted model only predicts them
-        self._run_aside(self.trusted, records, job, beta)
+        self.reader.run(self.trusted, records, job, beta)
         job.weights[:] = weights
 
         agrees = np.zeros(len(records), bool)
@@ -274,7 +255,7 @@ class Guard:
             agrees = job.proba.argmax(axis=1) == job.targets.columns
             agrees[-1] = False  # it began the episode
         rejected = list(compress(self.held, ~agrees))
-        self.contradicting = self.counts_of(rejected)
+        self.contradicting = self.reader.counts(rejected)
         self.on_appeal = rejected
         self._set_held(list(compress(self.held, agrees)))
 
@@ -282,7 +263,7 @@ class Guard:
             self.contest = Contest(self.trusted.blank(self._spare_budget, self.trusted.classes))
             self.fit_budget()
             self._compete(records, job, self._suspect_predictions(), beta)
-            if self._stuck_class is not None:
+            if stuck_class(self.trusted) is not None:
                 self.contest.serve_trusted()
 
     def _hear_appeal(self, beta: float) -> None:
@@ -299,7 +280,7 @@ class Guard:
             return
         # Not while the labels are coming back, which a fresh model can also follow first.
         is_ripe = not is_late and inquiry.last_suspect == inquiry.labels >= _SHORTEST_APPEAL
-        contest = self.contest if is_ripe and self._stuck_class is None else None
+        contest = self.contest if is_ripe and stuck_class(self.trusted) is None else None
         if inquiry.is_refuted or (
             contest and (contest.fresh_leads or contest.relabelling_is_useless)
         ):
@@ -307,8 +288,8 @@ class Guard:
 
     def _end_false_alarm(self, beta: float) -> None:
         """End an episode, and learn all of its labels."""
-        self._log_false_alarm()
-        held = _interleaved(self.held, self.on_appeal)
+        self._log(messages.FALSE_ALARM)
+        held = interleaved(self.held, self.on_appeal)
         self._clear_sums()
         self._become_calm()
         self._learn_held(held, beta)
@@ -324,22 +305,13 @@ class Guard:
         contest = self.contest
         assert contest is not None
         fresh = new_job(job.targets, job.weights, job.proba.shape[1])
-        self._run_aside(contest.fresh, records, fresh, beta)
-        starts, columns, values = job.targets
-        for row in np.flatnonzero(fresh.known).tolist():
-            target = None
-            if job.weights[row]:
-                cells = slice(starts[row], starts[row + 1])
-                target = Targets(starts, columns[cells], values[cells])
-            known = slice(job.known[row])
-            job.proba[row, known] = contest.serve(
-                job.proba[row, known], fresh.proba[row, known], target, suspect
-            )
+        self.reader.run(contest.fresh, records, fresh, beta)
+        contest.serve_rows(job, fresh, suspect)
 
     def _age(self, contest: Contest, beta: float) -> None:
         """Count a label of the contest, and decide it once it has lasted long enough."""
         # A labelling job that is stuck on one class is no change to follow, however long it lasts.
-        if self._stuck_class is not None:
+        if stuck_class(self.trusted) is not None:
             contest.serve_trusted()
         elif self.trusted.weights.watch[cusum.RUN_LENGTH] < _LONG_RUN:
             contest.age += 1
@@ -358,7 +330,7 @@ class Guard:
         wait for the end of the episode, as far as there is room.
         """
         is_suspect = self.trusted.weights.classes[:, AS_LABEL] > SUSPECT
-        starts, columns, values = self._targets(self.held)
+        starts, columns, values = self.reader.targets(self.held)
         innocent = []
         waiting = []
         for row, record in enumerate(self.held):
@@ -373,7 +345,7 @@ class Guard:
         self.fit_budget()
         if self._is_full:
             oldest = (len(waiting) + 1) // 2
-            self.contradicting.update(self.counts_of(waiting[:oldest]))
+            self.contradicting.update(self.reader.counts(waiting[:oldest]))
             self.on_appeal = []
             self._set_held(waiting[oldest:])
 
@@ -383,7 +355,7 @@ class Guard:
             self._end_false_alarm(beta)
             return
         if self.stage is Stage.EPISODE:
-            self._log_end(self.contradicting[ALL])
+            self._log(messages.end(self.contradicting[ALL]))
             self.discarded += self.contradicting[ALL]
             self._clear_sums()
         self._learn_held(self.held, beta)
@@ -396,14 +368,14 @@ class Guard:
         fresh.set_budget(self.trusted.budget)
         self.trusted = fresh
         self.switches += 1
-        self._log_switch()
+        self._log(messages.switch(self.trusted.records))
         self._become_calm()
 
     def drop_episode(self) -> None:
         """End an episode, if there is one, as if its unlearned labels had never come."""
         if self.stage is Stage.EPISODE:
             self.bypassed.subtract(self.contradicting)
-            self.bypassed.subtract(self.counts_of(self.held))
+            self.bypassed.subtract(self.reader.counts(self.held))
             self._clear_sums()
             self._become_calm()
 
@@ -428,12 +400,13 @@ class Guard:
         """Learn labels that were held. They have been judged already."""
         if not held:
             return
-        counts = self.counts_of(held)
+        counts = self.reader.counts(held)
         self.bypassed.subtract(counts)
         watch = self.trusted.weights.watch.copy()
         one_sided = self.stage is Stage.EPISODE and self.trusted.objective.exclusive
         with one_sided_sample(self.trusted, counts) if one_sided else nullcontext():
-            self._run_aside(self.trusted, self.records_of(held), self._job(held), beta)
+            job = self.reader.job(held, self.trusted)
+            self.reader.run(self.trusted, self.reader.records(held), job, beta)
         self.trusted.weights.watch[:] = watch
 
     def change_settings(self, settings: Settings, beta: float) -> None:
@@ -479,7 +452,7 @@ class Guard:
 
     def hold_too(self, held: Sequence[StoredRecord], beta: float) -> None:
         """Take over labels that another model held back. The next labels decide about them."""
-        self.bypassed.update(self.counts_of(held))
+        self.bypassed.update(self.reader.counts(held))
         self._set_held([*self.held, *held])
         if self.stage is Stage.CALM:
             self.stage = Stage.SUSPICION
@@ -538,41 +511,6 @@ class Guard:
             twin.trusted.shrink()
         return twin
 
-    # Records that are learned outside the block at hand.
-
-    def records_of(self, stored: Sequence[StoredRecord]) -> list[Record]:
-        return [self.trusted.fields.unpack(one.text) for one in stored]
-
-    def counts_of(self, stored: Sequence[StoredRecord]) -> Counter[int]:
-        """The labels of each class, and of ALL."""
-        counts = Counter({ALL: len(stored)})
-        if not self.trusted.objective.columns:
-            _, columns, values = self._targets(stored)
-            counts.update(columns[values > 0].tolist())
-        return counts
-
-    def _targets(self, stored: Sequence[StoredRecord]) -> Targets:
-        return self.trusted.objective.targets([one.label for one in stored], self.numbers)
-
-    def _job(self, stored: Sequence[StoredRecord]) -> Job:
-        weights = np.array([one.weight for one in stored], np.float64)
-        return new_job(self._targets(stored), weights, self.trusted.state.plan.outputs)
-
-    @cached_property
-    def _parser(self) -> RecordParser:
-        """A parser of its own, as the model's is in the middle of a block."""
-        return RecordParser(self.trusted.settings, self.trusted.fields, self.trusted.feature_set)
-
-    def _run_aside(
-        self, ensemble: Ensemble, records: Sequence[Record], job: Job, beta: float
-    ) -> None:
-        """Predict records and learn their labels, with no suspicion."""
-        if len(records) == 1:
-            ensemble.run(self._parser.one(records[0], beta), job, 0, 1, TRUSTING)
-            return
-        with self._parser.many(records, beta, 1) as feed:
-            ensemble.run(feed, job, 0, len(records), TRUSTING)
-
     # What the operator hears.
 
     def log_changes_since(self, earlier: "Guard") -> None:
@@ -580,61 +518,18 @@ class Guard:
         was_in_episode = earlier.stage is Stage.EPISODE
         is_in_episode = self.stage is Stage.EPISODE
         if self.switches > earlier.switches:
-            self._log_switch()
+            self._log(messages.switch(self.trusted.records))
         elif was_in_episode and not is_in_episode:
-            self._log_end(max(self.discarded - earlier.discarded, 0))
+            self._log(messages.end(max(self.discarded - earlier.discarded, 0)))
         elif is_in_episode and not was_in_episode:
             self._log_start()
 
     def _log_start(self) -> None:
         names = {k: label for label, k in reversed(self.numbers.items()) if label is not None}
-        match [f"{names[k]!r:.60}" for k in self.suspect_classes]:
-            case [one, other]:
-                which = f", mostly between the classes {one} and {other}"
-            case [one]:
-                which = f", mostly with the label {one}"
-            case _:
-                which = ""
-        follows = self.trusted.settings.guard == "follow"
-        action = "a fresh one competes with it" if follows else "they are discarded"
-        self._log(
-            f"The labels contradict what was learned{which}. The model is set aside, and {action} "
-            "until they agree with it again."
-        )
-
-    def _log_end(self, discarded: int) -> None:
-        self._log(
-            "The model that was set aside is learning again; "
-            f"{discarded:,} labels that contradicted it were discarded."
-        )
-
-    def _log_false_alarm(self) -> None:
-        self._log(
-            "The model that was set aside is learning again. It was a false alarm, and no label "
-            "was discarded."
-        )
-
-    def _log_switch(self) -> None:
-        self._log(
-            f"The labels have contradicted the old model for {self.trusted.records:,} records. The "
-            "fresh one takes its place for good."
-        )
+        suspects = [names[k] for k in self.suspect_classes]
+        self._log(messages.start(suspects, self.trusted.settings.guard))
 
     def _log(self, message: str) -> None:
         if not self._quiet:
             records = self.trusted.records + self.bypassed[ALL]
             logger.warning("After %s labels: %s", f"{records:,}", message)
-
-
-def _interleaved(some: list[StoredRecord], others: list[StoredRecord]) -> list[StoredRecord]:
-    """Two lists as one, with each spread evenly over it."""
-    records = some + others
-    places = np.append(np.linspace(0, 1, len(some)), np.linspace(0, 1, len(others)))
-    return [records[row] for row in np.argsort(places, kind="stable")]
-
-
-def learned_counts(ensemble: Ensemble) -> dict[int, int]:
-    """The records that an ensemble has learned of each class, and of ALL."""
-    classes = 0 if ensemble.objective.columns else ensemble.classes
-    counts = ensemble.weights.classes[:classes, RECORDS].astype(np.int64).tolist()
-    return {ALL: ensemble.records, **dict(enumerate(counts))}

@@ -11,7 +11,7 @@ from stream_sfm.model.dictionary.cells import SQUARES
 from stream_sfm.model.dictionary.store import Store
 from stream_sfm.model.dictionary.transfer import COUNT, CellListing, list_cells, subtract_cells
 from stream_sfm.model.ensemble import Ensemble
-from stream_sfm.model.guard.guard import StoredRecord
+from stream_sfm.model.guard.stored import StoredRecord
 from stream_sfm.model.state import (
     BIAS,
     DENSE_RECORDS,

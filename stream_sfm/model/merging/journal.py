@@ -6,7 +6,7 @@ Another copy of the model that learns them again becomes exactly equal to the fi
 import io
 
 from stream_sfm.errors import ModelFileError, RecordError
-from stream_sfm.model.guard.guard import StoredRecord
+from stream_sfm.model.guard.stored import StoredRecord
 from stream_sfm.model.model import Model
 from stream_sfm.model.storage.container import read_container, write_container
 from stream_sfm.model.storage.contents import Description, as_corruption, checked_records, count
@@ -55,6 +55,6 @@ def relearn(model: Model, data: bytes | memoryview, name: str) -> None:
     weights = [record.weight for record in records]
     try:
         with model.lock, model.guard.relearning(most_episodes):
-            model.run(model.guard.records_of(records), labels, weights)
+            model.run(model.guard.reader.records(records), labels, weights)
     except RecordError as error:
         raise ModelFileError(f"{name}: {error}") from None

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.model import intake
 from stream_sfm.model.ensemble import Ensemble
-from stream_sfm.model.guard.guard import ALL, learned_counts
+from stream_sfm.model.guard.stored import ALL, learned_counts
 from stream_sfm.model.merging import journal
 from stream_sfm.model.merging.absorb import (
     LEAST_BLEND_SHARE,
@@ -72,7 +72,7 @@ def _merge_into(merged: Model, model: Model) -> None:
             absorb(guard.contest.fresh, fresh, columns, averaged, 0)
         unlearned = model.guard.contradicting.copy()
         if model.in_episode:
-            unlearned.update(model.guard.counts_of(model.guard.held))
+            unlearned.update(model.guard.reader.counts(model.guard.held))
         guard.count_discards(model.guard.discarded, _renumbered(unlearned, columns))
 
 
@@ -112,7 +112,7 @@ def changes_since(local: Model, base: Model | None) -> Changes:
         bypassed.subtract(base.guard.bypassed)
         if not related:
             bypassed.subtract(learned_counts(base.guard.trusted))
-    bypassed.subtract(guard.counts_of(held))
+    bypassed.subtract(guard.reader.counts(held))
     return Changes(Description.of(local), learned, bypassed, held)
 
 
@@ -223,7 +223,7 @@ def _new_classes(shared: Model, learned: Changes) -> list[Label]:
 def _check_room(shared: Model, learned: Changes) -> None:
     """Fail, before anything has changed, if the records or classes are past the model's limits."""
     settings = shared.settings
-    records = shared.guard.records_of(learned.held)
+    records = shared.guard.reader.records(learned.held)
     intake.checked_columns(shared.fields, records, settings.max_length)
     named = learned.about.classes + _new_classes(shared, learned)
     intake.numbered(shared.classes, named, settings.max_classes)

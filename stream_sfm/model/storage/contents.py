@@ -22,7 +22,7 @@ from stream_sfm.model.beta import SAMPLE, BetaEstimate
 from stream_sfm.model.dictionary.store import width_for
 from stream_sfm.model.ensemble import first_weights
 from stream_sfm.model.guard.cusum import GIVEN, PREDICTED
-from stream_sfm.model.guard.guard import ALL, StoredRecord
+from stream_sfm.model.guard.stored import ALL, StoredRecord
 from stream_sfm.model.heads.feature_sets import FEATURE_SETS
 from stream_sfm.model.heads.registry import layout_of
 from stream_sfm.model.model import Model
