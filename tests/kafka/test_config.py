@@ -88,4 +88,6 @@ def test_the_kubernetes_settings_are_valid(monkeypatch):
 
 def test_the_manual_lists_every_setting_and_metric():
     manual = "".join(page.read_text() for page in ROOT.glob("docs/*.md"))
-    assert [name for name in [*option_names(*OWNERS), *METRICS] if f"`{name}`" not in manual] == []
+    flags = {flag.replace("-", "_") for flag in re.findall(r"`--(?:\[no-])?([\w-]+)", manual)}
+    without_flag = [name for name in option_names(*OWNERS) if name not in flags]
+    assert [name for name in [*without_flag, *METRICS] if f"`{name}`" not in manual] == []

@@ -3,7 +3,7 @@
 Counts simply add. Weights cannot: learners that correct the same mistake at the same time would
 overshoot together, and further each round. So they are averaged, each by its share of the evidence:
 the records that held its pattern since the learners parted. Squared gradients would favour whoever
-was surprised, and so the rarer class. docs/scaling.md compares rules.
+was surprised, and so the rarer class. benchmarks/accuracy/merging.py compares rules.
 """
 
 import math
