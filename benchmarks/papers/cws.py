@@ -1,4 +1,9 @@
-"""Consistent weighted sampling beside the exact kernels (Li, Table 1 and Section 4)."""
+"""Consistent weighted sampling beside the exact kernels (Li, Table 1 and Section 4).
+
+Accuracy is at C = 10, where Li reports the best C. The exact kernel is trained by LIBSVM, and the
+features by LIBLINEAR. The 0-bit scheme overestimates the kernel where the same features have very
+different weights, as between a review and its first few words.
+"""
 
 from collections.abc import Iterator
 

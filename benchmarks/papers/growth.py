@@ -1,4 +1,10 @@
-"""Time and memory of SFMEDM and SFMCGK as D grows, beside a stored Cauchy matrix."""
+"""Time and memory of SFMEDM and SFMCGK as D grows, beside a stored Cauchy matrix.
+
+A cell has the time to map, the time to train LIBLINEAR at C = 1, and the map's peak memory beyond
+its input and output. For all of Music and D from 128 to 16,384, Table VI of Tabei et al. has 11,
+47, 193, 729 and 1,430 s for SFMEDM, and 26, 104, 415, 1,688 and 3,366 s for SFMCGK. Those include
+training, on a Xeon E5-2680.
+"""
 
 import warnings
 from collections.abc import Iterator

@@ -1,4 +1,9 @@
-"""Tables IV and V of Tabei et al., and the same error where the kernel is far from zero."""
+"""Tables IV and V of Tabei et al., and the same error where the kernel is far from zero.
+
+The paper's tables are at beta = 1. There the kernel is almost zero, and any random unit vectors
+pass; at the median distance a wrong map fails. The paper's 1.332 for CGK's stored matrix at
+D = 2,048 appears to be its standard deviation, transposed.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 

@@ -1,4 +1,13 @@
-"""Cross-validated AUC of SFMEDM and SFMCGK, beside the baselines and the one-pass classifier."""
+"""Cross-validated AUC of SFMEDM and SFMCGK, beside the baselines and the one-pass classifier.
+
+D2KE uses the edit distance to 512 sampled records. The global alignment kernel weighs a mismatch
+1/3. The local one scores 2 for a match, -2 for a mismatch, and -4 and -1 to open and extend a gap,
+for every alphabet.
+
+STK17 is run with k = 8 and m = 2, which make 163 subsets of the k places. It draws a fixed number
+of each size, and with all of them it equals the exact kernel. Its error is the total absolute error
+over the total of the normalised kernel.
+"""
 
 import math
 from collections.abc import Callable, Iterator, Sequence

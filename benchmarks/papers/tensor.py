@@ -1,4 +1,8 @@
-"""Tensor Sketch on Adult (Pham and Pagh, Table 1)."""
+"""Tensor Sketch on Adult (Pham and Pagh, Table 1).
+
+Rows have unit length, D is 200, and LIBLINEAR has C = 1. H0/1 has 124 exact columns besides its
+200, and needs a constant.
+"""
 
 from collections.abc import Callable, Iterator
 from functools import partial

@@ -14,7 +14,7 @@ from tests.requirements import require
 
 @pytest.fixture
 def numeric(data):
-    require((data / "numeric").is_dir(), "no UCI sets: see docs/papers.md")
+    require((data / "numeric").is_dir(), "no UCI sets: see benchmarks/papers/__init__.py")
 
 
 @pytest.mark.parametrize("embed", ["esp", "cgk"])
