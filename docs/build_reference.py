@@ -15,7 +15,7 @@ _INTRODUCTION = """# Reference
 
 Everything that `stream_sfm` and `stream_sfm.sklearn` export. [Python](python.md) and
 [Feature maps](feature-maps.md) show how it fits together. `python docs/build_reference.py` builds
-this page from the docstrings, whose examples run as tests."""
+this page from the docstrings. `help()` shows them with an example each."""
 
 
 def public() -> Iterator[tuple[str, Any]]:
@@ -40,13 +40,13 @@ def sections(thing: Any) -> tuple[str, dict[str, str], str]:
 
 
 def _members(thing: Any) -> Iterator[tuple[str, str]]:
-    """Each one's name, and its row in a table."""
+    """Each one's name, and its line in a list."""
     for name, value in inspect.getmembers(thing) if inspect.isclass(thing) else ():
         function = getattr(value, "fget", value)
         if name[0] != "_" and getattr(function, "__module__", "").startswith("stream_sfm"):
             # Not `getdoc`, which would take over River's or scikit-learn's words.
             meaning = " ".join((function.__doc__ or "").split("\n\n")[0].split())
-            yield name, f"| `{name}{signature(value) if callable(value) else ''}` | {meaning} |"
+            yield name, f"- `{name}{signature(value) if callable(value) else ''}`: {meaning}"
 
 
 def _member_blocks(path: str, thing: Any, homes: dict[str, str]) -> Iterator[str]:
@@ -55,14 +55,15 @@ def _member_blocks(path: str, thing: Any, homes: dict[str, str]) -> Iterator[str
     for name, row in _members(thing):
         by_home[homes.setdefault(row, path)][name] = row
     if own := by_home.pop(path, None):
-        yield "\n".join(["| member | meaning |", "|---|---|", *own.values()])
+        yield "Members:"
+        yield "\n".join(own.values())
     for home, rows in by_home.items():
         link = f"[`{home}`](#{home.replace('.', '').lower()})"
         yield f"As in {link}: {', '.join(f'`{name}`' for name in rows)}."
 
 
 def _entry(path: str, thing: Any, homes: dict[str, str]) -> Iterator[str]:
-    description, parameters, example = sections(thing)
+    description, parameters, _ = sections(thing)
     yield f"## {path}"
     if thing is not stream_sfm.StreamSFMError:
         yield f"`{thing.__name__}{signature(thing)}`"
@@ -70,11 +71,8 @@ def _entry(path: str, thing: Any, homes: dict[str, str]) -> Iterator[str]:
     if len(parameters) == 1 and (only := next(iter(parameters.values()))).startswith("As in"):
         yield f"Parameters: a{only[1:]}"
     elif parameters:
-        rows = (f"| `{names}` | {meaning} |" for names, meaning in parameters.items())
-        yield "\n".join(["| parameter | meaning |", "|---|---|", *rows])
+        yield "\n".join(f"- `{names}`: {meaning}" for names, meaning in parameters.items())
     yield from _member_blocks(path, thing, homes)
-    if example:
-        yield f"```python\n{example}\n```"
 
 
 def reference() -> str:

@@ -18,7 +18,8 @@ class StringClassifier(ClassEstimator, base.MiniBatchClassifier):
         `text` is read as all its values, in the order of their keys.
     heads
         The linear heads to blend, as a list or with commas: `sfm`, `nodes`, `counts`,
-        `position`, and any embedding with any map, such as `cgk+sfm`.
+        `position`, and any embedding with any map, such as `cgk+sfm`. The model adds
+        `centroids` by itself, and further heads for several fields or an encoder.
     loss
         What the heads minimise: `logistic`, or `hinge` for an online SVM.
     dim
@@ -28,7 +29,7 @@ class StringClassifier(ClassEstimator, base.MiniBatchClassifier):
     seed
         The seed from which the random features are regenerated.
     memory_mb
-        The memory budget of the whole model, allocated as needed.
+        The model's memory budget in MiB, allocated as needed. The process takes more.
     max_length
         Strings with more symbols are refused.
     max_classes

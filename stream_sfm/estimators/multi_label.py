@@ -26,7 +26,7 @@ class StringMultiLabelClassifier(ClassEstimator, base.MultiLabelClassifier):
 
     Parameters
     ----------
-    on, numbers, vectors, heads, loss, dim, beta, seed, memory_mb, max_length, guard
+    on, numbers, vectors, heads, loss, dim, beta, seed, memory_mb, max_length, guard, encoder
         As in `StringClassifier`.
     max_classes
         Tags beyond this many are refused.

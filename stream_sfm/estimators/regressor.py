@@ -14,7 +14,7 @@ class StringRegressor(StringEstimator, base.MiniBatchRegressor):
 
     Parameters
     ----------
-    on, numbers, vectors, heads, dim, beta, seed, memory_mb, max_length, guard
+    on, numbers, vectors, heads, dim, beta, seed, memory_mb, max_length, guard, encoder
         As in `StringClassifier`.
     loss, max_classes, min_probability
         These have no meaning here, and `hinge` is refused. The squared error is minimised.

@@ -227,7 +227,7 @@ class StringClassifier(_Classifier):
     on, numbers, vectors
         The columns that hold texts, numbers and vectors. If none is named, every column is read,
         by the kind of its values.
-    heads, loss, dim, beta, seed, memory_mb, max_length, max_classes, guard
+    heads, loss, dim, beta, seed, memory_mb, max_length, max_classes, guard, encoder
         As in `stream_sfm.StringClassifier`.
     min_probability
         If no class is this likely, `predict` gives None. It can be changed after `fit`.
@@ -271,7 +271,7 @@ class StringMultiLabelClassifier(_Classifier):
     ----------
     on, numbers, vectors, heads, loss, dim, beta, seed, memory_mb, max_length, max_classes, guard
         As in `stream_sfm.sklearn.StringClassifier`.
-    epochs
+    encoder, epochs
         As there too.
     min_probability
         A tag is predicted from this probability up; by default, if it is likelier than not.
@@ -332,7 +332,7 @@ class StringRegressor(RegressorMixin, _Estimator):  # type: ignore[misc]
 
     Parameters
     ----------
-    on, numbers, vectors, heads, dim, beta, seed, memory_mb, max_length, guard
+    on, numbers, vectors, heads, dim, beta, seed, memory_mb, max_length, guard, encoder
         As in `stream_sfm.sklearn.StringClassifier`.
     epochs
         As there too.
