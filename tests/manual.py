@@ -2,10 +2,12 @@
 
     python -m tests.manual [PAGE...]     # rewrites the output on those pages, or on all
 
-A page runs in an empty folder that holds a synthetic log.tsv: first its `pycon` blocks, as
-doctests, and then each `$` line of its `console` blocks. A command that shows no output need only
-succeed. Shown output is either standard output alone or all that a terminal would show, and `...`
-in it stands for anything.
+A page runs in a new folder that holds a synthetic log.tsv, docs/, and the public sets as data/.
+First come its `pycon` blocks, as doctests, and then each `$` line of its `console` blocks. A
+command that shows no output need only succeed. Shown output is either standard output alone or all
+that a terminal would show, and `...` in it stands for anything.
+
+`label` is given a synthetic log's true labels and then stopped. `serve` runs until the page ends.
 """
 
 import difflib
@@ -18,12 +20,15 @@ import shlex
 import subprocess
 import sys
 import tempfile
-from contextlib import chdir, contextmanager, redirect_stderr, redirect_stdout
+from contextlib import ExitStack, chdir, contextmanager, redirect_stderr, redirect_stdout
 from dataclasses import dataclass
 from decimal import Decimal
 from pathlib import Path
 from unittest.mock import patch
 
+from benchmarks.data import DATA
+from benchmarks.servers import Client
+from stream_sfm.cli import label, serve
 from stream_sfm.cli.main import main
 from stream_sfm.support.synthetic import log_stream
 
@@ -35,6 +40,8 @@ FIGURE = r"-?\d+\.\d+"
 TOLERANCE = Decimal("0.01")
 TIMES = re.compile(r" in [\d,.]+ ?(ms|s|min)\b.*")
 COMMAND = re.compile(r"^\$ ((?:.*\\\n)*.*)\n((?:(?!\$ |\0).*\n)*)", re.MULTILINE)
+SERVER_PORTS = {"label": label.DEFAULT_PORT, "serve": serve.DEFAULT_PORT}
+ANSWERS = 150  # that `label` is given
 
 
 def pattern_of(shown):
@@ -180,13 +187,53 @@ def run_command(line):
     return out.buffer.getvalue().decode(), terminal.getvalue().decode()
 
 
-def run_commands(page):
+class Shell(ExitStack):
+    """Runs a page's commands. Its servers take free ports in place of those that the page shows."""
+
+    def __init__(self):
+        super().__init__()
+        self.addresses = {}
+
+    def run(self, line):
+        """What `run_command` gives, also for a server."""
+        program, *words = shlex.split(line.removesuffix("&"), comments=True)
+        if program == "stream-sfm" and words[0] in SERVER_PORTS:
+            return [self.start_server(words)]
+        for shown, real in self.addresses.items():
+            line = line.replace(shown, real)
+        return run_command(line)
+
+    def start_server(self, words):
+        """The line in which the server gives its address."""
+        command = [sys.executable, "-m", "stream_sfm", *words, "--port", "0"]
+        process = self.enter_context(subprocess.Popen(command, stdout=subprocess.PIPE, text=True))
+        self.callback(process.terminate)
+        greeting = process.stdout.readline()
+        address = re.search(r"127\.0\.0\.1:(\d+)", greeting)
+        assert address, f"{words} did not start"
+        shown = f"127.0.0.1:{SERVER_PORTS[words[0]]}"
+        self.addresses[shown] = address[0]
+        if words[0] == "label":
+            give_true_labels(Client(int(address[1])))
+            process.terminate()
+            assert process.wait(60) == 0
+        return greeting.replace(address[0], shown)
+
+
+def give_true_labels(page):
+    labels = dict(zip(*log_stream(20_000), strict=True))
+    for _ in range(ANSWERS):
+        (offer,) = page("/api/next")
+        page("/api/labels", [{"id": offer["id"], "label": labels[offer["text"]]}])
+
+
+def run_commands(page, shell):
     """The page's commands that show output. The others are run too."""
     source = only_blocks(page, "console")
     examples = []
     for match in COMMAND.finditer(source):
         line, shown = match[1].replace("\\\n", ""), match[2]
-        outputs = run_command(line)
+        outputs = shell.run(line)
         if shown.strip():
             fitting = [output for output in outputs if agrees(shown, output)]
             output = max(fitting or outputs, key=lambda one: likeness(shown, abridged(one, shown)))
@@ -197,16 +244,21 @@ def run_commands(page):
 
 @contextmanager
 def example_folder():
+    public_data = DATA.resolve()
     rows = "".join(f"{y}\t{text}\n" for text, y in zip(*log_stream(1000), strict=True))
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    with tempfile.TemporaryDirectory() as folder, chdir(folder), patch.dict(os.environ, PATH=path):
+    variables = patch.dict(os.environ, PATH=path, PYTHONPATH=str(ROOT))
+    with tempfile.TemporaryDirectory() as folder, chdir(folder), variables:
         Path("log.tsv").write_text("label\ttext\n" + rows)
+        Path("docs").symlink_to(ROOT / "docs")
+        if public_data.is_dir():
+            Path("data").symlink_to(public_data)
         yield
 
 
 def run_page(page):
-    with example_folder():
-        return run_python(page) + run_commands(page)
+    with example_folder(), Shell() as shell:
+        return run_python(page) + run_commands(page, shell)
 
 
 def rewrite(page):

@@ -6,9 +6,12 @@ import runpy
 
 import pytest
 
+from benchmarks.data import DATA
+from benchmarks.data.build import data_sets
 from stream_sfm import StreamSFMError
 from tests.manual import PAGES, ROOT, has_examples, run_page
 from tests.model.encoder.support import real_encoder
+from tests.requirements import require
 
 REFERENCE = runpy.run_path(str(ROOT / "docs" / "build_reference.py"))
 COMMANDS = runpy.run_path(str(ROOT / "docs" / "build_commands.py"))
@@ -18,6 +21,9 @@ COMMANDS = runpy.run_path(str(ROOT / "docs" / "build_commands.py"))
 def test_examples(page):
     if page.name == "encoder.md":
         real_encoder()
+    # The page's own command then only checks the set, so no test fetches anything.
+    for name in re.findall(r"\$ python -m benchmarks\.data (\w+)", page.read_text()):
+        require(data_sets()[name].path(DATA).exists(), f"no {name} in {DATA}: run `make data`")
     wrong = [
         f"line {one.first_line}: {one.source.strip()}\nshows\n{one.shown}but gives\n{one.output}"
         for one in run_page(page)
@@ -40,7 +46,7 @@ def test_links_lead_somewhere(page):
 def test_the_reference_is_current():
     stored = REFERENCE["PAGE"].read_text(encoding="utf-8")
     assert stored == REFERENCE["reference"](), "run python docs/build_reference.py"
-    assert "|  |" not in stored, "a public method has no docstring"
+    assert "`: \n" not in stored, "a public method has no docstring"
 
 
 def test_the_page_of_commands_is_current():
