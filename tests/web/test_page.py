@@ -119,6 +119,16 @@ def test_tags_and_fields_in_a_narrow_window_with_markup_as_text(page, job):
     assert [row["label"] for row in read_csv(job.labels)] == [f'["{markup}", "urgent"]', "[]", ""]
 
 
+def test_the_highlighted_class_is_never_hidden_behind_the_buttons(page, job):
+    page.set_viewport_size({"width": 360, "height": 560})
+    classes = ",".join(f"class_{number}" for number in range(12))
+    with serving(*job.words, "--classes", classes) as client:
+        page.goto(client.url)
+        press(page, *["ArrowDown"] * 8)
+        current = page.locator(".choice.current").bounding_box()
+        assert current["y"] + current["height"] <= page.locator("#actions").bounding_box()["y"]
+
+
 def test_another_sites_page_can_neither_post_nor_read(page, job):
     attempt = """async (url) => {
         const body = JSON.stringify([{ id: 1, label: "planted" }]);

@@ -3,6 +3,7 @@
 import { byId, showChoices, showProblem, showRecord, showState } from "./view.js";
 
 const MOST_CHOICES = 9;
+const MOST_MATCHES = 6; // of a search, so that the new class below them stays in view
 const RETRY_MS = 2000;
 const search = byId("search");
 
@@ -105,7 +106,7 @@ function rankedNames() {
   const words = wanted.split(/\s+/);
   const found = names.filter((name) => words.every((word) => name.toLowerCase().includes(word)));
   const exact = found.filter((name) => name.toLowerCase() === wanted);
-  const matches = [...new Set([...exact, ...found])].slice(0, MOST_CHOICES - 1);
+  const matches = [...new Set([...exact, ...found])].slice(0, MOST_MATCHES);
   return matches.includes(query()) ? matches : [...matches, query()];
 }
 
@@ -151,10 +152,13 @@ function accept() {
 function moveCursor(step) {
   cursor += step;
   listChoices();
+  document.querySelector(".choice.current")?.scrollIntoView({ block: "nearest" });
 }
 
 function openRename() {
-  byId("old-name").replaceChildren(...classNames().map((name) => new Option(name, name)));
+  for (const id of ["old-name", "names"]) {
+    byId(id).replaceChildren(...classNames().map((name) => new Option(name, name)));
+  }
   byId("new-name").value = "";
   describeRename();
   byId("rename-dialog").showModal();

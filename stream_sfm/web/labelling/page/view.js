@@ -1,6 +1,7 @@
 // Draws the page. Users' text only ever becomes text nodes, never markup.
 
 const LONG_RECORD = 300; // symbols, above which the type is smaller
+const MANY_MET_ONCE = 0.05; // classes with one label, as a share of all labels
 const CHART = { left: 36, width: 240, top: 8, height: 92 };
 
 export const byId = (id) => document.getElementById(id);
@@ -12,6 +13,12 @@ function element(tag, className, ...children) {
   made.className = className;
   made.append(...children);
   return made;
+}
+
+// A class's name, which may wrap after punctuation rather than in the middle of a word.
+function nameView(name) {
+  const words = name.split(/(?<=[_./:])/);
+  return element("span", "name", ...words.flatMap((word) => [word, document.createElement("wbr")]));
 }
 
 export function showProblem(message) {
@@ -82,7 +89,7 @@ export function showChoices(choices, numbered, choose) {
     const button = element("button", choice.isCurrent ? "choice current" : "choice");
     button.type = "button";
     if (numbered && place < 9) button.append(element("kbd", "", place + 1));
-    button.append(element("span", "name", choice.name));
+    button.append(nameView(choice.name));
     if (choice.isNew) button.append(element("span", "share", "new"));
     if (choice.share !== undefined) {
       button.append(element("span", "share", percent(choice.share)));
@@ -110,17 +117,28 @@ export function showState(state) {
     ? `Type to find or make a ${noun}`
     : `Type a name for this record's ${noun}, then Enter`;
   byId("classes-title").textContent = isTags ? "Tags" : "Classes";
+  byId("class-count").textContent = state.classes.length ? number(state.classes.length) : "";
   for (const id of ["undo", "rename", "save"]) byId(id).hidden = state.live;
   byId("undo").disabled = !state.labelled && !state.skipped;
   byId("rename").disabled = !state.classes.length;
   const rows = state.classes.map(({ name, count }) =>
-    element("div", "", element("span", "name", name), element("span", "count", number(count))),
+    element("div", "", nameView(name), element("span", "count", number(count))),
   );
   byId("classes").replaceChildren(...rows);
-  showEstimate(state.estimate, isTags);
+  showEstimate(state.estimate, isTags, adviceOnStopping(state.classes, isTags));
 }
 
-function showEstimate({ curve, checks, needed }, isTags) {
+// While many classes have been met only once, the curve can be flat long before its end.
+function adviceOnStopping(classes, isTags) {
+  const labels = classes.reduce((sum, one) => sum + one.count, 0);
+  const metOnce = classes.filter((one) => one.count === 1).length;
+  if (metOnce > MANY_MET_ONCE * labels && metOnce > 1) {
+    return `${metOnce} ${isTags ? "tags" : "classes"} have only one label, so more labels will help.`;
+  }
+  return "When the curve flattens, more labels add little.";
+}
+
+function showEstimate({ curve, checks, needed }, isTags, advice) {
   const last = curve.at(-1);
   byId("estimate").hidden = !last;
   byId("curve").toggleAttribute("hidden", curve.length < 2);
@@ -133,8 +151,7 @@ function showEstimate({ curve, checks, needed }, isTags) {
   byId("accuracy").textContent = percent(last.accuracy);
   byId("interval").textContent = `likely ${percent(last.low)} to ${percent(last.high)}`;
   const what = isTags ? "How often the likeliest tag was right" : "How often the model was right";
-  byId("basis").textContent =
-    `${what} on the last ${checks} random checks. When the curve flattens, more labels add little.`;
+  byId("basis").textContent = `${what} on the last ${checks} random checks. ${advice}`;
   const place = (point, key) => {
     const x = CHART.left + (CHART.width * point.labels) / last.labels;
     return `${x},${CHART.top + CHART.height * (1 - point[key])}`;
