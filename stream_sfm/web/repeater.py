@@ -38,8 +38,14 @@ class Repeater:
                 self._step()
                 self.problem = None
             except Exception as error:  # a thread that ended would leave an old model in silence
-                problem = str(error) or type(error).__name__
+                problem = _described(error)
                 if problem != self.problem and not self._stop.is_set():
                     is_expected = isinstance(error, StreamSFMError | OSError)
                     logger.warning("%s; trying again", problem, exc_info=not is_expected)
                 self.problem = problem
+
+
+def _described(error: Exception) -> str:
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}"
+    return str(error) or type(error).__name__

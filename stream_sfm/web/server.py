@@ -170,12 +170,23 @@ def _family(name: str, *labels: str) -> CounterMetricFamily | GaugeMetricFamily:
     return kind(_PREFIX + name, METRICS[name], labels=labels)
 
 
+class _IntoOwnLog(logging.Handler):
+    """Hands on uvicorn's warnings, so that they too are summed up if a client repeats them."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        logger.handle(record)
+
+
 def new_server(app: ASGIApp) -> uvicorn.Server:
     """uvicorn, set up as both commands run it."""
+    uvicorn_log = logging.getLogger("uvicorn")
+    uvicorn_log.handlers = [_IntoOwnLog()]
+    uvicorn_log.propagate = False
     config = uvicorn.Config(
         app,
         lifespan="off",
         ws="none",
+        log_config=None,
         log_level="warning",
         access_log=False,
         proxy_headers=False,

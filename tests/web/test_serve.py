@@ -1,8 +1,10 @@
 import json
+import socket
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from benchmarks.servers import running
 from stream_sfm.cli.main import main
 from stream_sfm.errors import RecordError
 from stream_sfm.model.storage import model_file
@@ -179,3 +181,14 @@ def test_a_replaced_file_is_loaded_and_a_damaged_one_is_not(tmp_path):
         metrics = client("/metrics")
     assert "stream_sfm_records_learned 100.0" in metrics
     assert 'stream_sfm_http_requests_total{route="/predict",status="200"} 3.0' in metrics
+
+
+def test_a_warning_that_a_client_causes_again_and_again_is_summed_up(model, capfd):
+    with running("serve", model) as client:  # a process of its own, with a log of its own
+        for _ in range(5):
+            with socket.create_connection(("127.0.0.1", client.port)) as link:
+                link.sendall(b"no HTTP at all\r\n\r\n")
+                assert link.recv(1000).startswith(b"HTTP/1.1 400")
+    first, summary = (line for line in capfd.readouterr().err.splitlines() if "HTTP" in line)
+    assert summary.startswith("4 more times in")
+    assert summary.endswith(first)
