@@ -169,20 +169,23 @@ class PublicSet(NamedTuple):
         return Model(Settings(task=self.task, guard=guard), self.fields)
 
 
+def public_set(name: str) -> PublicSet:
+    if name in best_peers() or name in ORDERED:
+        return PublicSet(name, "classification", Fields(), *read_stream(name))
+    rows = read_records(name)
+    labels = [row["label"] for row in rows]
+    if name not in SETS:
+        return PublicSet(name, "classification", Fields(), [row["text"] for row in rows], labels)
+    fields = Fields(tuple(SETS[name].texts), tuple(SETS[name].numbers))
+    records = [
+        fields.record([row[key] for key in fields.texts], [row[key] for key in fields.numbers])
+        for row in rows
+    ]
+    return PublicSet(name, SETS[name].task, fields, records, labels)
+
+
 def public_sets() -> Iterator[PublicSet]:
-    for name in (*best_peers(), *ORDERED):
-        yield PublicSet(name, "classification", Fields(), *read_stream(name))
-    for name, layout in SETS.items():
-        fields = Fields(tuple(layout.texts), tuple(layout.numbers))
-        rows = read_records(name)
-        records = [
-            fields.record([row[key] for key in fields.texts], [row[key] for key in fields.numbers])
-            for row in rows
-        ]
-        yield PublicSet(name, layout.task, fields, records, [row["label"] for row in rows])
-    rows = read_records("udhr_languages")
-    texts = [row["text"] for row in rows]
-    yield PublicSet("udhr_languages", "classification", Fields(), texts, [r["label"] for r in rows])
+    return map(public_set, (*best_peers(), *ORDERED, *SETS, "udhr_languages"))
 
 
 def true_labels() -> None:
@@ -198,7 +201,18 @@ def true_labels() -> None:
     print_table(["true labels", "episodes", "discarded", "held at the end"], rows())
 
 
-def swap(data: PublicSet) -> Sequence[object]:
+class Swap(NamedTuple):
+    """The errors on two classes after their labels were swapped, and what `follow` reported."""
+
+    unswapped: float
+    resisted: float
+    unguarded: float
+    followed: float  # against the swapped labels
+    episodes: int
+    is_named: bool
+
+
+def swap(data: PublicSet) -> Swap:
     """Swap the two largest classes, once the model knows them: from a third of each, or 200."""
     truth = numbered(data.labels)
     pair = np.argsort(-np.bincount(truth), kind="stable")[:2]
@@ -217,26 +231,30 @@ def swap(data: PublicSet) -> Sequence[object]:
         model.run(data.records[start:end], labels[start:end].tolist())
         return model
 
-    def error(model: Model, labels: Array) -> str:
+    def error(model: Model, labels: Array) -> float:
         proba = model.run([data.records[row] for row in probes]).proba
-        return f"{(np.array(model.classes)[proba.argmax(axis=1)] != labels[probes]).mean():.0%}"
+        return float((np.array(model.classes)[proba.argmax(axis=1)] != labels[probes]).mean())
 
     followed = after("follow", swapped)
-    return (
-        data.name,
+    return Swap(
         error(after("resist", truth), truth),
         error(after("resist", swapped), truth),
         error(after("off", swapped), truth),
         error(followed, swapped),
         followed.episodes,
-        "yes" if set(followed.suspect_classes) == set(pair.tolist()) else "no",
+        set(followed.suspect_classes) == set(pair.tolist()),
     )
+
+
+def swap_row(data: PublicSet) -> Sequence[object]:
+    *errors, episodes, is_named = swap(data)
+    return data.name, *(f"{error:.0%}" for error in errors), episodes, "yes" if is_named else "no"
 
 
 def swaps() -> None:
     header = ["error on the two", "no swap", "`resist`", "`off`", "`follow`", "episodes", "named"]
     classified = (data for data in public_sets() if data.task == "classification")
-    print_table(header, (swap(data) for data in classified if len(set(data.labels)) >= 3))
+    print_table(header, (swap_row(data) for data in classified if len(set(data.labels)) >= 3))
 
 
 def stuck_errors(stream: Stream) -> Iterator[str]:
