@@ -1,6 +1,6 @@
 """The speed of `serve` beside an empty handler on the same server, and that of `label`.
 
-python -m benchmarks.speed.serving [--quick]
+python -m benchmarks.speed.serving [serve] [label] [--quick]
 """
 
 import argparse
@@ -23,7 +23,7 @@ from starlette.responses import Response
 from starlette.routing import Route
 
 from benchmarks.servers import running
-from benchmarks.tables import print_titled
+from benchmarks.tables import print_table
 from benchmarks.timing import stream_sfm
 from stream_sfm.support.synthetic import log_stream
 from stream_sfm.web import server
@@ -142,25 +142,36 @@ def labelling_row(folder: Path, lines: int, answers: int, *flags: str) -> list[s
     return [f"{lines:,}", "yes" if flags else "no", *(f"{one:.0f}" for one in figures)]
 
 
+def serve_table(folder: Path, quick: bool) -> None:
+    header = ["records a request", "connections", "requests/s", "empty handler", "ratio"]
+    header += ["latency, ms (99%)", "empty handler"]
+    print_table(header, serving_rows(folder, 0.3 if quick else 2))
+
+
+def label_table(folder: Path, quick: bool) -> None:
+    lines = 20_000 if quick else 1_000_000
+    answers = 10 if quick else 200
+    runs = [(lines // 10,), (lines,), (lines, "--encoder", ENCODER)]
+    header = ["lines", "encoder", "start, s", "next record, ms", "longest, ms", "memory, MB"]
+    print_table(header, (labelling_row(folder, count, answers, *flags) for count, *flags in runs))
+
+
 def main() -> None:
+    sections = {"serve": serve_table, "label": label_table}
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", help=f"any of: {', '.join(sections)}")
     parser.add_argument("--quick", action="store_true", help="only check that it runs")
     parser.add_argument("--port", type=int, help="be the empty server")
     args = parser.parse_args()
     if args.port is not None:
         serve_nothing(args.port)
         return
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        header = ["records a request", "connections", "requests/s", "empty handler", "ratio"]
-        header += ["latency, ms (99%)", "empty handler"]
-        print_titled("serve", header, serving_rows(folder, 0.3 if args.quick else 3))
-        lines = 20_000 if args.quick else 1_000_000
-        answers = 10 if args.quick else 200
-        runs = [(lines // 10,), (lines,), (lines, "--encoder", ENCODER)]
-        header = ["lines", "encoder", "start, s", "next record, ms", "longest, ms", "memory, MB"]
-        rows = (labelling_row(folder, count, answers, *flags) for count, *flags in runs)
-        print_titled("label", header, rows)
+    if unknown := set(args.sections) - set(sections):
+        parser.error(f"no such section: {', '.join(sorted(unknown))}")
+    with tempfile.TemporaryDirectory() as folder:
+        for name in args.sections or sections:
+            print(f"\n## {name}", flush=True)
+            sections[name](Path(folder), args.quick)
 
 
 if __name__ == "__main__":
