@@ -7,7 +7,13 @@ from typing import Any
 import numpy as np
 
 from stream_sfm.embed.esp import FULL_HEIGHT
-from stream_sfm.embed.patterns import find_patterns, new_pattern_scratch, new_patterns, room_needed
+from stream_sfm.embed.patterns import (
+    PatternChoice,
+    find_patterns,
+    new_pattern_scratch,
+    new_patterns,
+    room_needed,
+)
 from stream_sfm.embed.spelling import LONGEST_SPELLING, read_spelling
 from stream_sfm.embed.symbols import code_points
 from stream_sfm.embed.table import (
@@ -81,7 +87,8 @@ class Dictionary:
             codes = code_points(string)
             found = new_patterns(room_needed(1, len(string)))
             bounds = np.zeros(4, np.int64)
-            find_patterns(codes, FULL_HEIGHT, 0, new_pattern_scratch(len(string)), found, bounds)
+            scratch = new_pattern_scratch(len(string))
+            find_patterns(codes, PatternChoice(FULL_HEIGHT), scratch, found, bounds)
             fingerprints = found.fingerprints[: bounds[1]]
             with self.lock:
                 self.reserve(len(fingerprints))

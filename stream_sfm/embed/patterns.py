@@ -30,9 +30,9 @@ PLACED = 4  # symbols at a certain offset
 
 LONGEST_LITERAL = 12  # the most symbols that are stored as text
 
-SUBSTRING_LENGTHS = (2, 3, 5)
-SHAPE_LENGTH = 8
 SUBSTRING_REACH = 1 << 16  # substrings come from this many symbols at most, to bound the scratch
+PAIR = 2  # the length of the shortest substrings, which are never sampled
+_WINDOW_LENGTHS = 4  # the most that a `PatternChoice` can name
 
 _SPACE = np.uint64(ord(" "))
 _ZERO = np.uint64(ord("0"))
@@ -40,6 +40,17 @@ _SUBSTRING_KEY = np.uint64(0xBB67AE8584CAA73B)
 _SHAPE_KEY = np.uint64(0x3C6EF372FE94F82B)
 # Latin, Greek, Cyrillic and Armenian, whose case pairs are the same in every Unicode version.
 _LOWER = np.array([ord(chr(code).lower()[0]) for code in range(0x590)], np.uint32)
+
+
+class PatternChoice(NamedTuple):
+    """Which of a string's patterns are found. A length of 0 stands for none."""
+
+    height: int  # of the highest ESP nodes
+    substring_lengths: tuple[int, int, int] = (0, 0, 0)  # ascending
+    shape_length: int = 0
+    # Of a longer text, about so many windows of each length are kept. Their fingerprints choose
+    # them, so two texts that share a window tend to keep it both.
+    windows_kept: int = SUBSTRING_REACH + 2
 
 
 class Patterns(NamedTuple):
@@ -69,9 +80,8 @@ def new_pattern_scratch(longest: int) -> PatternScratch:
 def room_needed(strings: int, symbols: int) -> int:
     """The most nodes and substrings that so many strings, of so many symbols in all, can have."""
     nodes = 2 * symbols
-    lengths = len(SUBSTRING_LENGTHS) + 1
     windows_of_one_length = min(symbols, strings * SUBSTRING_REACH) + strings
-    return nodes + lengths * windows_of_one_length
+    return nodes + _WINDOW_LENGTHS * windows_of_one_length
 
 
 def new_patterns(room: int) -> Patterns:
@@ -87,24 +97,26 @@ def new_patterns(room: int) -> Patterns:
 
 @kernel
 def find_patterns(
-    codes: Array, height: int, longest: int, scratch: PatternScratch, out: Patterns, bounds: Array
+    codes: Array, choice: PatternChoice, scratch: PatternScratch, out: Patterns, bounds: Array
 ) -> None:
-    """Write the nodes up to `height`, then the substrings and shapes of up to `longest` symbols.
+    """Write the chosen nodes, then the substrings, and then the shapes.
 
     They begin at `bounds[0]`, and the next three bounds get the end of each.
     """
-    at = _add_nodes(codes, height, scratch, out, bounds[0])
+    at = _add_nodes(codes, choice.height, scratch, out, bounds[0])
     bounds[1] = at
     size = min(len(codes), SUBSTRING_REACH) + 3
     substrings = scratch.prefixes[0][:size]
     shapes = scratch.prefixes[1][:size]
     _hash_prefixes(codes[:SUBSTRING_REACH], substrings, shapes)
-    for length in SUBSTRING_LENGTHS:
-        if length <= longest:
-            at = _add_windows(substrings, SUBSTRING, length, scratch.tally, out, at)
+    tally = scratch.tally
+    kept = choice.windows_kept
+    for length in choice.substring_lengths:
+        if length:
+            at = _add_windows(substrings, SUBSTRING, length, kept, tally, out, at)
     bounds[2] = at
-    if longest >= SHAPE_LENGTH:
-        at = _add_windows(shapes, SHAPE, SHAPE_LENGTH, scratch.tally, out, at)
+    if choice.shape_length:
+        at = _add_windows(shapes, SHAPE, choice.shape_length, kept, tally, out, at)
     bounds[3] = at
 
 
@@ -175,7 +187,7 @@ def _hash_prefixes(codes: Array, substrings: Array, shapes: Array) -> None:
 
 @step
 def _add_windows(
-    prefixes: Array, kind: int, length: int, tally: Tally, out: Patterns, at: int
+    prefixes: Array, kind: int, length: int, kept: int, tally: Tally, out: Patterns, at: int
 ) -> int:
     """Append the distinct windows of `length` symbols, and return the new end.
 
@@ -187,22 +199,40 @@ def _add_windows(
         power *= GOLDEN
     window_ends = prefixes[length:]
     hashes = tally.distinct
-    for i in range(len(window_ends)):
+    starts = tally.firsts
+    windows = len(window_ends)
+    for i in range(windows):
         hashes[i] = mix(window_ends[i] + (key - prefixes[i]) * power)
+        starts[i] = i
+    if windows > kept and length > PAIR:
+        windows = _keep_lowest(hashes[:windows], starts, kept)
 
     fingerprints = out.fingerprints[at:]
     counts = out.counts[at:]
     spans = out.spans[at:]
-    lookup = begin_sequence(tally, len(window_ends))
+    lookup = begin_sequence(tally, windows)
     count = np.uint64(0)
-    for i in range(len(window_ends)):
+    for i in range(windows):
         # Each is written as if it were new, and a repeat is overwritten: a branch would be slower.
         counts[count] = 0
-        spans[count, 0] = i - 1
-        spans[count, 1] = i - 1 + length
+        spans[count, 0] = starts[i] - 1
+        spans[count, 1] = starts[i] - 1 + length
         place = place_among(lookup, fingerprints, count, hashes[i])
         counts[place] += np.float32(1)
         count = count_after(place, count)
     end = at + np.int64(count)
     out.kinds[at:end] = kind
     return end  # type: ignore[return-value]
+
+
+@inline
+def _keep_lowest(hashes: Array, starts: Array, wanted: int) -> int:
+    """Move about `wanted` of the windows to the front, by their hashes. Returns how many."""
+    limit = np.uint64(0xFFFFFFFFFFFFFFFF) // np.uint64(len(hashes)) * np.uint64(wanted)
+    count = np.uint64(0)
+    for i in range(len(hashes)):
+        fingerprint = hashes[i]
+        hashes[count] = fingerprint
+        starts[count] = i
+        count += np.uint64(fingerprint < limit)
+    return np.int64(count)  # type: ignore[return-value]

@@ -1,6 +1,8 @@
 """One set of heads with their dictionary and blend, and the memory that its compiled loop needs."""
 
 import copy
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from stream_sfm.model.dictionary.store import Store, width_for
 from stream_sfm.model.heads.feature_sets import FEATURE_SETS
 from stream_sfm.model.heads.registry import GROUPS, layout_of
 from stream_sfm.model.objectives.registry import OBJECTIVES
+from stream_sfm.model.parsing.parser import Share
 from stream_sfm.model.parsing.ring import RecordFeed
 from stream_sfm.model.settings import Settings
 from stream_sfm.model.state import RECORDS, Plan, State, Weights, new_scratch, new_weights, widened
@@ -122,6 +125,21 @@ class Ensemble:
             self._make_room(reason, needed)
             row, reason, needed = run_records(self.state, feed, job, row, stop, mode, False)
         return row, reason == step.HELD
+
+    def predict(self, shares: Sequence[Share], job: Job) -> None:
+        """Predict records that have no labels, each share on a thread of its own."""
+
+        def predict_share(share: Share) -> None:
+            twin = copy.copy(self)
+            twin.refresh()  # which gives it a scratch of its own
+            twin.run(share.feed, job, share.start, share.stop, step.FROZEN)
+
+        own, *others = shares
+        with ThreadPoolExecutor(len(shares)) as pool:
+            running = [pool.submit(predict_share, share) for share in others]
+            predict_share(own)
+        for one in running:
+            one.result()
 
     def _make_room(self, reason: int, needed: int) -> None:
         """Allocate what compiled code stopped for, since that cannot allocate."""

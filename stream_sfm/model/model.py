@@ -5,6 +5,7 @@ import dataclasses
 import threading
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,6 +38,7 @@ from stream_sfm.support.threads import available_cores
 _SYMBOLS_AT_ONCE = 1 << 22
 _GIVEN_AT_ONCE = 1 << 20
 _MOST_ENTRIES_RESERVED = 1 << 18
+_ROWS_A_THREAD = 64  # with fewer, starting it takes longer than it saves
 _JOURNAL_BYTES_A_RECORD = 100  # beside its values
 _PLAIN_LABELS = {str, int, bool}
 
@@ -176,7 +178,10 @@ class Model:
         weights: Sequence[float] | None = None,
         threads: int | None = None,
     ) -> Scores:
-        """Predict each record, then learn it if it has a label. A RecordError changes nothing."""
+        """Predict each record, then learn it if it has a label. A RecordError changes nothing.
+
+        By default it learns on one thread, and predicts records without labels on all cores.
+        """
         columns = intake.checked_columns(self.fields, records, self.settings.max_length)
         amounts = intake.checked_weights(weights, len(columns))
         if labels is None:
@@ -190,7 +195,7 @@ class Model:
             self._last_scored = None
             job = new_job(self.objective.targets(labels, self.numbers), amounts, len(self.outputs))
             try:
-                self._run_job(columns, labels, job, threads or 1)
+                self._run_job(columns, labels, job, threads)
             except BaseException:  # such as Ctrl-C: forget the classes that it never came to
                 self._drop_classes_after(self.guard.trusted.classes)
                 raise
@@ -249,21 +254,36 @@ class Model:
             return min(most_rows, 1 + _GIVEN_AT_ONCE // given_features)
         return most_rows
 
-    def _run_job(self, columns: Columns, labels: Sequence[Any], job: Job, threads: int) -> None:
-        """Parse the records a part at a time, and hand each part to the guard."""
+    def _run_job(
+        self, columns: Columns, labels: Sequence[Any], job: Job, threads: int | None
+    ) -> None:
+        """Run the records a part at a time."""
         symbols = sum(map(len, columns.texts))
         if len(columns) > 1 and self.guard.calm and job.weights.all():
             self.guard.trusted.reserve(min(symbols // 2, _MOST_ENTRIES_RESERVED))
         most_rows = self._most_rows(columns)
+        edges = _edges_of_unlabelled(job.weights)
         done = 0
         for end, estimate in self._stretches_of_one_beta(columns, job.weights):
-            for start in range(done, end, most_rows):
-                stop = min(start + most_rows, end)
-                part = columns[start:stop]
-                with self._parser.many(part, self.current_beta, threads) as feed:
-                    self.guard.run(feed, job_rows(job, start, stop), part, labels[start:stop])
+            cuts = {*range(done, end, most_rows), *(row for row in edges if done < row < end), end}
+            for start, stop in pairwise(sorted(cuts)):
+                rows = job_rows(job, start, stop)
+                self._run_part(columns[start:stop], labels[start:stop], rows, threads)
             done = end
             self.estimate = estimate
+
+    def _run_part(
+        self, columns: Columns, labels: Sequence[Any], job: Job, threads: int | None
+    ) -> None:
+        """Hand records to the guard, unless they depend neither on it nor on each other."""
+        beta = self.current_beta
+        if not (job.weights.any() or self.in_episode):
+            sharing = min(threads or available_cores(), len(columns) // _ROWS_A_THREAD)
+            if sharing > 1:
+                self.guard.trusted.predict(self._parser.shares(columns, beta, sharing), job)
+                return
+        with self._parser.many(columns, beta, threads or 1) as feed:
+            self.guard.run(feed, job, columns, labels)
 
     def _stretches_of_one_beta(
         self, columns: Columns, weights: Array
@@ -466,6 +486,14 @@ class Model:
         model = Model(Settings(heads=self.settings.heads))
         # Enough to grow the dictionary and to start a helper.
         model.run(["a", "b" * 200, *["c" * 1000] * 6], [0, 1, *[None] * 6], threads=2)
+
+
+def _edges_of_unlabelled(weights: Array) -> list[int]:
+    """Where each run of records without labels begins and ends, if threads could share it."""
+    runs = np.flatnonzero(np.diff(weights == 0, prepend=False, append=False)).reshape(-1, 2)
+    is_long = runs[:, 1] - runs[:, 0] >= 2 * _ROWS_A_THREAD
+    edges: list[int] = runs[is_long].ravel().tolist()
+    return edges
 
 
 def _unreported_job(targets: Targets) -> Job:

@@ -3,12 +3,13 @@
 from typing import NamedTuple
 
 from stream_sfm.embed.esp import FULL_HEIGHT
+from stream_sfm.embed.patterns import PatternChoice
 
 
 class FeatureSet(NamedTuple):
     """The choices of patterns in which releases differ."""
 
-    height: int  # of the highest ESP nodes; those above the second level seldom come twice
+    patterns: PatternChoice
     longest_sfm_node: int
     sparse_sfm: bool  # see maps/tail.py; or else maps/pool.py
     has_length: bool  # among the position head's patterns
@@ -18,7 +19,7 @@ class FeatureSet(NamedTuple):
 
 
 _FIRST = FeatureSet(
-    height=FULL_HEIGHT,
+    patterns=PatternChoice(FULL_HEIGHT, (2, 3, 5), 8),
     longest_sfm_node=6,
     sparse_sfm=False,
     has_length=False,
@@ -26,8 +27,15 @@ _FIRST = FeatureSet(
     numbers_length=0.5,
     careful=False,
 )
-_SECOND = _FIRST._replace(height=2, longest_sfm_node=3, sparse_sfm=True, has_length=True)
-_THIRD = _SECOND._replace(number_widths=9, numbers_length=0.65, careful=True)
+_SECOND = _FIRST._replace(
+    patterns=PatternChoice(2, (2, 3, 5), 8), longest_sfm_node=3, sparse_sfm=True, has_length=True
+)
+_THIRD = _SECOND._replace(
+    patterns=PatternChoice(1, (2, 4, 0), 7, windows_kept=256),
+    number_widths=9,
+    numbers_length=0.65,
+    careful=True,
+)
 FEATURE_SETS = {1: _FIRST, 2: _SECOND, 3: _THIRD}
 # The heads that a model of each set never has. The others depend on its settings and fields.
 HEADS_LEFT_OUT = {

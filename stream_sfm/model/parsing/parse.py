@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from stream_sfm.embed.patterns import Patterns, PatternScratch, find_patterns
+from stream_sfm.embed.patterns import PatternChoice, Patterns, PatternScratch, find_patterns
 from stream_sfm.model.heads.feature_sets import FeatureSet
 from stream_sfm.model.heads.head import HeadInput
 from stream_sfm.model.heads.registry import find_own
@@ -23,7 +23,7 @@ class Inputs(NamedTuple):
 class ParseSettings(NamedTuple):
     """What to make of a record, and one thread's scratch."""
 
-    longest_substring: int
+    patterns: PatternChoice
     texts: int
     features: FeatureSet
     firsts: Array  # see `HeadLayout`
@@ -48,9 +48,7 @@ def parse_record(
     codes = inputs.codes[inputs.offsets[row] : inputs.offsets[row + 1]]
     bounds = out.bounds[to]
     bounds[0] = at
-    height = settings.features.height
-    longest = settings.longest_substring
-    find_patterns(codes, height, longest, settings.scratch, out.patterns, bounds)
+    find_patterns(codes, settings.patterns, settings.scratch, out.patterns, bounds)
     source = HeadInput(codes, settings.texts, inputs.numbers[row], bounds, settings.features)
     find_own(source, out.patterns, settings.firsts)
     if settings.has_sfm:

@@ -3,10 +3,12 @@
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from stream_sfm.embed.patterns import SHAPE_LENGTH, new_pattern_scratch, new_patterns
+from stream_sfm.embed.patterns import PAIR, PatternChoice, new_pattern_scratch, new_patterns
 from stream_sfm.embed.symbols import OneString, code_points, offsets_of
 from stream_sfm.model.heads.feature_sets import FEATURE_SETS
 from stream_sfm.model.heads.given import given_vectors
@@ -38,6 +40,15 @@ _LONGEST_KEPT = 1 << 16  # one very long string must not hold on to memory
 _MOST_HELPERS = 7
 _BATCHES_A_HELPER = 4  # fewer are not worth starting a thread
 _FIRST_LONGEST = 256
+_SYMBOLS_A_RECORD = 32  # what a record costs beside its text
+
+
+class Share(NamedTuple):
+    """The rows of a block that one thread takes, with a feed that no other thread uses."""
+
+    feed: RecordFeed
+    start: int
+    stop: int
 
 
 class RecordParser:
@@ -61,21 +72,26 @@ class RecordParser:
         self._slots = slots
         self._ahead = _BATCH_SYMBOLS + min(longest, _LONGEST_AHEAD)
         self._room = layout.most_patterns(self._rows, self._ahead)
-        rows = slots * self._rows + 1
-        self._parsed = Parsed(
-            new_patterns(slots * self._room + layout.most_patterns(1, longest)),
-            np.zeros((rows, GROUPS + 1), np.int64),
-            np.empty((rows, len(layout.dense), self._settings.dim), np.float32),
-        )
+        patterns = slots * self._room + layout.most_patterns(1, longest)
+        self._parsed = self._new_parsed(slots * self._rows + 1, patterns)
         self._by_thread = [self._parse_settings(longest)]
         # With no slot to take, the learner's own place is the first.
         self._alone = Ring(np.zeros(2, np.int64), np.zeros(SLOTS, np.int64), 0, 0, 0, 0)
         self._one: RecordFeed | None = None
 
+    def _new_parsed(self, rows: int, patterns: int) -> Parsed:
+        return Parsed(
+            new_patterns(patterns),
+            np.zeros((rows, GROUPS + 1), np.int64),
+            np.empty((rows, len(self._layout.dense), self._settings.dim), np.float32),
+        )
+
     def _parse_settings(self, longest: int) -> ParseSettings:
-        shared = {"nodes", "counts"} & set(self._settings.heads)
+        patterns = self._features.patterns
+        if {"nodes", "counts"}.isdisjoint(self._settings.heads):  # no other head needs more
+            patterns = PatternChoice(patterns.height, (PAIR, 0, 0))
         return ParseSettings(
-            longest_substring=SHAPE_LENGTH if shared else 2,
+            patterns=patterns,
             texts=len(self._fields.texts),
             features=self._features,
             firsts=self._layout.firsts,
@@ -113,6 +129,20 @@ class RecordParser:
             self._one = self._feed(inputs, self._alone)
         self._string.put(string)
         return self._one
+
+    def shares(self, records: Sequence[Record], beta: float, threads: int) -> list[Share]:
+        """Some records in about equal shares, for threads that only predict."""
+        inputs = self._inputs(records, beta)
+        lengths = np.diff(inputs.offsets)
+        work_before = inputs.offsets + _SYMBOLS_A_RECORD * np.arange(len(inputs.offsets))
+        edges = work_before.searchsorted(np.linspace(0, work_before[-1], threads + 1))
+        shares = []
+        for start, stop in pairwise(sorted(set(edges.tolist()))):
+            longest = int(lengths[start:stop].max())
+            parsed = self._new_parsed(1, self._layout.most_patterns(1, longest))
+            feed = RecordFeed(inputs, self._parse_settings(longest), parsed, self._alone)
+            shares.append(Share(by_reference(feed), start, stop))
+        return shares
 
     @contextmanager
     def many(self, records: Sequence[Record], beta: float, threads: int) -> Iterator[RecordFeed]:
