@@ -35,7 +35,7 @@ _SPELLING_PER_SLOT = 10
 _FEWEST_SLOTS = 64
 _MOST_SLOTS = 1 << 28
 _GROWTH = 4  # the factor by which the table grows
-_LARGE = 1 << 20  # slots from which moving the rows is too slow
+_LARGE = 1 << 18  # slots from which moving the rows is too slow
 # The share forgotten of each quarter of the slots, oldest first. A new entry thus competes with
 # entries of its own age, and not with those that have had the whole stream to become frequent.
 _FORGET = (0.05, 0.15, 0.45, 0.65)
@@ -164,7 +164,7 @@ class Dictionary:
         Moving the rows would be slower than all else, as the system must clear the new pages.
         """
         if len(self._rows) < capacity:
-            spare = min(self.max_slots, capacity * _GROWTH) if capacity > _LARGE else 0
+            spare = min(self.max_slots, capacity * _GROWTH**2) if capacity > _LARGE else 0
             self._rows = _zero_rows(max(capacity, spare), self.payload)
         return self._rows[:capacity]
 

@@ -1,12 +1,13 @@
 """What can be had without reading the texts, and signs that a log flatters any model."""
 
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
 from stream_sfm.metrics.arrays import Floats, Ints
 from stream_sfm.metrics.confusion import NO_ANSWER, Confusion
-from stream_sfm.records.columns import Record
+from stream_sfm.records.columns import Columns, Record
 
 _RING = 1 << 22  # labels remembered
 _MEANS_RING = 1 << 20  # running means remembered
@@ -92,7 +93,9 @@ class Repeats:
         self._records = 0
 
     def update(self, records: Sequence[Record]) -> None:
-        hashes = np.fromiter(map(hash, records), np.int64, len(records))
+        has_values = isinstance(records, Columns) and records.has_values
+        keys = cast(Columns, records).as_keys() if has_values else records
+        hashes = np.fromiter(map(hash, keys), np.int64, len(records))
         self._hashes.append(hashes.view(np.uint64))
         self._records += len(records)
         self._unsorted += len(records)

@@ -32,6 +32,9 @@ _RECENT_LABELS = 1000
 _RIVAL_PROBABILITY = 0.05
 _MOST_RIVALS = 4
 _NOT_PREDICTED = -1
+# After so many records, the blend of repeats learns only from one in so many of the others.
+_YOUNG_BLEND = 1000
+_TURNS_OF_REPEATS = 8
 
 
 class Job(NamedTuple):
@@ -243,7 +246,9 @@ def _teach_blend(state: State, record: ParsedRecord) -> None:
     if not plan.classes:
         return
     learn_blend(plan.objective, (state, record.weight, True))
-    if plan.careful and state.scratch.tier[0] != REPEATED:
+    records = int(state.weights.totals[RECORDS])
+    is_turn = records < _YOUNG_BLEND or records % _TURNS_OF_REPEATS == 0
+    if plan.careful and is_turn and state.scratch.tier[0] != REPEATED:
         own_tier = state.scratch.tier[0]
         state.scratch.tier[0] = REPEATED
         predict(plan.objective, (state,))

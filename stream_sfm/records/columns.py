@@ -1,6 +1,6 @@
 """What a model reads of its records: their texts, numbers and vectors, by record or by column."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, overload
 
@@ -88,6 +88,12 @@ class Columns(Sequence[Record]):
         if not self.has_values:
             return iter(self.texts)
         return map(self.__getitem__, range(len(self)))
+
+    def as_keys(self) -> Iterator[Hashable]:
+        """A key for each record, equal for equal records. It is quicker to make than the record."""
+        number_bits = self.numbers.view(np.int64).T.tolist()
+        vector_bytes = [map(np.ndarray.tobytes, column) for column in self.vectors]
+        return zip(self.texts, *number_bits, *vector_bytes, strict=True)
 
     def take(self, rows: Sequence[int]) -> "Columns":
         """The records at `rows`, in any order."""

@@ -8,6 +8,7 @@ import base64
 import math
 import struct
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -138,10 +139,18 @@ def pack(record: Record) -> str:
     return f"{record.text}{END_OF_TEXTS}{','.join(values)}"
 
 
-def joined_texts(columns: Sequence[Iterable[str | None]]) -> list[str]:
+def joined_texts(columns: Sequence[Sequence[str | None]]) -> list[str]:
     """Each record's texts as one string, from a column for each text field."""
-    unmarked = [map(_unmarked, column) for column in columns]
+    unmarked = map(_unmarked_column, columns)
     return list(map(_BETWEEN_TEXTS.join, zip(*unmarked, strict=True)))
+
+
+def _unmarked_column(texts: Sequence[Any]) -> Iterable[str]:
+    with suppress(TypeError):  # all at once is quicker, if none is missing
+        whole = "".join(texts)
+        if NEXT_TEXT not in whole and END_OF_TEXTS not in whole:
+            return map(str.strip, texts)
+    return map(_unmarked, texts)
 
 
 def _unmarked(text: str | None) -> str:

@@ -1,6 +1,7 @@
 """From columns of values, as a file or a topic spells them, to a block."""
 
 import logging
+import math
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
@@ -132,8 +133,10 @@ class Validator:
         if kind == "text":
             values = _texts(columns[role], partial(read_field_text, role=field), own_faults)
         elif kind == "numbers":
-            values = self._values(role, columns, own_faults)
-            values = convert(values, partial(read_number, role=field), own_faults)
+            values = columns[role]
+            if not _are_finite_numbers(values):
+                values = self._values(role, columns, own_faults)
+                values = convert(values, partial(read_number, role=field), own_faults)
         else:
             values = convert(columns[role], partial(read_vector, role=field), own_faults)
         for row, fault in own_faults.items():
@@ -198,6 +201,16 @@ def _texts(
     if set(map(type, values)) <= {str, NoneType}:
         return values
     return convert(values, read, faults)
+
+
+def _are_finite_numbers(values: list[Any]) -> bool:
+    """Whether a column needs no reading, since it holds nothing else."""
+    if not set(map(type, values)) <= {int, float}:
+        return False
+    try:
+        return math.isfinite(sum(values, 0.0))
+    except OverflowError:
+        return False
 
 
 def _ids(values: list[Any], faults: Faults) -> list[RecordId | None]:

@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from stream_sfm.records.block import Block
-from stream_sfm.records.columns import Record
-from stream_sfm.records.fields import Fields
+from stream_sfm.records.fields import NEXT_TEXT, Fields
 from stream_sfm.tasks.task import Task
 
 _SAMPLE = 2000
@@ -37,20 +36,22 @@ class Leaks:
             return
         first = -self._records % self._stride
         self._records += len(block)
-        records = block.records
-        for row in range(first, len(block), self._stride):
-            label = block.labels[row]
-            if block.texts[row] is not None and label is not None:
-                self._sample.append((self._kept_values(records[row]), str(label)))
-        while len(self._sample) > _SAMPLE:
+        rows = [
+            row
+            for row in range(first, len(block), self._stride)
+            if block.texts[row] is not None and block.labels[row] is not None
+        ]
+        while len(self._sample) + len(rows) > _SAMPLE:
+            rows = rows[len(self._sample) % 2 :: 2]
             self._sample = self._sample[::2]
             self._stride *= 2
-
-    def _kept_values(self, record: Record) -> dict[str, Any]:
-        values = self._fields.by_name(record)
-        texts = {name: values.get(name, "")[:_SYMBOLS] for name in self._fields.texts}
-        numbers = {name: values.get(name, -np.inf) for name in self._fields.numbers}
-        return texts | numbers
+        columns = self._fields.columns(block.records).take(rows)
+        numbers = np.nan_to_num(columns.numbers, nan=-np.inf).tolist()
+        for row, text, values in zip(rows, columns.texts, numbers, strict=True):
+            texts = [part.strip()[:_SYMBOLS] for part in text.split(NEXT_TEXT)]
+            by_field = dict(zip(self._fields.texts, texts, strict=False))
+            by_field.update(zip(self._fields.numbers, values, strict=True))
+            self._sample.append((by_field, str(block.labels[row])))
 
     def warnings(self) -> Iterator[str]:
         for name in self._found():
@@ -68,7 +69,7 @@ class Leaks:
         if len(labels) - max(Counter(labels).values()) < _FEWEST_IN_MINORITY:
             return
         for name in (*self._fields.texts, *self._fields.numbers):
-            values = [record[name] for record, _ in sample]
+            values = [record.get(name, "") for record, _ in sample]
             is_number = name in self._fields.numbers
             if is_number and self._task.has_numbers:
                 leaks = _moves_together(values, labels)

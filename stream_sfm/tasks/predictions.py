@@ -107,6 +107,8 @@ def likeliest(proba: Floats, count: int) -> tuple[Ints, Floats]:
 
 def json_ids(ids: Sequence[RecordId | None]) -> list[bytes]:
     try:
+        if isinstance(ids, range) and ids:  # the records' numbers, which need no quoting
+            return orjson.dumps(list(ids))[1:-1].split(b",")
         return list(map(orjson.dumps, ids))
     except orjson.JSONEncodeError:
         return list(map(to_json, ids))
