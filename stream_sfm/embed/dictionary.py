@@ -93,7 +93,7 @@ class Dictionary:
             with self.lock:
                 self.reserve(len(fingerprints))
                 slots = self.slots(fingerprints)
-                learn_patterns(self.table, found, 0, codes, slots, np.empty_like(slots))
+                learn_patterns(self.table, found, 0, codes, slots, np.empty_like(slots), (0, 0))
                 self.records += 1
                 self.thin_out()
 

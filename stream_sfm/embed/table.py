@@ -118,15 +118,26 @@ def has_room(table: SlotTable, entries: int) -> bool:
 
 @kernel
 def learn_patterns(
-    table: SlotTable, patterns: Patterns, first: int, codes: Array, slots: Array, unknown: Array
+    table: SlotTable,
+    patterns: Patterns,
+    first: int,
+    codes: Array,
+    slots: Array,
+    unknown: Array,
+    unwanted: tuple[int, int],
 ) -> None:
-    """Count one record's patterns, from `first` on. Unknown ones get slots while there is room."""
+    """Count one record's patterns, from `first` on.
+
+    Unknown ones get slots while there is room, but for those in the range `unwanted` of `slots`.
+    """
+    unwanted_start, unwanted_end = unwanted
     first_new = table.size[0]
     count = 0
     for i in range(len(slots)):
         # Each is written, and a known one is overwritten: a branch would be slower.
         unknown[np.uint64(count)] = i
-        count += 1 if slots[i] == 0 else 0
+        is_wanted = (i < unwanted_start) | (i >= unwanted_end)
+        count += 1 if (slots[i] == 0) & is_wanted else 0
     for i in unknown[:count]:
         if not has_room(table, 1):
             break

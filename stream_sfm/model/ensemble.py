@@ -92,11 +92,13 @@ class Ensemble:
         store = self.store
         dictionary = store.dictionary
         layout = self.layout
+        features = FEATURE_SETS[self.feature_set]
         room = store.room if store.has_arena else _UNLIMITED
         plan = Plan(
             objective=list(OBJECTIVES).index(self.settings.task),
             hinge=self.settings.loss == "hinge",
-            careful=FEATURE_SETS[self.feature_set].careful,
+            careful=features.careful,
+            spares_foreseen=features.spares_foreseen and self.objective.exclusive,
             least_error=self.objective.least_error,
             classes=self.classes,
             outputs=len(self.objective.outputs) or self.classes,

@@ -28,6 +28,7 @@ class Plan(NamedTuple):
     objective: int  # its place in `OBJECTIVES`
     hinge: bool
     careful: bool  # see `FeatureSet`
+    spares_foreseen: bool  # likewise, and only if a record has one class
     least_error: float  # see `Objective`
     classes: int  # known so far
     outputs: int  # numbers in a prediction
@@ -96,6 +97,7 @@ class ParsedRecord(NamedTuple):
     dense: Array  # dense head, feature
     weight: float
     rehearsed: bool  # it has been learned before, and must not be counted again
+    foreseen: bool  # the model was sure of its label, so the linear heads have nothing to learn
 
 
 def new_weights(

@@ -35,6 +35,9 @@ _NOT_PREDICTED = -1
 # After so many records, the blend of repeats learns only from one in so many of the others.
 _YOUNG_BLEND = 1000
 _TURNS_OF_REPEATS = 8
+# A label is foreseen if the text left this share of the doubt that its class's frequency leaves.
+_FORESEEN_DOUBT = 0.02
+_YOUNG_MODEL = 500  # records; until then its confidence is not to be trusted
 
 
 class Job(NamedTuple):
@@ -89,7 +92,8 @@ def run_records(
             scratch.bounds[group] = parsed.bounds[at, group] - first
         counts = parsed.patterns.counts[first:end]
         rehearsed = mode == REHEARSING
-        record = ParsedRecord(scratch.bounds, counts, parsed.dense[at], job.weights[row], rehearsed)
+        weight = job.weights[row]
+        record = ParsedRecord(scratch.bounds, counts, parsed.dense[at], weight, rehearsed, False)
 
         if not scored:
             _score(state, record, parsed.patterns.fingerprints[first:end])
@@ -105,15 +109,17 @@ def run_records(
             return row + 1, HELD, 0
         corrects = mode == GUARDED and is_correction(state)
         if corrects:
-            weight = record.weight * correction_weight(state)
-            record = ParsedRecord(record.bounds, counts, record.dense, weight, rehearsed)
+            weight *= correction_weight(state)
+        foreseen = not rehearsed and _is_foreseen(state)
+        record = ParsedRecord(record.bounds, counts, record.dense, weight, rehearsed, foreseen)
 
         codes = feed.inputs.codes[feed.inputs.offsets[row] : feed.inputs.offsets[row + 1]]
         slots = scratch.slots[: end - first]
         _add_cells(state, slots, 1 + scratch.met[0], needed)  # for the rivals, in known patterns
         if not rehearsed:
             unknown = scratch.spare.view(np.uint32)
-            learn_patterns(state.table, parsed.patterns, first, codes, slots, unknown)
+            unwanted = (record.bounds[SUBSTRINGS], record.bounds[OWN] if foreseen else 0)
+            learn_patterns(state.table, parsed.patterns, first, codes, slots, unknown, unwanted)
         _teach_heads(state, record)
         if not (rehearsed or corrects):
             _teach_blend(state, record)
@@ -216,6 +222,21 @@ def _is_held(state: State, mode: int) -> bool:
             return True
     totals[RECENT_LOSS] += (loss - totals[RECENT_LOSS]) / min(totals[RECORDS] + 1, _RECENT_LABELS)
     return False
+
+
+@step
+def _is_foreseen(state: State) -> bool:
+    """Whether the model was sure of the label in the scratch.
+
+    Such a record is counted, but it moves no linear head and adds no substring to the dictionary.
+    That is no less accurate, and it keeps the ids and times of routine records out of the memory.
+    """
+    if not state.plan.spares_foreseen or state.weights.totals[RECORDS] < _YOUNG_MODEL:
+        return False
+    given = state.scratch.met[1]
+    share = 0.5 / state.scratch.lifts[given]
+    doubt = 1 - state.scratch.proba[given]
+    return bool(state.plan.classes > 1 and doubt < _FORESEEN_DOUBT * (1 - share))
 
 
 @step

@@ -43,7 +43,7 @@ def _class_table(summary: Summary) -> str:
     text = table([titles, *rows[:_TERMINAL_CLASSES]])
     hidden = len(rows) - _TERMINAL_CLASSES
     if hidden > 0:
-        text += f"\n... and {hidden:,} more: see --report or --json"
+        text += f"\n... and {hidden:,} more: see --json"
     return text
 
 

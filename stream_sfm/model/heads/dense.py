@@ -59,7 +59,10 @@ def learn_dense(state: State, record: ParsedRecord) -> None:
 def _learn_weights(state: State, record: ParsedRecord, head: int) -> None:
     weights = state.weights
     totals = weights.dense_totals[head]
-    if head_errors(state, head, record.weight) or totals[DENSE_RECORDS] < _SETTLED:
+    is_settled = totals[DENSE_RECORDS] >= _SETTLED
+    if is_settled and record.foreseen:
+        return
+    if head_errors(state, head, record.weight) or not is_settled:
         errors = state.scratch.errors[: state.plan.classes]
         centred = state.scratch.centred[head]
         _descend(weights.dense[head], weights.dense_moments[head], totals, centred, errors)

@@ -16,6 +16,7 @@ class FeatureSet(NamedTuple):
     number_widths: int  # how many of the numbers head's widths it uses
     numbers_length: float  # of that head's vector, for one number
     careful: bool  # with young classes, repeated records and far targets: see blend.py
+    spares_foreseen: bool  # it learns less from a label that it was sure of: see step.py
 
 
 _FIRST = FeatureSet(
@@ -26,6 +27,7 @@ _FIRST = FeatureSet(
     number_widths=6,
     numbers_length=0.5,
     careful=False,
+    spares_foreseen=False,
 )
 _SECOND = _FIRST._replace(
     patterns=PatternChoice(2, (2, 3, 5), 8), longest_sfm_node=3, sparse_sfm=True, has_length=True
@@ -35,6 +37,7 @@ _THIRD = _SECOND._replace(
     number_widths=9,
     numbers_length=0.65,
     careful=True,
+    spares_foreseen=True,
 )
 FEATURE_SETS = {1: _FIRST, 2: _SECOND, 3: _THIRD}
 # The heads that a model of each set never has. The others depend on its settings and fields.

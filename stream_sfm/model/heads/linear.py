@@ -33,7 +33,7 @@ def _score(state: State, record: ParsedRecord, place: HeadSpan) -> None:
 @step
 def learn(state: State, record: ParsedRecord, place: HeadSpan) -> None:
     """Teach some patterns' weights the label in the scratch."""
-    if not head_errors(state, place.signal, record.weight):
+    if record.foreseen or not head_errors(state, place.signal, record.weight):
         return
     scratch = state.scratch
     slots = scratch.slots[place.start : place.end]

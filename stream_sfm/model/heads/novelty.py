@@ -19,8 +19,8 @@ _FAMILIAR_NOVELTY = 0.1  # the largest share of unknown patterns in a familiar r
 @step
 def _find(source: HeadInput, out: Patterns, at: int) -> int:
     whole = _KEY
-    for i in range(source.bounds[0], source.bounds[OWN]):
-        whole += out.fingerprints[i] * np.uint64(out.counts[i])
+    for i in range(np.uint64(source.bounds[0]), np.uint64(source.bounds[OWN])):
+        whole += out.fingerprints[i] * np.uint64(np.int32(out.counts[i]))
     for number in source.numbers:
         whole = extend(whole, np.float64(number).view(np.uint64))
     put_pattern(out, at, whole, 1.0, NODE, (0, 0))
@@ -30,16 +30,14 @@ def _find(source: HeadInput, out: Patterns, at: int) -> int:
 @step
 def _choose_tier(state: State, record: ParsedRecord, place: HeadSpan) -> None:
     scratch = state.scratch
+    if scratch.slots[place.start]:
+        scratch.tier[0] = REPEATED
+        return
     patterns = record.bounds[OWN]
     unknown = 0
-    for slot in scratch.slots[:patterns]:
-        unknown += 0 if slot else 1
-    if unknown > _FAMILIAR_NOVELTY * patterns:
-        scratch.tier[0] = NOVEL
-    elif scratch.slots[place.start]:
-        scratch.tier[0] = REPEATED
-    else:
-        scratch.tier[0] = FAMILIAR
+    for j in range(patterns):
+        unknown += scratch.slots[np.uint64(j)] == 0
+    scratch.tier[0] = NOVEL if unknown > _FAMILIAR_NOVELTY * patterns else FAMILIAR
 
 
 NOVELTY_HEAD = Head(

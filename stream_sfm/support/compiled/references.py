@@ -22,19 +22,29 @@ _MOST_BYTES = 4096  # of a converted tuple
 _converters: dict[type, tuple[Any, Any]] = {}
 
 
-class Reference:
-    """A named tuple, with a copy of it in the form that compiled code reads."""
+class Reference(int):
+    """The address of a named tuple's copy, in the form that compiled code reads.
 
-    def __init__(self, value: Any) -> None:
+    It is a number, since that is the quickest to pass. Its attributes are the tuple's fields.
+    """
+
+    _numba_type_: Any
+    _memory: Array
+
+    def __new__(cls, value: Any) -> "Reference":
         if type(value) not in _converters:
             _converters[type(value)] = _new_converter(value)
         reference_type, convert = _converters[type(value)]
-        self._numba_type_ = reference_type
-        self._memory = np.empty(_MOST_BYTES // 8, np.uint64)
-        self._address = convert(value, self._memory)
+        memory = np.empty(_MOST_BYTES // 8, np.uint64)
+        reference = super().__new__(cls, convert(value, memory))
+        reference._numba_type_ = reference_type
+        reference._memory = memory
         # Python reads the fields here, and this keeps their arrays alive.
-        for name, member in zip(value._fields, value, strict=True):
-            setattr(self, name, member)
+        vars(reference).update(zip(value._fields, value, strict=True))
+        return reference
+
+
+extending.typeof_impl.register(Reference)(lambda reference, _: reference._numba_type_)
 
 
 def _new_converter(value: Any) -> tuple[Any, Any]:
@@ -107,10 +117,7 @@ def _load_constant(builder: Any, pointer: Any, kind: Any) -> Any:
 @extending.unbox(_ReferenceType)  # type: ignore[untyped-decorator]
 def _unbox(_: _ReferenceType, reference: Any, unboxing: Any) -> Any:
     """Generate the code that takes a `Reference` from Python."""
-    address = unboxing.pyapi.object_getattr_string(reference, "_address")
-    pointer = unboxing.pyapi.long_as_voidptr(address)
-    unboxing.pyapi.decref(address)
-    return extending.NativeValue(pointer)
+    return extending.NativeValue(unboxing.pyapi.long_as_voidptr(reference))
 
 
 @extending.intrinsic  # type: ignore[untyped-decorator]
