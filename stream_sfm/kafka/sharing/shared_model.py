@@ -4,6 +4,7 @@ An update counts only if it starts exactly where the shared model stands. Whoeve
 however often, no record is then learned twice and none is skipped.
 """
 
+from collections.abc import Collection
 from dataclasses import astuple, dataclass, field
 from typing import Any
 
@@ -183,12 +184,19 @@ class SharedModel:
         if update.owner != self.owner:  # the model has been forced onto another topic or group
             self.owner = update.owner
             self.progress = {}
+        if update.by_operator and update.ends:
+            self._rewind_others(update.ends)
         for number, end in update.ends.items():
             before = self.progress.get(number, PartitionProgress({}))
             self.progress[number] = before.followed_by(end)
         if update.by_operator:
             self.generation += 1
         return True
+
+    def _rewind_others(self, listed: Collection[int]) -> None:
+        """Set back the partitions that were added while a model relearned: it has read none."""
+        for number in self.progress.keys() - set(listed):
+            self.progress[number] = PartitionProgress(dict.fromkeys(self.offsets(number), 0))
 
     def _accepts(self, update: ModelUpdate) -> bool:
         """Whether the update was made for the model as it stands."""

@@ -91,6 +91,14 @@ def test_a_restore_counts_once_and_voids_what_was_made_for_the_old_model():
     assert behaviour(found.model) == behaviour(older)
 
 
+def test_a_relearned_model_sets_back_a_partition_that_was_added_meanwhile():
+    shared = sample_shared()
+    relearned = shared.restoring(shared.model)
+    relearned.ends = {0: shared.progress[0]}
+    found = model_from_pieces(sample_topic() + pieces_of(relearned, EntryKind.UPDATE, 10))
+    assert (found.version, found.progress) == ((1, 67), shared.progress)
+
+
 def test_a_change_of_settings_keeps_what_was_learned_meanwhile():
     change = pieces_of(sample_shared().changing({"max_length": 500}), EntryKind.UPDATE, 10)
     found = model_from_pieces(sample_topic() + change)
