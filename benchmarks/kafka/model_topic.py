@@ -1,10 +1,10 @@
-"""What a lone worker sends to its model topic, on a real broker."""
+"""What workers send to their model topic, on a real broker."""
 
 import random
 import tempfile
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -14,10 +14,15 @@ from benchmarks.data import read_stream
 from benchmarks.kafka.broker import Broker, running_broker
 from benchmarks.kafka.workers import Record, as_records, running_fleet, wait_until
 from benchmarks.tables import print_table, run_sections
-from stream_sfm.kafka.client.clients import open_consumer
+from stream_sfm.kafka.client.clients import open_admin, open_consumer
+from stream_sfm.kafka.sharing.builder import ModelBuilder, TopicCursor
+from stream_sfm.kafka.sharing.model_topic import ModelReader, summary_backlog
 from stream_sfm.model.storage import model_file
 
 EAGER = ("--exchange-seconds=0.05", "--checkpoint-seconds=1")
+_PACED_STREAMS = ("sms_spam", "banking77", "reviews_music")
+_LEARNED_FIRST = 5000
+_PACED_SECONDS = 15
 
 
 def end_offset(broker: Broker, topic: str) -> int:
@@ -70,6 +75,40 @@ def labels() -> None:
         print_table(["records learned", "model file, MB", "bytes a label"], rows)
 
 
+def two_workers() -> None:
+    """Two workers with default settings get ten labelled records a second, on a trained model."""
+    with running_broker() as broker, tempfile.TemporaryDirectory() as folder:
+        rows = (_at_ten_a_second(broker, Path(folder), name) for name in _PACED_STREAMS)
+        header = ["stream", "symbols a text", "bytes a label", "with its share of whole states"]
+        print_table(header, rows)
+
+
+def _at_ten_a_second(broker: Broker, folder: Path, stream: str) -> list[str]:
+    records = as_records(*read_stream(stream))
+    paced = records[_LEARNED_FIRST:][: 10 * _PACED_SECONDS]
+    with running_fleet(broker, folder, 2) as fleet:
+        broker.send(fleet.topic, records[:_LEARNED_FIRST])
+        fleet.start("a", "--until-end").wait()
+        fleet.await_balance([fleet.start("a"), fleet.start("b")])
+        with ExitStack() as stack:
+            admin = stack.enter_context(open_admin(broker.connection))
+            builder = ModelBuilder(fleet.model_topic, None, TopicCursor())
+            reader = ModelReader(stack, broker.connection, admin, builder)
+            model = reader.catch_up().model
+            earlier_backlog = builder.cursor.backlog
+            sent = stack.enter_context(bytes_sent(broker, fleet.model_topic))
+            for start in range(0, len(paced), 10):
+                broker.send(fleet.topic, paced[start : start + 10])
+                time.sleep(1)
+            total = _LEARNED_FIRST + len(paced)
+            wait_until(lambda: reader.catch_up().model.records_learned == total, "the labels")
+    # The whole state is sent again each time that the updates have come to weigh so much.
+    share = (builder.cursor.backlog - earlier_backlog) / summary_backlog(builder.shared)
+    with_states = sent.total + max(share, 0) * len(model_file.to_bytes(model))
+    symbols = sum(len(record["text"]) for record in paced)
+    return [stream, *(f"{sum_ / len(paced):,.0f}" for sum_ in (symbols, sent.total, with_states))]
+
+
 def waiting() -> None:
     """50,000 synthetic records of 1 KB wait for labels, and then 60 more come."""
     chance = random.Random(0)
@@ -88,4 +127,4 @@ def waiting() -> None:
 
 
 if __name__ == "__main__":
-    run_sections(__doc__, {"labels": labels, "waiting": waiting})
+    run_sections(__doc__, {"labels": labels, "two_workers": two_workers, "waiting": waiting})

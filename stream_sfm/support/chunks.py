@@ -23,6 +23,10 @@ class Chunks(io.RawIOBase):
         """The bytes that have yet to be read."""
         return sum(map(len, self._chunks))
 
+    def views(self) -> list[memoryview]:
+        """The parts that have yet to be read. They stay in the queue."""
+        return list(self._chunks)
+
     def write(self, data: Any) -> int:
         self._chunks.append(memoryview(data))
         return len(data)

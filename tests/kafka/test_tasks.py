@@ -13,6 +13,7 @@ from benchmarks.kafka.workers import fetch, wait_until
 from stream_sfm.cli.main import main
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.kafka.roles import learner
+from stream_sfm.model.merging import journal
 from stream_sfm.model.model import Model
 from stream_sfm.model.settings import Settings
 from stream_sfm.model.storage import model_file
@@ -89,7 +90,8 @@ def test_a_crash_after_a_commit_loses_and_doubles_nothing(job, task, monkeypatch
 
 
 @every_task
-def test_two_workers_learn_each_record_once(broker, tmp_path, task):
+def test_two_workers_learn_each_record_once(broker, tmp_path, task, monkeypatch):
+    monkeypatch.setattr(journal, "is_short", lambda model: False)  # so that changes are merged
     job, given = Job(broker, tmp_path, partitions=2), records(task, 600)
     settings = {"task": task, "state": None, "exchange_seconds": 0.2, **KEYS}
     with job.running(**settings) as one, copy.copy(job).running(**settings) as other:

@@ -39,7 +39,7 @@ from stream_sfm.kafka.sharing.shared_model import (
     take_progress,
 )
 from stream_sfm.model.merging.journal import take_journal
-from stream_sfm.model.merging.merge import changes, warm_up_merging
+from stream_sfm.model.merging.merge import changes, short_journal, warm_up_merging
 from stream_sfm.model.model import Model
 from stream_sfm.records.block import Block, RecordId
 
@@ -48,9 +48,8 @@ logger = logging.getLogger(__name__)
 _HANDOVER_SECONDS = 1.5
 _HANDOVER_POLL_SECONDS = 0.05
 _HURRIED_SECONDS = 0.2  # between looks at the model topic, when waiting for the group to finish
-_MODEL_TO_WAITING = (
-    16  # a whole model takes along all that waits, if it is this many times as large
-)
+# A whole model takes along all that waits, if it is this many times as large.
+_MODEL_TO_WAITING = 16
 
 
 class LearningRole(Role):
@@ -254,12 +253,15 @@ class LearningRole(Role):
         return update
 
     def _take_learned(self) -> Model | bytes:
-        """What the model has learned since the last update: as changes, or as a whole model."""
+        """What the model has learned since the last update: its records, its changes, or itself."""
         model = self.engine.model
         if model.records_learned == self._published_records:
             return b""
         if self._is_alone:  # the records themselves, or the whole model, keep the result exact
             return take_journal(model) or model.copy()
+        few_records = short_journal(model, self._shared.model)
+        if few_records:
+            return few_records
         # Of several workers' first models one counts, and the others relearn on top of it. That
         # settles an automatic beta.
         if self._shared.model.beta is None:

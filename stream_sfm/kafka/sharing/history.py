@@ -148,12 +148,12 @@ class ModelHistory:
         offset = self._reader.end_offset(partition)
         data = Chunks()
         model_file.write(model, data)
-        entry_id = writer.send(EntryKind.UPDATE, data, number=partition)
+        entry_id = writer.send(EntryKind.UPDATE, data, number=partition).entry.id
         progress_id = b""
         if progress:
             data = Chunks()
             write_update(progress, data)
-            progress_id = writer.send(EntryKind.UPDATE, data, number=partition)
+            progress_id = writer.send(EntryKind.UPDATE, data, number=partition).entry.id
         new = KeptModel(
             id=0,  # known only once the index is read back
             reason=reason,

@@ -9,9 +9,14 @@ from stream_sfm.kafka.client.connection import Connection
 from stream_sfm.kafka.client.library import KafkaAdminClient, errors
 from stream_sfm.kafka.config import Config
 from stream_sfm.kafka.sharing.builder import ModelBuilder, TopicCursor
-from stream_sfm.kafka.sharing.pieces import EntryKind
+from stream_sfm.kafka.sharing.pieces import Entry, EntryKind
 from stream_sfm.kafka.sharing.shared_model import ModelUpdate, SharedModel, write_update
-from stream_sfm.kafka.sharing.transport import EntryReader, EntryWriter, ensure_lasting_topic
+from stream_sfm.kafka.sharing.transport import (
+    EntryReader,
+    EntryWriter,
+    SentEntry,
+    ensure_lasting_topic,
+)
 from stream_sfm.model.model import Model
 from stream_sfm.support.chunks import Chunks
 
@@ -65,10 +70,13 @@ class ModelReader:
     def _follow(self) -> None:
         """Apply the entries since the last that was read."""
         for entry in self._reader.entries():
-            own = self._unread_own.pop(entry.id, None)
-            counted = self.builder.add(entry, own)
-            if own and counted:
-                self._own_counted = True
+            self._apply(entry)
+
+    def _apply(self, entry: Entry) -> None:
+        own = self._unread_own.pop(entry.id, None)
+        counted = self.builder.add(entry, own)
+        if own and counted:
+            self._own_counted = True
 
     def _begin(self) -> bool:
         """Build the model anew from the topic; whether it has one."""
@@ -100,8 +108,10 @@ class ModelWriter(ModelReader):
         self._own_counted = False
         attempts = _UPDATE_ATTEMPTS if kind == EntryKind.UPDATE else 1
         for _ in range(attempts):
-            entry_id = self._send(update, kind)
-            self._unread_own = {entry_id: update}
+            sent = self._send(update, kind)
+            self._unread_own = {sent.entry.id: update}
+            if self._following and self._reader.pass_over(sent):  # which saves fetching it back
+                self._apply(sent.entry)
             self.catch_up()
             if not self._unread_own:  # or else a summary began among its pieces, which voids them
                 break
@@ -117,9 +127,7 @@ class ModelWriter(ModelReader):
         shared = self.builder.shared
         assert shared is not None
         cursor = self.builder.cursor
-        waiting_bytes = sum(progress.weight for progress in shared.progress.values())
-        size = shared.model.nbytes + waiting_bytes
-        if cursor.backlog >= max(_LEAST_BACKLOG, 2 * size):
+        if cursor.backlog >= summary_backlog(shared):
             self._send(shared.snapshot(), EntryKind.SUMMARY)
             self.sender.cut_before(cursor.snapshot_offset)
         else:
@@ -139,11 +147,16 @@ class ModelWriter(ModelReader):
         self.catch_up()
         self.sender.cut_before(self.builder.cursor.snapshot_offset)
 
-    def _send(self, update: ModelUpdate, kind: EntryKind) -> bytes:
-        """Send an entry, and return its id."""
+    def _send(self, update: ModelUpdate, kind: EntryKind) -> SentEntry:
         data = Chunks()
         write_update(update, data)
         return self.sender.send(kind, data, self.builder.cursor.offset)
+
+
+def summary_backlog(shared: SharedModel) -> int:
+    """The weight of the updates at which a summary is due."""
+    waiting_bytes = sum(progress.weight for progress in shared.progress.values())
+    return max(_LEAST_BACKLOG, 2 * (shared.model.nbytes + waiting_bytes))
 
 
 def load_from_topic(connection: Connection, topic: str) -> Model:

@@ -5,6 +5,7 @@ import time
 import uuid
 from collections.abc import Iterator
 from contextlib import ExitStack
+from typing import Any, NamedTuple
 
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.kafka.client import clients, topics
@@ -21,6 +22,13 @@ _KEEP_ALL = {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes"
 _SMALL_SEGMENTS = {"segment.bytes": str(64 << 20)}  # so that a cut frees the disk
 _PIECE_BYTES = 512 << 10
 _PIECES_IN_FLIGHT = 16
+
+
+class SentEntry(NamedTuple):
+    """An entry that the brokers have taken, as a reader would find it."""
+
+    entry: Entry
+    offsets: list[int]  # of its pieces
 
 
 def ensure_lasting_topic(
@@ -86,6 +94,15 @@ class EntryReader:
         self._consumer.assign([self._partition])
         self._consumer.seek(self._partition, offset)
 
+    def pass_over(self, sent: SentEntry) -> bool:
+        """Move past an entry unread, if nothing else lies before or among its pieces."""
+        end = self._position + len(sent.offsets)
+        is_next = sent.offsets == list(range(self._position, end))
+        if not is_next or self.resume_offset < self._position:
+            return False
+        self.seek(end, self._partition.partition)
+        return True
+
     def entries_from(self, offset: int, number: int = 0) -> Iterator[Entry]:
         self.seek(offset, number)
         return self.entries()
@@ -133,18 +150,26 @@ class EntryWriter:
             )
         )
 
-    def send(self, kind: EntryKind, data: Chunks, resume: int = 0, number: int = 0) -> bytes:
-        """Send an entry to a partition. Returns its id, once the brokers have all of it."""
+    def send(self, kind: EntryKind, data: Chunks, resume: int = 0, number: int = 0) -> SentEntry:
+        """Send an entry to a partition. Returns once the brokers have all of it."""
         entry_id = uuid.uuid4().bytes
+        chunks = data.views()
+        offsets = []
         deliveries = []
         for piece in pieces.cut(kind, entry_id, data, self._piece_bytes, resume):
             deliveries.append(self._producer.send(self._topic, piece, partition=number))
             self.sent_bytes += len(piece)
             if len(deliveries) == _PIECES_IN_FLIGHT:  # the client's own queue has no bound
-                clients.confirm(self._producer, deliveries)
+                offsets += self._confirmed_offsets(deliveries)
                 deliveries = []
+        offsets += self._confirmed_offsets(deliveries)
+        if kind != EntryKind.SUMMARY:
+            resume = offsets[0]
+        return SentEntry(Entry(kind, entry_id, len(offsets), offsets[0], resume, chunks), offsets)
+
+    def _confirmed_offsets(self, deliveries: list[Any]) -> list[int]:
         clients.confirm(self._producer, deliveries)
-        return entry_id
+        return [delivery.value.offset for delivery in deliveries]
 
     def cut_before(self, offset: int, number: int = 0) -> None:
         """Delete a partition's records before `offset`. A refusal is counted, and not raised."""

@@ -15,6 +15,10 @@ from stream_sfm.support.chunks import Chunks
 
 MAGIC = b"\x89SFMjrnl"
 _MODEL_BYTES_A_SYMBOL = 64  # learning a symbol takes as long as sending so much of a model
+# Every worker must learn a journal again, which for this many symbols takes a few hundredths of a
+# second. More would undo the gain of having several.
+_SHORT_SYMBOLS = 1 << 18
+_ENCODER_COST = 100  # about how many times as long a symbol takes with an encoder
 
 
 def journal_bytes(model: Model, episodes: int | None = None) -> bytes:
@@ -37,11 +41,21 @@ def take_journal(model: Model) -> bytes | None:
     None if it is cheaper to send the whole model.
     """
     with model.lock:
-        symbols = sum(block.records.size for block in model.journal or ())
-        cheap = model.journal is not None and _MODEL_BYTES_A_SYMBOL * symbols <= model.nbytes
+        as_model_bytes = _MODEL_BYTES_A_SYMBOL * _symbols(model)
+        cheap = model.journal is not None and as_model_bytes <= model.nbytes
         data = journal_bytes(model) if cheap else None
         model.keep_journal()
         return data
+
+
+def is_short(model: Model) -> bool:
+    """Whether the model's journal takes next to no time to learn again. Hold the model's lock."""
+    cost = _ENCODER_COST if model.settings.encoder else 1
+    return cost * _symbols(model) <= _SHORT_SYMBOLS
+
+
+def _symbols(model: Model) -> int:
+    return sum(block.records.size for block in model.journal or ())
 
 
 def relearn(model: Model, data: bytes | memoryview, name: str) -> None:

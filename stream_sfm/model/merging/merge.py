@@ -90,12 +90,30 @@ def changes(local: Model, base: Model) -> bytes:
     Around suspect labels that is its journal: the shared model must judge those labels for itself.
     """
     with local.lock, base.lock:
-        listed = sum(len(block.records) for block in local.journal or ())
-        met_episode = base.in_episode or local.episodes != base.episodes
-        disturbed = met_episode or not base.guard.calm or not local.guard.calm
-        if disturbed and listed == local.records_learned - base.records_learned:
-            return journal.journal_bytes(local, local.episodes if met_episode else None)
-        return changes_since(local, base).to_bytes()
+        disturbed = _met_episode(local, base) or not base.guard.calm or not local.guard.calm
+        records = _journal_since(local, base) if disturbed else None
+        return records or changes_since(local, base).to_bytes()
+
+
+def short_journal(local: Model, base: Model) -> bytes | None:
+    """The records that `local`, once a copy of `base`, has learned since; None if they are many.
+
+    A few records are far smaller than their changes, and need no averaging.
+    """
+    with local.lock, base.lock:
+        return _journal_since(local, base) if journal.is_short(local) else None
+
+
+def _journal_since(local: Model, base: Model) -> bytes | None:
+    """The journal of `local`, unless it lacks some of what was learned since `base`."""
+    listed = sum(len(block.records) for block in local.journal or ())
+    if listed != local.records_learned - base.records_learned:
+        return None
+    return journal.journal_bytes(local, local.episodes if _met_episode(local, base) else None)
+
+
+def _met_episode(local: Model, base: Model) -> bool:
+    return base.in_episode or local.episodes != base.episodes
 
 
 def changes_since(local: Model, base: Model | None) -> Changes:

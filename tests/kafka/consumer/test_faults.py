@@ -201,6 +201,8 @@ def test_new_partitions_are_taken_in(job, monkeypatch):
 def test_workers_summarise_the_model_topic_and_cut_it(broker, tmp_path, monkeypatch):
     monkeypatch.setattr("stream_sfm.kafka.sharing.model_topic._LEAST_BACKLOG", 0)
     monkeypatch.setattr("stream_sfm.kafka.sharing.builder._LEAST_WEIGHT", 1 << 20)
+    # The first updates are then records, and the later ones changes.
+    monkeypatch.setattr("stream_sfm.model.merging.journal._SHORT_SYMBOLS", 2000)
     job, records = Job(broker, tmp_path, partitions=2), synthetic_records(3000)
     settings = {"memory_mb": 2, "dim": 64, "exchange_seconds": 0.05}
     with job.running(**settings) as one, job.running(**settings, state=None) as other:

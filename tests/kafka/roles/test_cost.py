@@ -1,20 +1,26 @@
 """What is sent and held follows what has changed, not the size of the model or of its topic."""
 
+import copy
 import gc
 import random
 import tracemalloc
+from contextlib import ExitStack
 
 from kafka.admin import ACLOperation
 
 from benchmarks.kafka.model_topic import bytes_sent, send_one_by_one
 from benchmarks.kafka.workers import synthetic_records, wait_until
+from stream_sfm.kafka.client.clients import open_admin
+from stream_sfm.kafka.config import load_config
 from stream_sfm.kafka.sharing.pieces import EntryKind
 from stream_sfm.kafka.sharing.shared_model import ModelUpdate
 from stream_sfm.kafka.sharing.state_folder import StateFolder
+from stream_sfm.kafka.sharing.transport import EntryReader, EntryWriter
 from stream_sfm.model.model import Model
-from tests.kafka.roles.support import QUICK, as_guest, label_of, shared_model
+from stream_sfm.support.chunks import Chunks
+from tests.kafka.roles.support import QUICK, as_guest, await_shared, label_of, shared_model
 from tests.kafka.sharing.samples import SOURCE, pieces_of
-from tests.kafka.support import behaviour, undisturbed
+from tests.kafka.support import Job, behaviour, undisturbed
 
 RECORDS = synthetic_records(3010)
 
@@ -27,6 +33,22 @@ def test_a_lone_worker_sends_changes_and_stays_exact(job):
     assert 10 * 100 < sent.total < 10 * 2000
     expected = behaviour(undisturbed(RECORDS))
     assert behaviour(shared_model(job)) == behaviour(job.run()) == expected
+
+
+def test_two_workers_send_a_few_labels_as_records(broker, tmp_path):
+    job = Job(broker, tmp_path, partitions=2)
+    job.send(RECORDS[:2000])
+    job.run()
+    with job.running(**QUICK) as one, copy.copy(job).running(**QUICK, state=None) as other:
+        sent = 2000
+        while not (one and other):  # until both have their partition
+            job.send(RECORDS[sent : sent + 5])
+            sent += 5
+            await_shared(job, sent)
+        with bytes_sent(broker, job.model_topic) as updates:
+            job.send(RECORDS[sent : sent + 20])
+            await_shared(job, sent + 20)
+    assert 20 * 50 < updates.total < 20 * 1000
 
 
 def test_what_waits_is_sent_as_changes_and_dropped_once_it_is_stale(job):
@@ -92,3 +114,21 @@ def test_a_newcomer_holds_one_entry_at_a_time(job):
         assert tracemalloc.get_traced_memory()[1] < 30_000_000
     finally:
         tracemalloc.stop()
+
+
+def test_a_writer_passes_over_its_entry_only_if_nothing_else_came_first(broker):
+    topic = broker.new_topic()
+    config = load_config(None, {"topic": ("in", ""), "brokers": (broker.address, "")})
+    with ExitStack() as stack:
+        admin = stack.enter_context(open_admin(broker.connection))
+        writer = EntryWriter(stack, config, admin, topic)
+        reader = EntryReader(stack, broker.connection, topic)
+        reader.seek(0)
+        first, second, third = (
+            writer.send(EntryKind.SNAPSHOT, Chunks([bytes(size)])) for size in (1_200_000, 5, 7)
+        )
+        assert not reader.pass_over(second)
+        assert reader.pass_over(first)
+        assert not reader.pass_over(third)
+        assert list(reader.entries()) == [second.entry, third.entry]
+        assert first.offsets == [0, 1, 2]

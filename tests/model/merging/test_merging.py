@@ -5,7 +5,7 @@ import pytest
 
 from stream_sfm import StreamSFMError, StringClassifier, merge
 from stream_sfm.model.dictionary.transfer import add_cells, is_sound, subtract_cells
-from stream_sfm.model.merging.merge import apply_changes, changes, warm_up_merging
+from stream_sfm.model.merging.merge import apply_changes, changes, short_journal, warm_up_merging
 from stream_sfm.model.model import Model
 from stream_sfm.model.settings import Settings
 from stream_sfm.model.storage.model_file import from_bytes, to_bytes
@@ -79,3 +79,26 @@ def test_one_workers_changes_rebuild_its_heads_and_dictionary():
     np.testing.assert_array_equal(ours.view("u4")[:, :3], theirs.view("u4")[:, :3])
     np.testing.assert_allclose(ours.view("f4")[:, 3:], theirs.view("f4")[:, 3:], atol=1e-4)
     np.testing.assert_allclose(*(m.guard.trusted.weights.dense for m in (base, local)), atol=1e-4)
+
+
+def journalling_worker(base, texts, labels):
+    local = base.copy()
+    local.keep_journal()
+    local.run(texts, labels)
+    return local
+
+
+def test_two_workers_few_records_give_the_model_of_one_learner():
+    shared = Model(Settings())
+    shares = [
+        journalling_worker(shared, TEXTS[rows], LABELS[rows]) for rows in (slice(40), slice(40, 90))
+    ]
+    for records in [short_journal(local, shared) for local in shares]:
+        apply_changes(shared, records, "records")
+    np.testing.assert_array_equal(proba(shared), proba(worker(Model(Settings()), slice(90))))
+
+
+def test_there_is_no_short_journal_of_much_text_or_of_records_that_were_not_listed():
+    base = Model(Settings())
+    assert short_journal(journalling_worker(base, ["ab" * 150_000], ["ok"]), base) is None
+    assert short_journal(worker(base, slice(5)), base) is None
