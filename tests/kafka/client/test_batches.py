@@ -1,4 +1,6 @@
-"""Our reader of batches, held to the library's."""
+"""Our reader and writer of batches, held to the library's."""
+
+from itertools import dropwhile
 
 import pytest
 from hypothesis import given
@@ -9,6 +11,7 @@ from kafka.record.memory_records import MemoryRecords, MemoryRecordsBuilder
 
 from stream_sfm.kafka.client.internals.batches import read_batch
 from stream_sfm.kafka.client.internals.consuming import FetchReader
+from stream_sfm.kafka.client.internals.producing import fill_batch
 
 PARTITION = TopicPartition("topic", 3)
 SIZES = st.sampled_from([0, 1, 63, 64, 65, 8191, 8192, 9000])
@@ -42,3 +45,23 @@ def test_a_batch_that_is_cut_short_is_refused(records, cut):
     data = built(records)
     with pytest.raises(errors.CorruptRecordError):
         read_batch(MemoryRecords(data).next_batch(), data[61:-cut], PARTITION)
+
+
+BYTES = st.binary(max_size=9) | SIZES.map(lambda size: b"\xff" * size)
+OUTGOING = st.lists(st.tuples(BYTES, BYTES, st.none() | HEADERS), min_size=1)
+
+
+@given(OUTGOING, st.sampled_from([1, 70]), st.integers(100, 40_000), st.sampled_from([0, 5, -5]))
+def test_it_writes_what_the_library_does(records, times, room, delay):
+    records *= times  # so that offsets take more than a byte
+    ours, theirs = (MemoryRecordsBuilder(2, 0, room) for _ in range(2))
+    for batch in (ours, theirs):
+        batch.append(1000, b"an earlier", b"record")
+        batch.append(1000 + delay, b"", b"")
+    unsent = iter(records)
+    left_over = fill_batch(ours, 1000 + delay, next(unsent), unsent)
+    rest = list(dropwhile(lambda record: theirs.append(1000 + delay, *record), records))
+    for batch in (ours, theirs):
+        batch.close()
+    assert ours.buffer() == theirs.buffer()
+    assert ([left_over, *unsent] if left_over else []) == rest

@@ -45,6 +45,9 @@ RELIED_ON = {
     "producing": {
         "kafka:KafkaProducer": "_accumulator _sender _transaction_manager",
         "kafka.producer.record_accumulator:RecordAccumulator": "_tp_lock(tp) _batches",
+        "kafka.record.memory_records:MemoryRecordsBuilder": "_builder _closed _next_offset",
+        "kafka.record.default_records:DefaultRecordBatchBuilder": "_buffer _batch_size "
+        "_first_timestamp _num_records _last_offset",
         "kafka.producer.future:FutureRecordMetadata": "_produce_future",
         "kafka.producer.sender:Sender": "_can_split(batch,error) force_close()",
         "kafka.producer.transaction_manager:TransactionManager": "producer_id_and_epoch "
