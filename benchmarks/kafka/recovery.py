@@ -12,7 +12,7 @@ import time
 from pathlib import Path
 
 from benchmarks.kafka.broker import Broker, running_cluster
-from benchmarks.kafka.traffic import Traffic, running_traffic
+from benchmarks.kafka.traffic import FIELD_FLAGS, Traffic, running_traffic
 from benchmarks.kafka.workers import running_fleet
 from benchmarks.tables import print_table
 
@@ -23,7 +23,7 @@ def measure(cluster: Broker, traffic: Traffic, fault: str, node: int) -> list[ob
     """Strike one broker, wait for the output, and cure it; the table's row for that."""
     cluster.await_in_sync()
     traffic.await_answers()
-    first = len(traffic.records)
+    first = len(traffic.pairs)
     cluster.control(fault, node)
     time.sleep(2)
     for _ in range(2):  # the backlog, and what came while it was worked off
@@ -42,9 +42,8 @@ def main() -> None:
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder, running_cluster("\n".join(args.set)) as cluster:
         labels = cluster.new_topic(6)
-        with running_fleet(
-            cluster, args.logs or Path(folder), 6, f"--label-topic={labels}"
-        ) as fleet:
+        flags = [*FIELD_FLAGS, f"--label-topic={labels}"]
+        with running_fleet(cluster, args.logs or Path(folder), 6, *flags) as fleet:
             fleet.await_balance([fleet.start("a"), fleet.start("b")])
             with running_traffic(fleet, labels, rate=100, seed=0) as traffic:
                 header = ["fault", "broker", "plain producer, s", "output, s", "later by, s"]

@@ -1,16 +1,17 @@
 """A steady stream of synthetic records and late labels, and how long each record was held up."""
 
+import re
 import threading
 import time
-from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import orjson
 from kafka import TopicPartition
 
-from benchmarks.kafka.workers import Fleet, Record, synthetic_records, wait_until
+from benchmarks.kafka.workers import Fleet, Record, wait_until
 from stream_sfm.kafka.client.clients import (
     confirm,
     in_background,
@@ -19,41 +20,78 @@ from stream_sfm.kafka.client.clients import (
     open_producer,
 )
 from stream_sfm.kafka.client.topics import find_topic
+from stream_sfm.support.synthetic import log_stream
 
+FIELD_FLAGS = ("--text=message", "--text=service", "--numbers=process")
+LABEL_DELAY = 300  # records
 _TICK_SECONDS = 0.1
-_LABEL_DELAY = 300  # records
+_SAMPLES = 5000
+
+
+class Place(NamedTuple):
+    """Where Kafka has put a message."""
+
+    topic: str
+    partition: int
+    offset: int
+
+
+@dataclass
+class SentPair:
+    """A record and its late label. Each has its place once Kafka has taken it."""
+
+    label: str
+    record_place: Place | None = None
+    label_place: Place | None = None
+
+    @property
+    def is_parted(self) -> bool:
+        """Whether they went to different partitions, and so can never meet."""
+        return self.record_place.partition != self.label_place.partition
+
+
+def _sample(text: str) -> Record:
+    """A synthetic log line, as the fields that `FIELD_FLAGS` names."""
+    service, process, message = re.fullmatch(r"(\w+)\[(\d+)\]: (.*)", text).groups()
+    return {"service": service, "process": int(process), "message": message}
 
 
 class Traffic:
     """A sender of records and late labels, and a reader of their predictions, on two threads.
 
-    A record's id is its place in `records`. Its label follows it into the same partition.
+    A record's id is its place in `pairs`. It and its label have that id as their key, and the
+    producer's own partitioner places them.
     """
 
     def __init__(self, fleet: Fleet, label_topic: str, rate: int, seed: int) -> None:
-        self.records: list[Record] = []
+        self.pairs: list[SentPair] = []
         self._fleet = fleet
         self._label_topic = label_topic
         self._rate = rate
-        self._samples = synthetic_records(5000, seed)
+        self._texts, self._labels = log_stream(_SAMPLES, seed)
         self._sent_at: list[float] = []
         self._taken_at: dict[int, float] = {}
         self._answered_at: dict[int, float] = {}
+        self._unlabelled = 0  # the first record whose label has not been sent
         self._unanswered = 0  # the first record that has no prediction yet
         self._stop_sending = threading.Event()
         self._stop_reading = threading.Event()
         self._sender = in_background(self._send)
         self._reader = in_background(self._read)
 
-    def await_answers(self) -> None:
-        """Wait until all that has been sent by now has its prediction."""
-        count = len(self.records)
+    def await_answers(self, check: Callable[[], None] | None = None) -> None:
+        """Wait until all that has been sent by now has its prediction.
+
+        `check` is called meanwhile. By default it raises if a worker has ended by itself.
+        """
+        check = check or self._fleet.check_workers
+        count = len(self.pairs)
 
         def answered() -> bool:
             for job in (self._sender, self._reader):
                 if job.done():
                     job.result()
-            self._fleet.check_workers()
+            check()
             return self._unanswered >= count
 
         wait_until(answered, "the predictions")
@@ -79,35 +117,43 @@ class Traffic:
         self._stop_reading.set()
 
     def _send(self) -> None:
-        topic = self._fleet.topic
-        labels: deque[tuple[bytes, int]] = deque()  # unsent, with their partitions
         deliveries = []
         options = {"linger_ms": 5, "metadata_max_age_ms": 500}
         with open_producer(self._fleet.broker.connection, **options) as producer:
+            began = time.monotonic()
             while not self._stop_sending.wait(_TICK_SECONDS):
-                topics = (topic, self._label_topic)
-                partitions = min(len(producer.partitions_for(name)) for name in topics)
-                for _ in range(int(self._rate * _TICK_SECONDS)):
-                    number = len(self.records)
-                    record = self._samples[number % len(self._samples)] | {"id": number}
-                    self._sent_at.append(time.monotonic())
-                    self.records.append(record)
-                    partition = number % partitions
-                    delivery = producer.send(topic, _json(record, "text"), partition=partition)
-                    delivery.add_callback(self._note_taken, number)
-                    deliveries.append(delivery)
-                    labels.append((_json(record, "label"), partition))
-                deliveries += self._send_labels(producer, labels, _LABEL_DELAY)
+                due = int(self._rate * (time.monotonic() - began))
+                for _ in range(due - len(self.pairs)):
+                    deliveries.append(self._send_record(producer))
+                deliveries += self._send_labels(producer, LABEL_DELAY)
                 deliveries = [one for one in deliveries if not one.succeeded()]
-            confirm(producer, deliveries + self._send_labels(producer, labels, 0))
+            confirm(producer, deliveries + self._send_labels(producer, 0))
 
-    def _send_labels(self, producer: Any, labels: deque[tuple[bytes, int]], keep: int) -> list[Any]:
+    def _send_record(self, producer: Any) -> Any:
+        number = len(self.pairs)
+        row = number % _SAMPLES
+        self._sent_at.append(time.monotonic())
+        self.pairs.append(SentPair(self._labels[row]))
+        value = orjson.dumps({"id": number} | _sample(self._texts[row]))
+        delivery = producer.send(self._fleet.topic, value, key=b"%d" % number)
+        return delivery.add_callback(self._note_record, number)
+
+    def _send_labels(self, producer: Any, keep: int) -> list[Any]:
         """Send all labels but the latest `keep`."""
-        due = [labels.popleft() for _ in range(len(labels) - keep)]
-        return [producer.send(self._label_topic, value, partition=n) for value, n in due]
+        deliveries = []
+        for number in range(self._unlabelled, len(self.pairs) - keep):
+            value = orjson.dumps({"id": number, "label": self.pairs[number].label})
+            delivery = producer.send(self._label_topic, value, key=b"%d" % number)
+            deliveries.append(delivery.add_callback(self._note_label, number))
+        self._unlabelled += len(deliveries)
+        return deliveries
 
-    def _note_taken(self, number: int, _: object) -> None:
+    def _note_record(self, number: int, stored: Any) -> None:
         self._taken_at[number] = time.monotonic()
+        self.pairs[number].record_place = Place(stored.topic, stored.partition, stored.offset)
+
+    def _note_label(self, number: int, stored: Any) -> None:
+        self.pairs[number].label_place = Place(stored.topic, stored.partition, stored.offset)
 
     def _read(self) -> None:
         connection = self._fleet.broker.connection
@@ -125,16 +171,12 @@ class Traffic:
                     self._unanswered += 1
 
 
-def _json(record: Record, field: str) -> bytes:
-    return orjson.dumps({"id": record["id"], field: record[field]})
-
-
 @contextmanager
 def running_traffic(fleet: Fleet, label_topic: str, rate: int, seed: int) -> Iterator[Traffic]:
     """Traffic that is being answered. The fleet's output topic must be there."""
     traffic = Traffic(fleet, label_topic, rate, seed)
     try:
-        wait_until(lambda: traffic.records, "the first records")
+        wait_until(lambda: traffic.pairs, "the first records")
         traffic.await_answers()
         yield traffic
     finally:

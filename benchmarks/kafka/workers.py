@@ -1,13 +1,15 @@
 """`stream-sfm consume` in processes of its own, and what tests and benchmarks ask of them."""
 
+import os
 import re
 import signal
 import subprocess
 import sys
+import threading
 import time
 import urllib.request
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import chain
 from pathlib import Path
@@ -61,13 +63,15 @@ def read_metrics(port: int) -> Counter[str]:
 class WorkerProcess:
     """One `stream-sfm consume`, with its log in a file and its metrics on a port."""
 
-    def __init__(self, arguments: Sequence[str], log: Path) -> None:
+    def __init__(self, arguments: Sequence[str], log: Path, environment: Mapping[str, str]) -> None:
         self.port = free_port()
         self._log = log
         self.is_killed = False
         command = [sys.executable, "-m", "stream_sfm", "consume", f"--metrics-port={self.port}"]
         with log.open("wb") as file:
-            self.process = subprocess.Popen([*command, *arguments], stderr=file)
+            self.process = subprocess.Popen(
+                [*command, *arguments], stderr=file, env={**os.environ, **environment}
+            )
 
     def log(self) -> str:
         return self._log.read_text()
@@ -106,14 +110,17 @@ class Fleet:
         self.folder.mkdir()
         self.model_topic = f"{self.topic}.{self.topic}.model"
         self.workers: list[WorkerProcess] = []
+        self._starting = threading.Lock()
         self._partitions = partitions
         self._flags = [f"--brokers={broker.address}", f"--topic={self.topic}", *flags]
 
-    def start(self, state: str, *flags: str) -> WorkerProcess:
+    def start(self, state: str, *flags: str, **environment: str) -> WorkerProcess:
         """Start a worker whose state folder has this name."""
         own = [f"--group={self.topic}", f"--state={self.folder / state}", *flags]
-        worker = WorkerProcess(self._flags + own, self.folder / f"{len(self.workers)}.log")
-        self.workers.append(worker)
+        with self._starting:
+            log = self.folder / f"{len(self.workers)}.log"
+            worker = WorkerProcess(self._flags + own, log, environment)
+            self.workers.append(worker)
         return worker
 
     def await_balance(self, workers: Sequence[WorkerProcess]) -> None:

@@ -8,6 +8,7 @@ from kafka import OffsetAndMetadata, TopicPartition
 
 from benchmarks.kafka.broker import free_port
 from benchmarks.kafka.soak import FAULTS, soak
+from benchmarks.kafka.traffic import LABEL_DELAY
 from benchmarks.kafka.workers import fetch, read_metrics, synthetic_records, wait_until
 from stream_sfm.errors import StreamSFMError
 from stream_sfm.kafka.client.clients import (
@@ -145,6 +146,7 @@ def test_partitions_with_no_leader_hold_up_no_other(cluster, tmp_path):
 
 
 def test_a_short_soak_loses_and_doubles_nothing(cluster, tmp_path):
-    sent, counts, _ = soak(cluster, tmp_path, list(FAULTS), workers=2, seed=0)
-    assert sent > 500
-    assert not any(counts.values()), counts
+    result = soak(cluster, tmp_path, list(FAULTS), workers=2, seed=0)
+    assert result.records > 500
+    assert not any(result.mishaps.values()), result
+    assert 0 < result.parted_labels < 2 * LABEL_DELAY  # only those that waited for the one addition
