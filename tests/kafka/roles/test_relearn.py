@@ -30,6 +30,11 @@ def wrong(records):
     return [record | {"label": "wrong"} for record in records]
 
 
+def scheduled(job, capsys):
+    """The kept models, without the one from before the bad hour's episode."""
+    return [one for one in kept(job, capsys) if one["reason"] == "scheduled"]
+
+
 def as_in_the_runbook(model_id, hour):
     """The runbook's command, with this model and this hour to leave out, and no config file."""
     (line,) = re.findall(r"stream-sfm (restore .*--leave-out.*)", RUNBOOK.read_text())
@@ -56,8 +61,8 @@ def test_a_running_group_ends_as_if_the_bad_hour_had_never_been(job, capsys, mon
     monkeypatch.setattr(restore, "_keep_replaced", after_more_was_published)
     with job.running(**QUICK):
         await_shared(job, 300)
-        wait_until(lambda: len(kept(job, capsys)) > 1, "a model that has doubled")
-        early, late = kept(job, capsys)[:2]
+        wait_until(lambda: len(scheduled(job, capsys)) > 1, "a model that has doubled")
+        early, late = scheduled(job, capsys)[:2]
         assert "earlier model" in command(job, capsys, *as_in_the_runbook(late["id"], 1), status=1)
         said = command(job, capsys, *as_in_the_runbook(early["id"], 1))
         job.send(RECORDS[350:])
