@@ -1,6 +1,8 @@
+import asyncio
 import json
 import socket
 from concurrent.futures import ThreadPoolExecutor
+from unittest.mock import Mock
 
 import pytest
 
@@ -10,6 +12,7 @@ from stream_sfm.errors import RecordError
 from stream_sfm.model.storage import model_file
 from stream_sfm.web.serving import site
 from stream_sfm.web.serving.answers import Answerer
+from stream_sfm.web.serving.batcher import Batcher
 from tests.web.support import LABELS, TEXTS, eventually, refusal, serving
 
 TOKEN = "0123456789abcdef"
@@ -77,6 +80,22 @@ def test_requests_that_come_together_each_get_their_own_answer(client):
     assert answers == client("/predict", records * 5)[:64]  # too large for the event loop
     assert client("/predict", TEXTS[0])["proba"] == answers[0]["proba"]
     assert client("/predict", []) == []
+
+
+def test_a_crowd_is_gathered_again_after_requests_that_came_alone(model, monkeypatch):
+    answerer = Answerer(model_file.load(model))
+    expected = answerer.predict([[text] for text in TEXTS[:80]])
+    monkeypatch.setattr(answerer, "predict", Mock(wraps=answerer.predict))
+    batcher = Batcher(lambda: answerer)
+
+    async def ask():
+        alone = [await batcher.predict([text], len(text)) for text in TEXTS[:20]]
+        crowd = [batcher.predict([text], len(text)) for text in TEXTS[20:80]]
+        return alone + await asyncio.gather(*crowd)
+
+    assert asyncio.run(ask()) == expected
+    (last_block,) = answerer.predict.call_args.args
+    assert len(last_block) > 40
 
 
 def test_min_probability_can_be_given_to_the_server(model, client):

@@ -9,6 +9,8 @@ from stream_sfm.web.serving.answers import Answerer, Answers
 
 # Up to this much JSON is answered on the event loop: a thread would cost more than the model.
 _QUICK_BYTES = 16 << 10
+# Looking for other requests costs as much as the answer. After one has come alone, so many do not.
+_ANSWERED_ALONE = 15
 
 
 class _Waiting(NamedTuple):
@@ -27,14 +29,17 @@ class Batcher:
         self._waiting: deque[_Waiting] = deque()
         self._turn = asyncio.Lock()
         self._task: asyncio.Task[None] | None = None
+        self._left_alone = 0  # requests that may still be answered without looking for others
 
     async def predict(self, records: list[Any], size: int) -> list[bytes]:
         """A prediction for each record of a body of `size` bytes."""
-        future = asyncio.get_running_loop().create_future()
-        self._waiting.append(_Waiting(records, size, future))
-        if self._task is None:
-            self._task = asyncio.create_task(self._answer_all())
-        answers: Answers = await future
+        answerer = self._answerer()
+        is_idle = self._task is None and not self._turn.locked()
+        if is_idle and self._left_alone and _is_quick(answerer, size):
+            self._left_alone -= 1
+            (answers,) = answerer.predict([records])
+        else:
+            answers = await self._queued(records, size)
         if isinstance(answers, Exception):
             raise answers
         return answers
@@ -44,10 +49,18 @@ class Batcher:
         async with self._turn:
             return await asyncio.to_thread(self._answerer().explain, records, label)
 
+    def _queued(self, records: list[Any], size: int) -> asyncio.Future[Answers]:
+        future = asyncio.get_running_loop().create_future()
+        self._waiting.append(_Waiting(records, size, future))
+        if self._task is None:
+            self._task = asyncio.create_task(self._answer_all())
+        return future
+
     async def _answer_all(self) -> None:
         while self._waiting:
             await asyncio.sleep(0)  # for the requests that have been read, but not yet routed
             async with self._turn:
+                self._left_alone = _ANSWERED_ALONE if len(self._waiting) == 1 else 0
                 batch = self._take_batch()
                 try:
                     results = await self._predict(batch)
@@ -70,6 +83,10 @@ class Batcher:
     async def _predict(self, batch: list[_Waiting]) -> list[Any]:
         answerer = self._answerer()
         requests = [request.records for request in batch]
-        if batch[0].size <= _QUICK_BYTES and not answerer.model.settings.encoder:
+        if _is_quick(answerer, batch[0].size):
             return answerer.predict(requests)
         return await asyncio.to_thread(answerer.predict, requests)
+
+
+def _is_quick(answerer: Answerer, size: int) -> bool:
+    return size <= _QUICK_BYTES and not answerer.model.settings.encoder
