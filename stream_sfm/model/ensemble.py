@@ -125,6 +125,8 @@ class Ensemble:
         row, reason, needed = run_records(self.state, feed, job, start, stop, mode, scored)
         while reason != step.DONE and reason != step.HELD:
             self._make_room(reason, needed)
+            if reason == step.CROWDED and mode == step.WATCHFUL:
+                break  # the label that has just been learned may be one to stop after
             row, reason, needed = run_records(self.state, feed, job, row, stop, mode, False)
         return row, reason == step.HELD
 

@@ -281,6 +281,7 @@ class Model:
             sharing = min(threads or available_cores(), len(columns) // _ROWS_A_THREAD)
             if sharing > 1:
                 self.guard.trusted.predict(self._parser.shares(columns, beta, sharing), job)
+                self.guard.temper(job)
                 return
         with self._parser.many(columns, beta, threads or 1) as feed:
             self.guard.run(feed, job, columns, labels)
@@ -349,8 +350,8 @@ class Model:
         record = intake.checked_record(self.fields, text, self.settings.max_length)
         with self.lock:
             trusted = self.guard.trusted
-            if self.in_episode or (self.objective.outputs and not trusted.records):
-                scores = self.run([record])
+            if not self.guard.calm or (self.objective.outputs and not trusted.records):
+                scores = self.run_one(record)
                 proba = scores.proba[0, : scores.known[0]]
             else:
                 self.score(record, trusted)
@@ -362,7 +363,7 @@ class Model:
         record = intake.checked_record(self.fields, text, self.settings.max_length)
         with self.lock:
             trusted = self.guard.trusted
-            if self.guard.contest or not trusted.records:
+            if self.in_episode or not trusted.records:
                 return self.run([record])
             job = self._reported_job
             if job is None or job.proba.shape[1] != len(self.outputs):
@@ -373,6 +374,7 @@ class Model:
                 intake.vector_lengths(self.fields, [record], self.vector_lengths)
             self._last_scored = None
             trusted.run(self._parser.one(record, self.current_beta), job, 0, 1, GUARDED)
+            self.guard.temper(job)
             return Scores(job.proba.copy(), job.known.copy(), job.novelty.copy())
 
     def score(self, record: Record, ensemble: Ensemble) -> RecordFeed:

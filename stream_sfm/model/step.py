@@ -10,7 +10,7 @@ from stream_sfm.model.dictionary.cells import END, LIVE, SQUARES, WIDEST_INLINE
 from stream_sfm.model.dictionary.store import ENTRY_BYTES, WORD_BYTES
 from stream_sfm.model.dictionary.sums import meet_classes, prefetch_blocks, room_for_record
 from stream_sfm.model.guard.corrections import correction_weight, is_correction
-from stream_sfm.model.guard.cusum import SUSPECT, add_evidence
+from stream_sfm.model.guard.cusum import SUSPECT, add_evidence, may_concern_suspects
 from stream_sfm.model.heads.dense import learn_dense, score_dense
 from stream_sfm.model.heads.head import OWN, SUBSTRINGS
 from stream_sfm.model.heads.registry import learn_heads, score_heads
@@ -22,8 +22,9 @@ from stream_sfm.support.compiled import Array, kernel, pinned, step
 from stream_sfm.support.compiled.references import by_reference
 
 # What happens to a label: it is learned unless suspect, learned in any case, only judged, or
-# taught to the linear heads once more.
-GUARDED, TRUSTING, FROZEN, REHEARSING = range(4)
+# taught to the linear heads once more. WATCHFUL is as GUARDED, but the run ends early after any
+# label that bears on a suspicion.
+GUARDED, TRUSTING, FROZEN, REHEARSING, WATCHFUL = range(5)
 # Why `run_records` returned. The last two come after the record, and the others before it.
 DONE, NO_SCRATCH, NEW_CLASS, NO_ROWS, NO_WORDS, CROWDED, HELD = range(7)
 
@@ -107,7 +108,7 @@ def run_records(
             return row, reason, needed
         if not rehearsed and _is_held(state, mode):
             return row + 1, HELD, 0
-        corrects = mode == GUARDED and is_correction(state)
+        corrects = mode in (GUARDED, WATCHFUL) and is_correction(state)
         if corrects:
             weight *= correction_weight(state)
         foreseen = not rehearsed and _is_foreseen(state)
@@ -127,6 +128,8 @@ def run_records(
             _count(state, record)
         if _is_crowded(state):
             return row + 1, CROWDED, 0
+        if mode == WATCHFUL and may_concern_suspects(state):
+            return row + 1, DONE, 0
     return stop, DONE, 0
 
 

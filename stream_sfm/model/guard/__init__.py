@@ -4,7 +4,8 @@
 - `cusum`: adds up how far the labels surprise the judge
 - `guard`: holds labels back while the sums are high, and starts an episode when they are higher
 - `stored`: the records that are held back, and running them later
-- `suspects`: whether those are texts of a new kind, which start no episode
+- `tempering`: makes predictions less sure meanwhile
+- `suspects`: whether the held records are texts of a new kind, which start no episode
 - `contest`: the rivals that the trusted model meets in an episode
 - `stuck`: recognises a job that gives every record one class
 - `inquiry`: whether the labels have come back, and how wrong they were

@@ -26,7 +26,7 @@ TESTED = 10  # see CHANGES_FORESEEN
 _MOST_EVIDENCE = 4.0  # of one label, in either direction
 _LEAST_HIT = 0.5  # that a hit takes from a sum
 _JUST_SUSPECT = SUSPECT + 0.5
-_LONG_RUN = 3  # labels of other classes that would usually have come during a run of one
+_IMPROBABLE_RUN = 5.0  # -ln of the chance of a run of one class, by its share
 # A label that the model finds less likely is held at once: a few could turn so sure a model round.
 _UNTHINKABLE = 1e-3
 _A_ROW = 3  # so many mistakes, or labels of one class, in a row are no chance
@@ -179,9 +179,20 @@ def _may_be_stuck(state: State, given: int) -> bool:
 
     Its hits are then held too, since they would draw the model to that class and end the surprise.
     """
+    run = state.weights.watch[RUN_LENGTH]
+    if run <= _A_ROW or state.weights.classes[given, AS_LABEL] <= SUSPECT / 2:
+        return False
     share = 0.5 / state.scratch.lifts[given]
-    is_long = state.weights.watch[RUN_LENGTH] * (1 - share) >= _LONG_RUN
-    return bool(is_long and state.weights.classes[given, AS_LABEL] > SUSPECT / 2)
+    return bool(-run * math.log(share) >= _IMPROBABLE_RUN)
+
+
+@step
+def may_concern_suspects(state: State) -> bool:
+    """Whether the class predicted for the latest label is suspect, or may have been until now."""
+    predicted = int(state.weights.watch[PREDICTED])
+    if predicted == ABSENT:
+        return False
+    return bool(state.weights.classes[predicted, AS_PREDICTION] >= SUSPECT - _MOST_EVIDENCE)
 
 
 @step

@@ -27,10 +27,11 @@ from stream_sfm.model.guard.stored import (
 )
 from stream_sfm.model.guard.stuck import discount_if_new, stuck_class
 from stream_sfm.model.guard.suspects import confused_classes, examine
+from stream_sfm.model.guard.tempering import class_doubts, temper
 from stream_sfm.model.parsing.ring import RecordFeed
 from stream_sfm.model.settings import Settings
 from stream_sfm.model.state import ABSENT, AGE, AS_LABEL, AS_PREDICTION, RECORDS
-from stream_sfm.model.step import FROZEN, GUARDED, TRUSTING, Job, job_rows, new_job
+from stream_sfm.model.step import FROZEN, GUARDED, TRUSTING, WATCHFUL, Job, job_rows, new_job
 from stream_sfm.records.columns import Record
 from stream_sfm.records.fields import pack
 from stream_sfm.support.compiled import Array
@@ -131,22 +132,52 @@ class Guard:
         while end < len(records):
             start = end
             was_calm = self.calm
-            stuck_on = stuck_class(self.trusted) if self.stage is Stage.EPISODE else None
-            suspect = self._suspect_predictions() if self.contest else None
-            # In an episode each label comes back as held. In a suspicion all must be seen too.
-            stop = start + 1 if self.stage is Stage.SUSPICION else len(records)
-            end, is_held = self.trusted.run(feed, job, start, stop, self._mode)
-            if stuck_on is not None:
-                discount_if_new(self.trusted, stuck_on, job.proba[start:end])
-                if self.contest:
-                    self.contest.sit_out(self.trusted.classes)
-            elif suspect is not None:
-                self._compete(records[start:end], job_rows(job, start, end), suspect, beta)
+            if self.stage is Stage.EPISODE:
+                end, is_held = self._run_in_episode(feed, job, records, start)
+            elif self.stage is Stage.SUSPICION:
+                end, is_held = self._run_in_suspicion(feed, job, start)
+            else:
+                end, is_held = self.trusted.run(feed, job, start, len(records), self._mode)
             row = end - 1
             if is_held:
                 self._hold(StoredRecord(pack(records[row]), labels[row], float(job.weights[row])))
-            if is_held or (job.weights[row] and not was_calm):
+            if was_calm and is_held:
                 self._review(beta)
+            elif not was_calm and (judged := np.count_nonzero(job.weights[start:end])):
+                self._review(beta, int(judged))
+
+    def _run_in_suspicion(self, feed: RecordFeed, job: Job, start: int) -> tuple[int, bool]:
+        """Run records, up to the first label that could change the stage or the doubts."""
+        stop = len(job.weights)
+        if job.weights[start] or job.weights[start:].any():
+            ahead = self.inquiry.labels_until_review(self.trusted.weights)
+            ahead = 1 if self._is_full else min(ahead, _LONGEST_SUSPICION - self.inquiry.labels)
+            stop = min(start + max(ahead, 1), stop)
+        doubts = class_doubts(self.trusted)
+        end, is_held = self.trusted.run(feed, job, start, stop, WATCHFUL)
+        temper(job, slice(start, end), doubts)
+        return end, is_held
+
+    def _run_in_episode(
+        self, feed: RecordFeed, job: Job, records: Sequence[Record], start: int
+    ) -> tuple[int, bool]:
+        """Run records up to the first label, which comes back as held."""
+        stuck_on = stuck_class(self.trusted)
+        suspect = self._suspect_predictions() if self.contest else None
+        end, is_held = self.trusted.run(feed, job, start, len(records), FROZEN)
+        if stuck_on is not None:
+            discount_if_new(self.trusted, stuck_on, job.proba[start:end])
+            if self.contest:
+                self.contest.sit_out(self.trusted.classes)
+        elif suspect is not None:
+            rows = job_rows(job, start, end)
+            self._compete(records[start:end], rows, suspect, feed.inputs.beta)
+        return end, is_held
+
+    def temper(self, job: Job) -> None:
+        """Do to predictions that were made outside `run` what it does in a suspicion."""
+        if self.stage is Stage.SUSPICION:
+            temper(job, slice(None), class_doubts(self.trusted))
 
     def learn_scored(self, feed: RecordFeed, job: Job, record: Record, label: Any) -> None:
         """Learn or hold the one record that the trusted model has just scored, when calm."""
@@ -157,8 +188,7 @@ class Guard:
 
     @property
     def _mode(self) -> int:
-        if self.stage is Stage.EPISODE:
-            return FROZEN
+        """How labels are learned when calm."""
         return TRUSTING if self.trusted.settings.guard == "off" else GUARDED
 
     # From one stage to the next.
@@ -186,9 +216,12 @@ class Guard:
             self.stage = Stage.SUSPICION
             self.inquiry = Inquiry(evidence=SUSPECT)
 
-    def _review(self, beta: float) -> None:
-        """Move to the stage that the evidence calls for, after a label that was in doubt."""
-        self.inquiry.add_latest(self.trusted.weights)
+    def _review(self, beta: float, labels: int = 1) -> None:
+        """Move to the stage that the evidence calls for, after so many labels in a time of doubt.
+
+        Only the last of them may bear on that doubt.
+        """
+        self.inquiry.add_latest(self.trusted.weights, labels)
         suspicion = self.trusted.weights.watch[cusum.SUSPICION]
         if self.inquiry.is_over(self.trusted.weights):
             self._calm_down(beta)

@@ -37,10 +37,10 @@ class Inquiry:
         """Whether it has found something itself. Classes that are hard to tell keep high sums."""
         return self.excess_misses >= _NOTABLE
 
-    def add_latest(self, weights: Weights) -> None:
-        """Take in the label that has just been judged."""
+    def add_latest(self, weights: Weights, labels: int) -> None:
+        """Count so many labels, and take in the last, which has just been judged."""
         watch = weights.watch
-        self.labels += 1
+        self.labels += labels
         is_suspect = watch[cusum.SUSPICION] > SUSPECT
         if is_suspect:
             self.last_suspect = self.labels
@@ -56,6 +56,12 @@ class Inquiry:
             self.excess_misses -= 2
         elif is_suspect and not is_hit:
             self.excess_misses += 1
+
+    def labels_until_review(self, weights: Weights) -> int:
+        """The first label that could end it, of those that are neither suspect nor in its scope."""
+        if not self.evidence or weights.classes[:, AS_PREDICTION].max() <= SUSPECT:
+            return 1
+        return self.last_suspect + _FORGOTTEN_AFTER - self.labels
 
     def is_over(self, weights: Weights) -> bool:
         """Whether the labels agree with the model again, also those of the suspect classes."""

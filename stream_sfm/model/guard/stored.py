@@ -50,7 +50,9 @@ class StoredReader:
     def counts(self, stored: Sequence[StoredRecord]) -> Counter[int]:
         """The labels of each class, and of ALL."""
         counts = Counter({ALL: len(stored)})
-        if not self._objective.columns:
+        if self._objective.exclusive:  # the same as below, and much quicker for one label
+            counts.update(self._numbers[one.label] for one in stored)
+        elif not self._objective.columns:
             _, columns, values = self.targets(stored)
             counts.update(columns[values > 0].tolist())
         return counts

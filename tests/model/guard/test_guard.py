@@ -3,6 +3,7 @@ import random
 import pytest
 
 from stream_sfm.model.guard.contest import FRESH
+from stream_sfm.model.guard.guard import Stage
 from stream_sfm.model.merging.merge import apply_changes, changes, merge_models
 from stream_sfm.model.model import Model
 from stream_sfm.model.storage.model_file import from_bytes, to_bytes
@@ -155,6 +156,42 @@ def test_a_few_wrong_labels_are_a_false_alarm_and_none_is_discarded(trained, cap
     model = after(trained, rotated(LABELS[:17]) + LABELS[17:400])
     assert (model.episodes, model.guard.trusted.records) == (1, 1900)
     assert "false alarm" in caplog.text
+
+
+def test_a_class_is_predicted_less_surely_while_labels_against_it_are_held(trained):
+    texts = [text for text, y in zip(TEXTS, LABELS, strict=True) if y == "storage"]
+    model = trained.copy()
+    sureness = []
+    for text in texts[:6]:
+        sureness.append(model.predict_one(texts[-1])["storage"])
+        model.learn_one(text, "network")
+    assert (model.episodes, model.guard_facts()["labels_held"] > 0) == (0, True)
+    assert sureness[0] - 0.1 > sureness[-1] > 0.5
+    shared_out = model.run(PROBES, threads=2).proba
+    assert shared_out.tolist() == [list(model.predict_one(text).values()) for text in PROBES]
+    assert shared_out.sum(axis=1) == pytest.approx(1)
+    model.run(TEXTS[:200], LABELS[:200])
+    assert (model.guard.calm, model.predict_one(texts[-1])["storage"] > 0.9) == (True, True)
+
+
+@pytest.mark.parametrize("memory_mb", [1, 256])
+def test_suspicions_that_come_and_go_are_the_same_in_a_block_as_record_by_record(memory_mb):
+    labels = [rotated([y])[0] if row % 500 > 493 else y for row, y in enumerate(LABELS[:2500])]
+    labels[1500::5] = [None] * len(labels[1500::5])
+    whole, single = (new_model("classification", memory_mb=memory_mb, dim=64) for _ in range(2))
+    proba = whole.run(TEXTS[: len(labels)], labels).proba
+    stages = []
+    for text, label, expected in zip(TEXTS, labels, proba, strict=False):
+        (row,) = single.run([text], [label]).proba
+        assert row.tolist() == expected[: len(row)].tolist()
+        stages.append(single.guard.stage)
+    assert to_bytes(single) == to_bytes(whole)
+    assert stages.count(Stage.SUSPICION) > 30
+
+
+def test_one_record_gets_the_prediction_of_a_block_while_a_stuck_job_is_resisted(trained):
+    model = after(trained, ["unknown"] * 600, guard="resist")
+    assert model.run_one(PROBES[0]).proba.tolist() == model.run(PROBES[:1]).proba.tolist()
 
 
 def test_the_targets_of_a_new_kind_of_text_are_learned():
