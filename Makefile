@@ -37,6 +37,8 @@ data: $(VENV)/.has-parquet
 bench: data $(VENV)/.has-bench
 	$(BIN)/python -m benchmarks.accuracy.streams
 	$(BIN)/python -m benchmarks.speed.rates
+	$(BIN)/python -m benchmarks.speed.tasks
+	$(BIN)/python -m benchmarks.speed.python
 	$(BIN)/python -m benchmarks.accuracy.records
 	$(BIN)/python -m benchmarks.accuracy.training
 	$(BIN)/python -m benchmarks.accuracy.few_examples

@@ -6,15 +6,13 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from itertools import cycle, islice
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 Command = Sequence[object]
 
 ROUNDS = 3
-START_UP_RECORDS = 20
 
 
 class Times(NamedTuple):
@@ -60,29 +58,9 @@ def time_command(command: Command, **environment: str) -> Times:
     return Times(clock, usage.ru_utime + usage.ru_stime)
 
 
-def take_turns(commands: Mapping[str, Command], rounds: int = ROUNDS) -> dict[str, Times]:
-    """The median for each. They alternate, so that a busy spell slows all of them."""
-    runs = [[time_command(command) for command in commands.values()] for _ in range(rounds)]
-    return dict(zip(commands, map(median, zip(*runs, strict=True)), strict=True))
-
-
-def without_start_up(
-    whole: Mapping[str, Command], short: Mapping[str, Command], rounds: int = ROUNDS
-) -> dict[str, Times]:
-    """Each command's time, less that of its twin in `short`, which reads only a few records."""
-    time_command(next(iter(short.values())))  # the first is ours, which may have to compile
-    times = take_turns({**whole, **{f"{name} starting": short[name] for name in short}}, rounds)
-    net = {name: times[name].less(times[f"{name} starting"]) for name in whole}
-    if min(map(min, net.values())) <= 0:
-        raise SystemExit("a run took no longer than its start-up: the machine is too busy")
-    return net
-
-
-def write_lines(path: Path, lines: Sequence[str], count: int, header: str = "") -> Path:
-    """The lines over and over, until there are `count`."""
+def write_lines(path: Path, lines: Iterable[str]) -> Path:
     with path.open("w", encoding="utf-8", newline="\n") as file:
-        file.write(header)
-        file.writelines(f"{line}\n" for line in islice(cycle(lines), count))
+        file.writelines(f"{line}\n" for line in lines)
     return path
 
 

@@ -1,27 +1,22 @@
 """Records with several fields, numbers and tags as targets, beside Vowpal Wabbit and fastText."""
 
-import json
 import math
 import statistics
-import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import stream_sfm
-from benchmarks import timing
 from benchmarks.data import DATA, read_records
-from benchmarks.peers import fasttext, measured, read_table, vw
+from benchmarks.peers import measured, read_table
 from benchmarks.peers.fields import (
     FASTTEXT_SET_UPS,
     SETS,
     VW_SET_UPS,
     last_fifth,
     score,
-    vw_input,
 )
 from benchmarks.tables import print_table, run_sections
 from stream_sfm.model.heads.feature_sets import FEATURE_SETS, HEADS_LEFT_OUT, NEWEST_FEATURE_SET
@@ -31,16 +26,6 @@ from stream_sfm.model.settings import Settings
 from stream_sfm.records.fields import Fields
 
 Examples = Sequence[tuple[Any, Any]]
-
-# Each set is repeated to this many records, so that its replay lasts seconds.
-_TIMED = {
-    "airbnb_rooms": 200_000,
-    "sick_pairs": 120_000,
-    "lipophilicity": 200_000,
-    "jira_storypoints": 60_000,
-    "cooking_tags": 30_000,
-    "reuters_topics": 20_000,
-}
 
 
 def log_loss(model: Any, examples: Examples) -> float:
@@ -194,46 +179,6 @@ def tag_calibration() -> None:
     print_table(["set", "probability", "tags", "their mean", "came true"], rows())
 
 
-def _commands(stem: Path, name: str, count: int) -> dict[str, timing.Command]:
-    """Each peer in its most accurate set-up, but for one epoch; Vowpal Wabbit on words for tags."""
-    fields, records = SETS[name], read_records(name)
-    set_up, labels = best_peers()[name][1], [record["label"] for record in records]
-
-    def written(ending: str, lines: Sequence[str]) -> Path:
-        return timing.write_lines(stem.with_suffix(ending), lines, count)
-
-    rows = [json.dumps({**fields.inputs(each), "label": each["label"]}) for each in records]
-    flags = [f"--text={each}" for each in fields.texts]
-    flags += [f"--numbers={each}" for each in fields.numbers]
-    replay = "replay", written(".jsonl", rows), "--json", "--strict", "--task", fields.task
-    commands = {"replay": timing.stream_sfm(*replay, *flags)}
-    if fields.task == "multi-label":
-        path = written(".txt", list(map(fasttext.line, map(fields.joined, records), labels)))
-        commands["fastText"] = fasttext.command(path, fasttext.settings_of(set_up) | {"epoch": 1})
-        set_up, output = "vw words 1 -l 0.5", ["--multilabel_oaa", len(set().union(*labels))]
-    else:
-        output = ["--oaa", len(set(labels))] if fields.task == "classification" else []
-    lines, flags = vw_input(set_up, fields, records)
-    loss = "squared" if fields.task == "regression" else "logistic"
-    return commands | {"Vowpal Wabbit": vw.command(written(".vw", lines), flags + output, loss)}
-
-
-def speed() -> None:
-    """Timed as in benchmarks.speed.rates."""
-    programs = ("replay", "Vowpal Wabbit", "fastText")
-
-    def rows() -> Iterator[Sequence[object]]:
-        for name, count in _TIMED.items():
-            with tempfile.TemporaryDirectory() as folder:
-                whole = _commands(Path(folder, "whole"), name, count)
-                short = _commands(Path(folder, "short"), name, timing.START_UP_RECORDS)
-                times = timing.without_start_up(whole, short)
-            each = {program: times[program].microseconds_each(count) for program in times}
-            yield name, SETS[name].task, *(each.get(program, "") for program in programs)
-
-    print_table(["µs a record: clock (CPU)", "task", *programs], rows())
-
-
 def peers(every_set_up: bool = False) -> None:
     """Run them again. The other sections take their figures from peers/records.tsv."""
 
@@ -254,8 +199,7 @@ if __name__ == "__main__":
         "tags": partial(accuracy, "multi-label", "precision at 1"),
         "tag-calibration": tag_calibration,
         "heads": heads,
-        "speed": speed,
         "peers": peers,
         "all-peers": partial(peers, every_set_up=True),
     }
-    run_sections(__doc__, sections, slow=["heads", "speed", "peers", "all-peers"])
+    run_sections(__doc__, sections, slow=["heads", "peers", "all-peers"])

@@ -17,6 +17,7 @@ from stream_sfm.model.settings import DEFAULT_HEADS, Settings
 from stream_sfm.support.compiled import Array
 from stream_sfm.support.synthetic import log_stream
 
+FAST_SETTINGS = {"heads": "nodes"}
 _ORDERED_SET_UPS = ("vw chars+placed ngram 5 -l 0.5", "vw chars+placed ngram 5 -l 2")
 
 
@@ -184,6 +185,7 @@ def heads() -> None:
 def settings() -> None:
     compare(
         {
+            "the fast setting": FAST_SETTINGS,
             "`memory_mb` 16": {"memory_mb": 16},
             "`loss` hinge": {"loss": "hinge"},
             "`dim` 4096": {"dim": 4096},

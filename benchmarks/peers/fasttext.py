@@ -16,11 +16,22 @@ def line(text: str, tags: Sequence[str]) -> str:
     return " ".join(labels + words(text))
 
 
-def command(path: Path, settings: Mapping[str, float]) -> list[object]:
+def command(path: Path, settings: Mapping[str, float], save: Path | None = None) -> list[object]:
     """A process that trains on the file."""
     given = {"thread": 2, "verbose": 0, **settings}
-    code = f"import sys, fasttext; fasttext.train_supervised(sys.argv[1], **{given})"
+    code = f"import sys, fasttext; model = fasttext.train_supervised(sys.argv[1], **{given})"
+    if save:
+        code += f"; model.save_model({str(save)!r})"
     return [sys.executable, "-c", code, path]
+
+
+def predict_command(model: Path, path: Path) -> list[object]:
+    """A process that gives each line's likeliest class, in one call, and writes nothing."""
+    code = (
+        "import sys, fasttext; lines = open(sys.argv[2], encoding='utf-8').readlines(); "
+        "fasttext.load_model(sys.argv[1]).f.multilinePredict(lines, 1, 0.0, 'strict')"
+    )
+    return [sys.executable, "-c", code, model, path]
 
 
 def settings_of(set_up: str) -> dict[str, float]:

@@ -70,7 +70,7 @@ def _vw_targets(task: str, labels: list[Any]) -> Sequence[object]:
 
 
 def vw_input(
-    set_up: str, fields: SetLayout, records: Sequence[Record]
+    set_up: str, fields: SetLayout, records: Sequence[Record], whole_texts: bool = False
 ) -> tuple[list[str], list[str]]:
     """Its lines, with a namespace for each text and the numbers in bins, and its flags."""
     _, tokens, order, *rate = set_up.split()
@@ -81,7 +81,7 @@ def vw_input(
     for record, target in zip(records, targets, strict=True):
         parts = {}
         for namespace, name in text_of_namespace.items():
-            parts[namespace] = split(record[name][:_VW_SYMBOLS])
+            parts[namespace] = split(record[name][: None if whole_texts else _VW_SYMBOLS])
         parts["n"] = []
         for name in fields.numbers:
             parts["n"] += _bins(name, record[name])

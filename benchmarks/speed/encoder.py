@@ -73,7 +73,7 @@ def main() -> None:
     files = find_files(ENCODER, download=True)
     with tempfile.TemporaryDirectory() as folder:
         lines = [f"{label_of[text]}\t{text}" for text in texts]
-        path = write_lines(Path(folder, "log.tsv"), lines, len(lines), "label\ttext\n")
+        path = write_lines(Path(folder, "log.tsv"), ["label\ttext", *lines])
         # First, as a child's peak memory starts from this process's.
         plain = [_replay(path) for _ in range(ROUNDS)]
         encoded = [_replay(path, "--encoder", ENCODER) for _ in range(ROUNDS)]

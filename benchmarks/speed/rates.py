@@ -1,231 +1,127 @@
-"""Speed beside Vowpal Wabbit, fastText and River, and start-up. Run it on an idle machine.
+"""Learning and predicting beside Vowpal Wabbit and fastText. Run it on an idle machine.
 
-Each program is a process of its own, timed from outside, with both cores, a file that is in the
-page cache, and nothing to write. Its time on a file of a few records is taken off as start-up.
+Each program has both cores and a file that is in the page cache. The peers get their text already
+split. See `passes` for how a program is timed.
 """
 
 import json
-import statistics
-import tempfile
-from collections.abc import Callable, Iterator, Sequence
+import sys
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
 
-from benchmarks.accuracy.streams import predictions
+from benchmarks.accuracy.streams import FAST_SETTINGS
 from benchmarks.data import numbered, read_records, read_stream
 from benchmarks.peers import fasttext, vw
-from benchmarks.tables import print_table, run_sections
-from benchmarks.timing import (
-    ROUNDS,
-    START_UP_RECORDS,
-    Command,
-    Times,
-    median,
-    stream_sfm,
-    take_turns,
-    time_call,
-    time_command,
-    without_start_up,
-    write_lines,
+from benchmarks.speed.race import Case, Entry, print_races
+from benchmarks.tables import run_sections
+from benchmarks.timing import stream_sfm, time_command, write_lines
+
+TWO_CLASSES = ("sms_spam", "smiles_hiv", "reviews_music")
+MANY_CLASSES = {"names_language": 20_000, "banking77": 5000, "udhr_languages": 1000}
+# fastText checks for its end ten times a second, so only many epochs can be timed.
+_FASTTEXT_SYMBOLS = 10_000_000
+_WITHOUT_WORDS = ("smiles_hiv", "names_language")
+_VW = "Vowpal Wabbit"
+_FASTTEXT = "fastText"
+_PREDICT_MANY = (
+    "import sys, orjson, stream_sfm; texts = orjson.loads(open(sys.argv[2], 'rb').read()); "
+    "stream_sfm.StringClassifier.load(sys.argv[1]).predict_many(texts)"
 )
-from stream_sfm import StringClassifier
-from stream_sfm.model.model import Model
-from stream_sfm.support.synthetic import log_stream
-
-# Each stream is repeated, or cut, to this many records, so that a run lasts seconds.
-TWO_CLASSES = {
-    "sms_spam": 200_000,
-    "reviews_music": 35_000,
-    "smiles_hiv": 250_000,
-    "dna_ctcf": 160_000,
-}
-MANY_CLASSES = {"names_language": 200_000, "banking77": 30_000, "udhr_languages": 3000}
-# Each epoch counts as a pass. Five are its default, and the short files need more to last seconds.
-_FASTTEXT_EPOCHS = {"sms_spam": 5, "reviews_music": 5, "banking77": 20, "udhr_languages": 20}
-_PYTHON_RECORDS = {"sms_spam": 55_000, "reviews_music": 20_000}
-_VW, _FASTTEXT = "Vowpal Wabbit", "fastText"
 
 
-def _read(name: str) -> tuple[list[str], list[str]]:
-    if name != "udhr_languages":
-        return read_stream(name)
-    records = read_records(name)
-    return [" ".join(each["text"].split()) for each in records], [each["label"] for each in records]
+class _Stream:
+    """A stream, in each program's input format."""
+
+    def __init__(self, name: str) -> None:
+        if name == "udhr_languages":
+            records = read_records(name)
+            self.texts = [" ".join(record["text"].split()) for record in records]
+            labels = [record["label"] for record in records]
+        else:
+            self.texts, labels = read_stream(name)
+        pairs = list(zip(self.texts, labels, strict=True))
+        self.json = [json.dumps({"label": y, "text": x}, ensure_ascii=False) for x, y in pairs]
+
+        truth = numbered(labels)
+        self.vw = vw.lines(self.texts, truth, "chars")
+        self.vw_flags = ["--ngram", 5, *(["--oaa", truth.max() + 1] if truth.max() > 1 else [])]
+
+        split: Callable[[str], Sequence[str]] = vw.words
+        self.fasttext_settings: dict[str, float] = {}
+        if name in _WITHOUT_WORDS:
+            split = list
+            self.fasttext_settings = {"wordNgrams": 5, "dim": 10}
+        self.fasttext = [f"__label__{y} {' '.join(split(x))}" for x, y in pairs]
 
 
-def _replay(path: Path, texts: Sequence[str], labels: Sequence[str], count: int) -> Command:
-    """Write the file, in the format of its ending. --strict makes sure that no row is skipped."""
-    pairs = zip(texts, labels, strict=True)
-    if path.suffix == ".tsv":
-        write_lines(path, [f"{label}\t{text}" for text, label in pairs], count, "label\ttext\n")
-        return stream_sfm("replay", path, "--json", "--strict", "--no-quoting")
-    lines = [json.dumps({"label": y, "text": text}, ensure_ascii=False) for text, y in pairs]
-    return stream_sfm("replay", write_lines(path, lines, count), "--json", "--strict")
-
-
-def _fasttext(
-    path: Path, name: str, texts: list[str], labels: list[str], count: int
-) -> tuple[Command, int]:
-    """Its defaults on words; where there are none, one epoch on character 1- to 5-grams."""
-    settings = {"epoch": _FASTTEXT_EPOCHS.get(name, 1)}
-    split: Callable[[str], Sequence[str]] = vw.words
-    if name not in _FASTTEXT_EPOCHS:
-        split, settings = list, settings | {"wordNgrams": 5, "dim": 10}
-    lines = [f"__label__{y} {' '.join(split(text))}" for text, y in zip(texts, labels, strict=True)]
-    return fasttext.command(write_lines(path, lines, count), settings), settings["epoch"]
-
-
-def _commands(stem: Path, name: str, count: int) -> tuple[dict[str, Command], int]:
-    """Each program's command, and fastText's epochs. The peers get their text already split."""
-    texts, labels = _read(name)
-    truth = numbered(labels)
-    texts, labels = texts[:count], labels[:count]
-    split = write_lines(stem.with_suffix(".vw"), vw.lines(texts, truth, "chars"), count)
-    one_against_all = ["--oaa", truth.max() + 1] if truth.max() > 1 else []
-    training, epochs = _fasttext(stem.with_suffix(".txt"), name, texts, labels, count)
-    commands = {
-        "replay, TSV": _replay(stem.with_suffix(".tsv"), texts, labels, count),
-        _VW: vw.command(split, ["--ngram", 5, *one_against_all]),
-        "replay, JSON Lines": _replay(stem.with_suffix(".jsonl"), texts, labels, count),
-        _FASTTEXT: training,
+def _learners(stream: _Stream, records: int, folder: Path, count: int) -> dict[str, Entry]:
+    """--strict makes sure that no row is skipped."""
+    replay = stream_sfm("replay", write_lines(folder / "a.jsonl", stream.json[:count]), "--strict")
+    fast_flags = [f"--{name}={value}" for name, value in FAST_SETTINGS.items()]
+    epochs = 1 + _FASTTEXT_SYMBOLS // sum(map(len, stream.texts[:records]))
+    for_fasttext = write_lines(folder / "a.txt", stream.fasttext[:count])
+    settings = stream.fasttext_settings | {"epoch": epochs}
+    return {
+        "`replay`": Entry(replay),
+        "fast": Entry([*replay, *fast_flags]),
+        _VW: Entry(vw.command(write_lines(folder / "a.vw", stream.vw[:count]), stream.vw_flags)),
+        _FASTTEXT: Entry(fasttext.command(for_fasttext, settings), epochs),
     }
-    return commands, epochs
 
 
-def _race(name: str, count: int) -> dict[str, Times]:
-    """Microseconds a record."""
-    with tempfile.TemporaryDirectory() as folder:
-        whole, epochs = _commands(Path(folder, "whole"), name, count)
-        short, _ = _commands(Path(folder, "short"), name, START_UP_RECORDS)
-        times = without_start_up(whole, short)
-    passes = {program: epochs if program == _FASTTEXT else 1 for program in times}
-    count -= START_UP_RECORDS
-    return {program: times[program].microseconds_each(count * passes[program]) for program in times}
+def _learning(names: dict[str, int | None]) -> None:
+    cases = {}
+    for name, count in names.items():
+        stream = _Stream(name)
+        records = count or len(stream.texts)
+        cases[name] = Case(records, partial(_learners, stream, records))
+    ratios = {"`replay` over VW": ("`replay`", _VW), "fast over VW": ("fast", _VW)}
+    print_races(cases, ["`replay`", "fast", _VW, _FASTTEXT], ratios)
 
 
-def replay(streams: dict[str, int]) -> None:
-    """A ratio is the peer's time by the clock over ours, so above 1 we are faster."""
-    ours = ("replay, TSV", "replay, JSON Lines")
-    pairs = [(ours[0], _VW), (ours[1], _VW), (ours[0], _FASTTEXT)]
-    programs = (*ours, _VW, _FASTTEXT)
+def _predictors(stream: _Stream, folder: Path, count: int) -> dict[str, Entry]:
+    """Each program learns the first half of the stream, and is to predict from the second."""
+    half = len(stream.texts) // 2
+    learned = slice(half)
+    new = slice(half, half + count)
+    model = folder / "model.sfm"
+    vw_model = folder / "model.vw"
+    fasttext_model = folder / "model.bin"
+    log = write_lines(folder / "log.jsonl", stream.json[learned])
+    time_command(stream_sfm("replay", log, "--save", model))
+    log = write_lines(folder / "log.vw", stream.vw[learned])
+    time_command(vw.command(log, [*stream.vw_flags, "-f", vw_model]))
+    log = write_lines(folder / "log.txt", stream.fasttext[learned])
+    time_command(fasttext.command(log, stream.fasttext_settings, save=fasttext_model))
 
-    def rows() -> Iterator[Sequence[object]]:
-        ratios = []
-        for name, count in streams.items():
-            times = _race(name, count)
-            ratios.append([times[peer].clock / times[own].clock for own, peer in pairs])
-            shown = (times[program] for program in programs)
-            yield name, f"{count:,}", *shown, *(f"{ratio:.2f}" for ratio in ratios[-1])
-        means = map(statistics.geometric_mean, zip(*ratios, strict=True))
-        yield "geometric mean", *[""] * (1 + len(programs)), *(f"{mean:.2f}" for mean in means)
-
-    titles = ["TSV over VW", "JSON Lines over VW", "TSV over fastText"]
-    print_table(["µs a record: clock (CPU)", "records", *programs, *titles], rows())
-
-
-def languages() -> None:
-    """What 447 classes cost beside two, on the same texts, with the default budget."""
-    texts, labels = _read("udhr_languages")
-    truth = numbered(labels)
-    kinds = {"447": labels, "2": [("even", "odd")[number % 2] for number in truth]}
-    with tempfile.TemporaryDirectory() as folder:
-        whole, short = (
-            {k: _replay(Path(folder, f"{k}-{n}.tsv"), texts, kinds[k], n) for k in kinds}
-            for n in (len(texts), START_UP_RECORDS)
-        )
-        times = without_start_up(whole, short, rounds=2)
-    many, two = (times[kind].microseconds_each(len(texts)) for kind in kinds)
-    error = predictions(Model(), texts, truth).since(-len(texts) // 5).error
-    print_table(
-        ["447 classes, µs: clock (CPU)", "2 classes", "ratio of CPU", "error on the last fifth"],
-        [[many, two, f"{many.cpu / two.cpu:.1f}", f"{error:.2%}"]],
-    )
+    for_us = write_lines(folder / "a.jsonl", stream.json[new])
+    as_list = write_lines(folder / "a.json", [json.dumps(stream.texts[new])])
+    for_vw = write_lines(folder / "a.vw", stream.vw[new])
+    for_fasttext = write_lines(folder / "a.txt", stream.fasttext[new])
+    return {
+        "`predict`": Entry(stream_sfm("predict", model, for_us)),
+        "`predict_many`": Entry([sys.executable, "-c", _PREDICT_MANY, model, as_list]),
+        "`vw -t`": Entry(vw.command(for_vw, ["-t", "-i", vw_model, "-p", folder / "out"])),
+        _FASTTEXT: Entry(fasttext.predict_command(fasttext_model, for_fasttext)),
+    }
 
 
-def _predict_and_learn(model: Any, records: Sequence[tuple[Any, bool]]) -> None:
-    for x, y in records:
-        model.predict_proba_one(x)
-        model.learn_one(x, y)
-
-
-def _river_pipeline(records: Sequence[tuple[str, bool]]) -> None:
-    from river import feature_extraction, linear_model
-
-    _predict_and_learn(feature_extraction.TFIDF() | linear_model.LogisticRegression(), records)
-
-
-def _river_once(records: Sequence[tuple[str, bool]]) -> None:
-    """The pipeline transforms a text twice, to predict and to learn. We parse it once."""
-    from river import feature_extraction, linear_model
-
-    tfidf, model = feature_extraction.TFIDF(), linear_model.LogisticRegression()
-    for text, y in records:
-        tfidf.learn_one(text)
-        x = tfidf.transform_one(text)
-        model.predict_proba_one(x)
-        model.learn_one(x, y)
-
-
-def _ours(records: Sequence[tuple[str, bool]]) -> None:
-    _predict_and_learn(StringClassifier(), records)
-
-
-def python() -> None:
-    """Each pass starts from an empty model, and the passes take turns."""
-    programs = (_ours, _river_pipeline, _river_once)
-
-    def rows() -> Iterator[Sequence[object]]:
-        for name, count in _PYTHON_RECORDS.items():
-            texts, labels = read_stream(name)
-            records = list(zip(texts, (numbered(labels) == 1).tolist(), strict=True))
-            for program in programs:
-                program(records[:500])  # imports and compiles
-            turns = range(max(ROUNDS, count // len(records)))
-            passes = [[time_call(partial(each, records)) for each in programs] for _ in turns]
-            own, *river = (
-                median(each).microseconds_each(len(records)) for each in zip(*passes, strict=True)
-            )
-            ratios = (f"{each.clock / own.clock:.2f}" for each in river)
-            yield name, own, *river, *ratios
-
-    programs_shown = ["stream-sfm", "River's pipeline", "River, TF-IDF once"]
-    ratios_shown = ["over the pipeline", "over TF-IDF once"]
-    print_table(["µs a record: clock (CPU)", *programs_shown, *ratios_shown], rows())
-
-
-def start_up() -> None:
-    """Whole commands, once their compiled code is cached."""
-    with tempfile.TemporaryDirectory() as folder:
-        model, line = Path(folder, "m.sfm"), write_lines(Path(folder, "line.txt"), ["disk full"], 1)
-        texts, labels = log_stream(20_000)
-        time_command([*_replay(Path(folder, "log.tsv"), texts, labels, 20_000), "--save", model])
-        _replay(Path(folder, "short.tsv"), texts, labels, 100)
-        commands = {
-            "`replay` of 100 rows": stream_sfm("replay", Path(folder, "short.tsv")),
-            "`predict` of one line": stream_sfm("predict", model, line),
-            "`--help`": stream_sfm("--help"),
-        }
-        times = take_turns(commands, rounds=5)
-    rows = ((name, *(f"{x:.2f}" for x in each)) for name, each in times.items())
-    print_table(["seconds", "clock", "CPU"], rows)
-
-
-def first_run() -> None:
-    """With nothing compiled yet."""
-    with tempfile.TemporaryDirectory() as folder:
-        command = _replay(Path(folder, "short.tsv"), *log_stream(100), 100)
-        times = time_command(command, NUMBA_CACHE_DIR=folder)
-    print_table(["seconds: clock (CPU)", ""], [["`replay` of 100 rows", times]])
+def predicting() -> None:
+    streams = {name: _Stream(name) for name in TWO_CLASSES}
+    cases = {
+        name: Case(len(stream.texts) // 2, partial(_predictors, stream))
+        for name, stream in streams.items()
+    }
+    own = ["`predict`", "`predict_many`"]
+    ratios = {f"{program} over VW": (program, "`vw -t`") for program in own}
+    print_races(cases, [*own, "`vw -t`", _FASTTEXT], ratios)
 
 
 if __name__ == "__main__":
     sections: dict[str, Callable[[], None]] = {
-        "replay": partial(replay, TWO_CLASSES),
-        "many-classes": partial(replay, MANY_CLASSES),
-        "languages": languages,
-        "python": python,
-        "start-up": start_up,
-        "first-run": first_run,
+        "learning": partial(_learning, dict.fromkeys(TWO_CLASSES)),
+        "many-classes": partial(_learning, MANY_CLASSES),
+        "predicting": predicting,
     }
-    run_sections(__doc__, sections, slow=["first-run"])
+    run_sections(__doc__, sections)

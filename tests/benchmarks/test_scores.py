@@ -10,6 +10,7 @@ from benchmarks import peers, timing
 from benchmarks.accuracy import records
 from benchmarks.accuracy import streams as accuracy
 from benchmarks.peers import fields, vw
+from benchmarks.speed import passes, race
 
 
 class Repeater:
@@ -83,21 +84,32 @@ def test_vowpal_wabbit_gets_positions_fields_and_bins_with_its_syntax_escaped():
     assert found[1] == ["--ngram", "a2", "--ngram", "b2", "--coin"]
 
 
-def test_programs_take_turns_and_their_start_up_is_taken_off(monkeypatch):
+def test_programs_take_turns(monkeypatch):
     ran = []
 
-    def pretend(command):
-        ran.append(command)
-        return timing.Times(command, 2 * command)
+    def pretend(whole, short):
+        ran.append((whole, short))
+        return timing.Times(1, 2)
 
-    monkeypatch.setattr(timing, "time_command", pretend)
-    assert timing.without_start_up({"a": 5, "b": 9}, {"a": 1, "b": 2}, 2) == {
-        "a": (4, 8),
-        "b": (7, 14),
-    }
-    assert ran == [1, *[5, 9, 1, 2] * 2]
+    def entries(folder, count):
+        return {"a": race.Entry(f"a{count}"), "b": race.Entry(f"b{count}", epochs=5)}
+
+    monkeypatch.setattr(race, "net_time", pretend)
+    times = race.race(race.Case(1020, entries), rounds=2)
+    assert times == {"a": [(1000, 2000)] * 2, "b": [(200, 400)] * 2}
+    assert ran == [("a1020", "a20"), ("b1020", "b20")] * 2
+
+
+def test_start_up_is_taken_off(monkeypatch):
+    monkeypatch.setattr(passes, "_timed", lambda command: timing.Times(command, 2 * command))
+    assert passes.net_time(5, 1) == (4, 8)
+
+
+@pytest.mark.slow
+def test_a_run_that_is_no_longer_than_its_start_up_is_never_reported():
+    whole, short = ([sys.executable, "-c", f"import time; time.sleep({s})"] for s in (1, 1.1))
     with pytest.raises(SystemExit, match="too busy"):
-        timing.without_start_up({"a": 1}, {"a": 2})
+        race.net_time(whole, short)
 
 
 def test_a_program_that_fails_is_never_timed():
