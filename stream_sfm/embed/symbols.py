@@ -9,6 +9,8 @@ from stream_sfm.errors import RecordError
 from stream_sfm.support.compiled import Array
 
 Text = str | bytes
+# A byte-order mark and then the code points. The codecs without a mark are slower to find.
+_ENCODING = ("utf-32", "surrogatepass")
 
 
 class Symbols(NamedTuple):
@@ -27,14 +29,9 @@ def as_string(text: object) -> str:
     raise RecordError(f"the text must be a string or bytes, not {type(text).__name__}")
 
 
-def _encode(string: str) -> bytes:
-    """A byte-order mark and then the code points. The codecs without a mark are slower to find."""
-    return string.encode("utf-32", "surrogatepass")
-
-
 def code_points(string: str) -> Array:
     """A string's symbols, as a read-only array of uint32."""
-    return np.frombuffer(_encode(string), np.uint32, offset=4)
+    return np.frombuffer(string.encode(*_ENCODING), np.uint32, offset=4)
 
 
 class OneString:
@@ -48,8 +45,9 @@ class OneString:
 
     def put(self, string: str) -> None:
         """Make `symbols` hold `string`."""
-        self._memory[: 4 + 4 * len(string)] = _encode(string)
-        self._offsets[1] = len(string)
+        length = len(string)
+        self._memory[: 4 + 4 * length] = string.encode(*_ENCODING)
+        self._offsets[1] = length
 
 
 def to_symbols(strings: Sequence[str]) -> Symbols:

@@ -23,7 +23,7 @@ from stream_sfm.model.objectives.registry import OBJECTIVES
 from stream_sfm.model.parsing.parser import RecordParser
 from stream_sfm.model.parsing.ring import RecordFeed
 from stream_sfm.model.settings import Settings
-from stream_sfm.model.state import RECENT_LOSS
+from stream_sfm.model.state import RECENT_LOSS, State
 from stream_sfm.model.step import GUARDED, REHEARSING, Job, job_rows, new_job
 from stream_sfm.records.block import Label
 from stream_sfm.records.columns import Columns, Record
@@ -59,14 +59,6 @@ class LearnedBlock(NamedTuple):
     weights: Array
 
 
-class _LastScored(NamedTuple):
-    """The single record whose scores are still in the scratch of `state`."""
-
-    record: Record
-    feed: RecordFeed
-    state: object
-
-
 class Model:
     """A learner of one task, with the names of its classes and a guard against wrong labels.
 
@@ -94,9 +86,11 @@ class Model:
         self._journal_room = 0
         # A single record's prediction is read from the scratch, and serves its `learn_one`.
         one_class = Targets(np.arange(2), np.zeros(1, np.int64), np.ones(1))
+        self._scoring_job = _unreported_job(one_class)
         self._single_job = _unreported_job(one_class)
         self._reported_job: Job | None = None  # for `run_one`
-        self._last_scored: _LastScored | None = None
+        # The single record whose scores are still in the scratch of a state, and its feed.
+        self._last_scored: tuple[Record, State, RecordFeed] | None = None
 
     # What it has learned.
 
@@ -177,10 +171,12 @@ class Model:
         labels: Sequence[object] | None = None,
         weights: Sequence[float] | None = None,
         threads: int | None = None,
+        thorough: bool = False,
     ) -> Scores:
         """Predict each record, then learn it if it has a label. A RecordError changes nothing.
 
         By default it learns on one thread, and predicts records without labels on all cores.
+        Records that are to be rehearsed need a `thorough` run, which keeps all their patterns.
         """
         columns = intake.checked_columns(self.fields, records, self.settings.max_length)
         amounts = intake.checked_weights(weights, len(columns))
@@ -193,7 +189,8 @@ class Model:
             labels, new_classes = intake.checked_labels(self.objective, labels, self.numbers)
             self._name_classes(new_classes)
             self._last_scored = None
-            job = new_job(self.objective.targets(labels, self.numbers), amounts, len(self.outputs))
+            targets = self.objective.targets(labels, self.numbers)
+            job = new_job(targets, amounts, len(self.outputs), thorough)
             try:
                 self._run_job(columns, labels, job, threads)
             except BaseException:  # such as Ctrl-C: forget the classes that it never came to
@@ -236,7 +233,8 @@ class Model:
             self._name_classes(new_classes)
             self._last_scored = None
             self.journal = None  # it would no longer lead to this model
-            job = new_job(self.objective.targets(labels, self.numbers), amounts, len(self.outputs))
+            targets = self.objective.targets(labels, self.numbers)
+            job = new_job(targets, amounts, len(self.outputs), thorough=True)
             most_rows = self._most_rows(columns)
             for start in range(0, len(columns), most_rows):
                 stop = min(start + most_rows, len(columns))
@@ -356,7 +354,8 @@ class Model:
             else:
                 self.score(record, trusted)
                 proba = trusted.state.scratch.proba
-            return dict(zip(self.outputs, proba.tolist(), strict=False))
+            outputs = self.objective.outputs or self.classes
+            return dict(zip(outputs, proba.tolist()))  # noqa: B905 (the keyword takes time)
 
     def run_one(self, text: object) -> Scores:
         """What `run` gives for one record with no label, with less to set up."""
@@ -379,16 +378,16 @@ class Model:
 
     def score(self, record: Record, ensemble: Ensemble) -> RecordFeed:
         """Leave the scores of a checked record in the ensemble's scratch. Hold the lock."""
-        last = self._last_scored
-        if last is not None and last.record == record and last.state is ensemble.state:
-            return last.feed
+        if self._last_scored:
+            last_record, state, feed = self._last_scored
+            if last_record == record and state is ensemble.state:
+                return feed
+            self._last_scored = None
         if self.vector_lengths:
             intake.vector_lengths(self.fields, [record], self.vector_lengths)
-        self._last_scored = None
-        self._single_job.weights[0] = 0
-        feed = self._parser.one(record, self.current_beta)
-        ensemble.run(feed, self._single_job, 0, 1, GUARDED)
-        self._last_scored = _LastScored(record, feed, ensemble.state)
+        feed = self._parser.one(record, self.settings.beta or self.estimate.beta)
+        ensemble.run(feed, self._scoring_job, 0, 1, GUARDED)
+        self._last_scored = (record, ensemble.state, feed)
         return feed
 
     def learn_one(self, text: object, label: object, weight: float = 1.0) -> None:
@@ -410,7 +409,7 @@ class Model:
             self._last_scored = None
             job.weights[0] = weight
             guard.learn_scored(feed, job, record, label)
-            if not self.estimate.fixed and not self.settings.beta:
+            if self.estimate.records < SAMPLE and not self.settings.beta:
                 (self.estimate,) = self.estimate.after_each([self.fields.readable(record)])
 
     def _job_of_one(self, label: Any) -> Job | None:

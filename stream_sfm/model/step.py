@@ -49,14 +49,15 @@ class Job(NamedTuple):
     proba: Array
     known: Array  # how many outputs the model had, once the record has been predicted
     novelty: Array
+    thorough: bool = False  # even a foreseen label is learned in full
 
 
-def new_job(targets: Targets, weights: Array, outputs: int) -> Job:
+def new_job(targets: Targets, weights: Array, outputs: int, thorough: bool = False) -> Job:
     """A job whose records have not been predicted yet."""
     size = len(weights)
     proba = np.zeros((size, outputs))
     known = np.full(size, _NOT_PREDICTED)
-    return by_reference(Job(targets, weights, proba, known, np.zeros(size)))
+    return by_reference(Job(targets, weights, proba, known, np.zeros(size), thorough))
 
 
 def job_rows(job: Job, start: int, stop: int) -> Job:
@@ -65,8 +66,8 @@ def job_rows(job: Job, start: int, stop: int) -> Job:
         return job
     targets = job.targets._replace(starts=job.targets.starts[start : stop + 1])
     rows = slice(start, stop)
-    view = Job(targets, job.weights[rows], job.proba[rows], job.known[rows], job.novelty[rows])
-    return by_reference(view)
+    columns = (job.weights[rows], job.proba[rows], job.known[rows], job.novelty[rows])
+    return by_reference(Job(targets, *columns, job.thorough))
 
 
 @pinned
@@ -111,7 +112,7 @@ def run_records(
         corrects = mode in (GUARDED, WATCHFUL) and is_correction(state)
         if corrects:
             weight *= correction_weight(state)
-        foreseen = not rehearsed and _is_foreseen(state)
+        foreseen = not job.thorough and _is_foreseen(state)
         record = ParsedRecord(record.bounds, counts, record.dense, weight, rehearsed, foreseen)
 
         codes = feed.inputs.codes[feed.inputs.offsets[row] : feed.inputs.offsets[row + 1]]

@@ -4,6 +4,7 @@ import logging
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -115,7 +116,7 @@ class Trainer:
         self._make_pass(model, number, f"Trial, pass {number}", self._held_out_share)
 
     def _make_pass(self, model: Model, number: int, title: str, held_out: float = 0.0) -> None:
-        teach = model.run if number == 1 else model.rehearse
+        teach = partial(model.run, thorough=True) if number == 1 else model.rehearse
         blocks: Iterable[Block] = self._set.shuffled(number, held_out)
         if self._shows_progress:
             blocks = _with_progress(blocks, title, round(self._set.records * (1 - held_out)))

@@ -115,22 +115,23 @@ def _window_fingerprint(key, window):
     return mix(key)
 
 
-def windows(string, key, lengths):
-    return Counter(
-        _window_fingerprint(key, string[i : i + n])
-        for n in lengths
-        for i in range(len(string) - n + 1)
-    )
+def windows(string, key, lengths, kept=1 << 20):
+    found = Counter()
+    for n in lengths:
+        every = [_window_fingerprint(key, string[i : i + n]) for i in range(len(string) - n + 1)]
+        is_sampled = n > 2 and len(every) > kept
+        found.update(one for one in every if not is_sampled or one < WORD // len(every) * kept)
+    return found
 
 
-def patterns(string, height=64):
+def patterns(string, height=64, lengths=(2, 3, 5), shape_length=8, kept=1 << 20):
     """The counts of the nodes, the substrings, the shapes and the placed symbols."""
     folded = " " + "".join(c.lower()[0] if ord(c) < 0x590 else c for c in string) + " "
     shape = folded.translate(str.maketrans("123456789", "0" * 9))
     return [
         Counter(fingerprint for fingerprint, _, _ in parse(string, height)),
-        windows(folded, SUBSTRING_KEY, (2, 3, 5)),
-        windows(shape, 0x3C6EF372FE94F82B, (8,)),
+        windows(folded, SUBSTRING_KEY, filter(None, lengths), kept),
+        windows(shape, 0x3C6EF372FE94F82B, (shape_length,), kept),
         Counter(
             _window_fingerprint(0xA54FF53A5F1D36F1 + i, string[i : i + 2])
             for i in range(min(len(string) - 1, 64))

@@ -24,7 +24,7 @@ class PlainModel:
 
     def __init__(self, width, dim, beta, hinge):
         self.dim, self.beta, self.hinge = dim, beta, hinge
-        self.known = self.records = 0
+        self.known = self.records = self.dense_records = 0
         self.frequency, self.squares = Counter(), Counter()
         self.weights = defaultdict(lambda: np.zeros(width))
         self.counts = defaultdict(lambda: np.zeros(width))
@@ -39,7 +39,7 @@ class PlainModel:
         self.met = {}  # the classes that each pattern has cells for
 
     def predict(self, text):
-        *self.groups, placed = plain.patterns(text, height=2)
+        *self.groups, placed = plain.patterns(text, 1, (2, 4), 7, kept=256)
         self.centred = sfm_features(text, self.dim, self.beta) - self.mean
         tfidf = {
             label: (1 + 0.4 * math.log(count))
@@ -55,7 +55,7 @@ class PlainModel:
         shares = (self.mass + 0.5) / (self.mass.sum() + max(self.known, 1) / 2)
         zero, scale = 0 * shares, 0.3 / math.sqrt(len(tfidf))
         unknown = sum(not self.frequency[label] for label in tfidf)
-        self.tier = 0 if unknown > 0.1 * len(tfidf) else 2 if text in self.texts else 1
+        self.tier = 2 if text in self.texts else 0 if unknown > 0.1 * len(tfidf) else 1
         products = sum((x * np.sqrt(self.counts[label]) for label, x in self.nodes.items()), zero)
         cosines = products / np.sqrt(self.patterns + 1e-30)
         signals = [
@@ -66,9 +66,10 @@ class PlainModel:
                 for group in self.groups
             ),
             sum((x * self.weights[label] for label, x in self.placed.items()), zero),
-            10 * (1 - self.lessons[self.tier] / 2000) * cosines,
+            10 * max(1 - self.lessons[self.tier] / 2000, 0) * cosines,
             np.log(shares),
         ]
+        self.shares = shares
         self.signals = np.array(signals)[:, : self.known]
         if not self.known:
             return []
@@ -93,14 +94,26 @@ class PlainModel:
             self.met = {label: range(8) for label in self.frequency}
         self.known = max(self.known, target + 1)
         proba = self.predict(text)
+        is_mature = self.records >= 500 and self.known > 1
+        foreseen = is_mature and 1 - proba[target] < 0.02 * (1 - self.shares[target])
+        teaches_repeats = self.records < 1000 or self.records % 8 == 0
+        size = len(self.nodes)
+        if foreseen:
+            self.nodes = {
+                label: x
+                for label, x in self.nodes.items()
+                if self.frequency[label] or label in self.groups[0]
+            }
         rivals = [k for k, p in enumerate(proba) if p > 0.05 and k != target][:4]
         for label in [*self.nodes, *self.placed]:
             self.meet(label, [*rivals, target] if self.frequency[label] else [target])
         self.records += 1
         self.texts.add(text)
         self.frequency.update([*self.nodes, *self.placed])
-        self.learn_dense(weight * self.errors(0, target))
-        for signal, inputs in ((1, self.nodes), (5, self.placed)):
+        errors = weight * self.errors(0, target)
+        if self.records <= 500 or (not foreseen and errors @ errors >= 1e-3 * min(weight, 1) ** 2):
+            self.learn_dense(errors)
+        for signal, inputs in () if foreseen else ((1, self.nodes), (5, self.placed)):
             errors = weight * self.errors(signal, target)
             for label, x in inputs.items() if errors @ errors >= 1e-3 * min(weight, 1) ** 2 else ():
                 self.squares[label] += x * x * (errors @ errors)
@@ -111,12 +124,12 @@ class PlainModel:
             self.counts[label][target] += weight
         if self.ages[target] > self.class_records[target]:
             self.learn_blend(self.tier, proba, target, weight)
-            if self.tier != 2:
+            if self.tier != 2 and teaches_repeats:
                 as_repeat = softmax(self.blends[2] @ self.signals + self.offsets)
                 self.learn_blend(2, as_repeat, target, weight)
             self.learn_biases(proba, target, weight)
         self.mass[target] += weight
-        self.patterns[target] += weight * len(self.nodes)
+        self.patterns[target] += weight * size
         self.class_records[target] += 1
         self.ages += self.class_records > 0
 
@@ -136,8 +149,9 @@ class PlainModel:
         return errors * notable * [inline or k in self.met[label] for k in range(len(errors))]
 
     def learn_dense(self, errors):
-        self.mean += self.centred / self.records
-        self.variance += (self.dim * self.centred**2 - self.variance) / self.records
+        self.dense_records += 1
+        self.mean += self.centred / self.dense_records
+        self.variance += (self.dim * self.centred**2 - self.variance) / self.dense_records
         direction = self.centred / (self.variance + 0.1)
         self.dense_squares += (direction @ self.centred) * (errors @ errors)
         notable = errors * (errors**2 > 1e-5 * (errors @ errors))

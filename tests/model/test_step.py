@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from benchmarks.data import numbered
 from stream_sfm.model.model import Model
 from stream_sfm.model.settings import Settings
 from stream_sfm.support.synthetic import log_stream
@@ -23,6 +24,55 @@ def test_the_compiled_model_equals_its_twin(loss, classes):
         expected[row, : twin.known] = twin.predict(texts[row])
         twin.learn(*record)
     np.testing.assert_allclose(found, expected, atol=2e-4)
+
+
+@pytest.mark.slow
+def test_a_mature_model_equals_its_twin():
+    texts, labels = log_stream(1100)
+    texts = [text[-30:].strip() for text in texts]
+    targets = numbered(labels).tolist()
+    found = Model(Settings(guard="off", dim=62, beta=200.0)).run(texts, targets).proba
+
+    twin, expected = PlainModel(4, 62, 200.0, False), np.zeros_like(found)
+    for row, text in enumerate(texts):
+        expected[row, : twin.known] = twin.predict(text)
+        twin.learn(text, targets[row], 1)
+    np.testing.assert_allclose(found, expected, atol=2e-3)
+
+
+def test_a_foreseen_label_adds_no_substring_unless_the_run_is_thorough():
+    model = Model()
+    model.run([f"{word} {row}" for row in range(300) for word in ("left", "right")], [0, 1] * 300)
+    sizes = []
+    for label, thorough in ((0, False), (0, True), (1, False)):
+        twin = model.with_settings({"guard": "off"})
+        twin.run(["left 7 qzxwvkj"], [label], thorough=thorough)
+        sizes.append(twin.dictionary_size - model.dictionary_size)
+    foreseen, thorough, surprising = sizes
+    assert 0 < foreseen < thorough == surprising
+
+
+def test_one_class_alone_is_never_foreseen():
+    texts = [f"line {row * 7919}" for row in range(700)]
+    usual, thorough = Model(), Model()
+    usual.run(texts, [0] * 700)
+    thorough.run(texts, [0] * 700, thorough=True)
+    assert usual.dictionary_size == thorough.dictionary_size
+
+
+@pytest.mark.parametrize("task", ["classification", "multi-label", "regression"])
+def test_threads_that_share_unlabelled_stretches_change_nothing(task):
+    texts, classes = log_stream(1500)
+    texts[700] = "a long one " * 3000
+    labels = {
+        "classification": classes,
+        "multi-label": [[one] for one in classes],
+        "regression": [float(len(one)) for one in classes],
+    }[task]
+    labels = [None if 40 <= row % 500 < 400 else label for row, label in enumerate(labels)]
+    alone, shared = (Model(Settings(task=task)).run(texts, labels, threads=n) for n in (1, 3))
+    for one, other in zip(alone, shared, strict=True):
+        np.testing.assert_array_equal(one, other)
 
 
 @pytest.mark.parametrize("head", ["sfm", "nodes", "position"])

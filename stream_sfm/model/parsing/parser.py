@@ -118,7 +118,7 @@ class RecordParser:
 
     def one(self, record: Record, beta: float) -> RecordFeed:
         """The feed of one record, with less to set up than for `many`."""
-        string = text_of(record)
+        string = record if type(record) is str else text_of(record)
         if len(string) > self._longest or self._longest > _LONGEST_KEPT:
             self._make_room(len(string), 0)
         if not self._plain:
