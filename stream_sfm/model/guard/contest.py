@@ -94,7 +94,9 @@ class Contest:
         served: Array = self.weights @ rivals
         if target is None or target.columns.max(initial=0) >= len(trusted):  # a new class
             return served
-        self._reweigh(rivals, target)
+        # A sound class says nothing of the suspect ones, and must not wear down what they showed.
+        is_sound = relabels and not suspect[trusted.argmax()]
+        self._reweigh(rivals, target, 0.0 if is_sound else _MIXING)
         if relabels:
             row = self.table[trusted.argmax()]
             row *= np.float32(1 - 1 / _TABLE_MEMORY)
@@ -111,13 +113,13 @@ class Contest:
             self.fresh.widen(classes)
             self.fresh.refresh()
 
-    def _reweigh(self, rivals: Array, target: Targets) -> None:
-        """Bayes' rule, with a chance after each label that another rival has become the best."""
+    def _reweigh(self, rivals: Array, target: Targets, mixing: float) -> None:
+        """Bayes' rule, with the chance `mixing` that another rival has become the best."""
         fresh = self.fresh
         losses = np.array([fresh.objective.loss(rival, target, fresh.weights) for rival in rivals])
         self.losses += (losses - self.losses) / min(fresh.records, _LOSS_MEMORY)
-        weights = (self.weights + _MIXING / 3) * np.exp(losses.min() - losses)
-        self.weights = (1 - _MIXING) * weights / weights.sum() + _MIXING / 3
+        weights = (self.weights + mixing / 3) * np.exp(losses.min() - losses)
+        self.weights = (1 - mixing) * weights / weights.sum() + mixing / 3
 
     def _relabelled(self, proba: Array, suspect: Array) -> Array:
         """A prediction through the table. One that no label has followed yet stands for itself."""
