@@ -20,6 +20,8 @@ from stream_sfm.support.compiled import step
 # Labels are taken for corrections after so many mistakes in a row, if those are so improbable.
 _LEAST_MISTAKES = 8
 _LEAST_IMPROBABILITY = 10.0
+# The blend is left alone only if it had learned so many records. A younger one may be far off.
+_SETTLED_BLEND = 800
 _WEIGHT = 0.5
 
 
@@ -28,6 +30,8 @@ def is_correction(state: State) -> bool:
     """Whether the label that has just been judged is one of many corrections."""
     watch = state.weights.watch
     if watch[MISTAKES_IN_A_ROW] < _LEAST_MISTAKES:
+        return False
+    if state.weights.totals[RECORDS] - watch[MISTAKES_IN_A_ROW] < _SETTLED_BLEND:
         return False
     is_known = state.weights.classes[int(watch[GIVEN]), RECORDS] >= YOUNG
     return bool(is_known and watch[MISTAKES_IMPROBABILITY] >= _LEAST_IMPROBABILITY)
