@@ -29,6 +29,7 @@ class Chooser:
         self._worth = worth
         self._shortlist: dict[Candidate, float] = {}
         self._is_stale = False
+        self._steps = 0  # of scouting, since the best records were last asked for
 
     def model_changed(self) -> None:
         self._is_stale = True
@@ -40,6 +41,7 @@ class Chooser:
 
     def scout(self) -> int:
         """Score a few more records, and return how many; 0 once the model has seen them all."""
+        self._steps += 1
         step = self._records.step()
         if step:
             self._refresh()
@@ -50,8 +52,9 @@ class Chooser:
 
     def best(self, count: int, taken: set[int], unlike: Sequence[Candidate]) -> list[Candidate]:
         """The best records that are not `taken`. They differ from each other, and from `unlike`."""
-        for _ in range(min(count, _MOST_STEPS_A_REQUEST)):  # a program leaves no idle time
+        while self._steps < min(count, _MOST_STEPS_A_REQUEST):  # a program leaves no idle time
             self.scout()
+        self._steps = 0
         self._refresh()
         scored = {one: worth for one, worth in self._shortlist.items() if one.digest not in taken}
         if len(scored) < count:

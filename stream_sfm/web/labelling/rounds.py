@@ -17,7 +17,7 @@ class Amount(NamedTuple):
 
 
 _SCORED_AT_ONCE = Amount(128, 15_000)
-_ENCODED_AT_ONCE = Amount(8, 400)
+_ENCODED_AT_ONCE = Amount(4, 250)
 _MOST_ENCODED = Amount(20_000, 20_000_000)  # fewer than the encoder's cache holds
 
 
