@@ -7,6 +7,7 @@ consumer. A figure is the median of the runs, with the lowest and the highest in
 """
 
 import argparse
+import gc
 import resource
 import subprocess
 import sys
@@ -35,6 +36,7 @@ from stream_sfm.support.threads import quick_switching
 
 LOOPS = {"copy": "copy only", "river": "River TF-IDF", "ours": "stream-sfm, exactly once"}
 _WARM_UP = 2000
+_TICK_MS = 10
 _RIVER_SHARE = 10  # it is given a tenth of the records
 
 
@@ -138,6 +140,7 @@ def _paced_waits(broker: Broker, topic: str, records: Sequence[Record], rate: fl
     messages = [keyed(record) for record in records]
     source = TopicPartition(topic, 0)
     output = TopicPartition(f"{topic}.predictions", 0)
+    gc.freeze()  # a collection that walked all the records would count as the worker's delay
     with (
         quick_switching(),
         open_consumer(broker.connection) as reader,
@@ -153,7 +156,7 @@ def _paced_waits(broker: Broker, topic: str, records: Sequence[Record], rate: fl
             due = min(len(messages), int((time.perf_counter() - began) * rate))
             send_many(producer, source, messages[sent:due])
             sent = due
-            arrived = len(reader.poll(10).get(output, ()))
+            arrived = len(reader.poll(_TICK_MS).get(output, ()))
             now = time.perf_counter() - began
             waits += [now - number / rate for number in range(len(waits), len(waits) + arrived)]
     return waits

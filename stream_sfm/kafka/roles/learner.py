@@ -135,6 +135,7 @@ class LearningRole(Role):
 
     def process(self, block: Block, partition: int, names: Sequence[RecordId]) -> Answers:
         self._has_uncommitted = True
+        self.engine.threads = self.threads_for(block)
         outcome = self.engine.process(block, partition)
         self._last_block_had_labels = len(outcome.labelled) > 0
         self._history.watch(self.engine.model)

@@ -16,6 +16,7 @@ from stream_sfm.support.threads import available_cores
 
 # For a batch of the longest texts. The group drops a worker that does not poll for five minutes.
 _MOST_ENCODING_SECONDS = 10
+_SHORT_TEXT = 150  # symbols; on longer texts the model is the slower part by far
 _GUARD_COUNTS = ("labels_discarded", "episodes", "model_switches")
 
 
@@ -65,6 +66,17 @@ class Role:
         cores = min(self.config.threads, available_cores())
         affordable = int(_MOST_ENCODING_SECONDS * cores / seconds_a_text)
         return max(1, min(BATCH, affordable))
+
+    def threads_for(self, block: Block) -> int:
+        """How many threads the model should use on a block.
+
+        With short texts, reading and writing the messages keeps one core busy by itself.
+        """
+        assert self.engine is not None
+        symbols = sum(map(len, filter(None, block.texts)))
+        if self.engine.model.settings.encoder or symbols > _SHORT_TEXT * len(block):
+            return self.config.threads
+        return max(1, min(self.config.threads, available_cores() - 1))
 
     def process(self, block: Block, partition: int, names: Sequence[RecordId]) -> Answers:
         """Answer a block of one partition number.

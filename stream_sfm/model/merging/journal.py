@@ -4,6 +4,7 @@ Another copy of the model that learns them again becomes exactly equal to the fi
 """
 
 import io
+from itertools import accumulate
 
 from stream_sfm.errors import ModelFileError, RecordError
 from stream_sfm.model.guard.stored import StoredRecord
@@ -41,8 +42,7 @@ def take_journal(model: Model) -> bytes | None:
     None if it is cheaper to send the whole model.
     """
     with model.lock:
-        as_model_bytes = _MODEL_BYTES_A_SYMBOL * _symbols(model)
-        cheap = model.journal is not None and as_model_bytes <= model.nbytes
+        cheap = _lists_at_most(model, model.nbytes // _MODEL_BYTES_A_SYMBOL)
         data = journal_bytes(model) if cheap else None
         model.keep_journal()
         return data
@@ -51,11 +51,15 @@ def take_journal(model: Model) -> bytes | None:
 def is_short(model: Model) -> bool:
     """Whether the model's journal takes next to no time to learn again. Hold the model's lock."""
     cost = _ENCODER_COST if model.settings.encoder else 1
-    return cost * _symbols(model) <= _SHORT_SYMBOLS
+    return _lists_at_most(model, _SHORT_SYMBOLS // cost)
 
 
-def _symbols(model: Model) -> int:
-    return sum(block.records.size for block in model.journal or ())
+def _lists_at_most(model: Model, symbols: int) -> bool:
+    """Whether it has a journal of no more symbols. Records wait, so a long one is not added up."""
+    if model.journal is None:
+        return False
+    totals = accumulate(block.records.size for block in model.journal)
+    return all(total <= symbols for total in totals)
 
 
 def relearn(model: Model, data: bytes | memoryview, name: str) -> None:
