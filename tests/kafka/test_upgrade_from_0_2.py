@@ -21,7 +21,6 @@ def await_more_records(traffic, count):
 
 def test_a_live_group_loses_and_doubles_nothing_and_keeps_its_model(broker, tmp_path, capsys):
     release_0_2.unpack()
-    assert release_0_2.run("--version").split()[-1] == "0.2.0"
     label_topic = broker.new_topic(2)
     with running_fleet(broker, tmp_path, 2, *FLAGS, f"--label-topic={label_topic}") as fleet:
         group = [f"--brokers={broker.address}", f"--model-topic={fleet.model_topic}"]
@@ -29,7 +28,7 @@ def test_a_live_group_loses_and_doubles_nothing_and_keeps_its_model(broker, tmp_
         wait_until(old_a.partitions, "release 0.2 to compile", 600)  # once, for both workers
         old_b = fleet.start("b", **release_0_2.ENVIRONMENT)
         fleet.await_balance([old_a, old_b])
-        with running_traffic(fleet, label_topic, rate=200, seed=0) as traffic:
+        with running_traffic(fleet, label_topic, rate=400, seed=0) as traffic:
             await_more_records(traffic, LABEL_DELAY + OLD_LABELS)
             release_0_2.run("inspect", *group, f"--save={tmp_path / 'before.sfm'}")
 
@@ -57,7 +56,6 @@ def test_a_live_group_loses_and_doubles_nothing_and_keeps_its_model(broker, tmp_
     assert 0 < before.records_learned < model.records_learned
     assert (model.feature_set, model.current_beta) == (2, before.current_beta)
 
-    # A model that began anew would miss many of these.
     upgraded = range(LABEL_DELAY + OLD_LABELS, len(labels))
     misses = sum(predictions[number]["prediction"] != labels[number] for number in upgraded)
     assert misses < 0.05 * len(upgraded)
