@@ -57,7 +57,7 @@ class Trace:
 
     def blend(self) -> str:
         """Each head's score for the likeliest class less that for the next, and its weight."""
-        proba = self.scratch.proba[: len(self.model.classes)]
+        proba = self.scratch.outputs[: len(self.model.classes)]
         first, second = np.argsort(-proba)[:2]
         scores = self.scratch.signals[:, first] - self.scratch.signals[:, second]
         weights = self.ensemble.state.weights.blend[self.scratch.tier[0]]

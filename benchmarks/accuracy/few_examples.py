@@ -65,7 +65,7 @@ def _streamed(examples: Examples, task: str = "classification") -> Model:
 
 
 def _guesses(model: Model, texts: Sequence[str]) -> list[Any]:
-    return [model.classes[k] for k in model.run(texts).proba.argmax(axis=1)]
+    return [model.classes[k] for k in model.run(texts).outputs.argmax(axis=1)]
 
 
 def _error(guesses: Sequence[Any], examples: Examples) -> float:
@@ -74,7 +74,7 @@ def _error(guesses: Sequence[Any], examples: Examples) -> float:
 
 def _log_loss(model: Model, examples: Examples) -> float:
     columns = [model.classes.index(label) for label in examples.labels]
-    right = model.run(examples.texts).proba[np.arange(len(columns)), columns]
+    right = model.run(examples.texts).outputs[np.arange(len(columns)), columns]
     return float(-np.log(right.clip(1e-6)).mean())
 
 
@@ -207,7 +207,7 @@ def _relative_squared_errors(taught: Examples, tested: Examples) -> list[float]:
     guesses = (
         _peer(Ridge()).fit(*taught).predict(tested.texts),
         stream_sfm.sklearn.StringRegressor().fit(*taught).predict(tested.texts),
-        _streamed(taught, "regression").run(tested.texts).proba[:, 0],
+        _streamed(taught, "regression").run(tested.texts).outputs[:, 0],
     )
     truth = np.array(tested.labels)
     of_the_mean = np.square(truth - np.mean(taught.labels)).mean()

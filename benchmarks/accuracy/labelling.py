@@ -62,7 +62,7 @@ def error(session: FileSession, data: Split) -> float:
     """The error of the model that the session would save, on the other texts."""
     model = session.final_model()
     texts, labels = zip(*data.tested, strict=True)
-    best = model.run(texts).proba.argmax(axis=1)
+    best = model.run(texts).outputs.argmax(axis=1)
     return statistics.mean(model.classes[k] != label for k, label in zip(best, labels, strict=True))
 
 

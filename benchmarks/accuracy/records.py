@@ -135,12 +135,12 @@ def _loss_without(name: str, left_out: set[str]) -> tuple[float, list[str]]:
     model, scores, labels = _whole_run(name, trial)
     heads = [head.name for _, head in model.guard.trusted.layout.present]
     if SETS[name].task == "regression":
-        return float(np.square(scores.proba[1:, 0] - labels[1:]).mean()), heads
+        return float(np.square(scores.outputs[1:, 0] - labels[1:]).mean()), heads
     truth = _truth_table(model, labels)
     counted = np.arange(truth.shape[1]) < scores.known[:, None]
     if SETS[name].task == "classification":
         counted &= truth
-    right = np.where(truth, scores.proba, 1 - scores.proba)[counted]
+    right = np.where(truth, scores.outputs, 1 - scores.outputs)[counted]
     return float(-np.log(right.clip(1e-6)).sum()), heads
 
 
@@ -172,8 +172,8 @@ def tag_calibration() -> None:
             model, scores, labels = _whole_run(name)
             truth = _truth_table(model, labels)
             for low, high in ((0.5, 0.7), (0.7, 0.9), (0.9, 1)):
-                chosen = (scores.proba > low) & (scores.proba <= high)
-                shares = f"{scores.proba[chosen].mean():.3f}", f"{truth[chosen].mean():.3f}"
+                chosen = (scores.outputs > low) & (scores.outputs <= high)
+                shares = f"{scores.outputs[chosen].mean():.3f}", f"{truth[chosen].mean():.3f}"
                 yield name, f"{low} to {high}", f"{chosen.sum():,}", *shares
 
     print_table(["set", "probability", "tags", "their mean", "came true"], rows())

@@ -83,9 +83,9 @@ def predictions(model: Model, texts: Sequence[str], truth: Array, learn: bool = 
     scores = model.run(texts, truth.tolist() if learn else None)
     columns = np.array([model.classes.index(label) for label in truth.tolist()])
     new = np.flatnonzero(columns >= scores.known)
-    scores.proba[new] = 1
-    scores.proba[new, columns[new]] = 1 / len(model.classes)
-    return Result(scores.proba, columns)
+    scores.outputs[new] = 1
+    scores.outputs[new, columns[new]] = 1 / len(model.classes)
+    return Result(scores.outputs, columns)
 
 
 @functools.cache

@@ -57,7 +57,7 @@ class Stream:
         return self._trained.with_settings({"guard": guard})
 
     def error(self, model: Model, rows: slice) -> float:
-        guesses = np.array(model.classes)[model.run(self.texts[rows]).proba.argmax(axis=1)]
+        guesses = np.array(model.classes)[model.run(self.texts[rows]).outputs.argmax(axis=1)]
         return float((guesses != self.truth[rows]).mean())
 
     def burst(self, name: str) -> tuple[list[str], Array, slice]:
@@ -100,7 +100,7 @@ def lasting_change(stream: Stream, guard: str) -> str:
     """The error on the first 100 and the first 1,000 records with the new labels."""
     model, rows = stream.model(guard), slice(stream.start, stream.start + 1000)
     labels = rotated(stream.truth[rows], stream.classes)
-    proba = model.run(stream.texts[rows], labels.tolist()).proba
+    proba = model.run(stream.texts[rows], labels.tolist()).outputs
     wrong = np.array(model.classes)[proba.argmax(axis=1)] != labels
     return f"{wrong[:100].mean():.0%}, {wrong.mean():.0%}"
 
@@ -232,7 +232,7 @@ def swap(data: PublicSet) -> Swap:
         return model
 
     def error(model: Model, labels: Array) -> float:
-        proba = model.run([data.records[row] for row in probes]).proba
+        proba = model.run([data.records[row] for row in probes]).outputs
         return float((np.array(model.classes)[proba.argmax(axis=1)] != labels[probes]).mean())
 
     followed = after("follow", swapped)

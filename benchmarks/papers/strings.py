@@ -74,7 +74,7 @@ def one_pass_auc(texts: Texts, positive: Array) -> float:
     for train, test in folds(positive):
         model = Model()
         model.run([texts[i] for i in train], [str(positive[i]) for i in train])
-        proba = model.run([texts[i] for i in test]).proba[:, model.classes.index("True")]
+        proba = model.run([texts[i] for i in test]).outputs[:, model.classes.index("True")]
         aucs.append(auc(positive[test], proba))
     return float(np.mean(aucs))
 

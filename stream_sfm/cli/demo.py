@@ -62,7 +62,7 @@ def _error(model: "Model", texts: list[str], labels: list[str]) -> float:
     """The share of the texts that the model gets wrong, each just before it learns it."""
     scores = model.run(texts, labels)
     wrong = 0
-    for best, known, label in zip(scores.proba.argmax(axis=1), scores.known, labels, strict=True):
+    for best, known, label in zip(scores.outputs.argmax(axis=1), scores.known, labels, strict=True):
         if not known or model.classes[best] != label:
             wrong += 1
     return wrong / len(texts)

@@ -5,7 +5,7 @@ from typing import Any
 
 from stream_sfm.engine.engine import Engine
 from stream_sfm.errors import RecordError, StreamSFMError
-from stream_sfm.model.intake import vector_lengths
+from stream_sfm.model.input_checks import vector_lengths
 from stream_sfm.records.block import Block, Label
 from stream_sfm.records.classes import Classes
 from stream_sfm.records.labels import likelier_task, unpack_tags

@@ -165,7 +165,7 @@ class StringEstimator(Parameters, base.Estimator):
         model = self._model
         with model.lock:
             outputs = list(model.outputs) if model.records_learned else []
-            return model.run(records).proba[:, : len(outputs)], outputs
+            return model.run(records).outputs[:, : len(outputs)], outputs
 
     def _predict_frame(self, X: Any) -> Any:
         """The model's outputs as a DataFrame, with the index of `X` if that has one."""

@@ -11,7 +11,7 @@ from stream_sfm.model.dictionary.transfer import COUNT, WEIGHT, list_cells
 from stream_sfm.model.ensemble import Ensemble
 from stream_sfm.model.heads.head import OWN, SHAPES, HeadSpan, ScoredRecord
 from stream_sfm.model.heads.sfm import sfm_contributions
-from stream_sfm.model.intake import checked_record
+from stream_sfm.model.input_checks import checked_record
 from stream_sfm.model.model import Model
 from stream_sfm.model.parsing.ring import RecordFeed
 from stream_sfm.records.block import Label
@@ -67,7 +67,7 @@ def explain(model: Model, text: object, label: Label | None = None) -> Explanati
         own = _chosen_class(model, label)
         feed = model.score(record, ensemble)
         scratch = ensemble.state.scratch
-        ranking = np.argsort(-scratch.proba[: len(model.classes)], kind="stable").tolist()
+        ranking = np.argsort(-scratch.outputs[: len(model.classes)], kind="stable").tolist()
         if own is None:
             own = ranking[0] if ranking else 0
         rival = None
@@ -87,7 +87,7 @@ def explain(model: Model, text: object, label: Label | None = None) -> Explanati
         return Explanation(
             label=model.classes[own] if ranking else None,
             against=None if rival is None else model.classes[rival],
-            proba=float(scratch.proba[own]) if ranking else None,
+            proba=float(scratch.outputs[own]) if ranking else None,
             score=score,
             parts=parts,
             other={"base_rate": base_rate, **other},

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stream_sfm.errors import RecordError, StreamSFMError
-from stream_sfm.model import intake
+from stream_sfm.model import input_checks
 from stream_sfm.model.beta import SAMPLE, BetaEstimate
 from stream_sfm.model.encoder.encoder import encoder_of, with_encoder_digest
 from stream_sfm.model.ensemble import Ensemble
@@ -46,7 +46,7 @@ _PLAIN_LABELS = {str, int, bool}
 class Scores(NamedTuple):
     """The predictions for a block of records."""
 
-    proba: Array  # record, output; 0 for a class that was not yet known
+    outputs: Array  # record, output; 0 for a class that was not yet known
     known: Array  # how many outputs were known
     novelty: Array  # the share of the record's ESP nodes that are not in the dictionary
 
@@ -178,15 +178,15 @@ class Model:
         By default it learns on one thread, and predicts records without labels on all cores.
         Records that are to be rehearsed need a `thorough` run, which keeps all their patterns.
         """
-        columns = intake.checked_columns(self.fields, records, self.settings.max_length)
-        amounts = intake.checked_weights(weights, len(columns))
+        columns = input_checks.checked_columns(self.fields, records, self.settings.max_length)
+        amounts = input_checks.checked_weights(weights, len(columns))
         if labels is None:
             labels = [None] * len(columns)
-        labels, amounts = intake.given_labels(labels, amounts)
+        labels, amounts = input_checks.given_labels(labels, amounts)
         _vectors = self.encode(columns, threads)  # in large batches, and held for the parser
         with self.lock:
-            lengths = intake.vector_lengths(self.fields, columns, self.vector_lengths)
-            labels, new_classes = intake.checked_labels(self.objective, labels, self.numbers)
+            lengths = input_checks.vector_lengths(self.fields, columns, self.vector_lengths)
+            labels, new_classes = input_checks.checked_labels(self.objective, labels, self.numbers)
             self._name_classes(new_classes)
             self._last_scored = None
             targets = self.objective.targets(labels, self.numbers)
@@ -199,7 +199,7 @@ class Model:
             if amounts.any():
                 self.vector_lengths = lengths
                 self._add_to_journal(columns, labels, amounts)
-        return Scores(job.proba, job.known, job.novelty)
+        return Scores(job.outputs, job.known, job.novelty)
 
     def encode(self, records: Sequence[Record], threads: int | None = None) -> list[Array]:
         """The encoder's vector for each record, or no vectors if the model has no encoder.
@@ -223,13 +223,13 @@ class Model:
         The records are not counted again, their labels are not judged, and the blend, which must
         learn from records that are new to the heads, stays as it is.
         """
-        columns = intake.checked_columns(self.fields, records, self.settings.max_length)
-        amounts = intake.checked_weights(weights, len(columns))
-        labels, amounts = intake.given_labels(labels, amounts)
+        columns = input_checks.checked_columns(self.fields, records, self.settings.max_length)
+        amounts = input_checks.checked_weights(weights, len(columns))
+        labels, amounts = input_checks.given_labels(labels, amounts)
         _vectors = self.encode(columns, threads)  # held for the parser
         with self.lock:
-            intake.vector_lengths(self.fields, columns, self.vector_lengths)
-            labels, new_classes = intake.checked_labels(self.objective, labels, self.numbers)
+            input_checks.vector_lengths(self.fields, columns, self.vector_lengths)
+            labels, new_classes = input_checks.checked_labels(self.objective, labels, self.numbers)
             self._name_classes(new_classes)
             self._last_scored = None
             self.journal = None  # it would no longer lead to this model
@@ -310,16 +310,16 @@ class Model:
         limit = self.settings.max_length
         lengths = self.vector_lengths
         with contextlib.suppress(RecordError):  # all at once is quicker, and mostly all are fine
-            columns = intake.checked_columns(self.fields, texts, limit)
-            intake.vector_lengths(self.fields, columns, lengths)
-            intake.checked_weights(weights, len(texts))
+            columns = input_checks.checked_columns(self.fields, texts, limit)
+            input_checks.vector_lengths(self.fields, columns, lengths)
+            input_checks.checked_weights(weights, len(texts))
             return {}
         refused = {}
         for row, text in enumerate(texts):
             try:
                 checked_weight(1 if weights is None else weights[row])
-                record = intake.checked_record(self.fields, text, limit)
-                lengths = intake.vector_lengths(self.fields, [record], lengths)
+                record = input_checks.checked_record(self.fields, text, limit)
+                lengths = input_checks.vector_lengths(self.fields, [record], lengths)
             except RecordError as error:
                 refused[row] = str(error)
         return refused
@@ -345,36 +345,36 @@ class Model:
 
     def predict_one(self, text: object) -> dict[Label, float]:
         """The prediction for a record. The keys are `outputs`, once a label is learned."""
-        record = intake.checked_record(self.fields, text, self.settings.max_length)
+        record = input_checks.checked_record(self.fields, text, self.settings.max_length)
         with self.lock:
             trusted = self.guard.trusted
             if not self.guard.calm or (self.objective.outputs and not trusted.records):
                 scores = self.run_one(record)
-                proba = scores.proba[0, : scores.known[0]]
+                predicted = scores.outputs[0, : scores.known[0]]
             else:
                 self.score(record, trusted)
-                proba = trusted.state.scratch.proba
+                predicted = trusted.state.scratch.outputs
             outputs = self.objective.outputs or self.classes
-            return dict(zip(outputs, proba.tolist()))  # noqa: B905 (the keyword takes time)
+            return dict(zip(outputs, predicted.tolist()))  # noqa: B905 (the keyword takes time)
 
     def run_one(self, text: object) -> Scores:
         """What `run` gives for one record with no label, with less to set up."""
-        record = intake.checked_record(self.fields, text, self.settings.max_length)
+        record = input_checks.checked_record(self.fields, text, self.settings.max_length)
         with self.lock:
             trusted = self.guard.trusted
             if self.in_episode or not trusted.records:
                 return self.run([record])
             job = self._reported_job
-            if job is None or job.proba.shape[1] != len(self.outputs):
+            if job is None or job.outputs.shape[1] != len(self.outputs):
                 job = new_job(self._single_job.targets, np.zeros(1), len(self.outputs))
                 self._reported_job = job
             job.known[0] = -1  # not yet predicted
             if self.vector_lengths:
-                intake.vector_lengths(self.fields, [record], self.vector_lengths)
+                input_checks.vector_lengths(self.fields, [record], self.vector_lengths)
             self._last_scored = None
             trusted.run(self._parser.one(record, self.current_beta), job, 0, 1, GUARDED)
             self.guard.temper(job)
-            return Scores(job.proba.copy(), job.known.copy(), job.novelty.copy())
+            return Scores(job.outputs.copy(), job.known.copy(), job.novelty.copy())
 
     def score(self, record: Record, ensemble: Ensemble) -> RecordFeed:
         """Leave the scores of a checked record in the ensemble's scratch. Hold the lock."""
@@ -384,7 +384,7 @@ class Model:
                 return feed
             self._last_scored = None
         if self.vector_lengths:
-            intake.vector_lengths(self.fields, [record], self.vector_lengths)
+            input_checks.vector_lengths(self.fields, [record], self.vector_lengths)
         feed = self._parser.one(record, self.settings.beta or self.estimate.beta)
         ensemble.run(feed, self._scoring_job, 0, 1, GUARDED)
         self._last_scored = (record, ensemble.state, feed)
@@ -392,7 +392,7 @@ class Model:
 
     def learn_one(self, text: object, label: object, weight: float = 1.0) -> None:
         """Learn a record. If it has just been predicted, it is not parsed or scored again."""
-        record = intake.checked_record(self.fields, text, self.settings.max_length)
+        record = input_checks.checked_record(self.fields, text, self.settings.max_length)
         is_plain = self.objective.checks_once and type(label) in _PLAIN_LABELS
         if not (is_plain and label in self.numbers):
             label = self.objective.checked(label)
@@ -443,7 +443,8 @@ class Model:
     def _name_classes(self, labels: list[Label]) -> None:
         """Give each label the number of its class, which may be a new one."""
         if labels:
-            self.classes, numbers = intake.numbered(self.classes, labels, self.settings.max_classes)
+            limit = self.settings.max_classes
+            self.classes, numbers = input_checks.numbered(self.classes, labels, limit)
             self.numbers.update(numbers)
 
     def _drop_classes_after(self, count: int) -> None:

@@ -69,7 +69,7 @@ class Scratch(NamedTuple):
     signals: Array  # signal, class; the last signal is the objective's prior
     lifts: Array  # half of one over each class's share
     offsets: Array  # what each class's blended score starts from
-    proba: Array  # the prediction
+    outputs: Array  # the prediction
     truth: Array  # for each class 1, 0, a share, or NaN if it is unknown
     label: Array  # one float64, for a task whose labels are numbers
     met: Array  # the number of classes that the record has, and then those
@@ -141,7 +141,7 @@ def new_scratch(weights: Weights, signals: int, groups: int, patterns: int) -> S
         signals=np.zeros((signals, width), np.float32),
         lifts=np.zeros(width),
         offsets=np.zeros(width),
-        proba=np.zeros(width + 1),
+        outputs=np.zeros(width + 1),
         truth=np.zeros(width + 1, np.float32),
         label=np.zeros(1),
         met=np.zeros(width + 1, np.int64),

@@ -46,7 +46,7 @@ class Job(NamedTuple):
 
     targets: Targets
     weights: Array  # 0 for a record with no label
-    proba: Array
+    outputs: Array
     known: Array  # how many outputs the model had, once the record has been predicted
     novelty: Array
     thorough: bool = False  # even a foreseen label is learned in full
@@ -55,9 +55,9 @@ class Job(NamedTuple):
 def new_job(targets: Targets, weights: Array, outputs: int, thorough: bool = False) -> Job:
     """A job whose records have not been predicted yet."""
     size = len(weights)
-    proba = np.zeros((size, outputs))
+    predictions = np.zeros((size, outputs))
     known = np.full(size, _NOT_PREDICTED)
-    return by_reference(Job(targets, weights, proba, known, np.zeros(size), thorough))
+    return by_reference(Job(targets, weights, predictions, known, np.zeros(size), thorough))
 
 
 def job_rows(job: Job, start: int, stop: int) -> Job:
@@ -66,7 +66,7 @@ def job_rows(job: Job, start: int, stop: int) -> Job:
         return job
     targets = job.targets._replace(starts=job.targets.starts[start : stop + 1])
     rows = slice(start, stop)
-    columns = (job.weights[rows], job.proba[rows], job.known[rows], job.novelty[rows])
+    columns = (job.weights[rows], job.outputs[rows], job.known[rows], job.novelty[rows])
     return by_reference(Job(targets, *columns, job.thorough))
 
 
@@ -153,7 +153,7 @@ def _report(state: State, record: ParsedRecord, job: Job, row: int) -> None:
     """Write the prediction and the novelty into the job."""
     known = state.plan.outputs if state.weights.totals[RECORDS] else state.plan.first_outputs
     for k in range(known):
-        job.proba[row, k] = state.scratch.proba[k]
+        job.outputs[row, k] = state.scratch.outputs[k]
     job.known[row] = known
     new_nodes = 0
     nodes = 0
@@ -198,7 +198,7 @@ def _list_rivals(state: State) -> int:
     scratch = state.scratch
     end = 1 + scratch.met[0]
     for k in range(state.plan.classes):
-        is_rival = scratch.proba[k] > _RIVAL_PROBABILITY and scratch.truth[k] == 0
+        is_rival = scratch.outputs[k] > _RIVAL_PROBABILITY and scratch.truth[k] == 0
         if is_rival and end <= scratch.met[0] + _MOST_RIVALS:
             scratch.met[end] = k
             end += 1
@@ -239,7 +239,7 @@ def _is_foreseen(state: State) -> bool:
         return False
     given = state.scratch.met[1]
     share = 0.5 / state.scratch.lifts[given]
-    doubt = 1 - state.scratch.proba[given]
+    doubt = 1 - state.scratch.outputs[given]
     return bool(state.plan.classes > 1 and doubt < _FORESEEN_DOUBT * (1 - share))
 
 

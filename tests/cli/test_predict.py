@@ -33,7 +33,7 @@ def predict(capsys, model, path, content, *flags, status=0):
 
 def expected(model, texts):
     learner = load(model)
-    rows = learner.run(texts).proba.tolist()
+    rows = learner.run(texts).outputs.tolist()
     return [dict(zip(learner.classes, row, strict=True)) for row in rows]
 
 

@@ -21,7 +21,7 @@ def behaviour(model):
     """What a model says now, and after it has learned more: equal only if its whole state is."""
     copy = model.copy()
     labels = [copy.classes[number % len(copy.classes)] for number in range(len(PROBES))]
-    return copy.records_learned, copy.classes, copy.run(PROBES, labels).proba.tolist()
+    return copy.records_learned, copy.classes, copy.run(PROBES, labels).outputs.tolist()
 
 
 def undisturbed(records):

@@ -50,7 +50,7 @@ def new_model(kind, **settings):
 
 def mistakes(model, texts, labels):
     """The share of records that the model, as it stands, gets plainly wrong."""
-    rows = model.run(texts).proba
+    rows = model.run(texts).outputs
     if model.settings.task == "regression":
         wrong = [abs(row[0] - y) > 800 for row, y in zip(rows, labels, strict=True)]
     elif model.settings.task == "multi-label":

@@ -70,8 +70,8 @@ def test_repeats_of_random_labels_make_a_model_no_surer_of_new_texts(task):
     labels = [chance.choice("ab") for _ in range(500)]
     model = Model(Settings(task=task))
     model.run(texts[:500] * 4, (labels if task == "classification" else list(map(set, labels))) * 4)
-    assert abs(model.run(texts[500:]).proba - 0.5).mean() < 0.1
-    assert abs(model.run(texts[:500]).proba - 0.5).mean() > 0.4
+    assert abs(model.run(texts[500:]).outputs - 0.5).mean() < 0.1
+    assert abs(model.run(texts[:500]).outputs - 0.5).mean() > 0.4
 
 
 @pytest.mark.parametrize("task", ["classification", "multi-label"])
@@ -92,7 +92,7 @@ def test_repeats_do_not_narrow_the_interval_for_new_texts():
     targets = np.array([chance.gauss(0, 1) for _ in texts])
     model = new_model("regression")
     model.run(texts[:500] * 5, targets[:500].tolist() * 5)
-    _, low, high = model.run(texts[500:]).proba.T
+    _, low, high = model.run(texts[500:]).outputs.T
     assert np.mean((low <= targets[500:]) & (targets[500:] <= high)) > 0.83
 
 
@@ -107,7 +107,7 @@ def test_rehearsing_teaches_the_heads_and_counts_nothing(kind):
     for part in ("classes", "totals", "blend", "lessons", "task"):
         np.testing.assert_array_equal(getattr(new, part), getattr(old, part))
     assert model.dictionary_size == before.dictionary_size
-    assert not np.array_equal(model.run(texts).proba, before.run(texts).proba)
+    assert not np.array_equal(model.run(texts).outputs, before.run(texts).outputs)
     assert mistakes(model, texts, labels) <= mistakes(before, texts, labels)
 
 
@@ -143,7 +143,7 @@ def test_a_rare_large_target_that_recurs_is_predicted_in_full():
     model = new_model("regression")
     model.run(texts, [1000.0 if one else 0.0 for one in is_claim])
     claims = [f"claim {one} {other}" for one, other in permutations(rest, 2)]  # some are repeats
-    assert model.run(claims).proba[:, 0] == pytest.approx(1000, 0.25)
+    assert model.run(claims).outputs[:, 0] == pytest.approx(1000, 0.25)
 
 
 def test_no_prediction_is_negative_until_a_target_is():
@@ -151,5 +151,5 @@ def test_no_prediction_is_negative_until_a_target_is():
     texts, _ = log_stream(600)
     counts = [float(int(math.exp(chance.gauss(0, 3)))) for _ in texts]
     model = new_model("regression")
-    assert model.run(texts, counts).proba.min() == 0
-    assert model.run(texts, [-count for count in counts]).proba[:, 0].min() < 0
+    assert model.run(texts, counts).outputs.min() == 0
+    assert model.run(texts, [-count for count in counts]).outputs[:, 0].min() < 0

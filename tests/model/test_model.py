@@ -25,7 +25,7 @@ def served(scores):
 
 
 def late_error(model, texts, labels):
-    guesses = model.run(texts, labels).proba.argmax(axis=1)
+    guesses = model.run(texts, labels).outputs.argmax(axis=1)
     return np.mean([model.classes[k] != y for k, y in zip(guesses, labels, strict=True)][-300:])
 
 
@@ -88,7 +88,7 @@ def test_weights_tip_a_conflict_and_zero_means_not_at_all():
 
 def test_extreme_weights_leave_a_model_that_predicts_and_loads():
     model, chance = Model(), random.Random(0)
-    proba = model.run(TEXTS, LABELS, [chance.choice([1e-40, 1, 1e9]) for _ in TEXTS]).proba
+    proba = model.run(TEXTS, LABELS, [chance.choice([1e-40, 1, 1e9]) for _ in TEXTS]).outputs
     np.testing.assert_allclose(proba[1:].sum(axis=1), 1)
     assert from_bytes(to_bytes(model)).records_learned == len(TEXTS)
 

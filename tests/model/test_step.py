@@ -17,7 +17,7 @@ def test_the_compiled_model_equals_its_twin(loss, classes):
     targets = [row // 2 % classes for row in range(len(texts))]
     weights = [(0.01, 0.5, 1, 2.5)[i % 4] for i in range(len(texts))]
     model = Model(Settings(loss=loss, guard="off", dim=62, beta=200.0))
-    found = model.run(texts, targets, weights).proba
+    found = model.run(texts, targets, weights).outputs
 
     twin, expected = PlainModel(classes, 62, 200.0, loss == "hinge"), np.zeros_like(found)
     for row, record in enumerate(zip(texts, targets, weights, strict=True)):
@@ -31,7 +31,7 @@ def test_a_mature_model_equals_its_twin():
     texts, labels = log_stream(1100)
     texts = [text[-30:].strip() for text in texts]
     targets = numbered(labels).tolist()
-    found = Model(Settings(guard="off", dim=62, beta=200.0)).run(texts, targets).proba
+    found = Model(Settings(guard="off", dim=62, beta=200.0)).run(texts, targets).outputs
 
     twin, expected = PlainModel(4, 62, 200.0, False), np.zeros_like(found)
     for row, text in enumerate(texts):

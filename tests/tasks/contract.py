@@ -55,7 +55,7 @@ def expected(task, given, model=None):
     """The model that learns the records in order, and each prediction as `essence` has it."""
     model = model or Model(Settings(task=task), FIELDS)
     scores = model.run(list(map(packed, given)), [one.get("label") for one in given])
-    rows = zip(scores.proba.tolist(), scores.known, strict=True)
+    rows = zip(scores.outputs.tolist(), scores.known, strict=True)
     return model, [dict(zip(model.outputs[:known], row, strict=False)) for row, known in rows]
 
 
@@ -77,4 +77,4 @@ def essence(message):
 
 def state(model):
     probes = list(map(packed, records("regression", 20, seed=9)))
-    return model.records_learned, model.fields, np.array(model.run(probes).proba).tolist()
+    return model.records_learned, model.fields, np.array(model.run(probes).outputs).tolist()

@@ -51,7 +51,7 @@ def test_neither_the_order_nor_the_room_in_memory_changes_the_model(
         summary = train(log, "--task", task, *FLAGS, "--weight", "w", "--json")
         model = model_file.load("m.sfm")
         assert model.records_learned == summary["learned"] == 200
-        found.append((summary["held_out"], model.classes, model.run(probes).proba.tolist()))
+        found.append((summary["held_out"], model.classes, model.run(probes).outputs.tolist()))
         monkeypatch.setattr(shuffle, "HELD_SIZE", 5000)
     assert found[0] == found[1] and found[0][0]["labelled"] > 10
 
@@ -96,7 +96,7 @@ def test_one_example_a_class_is_learned_and_not_scored(train, tmp_path):
     out = train(write_log(tmp_path / "log.jsonl", texts, [f"c{n}" for n in range(120)]))
     assert "Learned 120 records (120 classes" in out and "there is no score" in out
     model = model_file.load("m.sfm")
-    predicted = [model.classes[best] for best in model.run(texts).proba.argmax(axis=1)]
+    predicted = [model.classes[best] for best in model.run(texts).outputs.argmax(axis=1)]
     assert predicted == [f"c{n}" for n in range(120)]
 
 

@@ -48,7 +48,7 @@ def test_the_model_learns_and_the_estimate_counts_only_random_records(job):
     assert (state["labelled"], state["unlabelled"]) == (60, len(TRUTH) - 60)
     model = model_file.load(job.model)
     assert (model.fields.texts, model.settings.guard) == (("message",), "follow")
-    best = model.run(TEXTS).proba.argmax(axis=1)
+    best = model.run(TEXTS).outputs.argmax(axis=1)
     assert sum(model.classes[k] == label for k, label in zip(best, LABELS, strict=True)) > 240
 
 

@@ -53,7 +53,8 @@ def given_topic(args: argparse.Namespace, options: ReadOptions) -> "TopicRows | 
         raise StreamSFMError(f"the --format of a topic is one of {', '.join(FORMATS)}")
     names = ("format", "id", "weight", "max_record_bytes")
     given = {name: value for name in names if (value := getattr(args, name)) is not None}
-    start, end = (_bound(args, side, options) for side in ("from", "to"))
+    start = _bound(args, "from", options)
+    end = _bound(args, "to", options)
     schemas = from_environment(SchemaSettings) | given_options(args, SchemaSettings)
     settings = FormatSettings(**checked_values(SchemaSettings, schemas))
     history = RowHistory(_meaning_of_first_label(options))
@@ -79,7 +80,8 @@ def _bound(args: argparse.Namespace, side: str, options: ReadOptions) -> "TopicB
     from stream_sfm.files.times import TimeParser
     from stream_sfm.kafka.topic_source import TopicBound
 
-    offset, time = getattr(args, f"{side}_offset"), getattr(args, f"{side}_time")
+    offset = getattr(args, f"{side}_offset")
+    time = getattr(args, f"{side}_time")
     if offset is not None and offset < 0:
         raise StreamSFMError(f"--{side}-offset must be 0 or more")
     if time is None:

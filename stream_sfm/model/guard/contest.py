@@ -82,8 +82,8 @@ class Contest:
                 cells = slice(starts[row], starts[row + 1])
                 target = Targets(starts, columns[cells], values[cells])
             known = slice(job.known[row])
-            job.proba[row, known] = self._serve(
-                job.proba[row, known], fresh.proba[row, known], target, suspect
+            job.outputs[row, known] = self._serve(
+                job.outputs[row, known], fresh.outputs[row, known], target, suspect
             )
 
     def _serve(self, trusted: Array, fresh: Array, target: Targets | None, suspect: Array) -> Array:

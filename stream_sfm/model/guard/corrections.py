@@ -41,6 +41,6 @@ def is_correction(state: State) -> bool:
 def correction_weight(state: State) -> float:
     """The weight at which the heads learn it: less if its class is rarer than the predicted one."""
     lifts = state.scratch.lifts
-    guess = largest(state.scratch.proba[: state.plan.classes])
+    guess = largest(state.scratch.outputs[: state.plan.classes])
     shares_ratio = lifts[guess] / lifts[int(state.weights.watch[GIVEN])]
     return _WEIGHT * math.sqrt(min(shares_ratio, 1.0))

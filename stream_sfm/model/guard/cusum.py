@@ -105,7 +105,7 @@ def _as_correction(state: State, frozen: bool) -> float:
     Either shows as nothing but mistakes, but corrections come mostly where the model was in doubt.
     """
     watch = state.weights.watch
-    proba = state.scratch.proba[: state.plan.classes]
+    proba = state.scratch.outputs[: state.plan.classes]
     guess = largest(proba)
     doubt = max(1 - proba[guess], 1e-9)
     if state.scratch.truth[guess] == 0:
@@ -157,7 +157,7 @@ def add_evidence(state: State, surprise: float) -> float:
         label_row = state.weights.classes[given]
         predicted_row = state.weights.classes[int(watch[PREDICTED])]
         least = 0.0
-        if surprise == _MOST_EVIDENCE and state.scratch.proba[given] < _UNTHINKABLE:
+        if surprise == _MOST_EVIDENCE and state.scratch.outputs[given] < _UNTHINKABLE:
             least = _JUST_SUSPECT
         as_label = _added(label_row[AS_LABEL], surprise)
         as_prediction = _added(predicted_row[AS_PREDICTION], -hit if hit else max(surprise, 0.0))

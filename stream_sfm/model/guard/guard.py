@@ -166,7 +166,7 @@ class Guard:
         suspect = self._suspect_predictions() if self.contest else None
         end, is_held = self.trusted.run(feed, job, start, len(records), FROZEN)
         if stuck_on is not None:
-            discount_if_new(self.trusted, stuck_on, job.proba[start:end])
+            discount_if_new(self.trusted, stuck_on, job.outputs[start:end])
             if self.contest:
                 self.contest.sit_out(self.trusted.classes)
         elif suspect is not None:
@@ -285,7 +285,7 @@ class Guard:
 
         agrees = np.zeros(len(records), bool)
         if self.trusted.objective.exclusive:
-            agrees = job.proba.argmax(axis=1) == job.targets.columns
+            agrees = job.outputs.argmax(axis=1) == job.targets.columns
             agrees[-1] = False  # it began the episode
         rejected = list(compress(self.held, ~agrees))
         self.contradicting = self.reader.counts(rejected)
@@ -337,7 +337,7 @@ class Guard:
         """Replace the trusted model's predictions in `job` by those to serve."""
         contest = self.contest
         assert contest is not None
-        fresh = new_job(job.targets, job.weights, job.proba.shape[1])
+        fresh = new_job(job.targets, job.weights, job.outputs.shape[1])
         self.reader.run(contest.fresh, records, fresh, beta)
         contest.serve_rows(job, fresh, suspect)
 

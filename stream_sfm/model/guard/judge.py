@@ -26,7 +26,7 @@ def judge_classes(state: State, judged: Array, frozen: bool) -> None:
     first = state.plan.counts_signal
     if first == ABSENT:
         for k in range(len(judged)):
-            judged[k] = scratch.proba[k]
+            judged[k] = scratch.outputs[k]
         return
     watch = state.weights.watch
     signals = scratch.signals
@@ -35,7 +35,7 @@ def judge_classes(state: State, judged: Array, frozen: bool) -> None:
     for k in range(len(judged)):
         counts[k] = signals[first, k] + signals[first + 1, k] + signals[first + 2, k]
         by_counts = factor * counts[k] + signals[-1, k]
-        by_blend = logarithm(np.float32(max(scratch.proba[k], 1e-30)))
+        by_blend = logarithm(np.float32(max(scratch.outputs[k], 1e-30)))
         judged[k] = _COUNTS_SHARE * by_counts + (1 - _COUNTS_SHARE) * by_blend
     softmax(judged)
     if frozen:

@@ -66,7 +66,7 @@ def examine(
         feed = parser.one(record, beta)
         job = new_job(no_label, np.zeros(1), trusted.state.plan.outputs)
         trusted.run(feed, job, 0, 1, TRUSTING)
-        predicted.append(int(job.proba[0].argmax()))
+        predicted.append(int(job.outputs[0].argmax()))
         scratch = trusted.state.scratch
         patterns = feed.parsed.patterns
         of_the_text = scratch.bounds[OWN]

@@ -27,7 +27,7 @@ def temper(job: Job, rows: slice, doubts: dict[int, float]) -> None:
     """In each of these predictions, spread the share in doubt evenly over the known classes."""
     if not doubts:
         return
-    proba = job.proba[rows]
+    proba = job.outputs[rows]
     known = job.known[rows, None]
     even = (np.arange(proba.shape[1]) < known) / known
     doubt = sum(share * proba[:, k, None] for k, share in doubts.items())

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from stream_sfm.errors import StreamSFMError
-from stream_sfm.model import intake
+from stream_sfm.model import input_checks
 from stream_sfm.model.ensemble import Ensemble
 from stream_sfm.model.guard.stored import ALL, learned_counts
 from stream_sfm.model.merging import journal
@@ -235,13 +235,13 @@ def _renumbered(counts: Counter[int], columns: Array) -> Counter[int]:
 def _new_classes(shared: Model, learned: Changes) -> list[Label]:
     """The classes of the held labels, as far as `shared` does not know them by those names."""
     labels = [record.label for record in learned.held]
-    return intake.checked_labels(shared.objective, labels, shared.numbers)[1]
+    return input_checks.checked_labels(shared.objective, labels, shared.numbers)[1]
 
 
 def _check_room(shared: Model, learned: Changes) -> None:
     """Fail, before anything has changed, if the records or classes are past the model's limits."""
     settings = shared.settings
     records = shared.guard.reader.records(learned.held)
-    intake.checked_columns(shared.fields, records, settings.max_length)
+    input_checks.checked_columns(shared.fields, records, settings.max_length)
     named = learned.about.classes + _new_classes(shared, learned)
-    intake.numbered(shared.classes, named, settings.max_classes)
+    input_checks.numbered(shared.classes, named, settings.max_classes)

@@ -68,7 +68,7 @@ def _favour_newcomers(state: State) -> None:
 
 @step
 def _predict(state: State) -> None:
-    proba = state.scratch.proba[: state.plan.classes]
+    proba = state.scratch.outputs[: state.plan.classes]
     blend(state, proba)
     softmax(proba)
 
@@ -104,7 +104,7 @@ def _hinge_errors(scores: Array, truth: Array, out: Array) -> None:
 
 @step
 def _judge(state: State, frozen: bool) -> tuple[float, float]:
-    loss = -math.log(max(state.scratch.proba[state.scratch.met[1]], LEAST_PROBABILITY))
+    loss = -math.log(max(state.scratch.outputs[state.scratch.met[1]], LEAST_PROBABILITY))
     judged = state.scratch.sums[: state.plan.classes]
     judge_classes(state, judged, frozen)
     return loss, class_surprise(state, judged, frozen)
@@ -116,7 +116,7 @@ def _learn_blend(state: State, weight: float, with_shared: bool) -> None:
     scratch = state.scratch
     if is_in_first_run(state, scratch.met[1]):
         return
-    proba = scratch.proba[: state.plan.classes]
+    proba = scratch.outputs[: state.plan.classes]
     means = scratch.newton[-2]
     gradient = scratch.newton[-1]
     weighted_sums(scratch.signals, proba, means)

@@ -51,11 +51,11 @@ def _predict(state: State) -> None:
             _centre(scratch.signals[signal][:tags], scratch.lifts)
     if state.plan.centroids_signal != ABSENT:
         _centre(scratch.signals[state.plan.centroids_signal][:tags], scratch.lifts)
-    blend(state, scratch.proba[:tags])
+    blend(state, scratch.outputs[:tags])
     link = state.weights.task[scratch.tier[0]]
     for k in range(tags):
-        slope, crossing = stretch_at(link, scratch.proba[k])
-        scratch.proba[k] = logistic(slope * scratch.proba[k] + crossing)
+        slope, crossing = stretch_at(link, scratch.outputs[k])
+        scratch.outputs[k] = logistic(slope * scratch.outputs[k] + crossing)
 
 
 @summing_step
@@ -96,7 +96,7 @@ def _total_loss(proba: Array, truth: Array) -> float:
 def _judge(state: State, frozen: bool) -> tuple[float, float]:
     """A record with no tag is a surprise as far as tags were expected."""
     scratch = state.scratch
-    proba = scratch.proba[: state.plan.classes]
+    proba = scratch.outputs[: state.plan.classes]
     loss = _total_loss(proba, scratch.truth) / max(len(proba), 1)
     if scratch.met[0]:
         return loss, class_surprise(state, proba, frozen)
@@ -113,7 +113,7 @@ def _learn_blend(state: State, weight: float, with_shared: bool) -> None:
     weights = state.weights
     scratch = state.scratch
     truth = scratch.truth
-    proba = scratch.proba[: state.plan.classes]
+    proba = scratch.outputs[: state.plan.classes]
     for k in scratch.met[1 : 1 + scratch.met[0]]:
         if is_in_first_run(state, k):
             truth[k] = math.nan

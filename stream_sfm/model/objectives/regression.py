@@ -54,7 +54,7 @@ def _blended(state: State) -> float:
 def _predict(state: State) -> None:
     moments = state.weights.task[0]
     reaches = state.weights.task[state.scratch.tier[0]]
-    out = state.scratch.proba
+    out = state.scratch.outputs
     spread = math.sqrt(moments[VARIANCE])
     out[0] = moments[MEAN] + spread * _blended(state)
     never_negative = state.plan.careful and not state.weights.totals[NEGATIVE_TARGETS]
@@ -93,7 +93,7 @@ def _head_errors(scores: Array, prior: Array, truth: Array, hinge: bool, out: Ar
 def _judge(state: State, frozen: bool) -> tuple[float, float]:
     """A target outside the interval is a surprise, as far as it lies outside."""
     target = state.scratch.label[0]
-    guess, low, high = state.scratch.proba[:3]
+    guess, low, high = state.scratch.outputs[:3]
     beyond = max(low - target, target - high) / max(high - low, 1e-200)
     young = state.weights.totals[RECORDS] < 2 * _SAMPLE or high == low
     surprise = -0.5 if young or beyond <= 0 else 2 * min(beyond, 1.0)
@@ -132,7 +132,7 @@ def _follow_interval(state: State) -> None:
     tier = state.scratch.tier[0]
     reaches = state.weights.task[tier]
     target = state.scratch.label[0]
-    served = state.scratch.proba
+    served = state.scratch.outputs
     rate = max(_LEAST_REACH_RATE, 1 / math.sqrt(state.weights.lessons[tier] + 8))
     tail = (1 - COVERAGE) / 2
     for reach, passed in ((LOW_REACH, target < served[1]), (HIGH_REACH, target > served[2])):
@@ -152,7 +152,7 @@ def _follow_moments(state: State) -> None:
         return
     share = 1 / min(records, _MEMORY)
     limit = _FARTHEST * math.sqrt(task[VARIANCE]) or MAX_TARGET
-    expected = state.scratch.proba[0] - task[MEAN] if state.plan.careful else 0.0
+    expected = state.scratch.outputs[0] - task[MEAN] if state.plan.careful else 0.0
     gap = min(max(target - task[MEAN], min(expected, 0.0) - limit), max(expected, 0.0) + limit)
     task[MEAN] += share * gap
     task[VARIANCE] += share * (gap * gap - task[VARIANCE])
@@ -231,7 +231,7 @@ class NumberObjective(Objective):
         spread = math.sqrt(state.weights.task[0, VARIANCE])
         factors = spread * state.weights.blend[state.scratch.tier[0]].reshape(-1, 2) * _RATES
         # The rest is the mean, unless the prediction was raised to 0.
-        return factors, float(state.scratch.proba[0] - (factors * state.scratch.signals).sum())
+        return factors, float(state.scratch.outputs[0] - (factors * state.scratch.signals).sum())
 
     def first_blend(self, signals: list[str], heads: int) -> tuple[Array, Array | float]:
         """Equal shares for the linear heads, with a weight for each of a signal's two columns."""

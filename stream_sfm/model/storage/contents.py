@@ -17,7 +17,7 @@ from stream_sfm.embed.hashing import HASH_SCHEME
 from stream_sfm.embed.spelling import LONGEST_SPELLING
 from stream_sfm.embed.table import FREQUENCY, PAYLOAD, Entries
 from stream_sfm.errors import ModelFileError, NewerFormatError
-from stream_sfm.model import intake
+from stream_sfm.model import input_checks
 from stream_sfm.model.beta import SAMPLE, BetaEstimate
 from stream_sfm.model.dictionary.store import width_for
 from stream_sfm.model.ensemble import first_weights
@@ -165,7 +165,7 @@ def checked_records(stored: Sequence[Any], about: Description) -> list[StoredRec
     ]
     expect(all(type(record.text) is str and record.weight for record in records), "records")
     unpacked = [about.fields.unpack(record.text) for record in records]
-    intake.vector_lengths(about.fields, unpacked, about.vector_lengths)
+    input_checks.vector_lengths(about.fields, unpacked, about.vector_lengths)
     return records
 
 

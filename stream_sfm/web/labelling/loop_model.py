@@ -38,7 +38,7 @@ class LoopModel:
         scores = self.model.run(records, [self.kind.for_model(label) for label in labels])
         names = [canonical(name) for name in self.model.classes]
         were_right = []
-        for proba, known, label in zip(scores.proba, scores.known, labels, strict=True):
+        for proba, known, label in zip(scores.outputs, scores.known, labels, strict=True):
             likeliest = names[proba[:known].argmax()] if known else None
             were_right.append(likeliest in self.kind.names(label))
         return were_right
@@ -46,7 +46,7 @@ class LoopModel:
     def worth(self, records: Sequence[Record]) -> Array:
         """How much a label for each record would teach: the model's doubt, and the novelty."""
         scores = self.model.run(records)
-        proba = scores.proba
+        proba = scores.outputs
         if self.kind.has_tags:
             doubt = 2 * np.minimum(proba, 1 - proba).max(axis=1, initial=0)
         elif proba.shape[1] < 2:

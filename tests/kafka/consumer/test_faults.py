@@ -104,7 +104,7 @@ def test_kills_and_a_broker_restart_leave_the_undisturbed_model(broker, tmp_path
     scores = expected.run([r["text"] for r in records], [r["label"] for r in records])
     predictions = fleet.predictions()
     assert [prediction["id"] for prediction in predictions] == list(range(1, 6001))
-    rows = zip(scores.proba.tolist(), scores.known, strict=True)
+    rows = zip(scores.outputs.tolist(), scores.known, strict=True)
     assert [list(p["proba"].values()) for p in predictions] == [row[:k] for row, k in rows]
     assert behaviour(load_from_folder(fleet.folder / "state")) == behaviour(expected)
 

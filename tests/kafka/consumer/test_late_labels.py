@@ -41,7 +41,7 @@ def answers(model):
     fields = model.fields
     numbers = [2.0] * len(fields.numbers)
     probes = [fields.record([one["text"]], numbers, []) for one in RECORDS[:10]]
-    return model.records_learned, model.classes, model.run(probes).proba.tolist()
+    return model.records_learned, model.classes, model.run(probes).outputs.tolist()
 
 
 def test_a_label_that_repeats_a_field_is_a_label_to_learners_and_replicas(job, tmp_path):

@@ -17,7 +17,7 @@ START = "contradict what was learned"
 
 def error(model):
     later = synthetic_records(300, seed=7)
-    said = model.run([record["text"] for record in later]).proba.argmax(axis=1)
+    said = model.run([record["text"] for record in later]).outputs.argmax(axis=1)
     return sum(model.classes[k] != r["label"] for k, r in zip(said, later, strict=True)) / 300
 
 

@@ -60,7 +60,7 @@ def test_a_running_group_and_its_replica_take_up_a_file(broker, tmp_path, capsys
     job, replica = Job(broker, tmp_path, partitions=2), Job(broker, tmp_path)
     # As many records as the group has learned, so that the count alone cannot tell them apart.
     model_file.save(other := undisturbed(synthetic_records(300, seed=5)), tmp_path / "m.sfm")
-    expected = dict(zip(other.classes, other.run(PROBES[:1]).proba[0].tolist(), strict=True))
+    expected = dict(zip(other.classes, other.run(PROBES[:1]).outputs[0].tolist(), strict=True))
 
     def answers_as_the_file(group, outputs):
         count = len(outputs)

@@ -35,7 +35,7 @@ def test_a_model_file_predicts_and_stays_as_it_is(job, tmp_path):
     for part in (RECORDS[200:300], [{"id": 1, "label": "late"}, *RECORDS[300:]]):
         job.send(part)
         assert job.run(role="predict", model=tmp_path / "m.sfm").records_learned == 200
-    assert probabilities(job.predictions()) == model.run(TEXTS[200:]).proba.tolist()
+    assert probabilities(job.predictions()) == model.run(TEXTS[200:]).outputs.tolist()
     assert job.dead_letters() == []
 
 
@@ -58,7 +58,7 @@ def test_a_replica_follows_the_learner_and_names_the_version(job, tmp_path):
 
         wait_until(has_swapped, "the new model")
     assert outputs[0]["model_version"] == 100
-    expected = [versions[o["model_version"]].run(TEXTS[:1]).proba[0].tolist() for o in outputs]
+    expected = [versions[o["model_version"]].run(TEXTS[:1]).outputs[0].tolist() for o in outputs]
     assert probabilities(outputs) == expected
 
 

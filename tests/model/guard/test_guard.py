@@ -167,7 +167,7 @@ def test_a_class_is_predicted_less_surely_while_labels_against_it_are_held(train
         model.learn_one(text, "network")
     assert (model.episodes, model.guard_facts()["labels_held"] > 0) == (0, True)
     assert sureness[0] - 0.1 > sureness[-1] > 0.5
-    shared_out = model.run(PROBES, threads=2).proba
+    shared_out = model.run(PROBES, threads=2).outputs
     assert shared_out.tolist() == [list(model.predict_one(text).values()) for text in PROBES]
     assert shared_out.sum(axis=1) == pytest.approx(1)
     model.run(TEXTS[:200], LABELS[:200])
@@ -179,10 +179,10 @@ def test_suspicions_that_come_and_go_are_the_same_in_a_block_as_record_by_record
     labels = [rotated([y])[0] if row % 500 > 493 else y for row, y in enumerate(LABELS[:2500])]
     labels[1500::5] = [None] * len(labels[1500::5])
     whole, single = (new_model("classification", memory_mb=memory_mb, dim=64) for _ in range(2))
-    proba = whole.run(TEXTS[: len(labels)], labels).proba
+    proba = whole.run(TEXTS[: len(labels)], labels).outputs
     stages = []
     for text, label, expected in zip(TEXTS, labels, proba, strict=False):
-        (row,) = single.run([text], [label]).proba
+        (row,) = single.run([text], [label]).outputs
         assert row.tolist() == expected[: len(row)].tolist()
         stages.append(single.guard.stage)
     assert to_bytes(single) == to_bytes(whole)
@@ -191,7 +191,7 @@ def test_suspicions_that_come_and_go_are_the_same_in_a_block_as_record_by_record
 
 def test_one_record_gets_the_prediction_of_a_block_while_a_stuck_job_is_resisted(trained):
     model = after(trained, ["unknown"] * 600, guard="resist")
-    assert model.run_one(PROBES[0]).proba.tolist() == model.run(PROBES[:1]).proba.tolist()
+    assert model.run_one(PROBES[0]).outputs.tolist() == model.run(PROBES[:1]).outputs.tolist()
 
 
 def test_the_targets_of_a_new_kind_of_text_are_learned():

@@ -23,7 +23,7 @@ def trained(classes, rows=slice(None), **settings):
 
 
 def proba(model):
-    return model.run(PROBES).proba[:, np.argsort(model.classes)]
+    return model.run(PROBES).outputs[:, np.argsort(model.classes)]
 
 
 def test_models_with_different_classes_merge_alike_in_any_order():

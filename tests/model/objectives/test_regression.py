@@ -8,7 +8,7 @@ TEXTS, TARGETS = stream("regression", 3000)
 
 
 def predictions(targets):
-    return new_model("regression").run(TEXTS[: len(targets)], list(targets)).proba
+    return new_model("regression").run(TEXTS[: len(targets)], list(targets)).outputs
 
 
 @pytest.mark.parametrize(("scale", "offset"), [(1e-30, 0), (1e60, 0), (1, -1e12)])
