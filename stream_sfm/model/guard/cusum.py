@@ -75,9 +75,23 @@ def class_surprise(state: State, judged: Array, frozen: bool) -> float:
         odds_ratio = max(1 - share, 1e-9) / max(ratio * (1 - judged[given]), 1e-30)
         watch[HIT_EVIDENCE] = min(max(math.log(odds_ratio), _LEAST_HIT), _MOST_EVIDENCE)
     surprise = math.log(min(ratio, _as_correction(state, frozen)))
+    if _is_one_label_for_all(state, given):
+        watch[HIT_EVIDENCE] = 0
+        return _MOST_EVIDENCE
     if surprise <= 0:
         return max(surprise, -_MOST_EVIDENCE)
     return min(surprise, _MOST_EVIDENCE) * _experience(state, given, predicted)
+
+
+@step
+def _is_one_label_for_all(state: State, given: int) -> bool:
+    """Whether a class has come only in this run, and on texts that are predicted differently.
+
+    The judge cannot be asked about it, as a few labels of a new class win it over.
+    """
+    watch = state.weights.watch
+    is_new = state.weights.classes[given, RECORDS] < min(watch[RUN_LENGTH], YOUNG)
+    return bool(is_new and watch[RUN_CHANGES] >= _A_ROW and watch[CHANGES_FORESEEN] >= TESTED)
 
 
 @step
