@@ -27,6 +27,9 @@ _MOST_EVIDENCE = 4.0  # of one label, in either direction
 _LEAST_HIT = 0.5  # that a hit takes from a sum
 _JUST_SUSPECT = SUSPECT + 0.5
 _IMPROBABLE_RUN = 5.0  # -ln of the chance of a run of one class, by its share
+# A run that is this improbable is held, until the sum of its surprises has fallen to _TRUE_WAVE.
+_UNHEARD_OF_RUN = 10.0
+_TRUE_WAVE = -10.0
 # A label that the model finds less likely is held at once: a few could turn so sure a model round.
 _UNTHINKABLE = 1e-3
 _A_ROW = 3  # so many mistakes, or labels of one class, in a row are no chance
@@ -51,6 +54,7 @@ RUN_CHANGES = 9
 MISTAKES_IN_A_ROW = 10  # of the model itself, not of the judge
 HIT_EVIDENCE = 11  # what the latest label takes from a sum; 0 for a miss
 MISTAKES_IMPROBABILITY = 12  # -ln of the probability of those in a row, by the model's own doubts
+RUN_SURPRISE = 13  # the sum over the latest labels of one class
 
 
 @step
@@ -106,6 +110,7 @@ def _note_classes(state: State, given: int, predicted: int) -> None:
     else:
         watch[RUN_LENGTH] = 1
         watch[RUN_CHANGES] = 0
+        watch[RUN_SURPRISE] = 0
         if given == predicted:
             watch[CHANGES_FORESEEN] = min(watch[CHANGES_FORESEEN] + 1, TESTED)
     watch[GIVEN] = given
@@ -170,6 +175,7 @@ def add_evidence(state: State, surprise: float) -> float:
     if given != ABSENT:
         label_row = state.weights.classes[given]
         predicted_row = state.weights.classes[int(watch[PREDICTED])]
+        watch[RUN_SURPRISE] += surprise
         least = 0.0
         if surprise == _MOST_EVIDENCE and state.scratch.outputs[given] < _UNTHINKABLE:
             least = _JUST_SUSPECT
@@ -189,15 +195,21 @@ def add_evidence(state: State, surprise: float) -> float:
 
 @step
 def _may_be_stuck(state: State, given: int) -> bool:
-    """Whether a long run of one class has begun to surprise.
+    """Whether a long run of one class has begun to surprise, or has yet to prove itself.
 
     Its hits are then held too, since they would draw the model to that class and end the surprise.
     """
-    run = state.weights.watch[RUN_LENGTH]
-    if run <= _A_ROW or state.weights.classes[given, AS_LABEL] <= SUSPECT / 2:
+    watch = state.weights.watch
+    row = state.weights.classes[given]
+    run = watch[RUN_LENGTH]
+    may_be_corrections = watch[MISTAKES_IN_A_ROW] >= run + _A_ROW  # they began before the run
+    if run <= _A_ROW or may_be_corrections:
         return False
-    share = 0.5 / state.scratch.lifts[given]
-    return bool(-run * math.log(share) >= _IMPROBABLE_RUN)
+    improbability = -run * math.log(0.5 / state.scratch.lifts[given])
+    if row[AS_LABEL] > SUSPECT / 2:
+        return bool(improbability >= _IMPROBABLE_RUN)
+    is_known = row[RECORDS] >= YOUNG + run and watch[CHANGES_FORESEEN] >= TESTED
+    return bool(is_known and improbability >= _UNHEARD_OF_RUN and watch[RUN_SURPRISE] > _TRUE_WAVE)
 
 
 @step
