@@ -46,6 +46,8 @@ class Steps:
         unserved = {step for step, late in self.late.items() if not late.was_served}
         if None not in self.labels and not unserved:
             return range(len(self))
+        if self.labels.count(None) == len(self):
+            return []
         steps = enumerate(self.labels)
         return [step for step, label in steps if label is not None and step not in unserved]
 
