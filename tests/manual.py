@@ -266,7 +266,8 @@ def rewrite(page):
     lines = page.read_text().splitlines(keepends=True)
     for example in sorted(run_page(page), key=lambda one: -one.first_line):
         end = example.first_line + example.shown.count("\n")
-        lines[example.first_line : end] = [abridged(example.output, example.shown)]
+        output = abridged(example.output, example.shown)
+        lines[example.first_line : end] = [output.removesuffix("\n") + "\n"] if output else []
     if "".join(lines) != page.read_text():
         page.write_text("".join(lines))
         print(f"rewrote {page}; check the sentences that speak of its figures")
