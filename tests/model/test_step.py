@@ -46,7 +46,7 @@ def test_a_foreseen_label_adds_no_substring_unless_the_run_is_thorough():
     sizes = []
     for label, thorough in ((0, False), (0, True), (1, False)):
         twin = model.with_settings({"guard": "off"})
-        twin.run(["left 7 qzxwvkj"], [label], thorough=thorough)
+        twin.run(["left 7 qz"], [label], thorough=thorough)
         sizes.append(twin.dictionary_size - model.dictionary_size)
     foreseen, thorough, surprising = sizes
     assert 0 < foreseen < thorough == surprising
