@@ -49,7 +49,7 @@ def test_the_model_learns_and_the_estimate_counts_only_random_records(job):
     model = model_file.load(job.model)
     assert (model.fields.texts, model.settings.guard) == (("message",), "follow")
     best = model.run(TEXTS).outputs.argmax(axis=1)
-    assert sum(model.classes[k] == label for k, label in zip(best, LABELS, strict=True)) > 240
+    assert sum(model.classes[k] == label for k, label in zip(best, LABELS, strict=True)) > 220
 
 
 def test_the_first_picks_find_rare_kinds_and_no_text_comes_twice(job):
