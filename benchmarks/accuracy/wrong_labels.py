@@ -257,19 +257,19 @@ def swaps() -> None:
     print_table(header, (swap_row(data) for data in classified if len(set(data.labels)) >= 3))
 
 
-def stuck_errors(stream: Stream) -> Iterator[str]:
+def stuck_errors(stream: Stream) -> Iterator[float]:
     """The error before the job is stuck, and while it is: on a new class, and on known ones."""
     end = min(stream.start + _STUCK, len(stream.texts) - _RECOVERY)
     probes = slice(end, end + _PROBES)
-    yield f"{stream.error(stream.model(), probes):.1%}"
+    yield stream.error(stream.model(), probes)
     for label in (len(stream.classes), stream.classes[0], stream.classes[-1]):
         model = stream.model()
         model.run(stream.texts[stream.start : end], [int(label)] * (end - stream.start))
-        yield f"{stream.error(model, probes):.1%}"
+        yield stream.error(model, probes)
 
 
 def stuck() -> None:
-    rows = ([name, *stuck_errors(one)] for name, one in streams())
+    rows = ([name, *(f"{error:.1%}" for error in stuck_errors(one))] for name, one in streams())
     print_table(["error meanwhile", "before", "a new class", "the rarest", "the commonest"], rows)
 
 

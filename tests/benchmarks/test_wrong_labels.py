@@ -22,3 +22,10 @@ def test_a_swap_of_two_classes_is_resisted_or_followed(name):
     assert swap.unguarded > swap.unswapped + 0.5
     assert max(swap.resisted, swap.followed) <= swap.unswapped + 0.1
     assert swap.is_named
+
+
+# The model is often in doubt on these, so a stuck job's labels surprise it only a little.
+@pytest.mark.parametrize("name", ["reviews_music", "dna_ctcf"])
+def test_the_old_model_is_served_while_a_job_is_stuck(name):
+    before, *meanwhile = wrong_labels.stuck_errors(wrong_labels.Stream(name))
+    assert max(meanwhile) < before + 0.02
