@@ -19,7 +19,7 @@ _RECORDS = {
     "cooking_tags": 3000,
     "reuters_topics": 3000,
 }
-_FASTTEXT_EPOCHS = 5
+_FASTTEXT_EPOCHS = 25  # with fewer, it takes longer to start than to learn
 _VW = "Vowpal Wabbit"
 
 
