@@ -29,6 +29,7 @@ _COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#
 _GREY = "#8a94a0"
 _RED = "#d62728"
 _PURPLE = "#7c3aed"
+_FEW_ANSWERS = 0.02  # below this share answered, the error is mostly chance
 _WIDE = (5.6, 2.9)  # inches
 _SQUARE = (3.7, 3.5)
 _DOTTED_POINTS = 20  # a curve with fewer shows each one
@@ -129,7 +130,7 @@ def guard(moments: Sequence[Moment]) -> str:
 def answers(points: Sequence[AnswerPoint], marked: Sequence[AnswerPoint], share: str) -> str:
     """The error of the answers against `share`, which names a member of the points."""
     axes = _axes(_WIDE, share, "error among the answers")
-    shown = [point for point in points if point.error is not None]
+    shown = [point for point in points if point.answered >= _FEW_ANSWERS]
     shares = [getattr(point, share) for point in shown]
     errors = np.array([point.error for point in shown])
     axes.plot(shares, errors)
