@@ -1,7 +1,6 @@
 """What can be had without reading the texts, and signs that a log flatters any model."""
 
-from collections.abc import Sequence
-from typing import cast
+from collections.abc import Hashable, Iterable, Sequence
 
 import numpy as np
 
@@ -93,8 +92,9 @@ class Repeats:
         self._records = 0
 
     def update(self, records: Sequence[Record]) -> None:
-        has_values = isinstance(records, Columns) and records.has_values
-        keys = cast(Columns, records).as_keys() if has_values else records
+        keys: Iterable[Hashable] = records
+        if isinstance(records, Columns) and records.has_values:
+            keys = records.as_keys()
         hashes = np.fromiter(map(hash, keys), np.int64, len(records))
         self._hashes.append(hashes.view(np.uint64))
         self._records += len(records)

@@ -341,7 +341,7 @@ class Model:
         if self._journal_room <= 0:
             self.journal = None
 
-    # Single records: as `run`, with less to set up.
+    # Single records: as `run`, with less to set up. To save calls, they spell out properties.
 
     def predict_one(self, text: object) -> dict[Label, float]:
         """The prediction for a record. The keys are `outputs`, once a label is learned."""
