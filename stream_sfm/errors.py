@@ -25,3 +25,10 @@ class ModelFileError(StreamSFMError):
 
 class NewerFormatError(ModelFileError):
     """Stored data is from a newer release. It is not damage, so nothing may skip or replace it."""
+
+
+def described(error: Exception) -> str:
+    """An error in a few words for the user, with its file if it has one."""
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}"
+    return str(error) or type(error).__name__

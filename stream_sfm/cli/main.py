@@ -27,7 +27,7 @@ from stream_sfm.cli import (
     train,
 )
 from stream_sfm.cli.options.parser import FlagParser
-from stream_sfm.errors import StreamSFMError
+from stream_sfm.errors import StreamSFMError, described
 from stream_sfm.support.terminal import printable
 
 
@@ -120,7 +120,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except StreamSFMError as error:
         return _fail(str(error))
     except OSError as error:
-        return _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+        return _fail(described(error))
     except MemoryError:
         return _fail("out of memory")
     return status or 0

@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from stream_sfm.errors import StreamSFMError
+from stream_sfm.errors import StreamSFMError, described
 
 logger = logging.getLogger(__name__)
 
@@ -38,14 +38,8 @@ class Repeater:
                 self._step()
                 self.problem = None
             except Exception as error:  # a thread that ended would leave an old model in silence
-                problem = _described(error)
+                problem = described(error)
                 if problem != self.problem and not self._stop.is_set():
                     is_expected = isinstance(error, StreamSFMError | OSError)
                     logger.warning("%s; trying again", problem, exc_info=not is_expected)
                 self.problem = problem
-
-
-def _described(error: Exception) -> str:
-    if isinstance(error, OSError) and error.filename:
-        return f"{error.filename}: {error.strerror}"
-    return str(error) or type(error).__name__

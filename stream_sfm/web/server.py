@@ -20,7 +20,7 @@ from starlette.responses import PlainTextResponse, Response
 from starlette.routing import Route, Router
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from stream_sfm.errors import StreamSFMError
+from stream_sfm.errors import StreamSFMError, described
 from stream_sfm.web.bodies import error_response
 from stream_sfm.web.gate import Gate, Traffic
 from stream_sfm.web.settings import ServerSettings
@@ -137,7 +137,7 @@ def _refusal(error: Exception) -> Response:
     if isinstance(error, StreamSFMError):
         return error_response(400, str(error))
     if isinstance(error, OSError):  # such as a full disk
-        return error_response(503, f"{error.filename}: {error.strerror}")
+        return error_response(503, described(error))
     logger.error("a request has failed", exc_info=error)
     return error_response(500, "the server has failed; its log has the cause")
 
